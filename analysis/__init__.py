@@ -1,0 +1,1 @@
+"""Figures, tables, verdicts and HTML reports. Reads results and simulates nothing."""

@@ -1,0 +1,1 @@
+"""The `simstudy` command, one module a subcommand."""

@@ -1,0 +1,90 @@
+"""Dispatch to a subcommand, and turn the user's mistakes into one-line messages."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from ..errors import InputError, suggestion
+
+COMMANDS = {
+    "size": "the sample size for a design, or the power at a given n",
+    "stress": "how one design's power holds when its assumptions fail",
+    "fit": "analyse a real trial from a data file",
+    "plan": "list a sweep's settings, their n, and its cost; runs nothing",
+    "run": "size, simulate, store and report a sweep",
+    "reproduce": "every study of the paper, with a verdict on each claim",
+    "report": "summarise a stored run and redraw its report",
+    "status": "what a stored run has finished, and how to finish the rest",
+    "replay": "rebuild and refit one simulated trial of a stored run",
+}
+USAGE = "\n".join(
+    [
+        "usage: simstudy COMMAND [ARGUMENTS]",
+        "",
+        "Plan, simulate and analyse micro-randomized trials with categorical treatments",
+        "and a binary outcome.",
+        "",
+        *(f"  {name:<11}{job}" for name, job in COMMANDS.items()),
+        "",
+        "`simstudy COMMAND --help` explains one, with examples.",
+    ]
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    _prepare_process()
+    try:
+        return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+    except InputError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{place}{error.strerror or error}.")
+    except KeyboardInterrupt as interruption:
+        print("\nInterrupted. Finished work is kept: the same command resumes.", file=sys.stderr)
+        return 128 + (interruption.args[0] if interruption.args else signal.SIGINT)
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if not arguments or arguments[0] in ("-h", "--help", "help"):
+        print(USAGE)
+        return 0
+    command, *rest = arguments
+    if command == "--version":
+        print("simstudy", import_module("importlib.metadata").version("simstudy"))
+        return 0
+    if command not in COMMANDS:
+        raise InputError(f"There is no command {command}. {suggestion(command, COMMANDS)}")
+    return import_module(f".{command}", __package__).main(rest) or 0
+
+
+def _prepare_process() -> None:
+    # Our matrices are tiny: BLAS threads would only spin on the workers' cores.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace", line_buffering=True)
+    signal.signal(signal.SIGTERM, _interrupt)
+    warnings.showwarning = _show_warning
+
+
+def _interrupt(number: int, _frame: object) -> NoReturn:
+    raise KeyboardInterrupt(number)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def _fail(message: str) -> int:
+    print(f"Error: {message}", file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""Plan settings, simulate them in parallel, and hand the results to the store."""

@@ -1,0 +1,1 @@
+"""Estimators and tests in plain NumPy, on rows."""

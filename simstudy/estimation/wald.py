@@ -1,0 +1,62 @@
+"""The Wald test of H0: (L ⊗ I_p) β = 0, with the paper's scaled F reference distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+
+
+def independent_rows(matrix: Floats) -> Floats:
+    """An orthonormal basis of the matrix's row space: a redundant row changes no test."""
+    _, singular, directions = np.linalg.svd(matrix, full_matrices=False)
+    return directions[singular > 1e-10 * singular[0]]
+
+
+def expand_contrast(contrast: Floats, terms: int) -> Floats:
+    """L̃ = L ⊗ I_p with full row rank l, from L (v, K). Shape (l, Kp)."""
+    return np.kron(independent_rows(contrast), np.eye(terms))
+
+
+def wald_statistic(contrast: Floats, beta: Floats, variance: Floats) -> float:
+    """(L̃β)ᵀ (L̃ V L̃ᵀ)⁻¹ (L̃β), for L̃ (l, Kp) of full row rank and V (Kp, Kp)."""
+    gap = contrast @ beta
+    return float(gap @ np.linalg.solve(contrast @ variance @ contrast.T, gap))
+
+
+@dataclass(frozen=True)
+class ScaledF:
+    """(n − q − l) / (l (n − q − 1)) times the Wald statistic follows F(l, n − q − l)."""
+
+    people: int  # n
+    controls: int  # q
+    rank: int  # l
+
+    @property
+    def residual_df(self) -> int:
+        return self.people - self.controls - self.rank
+
+    @property
+    def scale(self) -> float:
+        return self.residual_df / (self.rank * (self.people - self.controls - 1))
+
+    def critical_value(self, significance: float) -> float:
+        """The Wald statistic above which the test rejects."""
+        return self._quantile(significance) / self.scale
+
+    def p_value(self, statistic: float) -> float:
+        return float(special.fdtrc(self.rank, self.residual_df, self.scale * statistic))
+
+    def power(self, noncentrality: float, significance: float) -> float:
+        """P(F(l, n − q − l; λ) exceeds the critical value)."""
+        if noncentrality < 1e-12:
+            return significance
+        miss = special.ncfdtr(
+            self.rank, self.residual_df, noncentrality, self._quantile(significance)
+        )
+        # SciPy gives NaN where the chance of a miss underflows.
+        return 1.0 if np.isnan(miss) and noncentrality > 100 else float(1 - miss)
+
+    def _quantile(self, significance: float) -> float:
+        return float(special.fdtri(self.rank, self.residual_df, 1 - significance))

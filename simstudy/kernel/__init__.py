@@ -1,0 +1,1 @@
+"""The compiled sampler and estimator, for analyses that depend on time alone."""

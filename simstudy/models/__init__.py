@@ -1,0 +1,1 @@
+"""What a generative model is, and what follows from one."""

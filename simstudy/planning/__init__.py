@@ -1,0 +1,1 @@
+"""A trial's design, its curves over time, and the sample-size calculator."""

@@ -1,0 +1,1 @@
+"""A run's folder: Parquet files, the manifest, and summaries of them."""

@@ -1,0 +1,1 @@
+"""How one design's power holds when its assumptions fail."""

@@ -1,0 +1,1 @@
+"""Real trials: read a data file, check it, and fit it."""

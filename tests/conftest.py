@@ -1,0 +1,32 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+REFERENCE = Path(__file__).parent / "reference"
+COMMAND = str(Path(sys.executable).with_name("simstudy"))
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Run the installed command in an empty folder, and expect success unless `fails`."""
+
+    def run(*arguments, fails=False, **options):
+        done = subprocess.run(
+            [COMMAND, *map(str, arguments)],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=600,
+            **options,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert (done.returncode != 0) == fails, done.stdout + done.stderr
+        return done
+
+    return run
