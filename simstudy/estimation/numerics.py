@@ -1,0 +1,75 @@
+"""Newton's method and the guarded linear algebra that the estimators share."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from .failures import NO_CONVERGENCE, SINGULAR, FitFailure
+
+# All four apply to columns made orthonormal, so none depends on the units of the data.
+TOLERANCE = 1e-9
+LONGEST_STEP = 1.0
+MOST_STEPS = 100
+WORST_CONDITION = 1e10
+
+
+def orthonormalizer(columns: Floats) -> Floats:
+    """The matrix S (k, k) that makes `columns @ S` orthogonal with mean square 1.
+
+    Coefficients c of the new columns are S c of the old. Fitting the new ones gives the same
+    answer, and stays accurate when a column is a calendar year or its square.
+    """
+    count, width = columns.shape
+    triangle = np.linalg.qr(columns, mode="r")
+    own_part = np.abs(np.diagonal(triangle))
+    if count < width or np.any(own_part * WORST_CONDITION <= np.linalg.norm(triangle, axis=0)):
+        raise FitFailure(SINGULAR)
+    return np.linalg.inv(triangle) * np.sqrt(count)
+
+
+def newton(equation: Callable[[Floats], tuple[Floats, Floats]], start: Floats) -> Floats:
+    """The root of U(θ), where `equation(θ)` gives U (d,) and −∂U/∂θᵀ (d, d).
+
+    Convergence is judged by the step, not by U: on the way to a root at infinity U vanishes,
+    but the steps do not shrink.
+    """
+    theta = start
+    for _ in range(MOST_STEPS):
+        with np.errstate(all="ignore"):
+            value, slope = equation(theta)
+        try:
+            step = inverse(slope) @ value
+        except FitFailure:
+            raise FitFailure(SINGULAR if theta is start else NO_CONVERGENCE) from None
+        length = np.abs(step).max()
+        if length < TOLERANCE:
+            return theta + step
+        theta = theta + step * min(1.0, LONGEST_STEP / length)
+    raise FitFailure(NO_CONVERGENCE)
+
+
+def inverse(matrices: Floats) -> Floats:
+    """The inverse of each matrix in (..., d, d). One that is nearly singular fails the fit."""
+    try:
+        inverses = np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        raise FitFailure(SINGULAR) from None
+    if not np.abs(inverses).max() * np.abs(matrices).max() < WORST_CONDITION:
+        raise FitFailure(SINGULAR)
+    return inverses
+
+
+def sum_by_person(values: Floats, person: Integers) -> Floats:
+    """Sums of the rows of `values` (N, ...), one for each person present in sorted `person`."""
+    first_rows = np.flatnonzero(np.diff(person, prepend=-1))
+    return np.add.reduceat(values, first_rows, axis=0)
+
+
+def meat(influence: Floats) -> Floats:
+    """Σ_i z_i z_iᵀ (k, k), from z (people, k). It fails the fit unless it has full rank."""
+    variance = influence.T @ influence
+    eigenvalues = np.linalg.eigvalsh(variance)
+    if not eigenvalues[0] * WORST_CONDITION > max(eigenvalues[-1], 1 / WORST_CONDITION):
+        raise FitFailure(SINGULAR)
+    return variance
