@@ -1,0 +1,233 @@
+"""A design's curves over time: availability, baseline success and treatment effects."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from . import values
+from .design import (
+    READERS,
+    SHAPES,
+    Design,
+    check_contrast,
+    check_randomization,
+    contrast_matrix,
+    randomization_matrix,
+)
+
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """A trial point by point. Row t − 1 of each array is decision point t."""
+
+    randomization: Floats  # p_t(k), (T, K + 1)
+    availability: Floats  # τ(t), (T,)
+    baseline: Floats  # SPNC(t), (T,)
+    effect: Floats  # MEE_k(t), a log relative risk, (T, K)
+    f: Floats  # the effect's basis, (T, p)
+    g: Floats  # the baseline's basis, (T, q)
+    contrast: Floats  # L, (v, K)
+
+    def __post_init__(self) -> None:
+        # Settings share cached curves, so a model must not be able to write to them.
+        for array in vars(self).values():
+            array.flags.writeable = False
+
+    @property
+    def decision_points(self) -> int:
+        return len(self.baseline)
+
+    @property
+    def arms(self) -> int:
+        return self.effect.shape[1]
+
+    @cached_property
+    def success(self) -> Floats:
+        """P(Y_t = 1 | A_t = k) = SPNC(t)·exp(MEE_k(t)) for k = 0…K. Shape (T, K + 1)."""
+        result = np.column_stack([self.baseline, self.baseline[:, None] * np.exp(self.effect)])
+        result.flags.writeable = False
+        return result
+
+    def randomize(self, available: Any, rng: np.random.Generator) -> Integers:
+        """Draw an (n, T) array of arms, with no treatment wherever `available` is false."""
+        edges = self.randomization.cumsum(axis=1).T[:-1]
+        uniform = rng.random(np.shape(available))
+        return sum(uniform >= edge for edge in edges) * np.asarray(available, dtype=bool)
+
+    @classmethod
+    def of(cls, design: Design) -> "Curves":
+        """The curves that a design's averages and shapes describe."""
+        return _curves_of(design)
+
+    @classmethod
+    def from_matrices(
+        cls,
+        *,
+        f: Any,
+        g: Any,
+        alpha: Any,
+        beta: Any,
+        randomization: Any,
+        availability: Any = 1.0,
+        contrast: Any = None,
+    ) -> "Curves":
+        """The inputs of the paper's Algorithm 1: f (T, p), g (T, q), α (q) and β (K, p)."""
+        f, g = _basis("f", f), _basis("g", g)
+        points = len(f)
+        randomization = READERS["randomization"]("randomization", randomization)
+        check_randomization(randomization, points)
+        p = randomization_matrix(randomization, points)
+        arms = p.shape[1] - 1
+        contrast = READERS["contrast"]("contrast", contrast)
+        check_contrast(contrast, arms)
+        if len(g) != points:
+            raise InputError(f"f has {points} rows and g has {len(g)}. Give each one a point.")
+        tau = np.ravel(values.numbers("availability", availability))
+        tau = _shaped("availability", tau.repeat(points) if tau.size == 1 else tau, (points,))
+        _check_availability(tau, "availability")
+        baseline = np.exp(g @ _shaped("alpha", alpha, (g.shape[1],)))
+        effect = f @ _shaped("beta", beta, (arms, f.shape[1])).T
+        return cls(p, tau, baseline, effect, f, g, contrast_matrix(contrast, arms))
+
+
+def check_success(curves: Curves) -> None:
+    point, arm = np.unravel_index(curves.success.argmax(), curves.success.shape)
+    if curves.success[point, arm] > 1 + ROUNDING:
+        raise InputError(
+            f"The success probability of arm {arm} is {curves.success[point, arm]:.4g} at "
+            f"decision point {point + 1}, above 1. Lower aspn or ate, or flatten their shapes."
+        )
+
+
+def scaled_time(points: int) -> Floats:
+    """Time running from −1 at the first decision point to 1 at the last."""
+    return np.linspace(-1, 1, points)
+
+
+def shape_weights(shape: str, theta: float, points: int) -> Floats:
+    """w(s) at s = (t − 1)/(T − 1)."""
+    s = np.linspace(0, 1, points)
+    if shape == "linear":
+        return 1 + theta - 2 * theta * s
+    if shape == "quadratic":
+        return 1 - theta + 8 * theta * s * (1 - s)
+    return np.ones(points)
+
+
+def fit_to_average(w: Floats, weights: Floats, target: float, key: str) -> Floats:
+    """c·w, with c such that Σ weights·exp(c·w) = target.
+
+    The logarithm of that sum is convex and increasing in c, so Newton's method is safe.
+    """
+    c = np.log(target / weights.sum())
+    with np.errstate(all="ignore"):
+        for _ in range(100):
+            terms = weights * np.exp(c * w)
+            total = terms.sum()
+            miss = np.log(total / target)
+            if abs(miss) < 1e-14:
+                return c * w
+            c -= miss * total / (terms @ w)
+    raise InputError(f"No curve of this shape has the given {key}. Move its theta toward 0.")
+
+
+@lru_cache(maxsize=256)
+def _curves_of(design: Design) -> Curves:
+    points = design.decision_points
+    availability = _availability(design)
+    share = availability / availability.sum()
+    if isinstance(design.aspn, tuple):
+        log_baseline = np.log(design.aspn)
+        g = _basis_holding(log_baseline[:, None], design.baseline_shape, "aspn")
+    else:
+        w = shape_weights(design.baseline_shape, design.baseline_theta, points)
+        log_baseline = fit_to_average(w, share, design.aspn, "aspn")
+        g = _polynomial(design.baseline_shape, points)
+    baseline = np.exp(log_baseline)
+    if isinstance(design.ate[0], tuple):
+        effect = np.log(design.ate)
+        f = _basis_holding(effect, design.effect_shape, "ate")
+    else:
+        effect = _effects(design, share * baseline / (share @ baseline))
+        f = _polynomial(design.effect_shape, points)
+    p = randomization_matrix(design.randomization, points)
+    contrast = contrast_matrix(design.contrast, design.arms)
+    return Curves(p, availability, baseline, effect, f, g, contrast)
+
+
+def _availability(design: Design) -> Floats:
+    points = design.decision_points
+    if isinstance(design.aa, tuple):
+        return np.array(design.aa)
+    wave = {
+        "constant": np.zeros(points),
+        "linear": -scaled_time(points),
+        "periodic": np.sin(np.arange(1, points + 1)),
+    }[design.availability_shape]
+    tau = design.aa + design.availability_theta * wave
+    _check_availability(tau, "aa or availability_theta")
+    return tau.clip(0, 1)
+
+
+def _check_availability(tau: Floats, keys: str) -> None:
+    point = abs(tau - 0.5).argmax()
+    if abs(tau[point] - 0.5) > 0.5 + ROUNDING or not tau.any():
+        raise InputError(
+            f"Availability is {tau[point]:.4g} at decision point {point + 1}, outside 0 to 1. "
+            f"Change {keys}."
+        )
+
+
+def _effects(design: Design, weights: Floats) -> Floats:
+    """MEE_k(t) such that Σ_t weights·exp(MEE_k) = ATE_k, for weights ∝ τ(t)·SPNC(t)."""
+    points = design.decision_points
+    w = shape_weights(design.effect_shape, design.effect_theta, points)
+    if design.gap_theta is None:
+        return np.column_stack([fit_to_average(w, weights, ate, "ate") for ate in design.ate])
+    first = fit_to_average(w, weights, design.ate[0], "ate")
+    w = shape_weights(design.effect_shape, design.gap_theta, points)
+    gaps = [fit_to_average(w, weights * np.exp(first), ate, "ate") for ate in design.ate[1:]]
+    return np.column_stack([first, *(first + gap for gap in gaps)])
+
+
+def _polynomial(shape: str, points: int) -> Floats:
+    return np.vander(scaled_time(points), SHAPES.index(shape) + 1, increasing=True)
+
+
+def _basis_holding(curves: Floats, shape: str, key: str) -> Floats:
+    """The basis for log curves given point by point: their shape's, else (1, the curves)."""
+    basis = _polynomial(shape, len(curves))
+    for curve in curves.T:
+        rest = curve - basis @ np.linalg.lstsq(basis, curve)[0]
+        size = abs(rest).max()
+        if shape == "constant" and size > 1e-8:
+            basis = np.column_stack([basis, rest / size])
+        elif size > 0.05:
+            raise InputError(
+                f"The logarithm of {key} is up to {size:.2g} away from any {shape} curve. "
+                "Leave its shape unset, and the curve itself becomes the basis."
+            )
+    return basis
+
+
+def _basis(key: str, matrix: Any) -> Floats:
+    rows = np.atleast_1d(values.numbers(key, matrix))
+    rows = rows.reshape(len(rows), -1)
+    lengths = np.linalg.norm(rows, axis=0)
+    if not lengths.all() or np.linalg.matrix_rank(rows / lengths) < rows.shape[1]:
+        raise InputError(f"The columns of {key} are collinear. Give it one row a decision point.")
+    return rows
+
+
+def _shaped(key: str, given: Any, shape: tuple[int, ...]) -> Floats:
+    array = np.array(values.numbers(key, given))
+    if array.size != np.prod(shape) or (array.ndim == 2 and 1 not in shape and array.shape != shape):
+        wanted = " × ".join(map(str, shape))
+        raise InputError(f"{key} has shape {array.shape}, but these inputs need {wanted} values.")
+    return array.reshape(shape)
