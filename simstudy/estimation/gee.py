@@ -63,7 +63,7 @@ def scores_and_bread(
 def _shrinkage(residual: Floats, residual_sums: Floats, person: Integers) -> Floats:
     """c_i, with ρ as geepack has it: the mean product within a person over the mean square."""
     sizes = sum_by_person(np.ones_like(residual), person)
-    squares, pairs = residual @ residual, max(sizes @ (sizes - 1), 1)
+    squares, pairs = residual @ residual, max(float(sizes @ (sizes - 1)), 1.0)
     rho = (residual_sums @ residual_sums - squares) / pairs / (squares / len(residual))
     spread = 1 + (sizes - 1) * rho
     if not (rho < 1 and spread.min() > 0):

@@ -68,7 +68,7 @@ def sum_by_person(values: Floats, person: Integers) -> Floats:
 
 def meat(influence: Floats) -> Floats:
     """Σ_i z_i z_iᵀ (k, k), from z (people, k). It fails the fit unless it has full rank."""
-    variance = influence.T @ influence
+    variance: Floats = influence.T @ influence
     eigenvalues = np.linalg.eigvalsh(variance)
     if not eigenvalues[0] * WORST_CONDITION > max(eigenvalues[-1], 1 / WORST_CONDITION):
         raise FitFailure(SINGULAR)
