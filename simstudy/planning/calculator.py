@@ -13,6 +13,7 @@ from ..estimation.wald import ScaledF, expand_contrast, wald_statistic
 from . import values
 from .curves import Curves, check_success
 from .design import Design
+from .terms import centred_terms, working_beta
 
 SMALLEST_N = 10
 SMALL_N = 30
@@ -35,7 +36,7 @@ def sample_size(
     design: Design | Curves, significance: float = 0.05, power: float = 0.8
 ) -> SampleSize:
     """The smallest number of people with which the test reaches `power`."""
-    significance, target = _error_rates(significance, power)
+    significance, target = error_rates(significance, power)
     formula = Formula.of(as_curves(design))
     n = formula.smallest_n(significance, target)
     notes = cautions(design, n)
@@ -59,11 +60,11 @@ def detectable_effect(
     The design's log ATEs are stretched or shrunk: away from the first arm tested when the
     contrast compares arms, and away from no effect otherwise.
     """
-    significance, target = _error_rates(significance, power)
+    significance, target = error_rates(significance, power)
     if not isinstance(design, Design) or isinstance(design.ate[0], tuple):
         raise InputError("The detectable effect needs a Design with one ate an arm, not curves.")
     n = values.whole_number("n", n, least=1)
-    Formula.of(Curves.of(design)).test(n)
+    Formula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
 
     def reached(factor: float) -> bool | None:
         try:
@@ -114,32 +115,21 @@ class Formula:
         """The formula when every working assumption holds."""
         check_success(curves)
         contrast = expand_contrast(curves.contrast, curves.f.shape[1])
-        beta = np.linalg.lstsq(curves.f, curves.effect)[0].T.ravel()
         if abs(curves.effect @ curves.contrast.T).max() < 1e-10 * abs(curves.contrast).max():
             raise InputError(
                 "The contrast is zero at these values of ate, so no n gives power. "
                 "Make the ATEs differ, or test contrast=any_effect with an ATE other than 1."
             )
         variance = asymptotic_variance(curves)
-        noncentrality = wald_statistic(contrast, beta, variance)
+        noncentrality = wald_statistic(contrast, working_beta(curves), variance)
         return Formula(noncentrality, curves.g.shape[1], len(contrast), variance)
 
     @property
     def least_n(self) -> int:
         return max(SMALLEST_N, self.controls + self.rank + 1)
 
-    def test(self, n: int) -> ScaledF:
-        limits.check("n", n, limits.PEOPLE)
-        test = ScaledF(n, self.controls, self.rank)
-        if test.residual_df < 1:
-            raise InputError(
-                f"n = {n} is too small for this test, which needs more than q + l = "
-                f"{self.controls + self.rank} people. Raise n, or use simpler shapes."
-            )
-        return test
-
     def power(self, n: int, significance: float) -> float:
-        return self.test(n).power(n * self.noncentrality, significance)
+        return scaled_f(n, self.controls, self.rank).power(n * self.noncentrality, significance)
 
     def smallest_n(self, significance: float, target: float) -> int:
         def enough(n: int) -> bool:
@@ -154,6 +144,17 @@ class Formula:
                 )
             high = min(4 * high, limits.PEOPLE)
         return bisect_left(range(high), True, lo=max(self.least_n, high // 4), key=enough)
+
+
+def scaled_f(n: int, controls: int, rank: int) -> ScaledF:
+    """The test's reference distribution, if n people are enough to have one."""
+    limits.check("n", n, limits.PEOPLE)
+    if n <= controls + rank:
+        raise InputError(
+            f"n = {n} is too small for this test, which needs more than q + l = "
+            f"{controls + rank} people. Raise n, or use simpler shapes."
+        )
+    return ScaledF(n, controls, rank)
 
 
 def asymptotic_variance(curves: Curves) -> Floats:
@@ -176,13 +177,6 @@ def asymptotic_variance(curves: Curves) -> Floats:
             "Use a simpler effect_shape."
         )
     return np.linalg.solve(m, np.linalg.solve(m, sigma).T)
-
-
-def centred_terms(curves: Curves) -> Floats:
-    """C(a) ⊗ f_t with C_k(a) = 1(a = k) − p_t(k). Shape (T, K + 1, Kp)."""
-    centred = np.eye(curves.arms + 1)[:, 1:] - curves.randomization[:, None, 1:]
-    terms = centred[..., None] * curves.f[:, None, None, :]
-    return terms.reshape(*curves.randomization.shape, -1)
 
 
 def cautions(design: Design | Curves, n: int) -> tuple[str, ...]:
@@ -224,7 +218,7 @@ def _unused_keys(design: Design) -> list[str]:
     ]
 
 
-def _error_rates(significance: float, power: float) -> tuple[float, float]:
+def error_rates(significance: float, power: float) -> tuple[float, float]:
     significance = values.proportion("significance", significance)
     target = values.proportion("power", power)
     if target <= significance:

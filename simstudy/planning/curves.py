@@ -227,7 +227,9 @@ def _basis(key: str, matrix: Any) -> Floats:
 
 def _shaped(key: str, given: Any, shape: tuple[int, ...]) -> Floats:
     array = np.array(values.numbers(key, given))
-    if array.size != np.prod(shape) or (array.ndim == 2 and 1 not in shape and array.shape != shape):
+    if array.size != np.prod(shape) or (
+        array.ndim == 2 and 1 not in shape and array.shape != shape
+    ):
         wanted = " × ".join(map(str, shape))
         raise InputError(f"{key} has shape {array.shape}, but these inputs need {wanted} values.")
     return array.reshape(shape)

@@ -45,8 +45,8 @@ def numbers(key: str, value: Any) -> Numbers:
         value = value.to_numpy()
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if isinstance(value, str) and ":" in value:
-        value = value.split(":")
+    if isinstance(value, str):
+        value = _as_list(value)
     if not _is_list(value):
         return number(key, value)
     if len(value) == 0:
@@ -77,6 +77,8 @@ def flag(key: str, value: Any) -> bool:
 
 def anything(key: str, value: Any) -> Any:
     """A value of no declared type: numbers where it reads as numbers, else itself."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, Mapping):
         raise InputError(f"{key} takes a number, a word or a list, not keys of its own.")
     if _is_list(value):
@@ -102,6 +104,14 @@ def show(value: Any) -> str:
 
 def _is_list(value: Any) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str)
+
+
+def _as_list(text: str) -> str | list[str]:
+    """`2:1:1`, R's `c(1.2, 1.6)` and `1.2, 1.6` are lists. `1,2` might be a decimal, so is not."""
+    if match := re.fullmatch(r"\s*c\((.*)\)\s*", text):
+        return match[1].split(",")
+    parts = re.split(r":|,\s+", text)
+    return parts if len(parts) > 1 else text
 
 
 def _read_number(text: str) -> float:

@@ -1,0 +1,31 @@
+"""The rows of the estimating equation when f, g and p depend on time alone."""
+
+import numpy as np
+
+from ..arrays import Floats
+from .curves import Curves
+
+
+def centred_terms(curves: Curves) -> Floats:
+    """C(a) ⊗ f_t with C_k(a) = 1(a = k) − p_t(k). Shape (T, K + 1, Kp)."""
+    centred = np.eye(curves.arms + 1)[:, 1:] - curves.randomization[:, None, 1:]
+    terms = centred[..., None] * curves.f[:, None, None, :]
+    return terms.reshape(*curves.randomization.shape, -1)
+
+
+def all_terms(curves: Curves) -> Floats:
+    """D̃ = (g_t, C(a) ⊗ f_t). Shape (T, K + 1, d), with d = q + Kp."""
+    g = np.repeat(curves.g[:, None], curves.arms + 1, axis=1)
+    return np.concatenate([g, centred_terms(curves)], axis=2)
+
+
+def working_beta(curves: Curves) -> Floats:
+    """β with MEE_k(t) = f_tᵀβ_k, arm by arm. Shape (Kp,)."""
+    return np.linalg.lstsq(curves.f, curves.effect)[0].T.ravel()
+
+
+def working_theta(curves: Curves) -> Floats:
+    """θ = (α, β) if the curves are right. Centring the arms moves their mean effect into α."""
+    mean_effect = (curves.randomization[:, 1:] * curves.effect).sum(axis=1)
+    alpha = np.linalg.lstsq(curves.g, np.log(curves.baseline) + mean_effect)[0]
+    return np.concatenate([alpha, working_beta(curves)])
