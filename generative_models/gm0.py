@@ -1,0 +1,11 @@
+"""GM-0: availability and success are exactly what the true curves say."""
+
+import simstudy
+
+
+class Independent(simstudy.ChainModel):
+    def availability(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
+        return now.availability
+
+    def success(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
+        return now.success

@@ -1,0 +1,14 @@
+"""The weekend model: one decision point a day from a Monday, and a different rate at weekends."""
+
+import numpy as np
+
+import simstudy
+
+
+class Weekend(simstudy.ChainModel):
+    weekend_effect: float = -0.2
+    labels = {"weekend_effect": "Weekend effect, $θ_w$"}
+
+    def success(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
+        is_weekend = (now.t - 1) % 7 >= 5
+        return now.success * np.exp(self.weekend_effect * is_weekend)

@@ -1,0 +1,144 @@
+"""The two kinds of generative model that a user can write."""
+
+import inspect
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, ClassVar
+
+from ..arrays import Floats
+from ..errors import InputError, suggestion
+from ..planning.curves import Curves
+from ..planning.values import show
+
+
+@dataclass(frozen=True)
+class Now:
+    """The decision point whose probability a chain model is asked for.
+
+    The fields are arrays that broadcast against each other and against `Previous`.
+    """
+
+    t: Any  # 1 … T
+    arm: Any  # 0 … K; for `success` only
+    availability: Any  # τ(t), as the design has it
+    success: Any  # SPNC(t)·exp(MEE_arm(t)), as the design has it; for `success` only
+    curves: Curves
+
+
+@dataclass(frozen=True)
+class Previous:
+    """The decision point before. Before t = 1: available, no treatment and no success."""
+
+    available: Any
+    arm: Any
+    outcome: Any
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One simulated trial. Each array has a row a person and a column a decision point."""
+
+    available: Any
+    arm: Any
+    outcome: Any
+    probability: Any = None  # of the arm assigned, if not the design's randomization
+    covariates: dict[str, Any] = field(default_factory=dict)
+
+
+class Model:
+    """A model's parameters are its public class attributes, and their values the defaults."""
+
+    labels: ClassVar[dict[str, str]] = {}  # words for the parameters in figures
+
+    def __init__(self, **parameters: Any) -> None:
+        name, known = type(self).__name__, parameter_names(type(self))
+        for key, value in parameters.items():
+            if key not in known:
+                raise InputError(f"{name} has no parameter {key}. {suggestion(key, known)}")
+            setattr(self, key, value)
+        for key in known:
+            if not hasattr(self, key):
+                raise InputError(f"{name}'s parameter {key} has no default. Give it a value.")
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{key}={show(value)}" for key, value in parameters_of(self).items())
+        return f"{type(self).__name__}({given})"
+
+    def assumed_availability(self, curves: Curves) -> Floats | None:
+        """A τ(t) for `working.knows` to give the calculator in place of the model's own."""
+        return None
+
+
+class ChainModel(Model):
+    """A model that states two probabilities, given the decision point and the one before."""
+
+    def availability(self, now: Now, previous: Previous) -> Any:
+        """The probability of being available."""
+        return now.availability
+
+    def success(self, now: Now, previous: Previous) -> Any:
+        """The probability of success under `now.arm`."""
+        return now.success
+
+    def __add__(self, other: "ChainModel") -> "ChainModel":
+        if not isinstance(other, ChainModel):
+            raise InputError(f"Only chain models combine, and {other!r} is not one.")
+        return Combined(*parts_of(self), *parts_of(other))
+
+
+class Combined(ChainModel):
+    """Chain models in a row: each takes the probabilities of the last for the design's."""
+
+    def __init__(self, *parts: Any) -> None:
+        self.parts = parts
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+    def assumed_availability(self, curves: Curves) -> Floats | None:
+        assumed = (part.assumed_availability(curves) for part in self.parts)
+        return next((tau for tau in assumed if tau is not None), None)
+
+
+class ArrayModel(Model):
+    """A model that draws its own arrays, for what a chain cannot say."""
+
+    def draw(self, curves: Curves, n: int, rng: Any) -> Trial:
+        """One trial of `n` people, with all its randomness from the NumPy generator `rng`."""
+        raise InputError(f"{type(self).__name__} needs a method draw(self, curves, n, rng).")
+
+    def marginals(self, curves: Curves) -> tuple[Floats, Floats] | None:
+        """The exact τ(t), shape (T,), and success of each arm when available, (T, K + 1).
+
+        None, the default, has them estimated by simulation.
+        """
+        return None
+
+    def true_effects(self, curves: Curves, moderators: tuple[str, ...]) -> Floats | None:
+        """The true β, shape (K, 1 + moderators), of an analysis moderated by these covariates."""
+        return None
+
+
+def parts_of(model: Model) -> tuple[Any, ...]:
+    return model.parts if isinstance(model, Combined) else (model,)
+
+
+def parameters_of(model: Model) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in parameter_names(type(model))}
+
+
+def parameter_names(kind: type) -> tuple[str, ...]:
+    return _parameter_names(kind)
+
+
+@cache
+def _parameter_names(kind: type) -> tuple[str, ...]:
+    names = [
+        name
+        for base in reversed(kind.__mro__[:-1])
+        for name in (*inspect.get_annotations(base), *vars(base))
+        if not name.startswith("_") and name != "labels"
+        if not callable(value := inspect.getattr_static(kind, name, None))
+        and not hasattr(value, "__get__")
+    ]
+    return tuple(dict.fromkeys(names))

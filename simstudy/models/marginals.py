@@ -1,0 +1,25 @@
+"""What a model implies on average at each decision point."""
+
+from dataclasses import dataclass
+
+from ..arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    availability: Floats  # τ(t), (T,)
+    success: Floats  # E(Y_t | available, A_t = k), (T, K + 1); column 0 is SPNC(t)
+    exact: bool = True
+
+    @property
+    def aa(self) -> float:
+        return float(self.availability.mean())
+
+    @property
+    def aspn(self) -> float:
+        return float(self.availability @ self.success[:, 0] / self.availability.sum())
+
+    @property
+    def ate(self) -> Floats:
+        totals = self.availability @ self.success
+        return totals[1:] / totals[0]
