@@ -1,0 +1,74 @@
+"""Cut a plan into batches of equal estimated cost. One batch becomes one file.
+
+The cuts depend on the plan, `replicates` and `shards` alone, never on workers or on what is
+already stored. So processes that share a folder agree on them with no locks.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.base import ArrayModel
+from .setting import Setting
+
+SHORTEST_BATCH, LONGEST_BATCH = 0.1, 3.0  # estimated seconds
+BATCHES_A_SHARD, MOST_BATCHES = 64, 4_000
+LONGEST_PIECE = 50_000  # replicates held in memory at once
+
+
+class Piece(NamedTuple):
+    """Replicates `start` to `stop` − 1 of the setting at position `setting` in the plan."""
+
+    setting: int
+    start: int
+    stop: int
+
+
+def replicate_seconds(setting: Setting) -> float:
+    """Rough CPU time of one replicate, fitted to what `make bench` measures."""
+    cells = setting.n * setting.truth.decision_points
+    d = setting.test.controls + setting.contrast.shape[1]
+    analysis = setting.analysis
+    if analysis.depends_on_time_alone and analysis.methods == ("emee",):
+        seconds = 1e-9 * (cells * (2 + 0.17 * d**2) + 400 * d**2)
+    else:
+        seconds = len(analysis.methods) * (5e-4 + 1e-7 * cells * d)
+    return seconds + (1e-4 + 2.5e-8 * cells if isinstance(setting.model, ArrayModel) else 0)
+
+
+def cut_batches(seconds: Sequence[float], replicates: int, shards: int = 1) -> list[list[Piece]]:
+    """Batch b belongs to shard b mod `shards`. `seconds` has each setting's cost a replicate."""
+    ends = np.cumsum(seconds) * replicates
+    if not len(ends) or not ends[-1]:
+        return []
+    count = shards * _batches_a_shard(ends[-1] / shards, shards)
+    size = ends[-1] / count
+    batches: list[list[Piece]] = [[] for _ in range(count)]
+    for setting, (cost, end) in enumerate(zip(seconds, ends.tolist(), strict=True)):
+        begin, start = end - cost * replicates, 0
+        while cost and start < replicates:
+            batch = min(int((begin + (start + 0.5) * cost) / size), count - 1)
+            fits = replicates if batch == count - 1 else round(((batch + 1) * size - begin) / cost)
+            stop = min(max(fits, start + 1), start + LONGEST_PIECE, replicates)
+            batches[batch].append(Piece(setting, start, stop))
+            start = stop
+    return batches
+
+
+def without(piece: Piece, stored: Iterable[tuple[int, int]]) -> Iterator[Piece]:
+    """What is left of a piece once the stored (start, stop) ranges are taken out."""
+    start = piece.start
+    for first, last in sorted(stored):
+        if min(first, piece.stop) > start:
+            yield Piece(piece.setting, start, min(first, piece.stop))
+        start = max(start, last)
+    if start < piece.stop:
+        yield Piece(piece.setting, start, piece.stop)
+
+
+def _batches_a_shard(seconds: float, shards: int) -> int:
+    """Enough to keep many cores busy and to lose little to a crash, in few enough files."""
+    wanted = max(min(seconds / SHORTEST_BATCH, BATCHES_A_SHARD), seconds / LONGEST_BATCH)
+    return max(1, min(math.ceil(wanted), MOST_BATCHES // shards))

@@ -1,0 +1,128 @@
+"""Run batches of jobs in worker processes, and carry on when one of them dies."""
+
+import os
+import signal
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import joblib
+
+from ..errors import InputError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+_Numbered = dict[int, Any]  # a batch's jobs, under numbers unique in the whole call
+
+
+@dataclass(frozen=True)
+class Death(Generic[Job]):
+    """A worker died while this job was running. If `again`, it also died running it alone."""
+
+    job: Job
+    again: bool
+
+
+def usable_cores() -> int:
+    """The cores that affinity, cgroups and a scheduler allow this process."""
+    names = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
+    granted = [int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()]
+    return max(1, min([joblib.cpu_count(), *granted[:1]]))
+
+
+def map_batches(
+    work: Callable[[Iterable[Job]], Result], batches: Sequence[Sequence[Job]], workers: int
+) -> Iterator[Result | Death[Job]]:
+    """Yield `work(batch)` for each batch as it finishes. With 0 workers, in this process.
+
+    When a worker dies, the jobs that were running are taken out and tried one at a time.
+    """
+    if workers == 0:
+        yield from map(work, batches)
+        return
+    numbers = iter(range(sum(map(len, batches))))
+    waiting = {b: {next(numbers): job for job in batch} for b, batch in enumerate(batches)}
+    unexplained = 0
+    while waiting:
+        running = yield from _attempt(work, waiting, workers)
+        suspects = {k: batch.pop(k) for batch in waiting.values() for k in running & batch.keys()}
+        unexplained += bool(waiting) and not suspects
+        if unexplained > 2:
+            raise InputError("Worker processes keep dying. Check memory, or try fewer workers.")
+        yield from _try_alone(work, suspects)
+        waiting = {b: batch for b, batch in waiting.items() if batch}
+
+
+def _try_alone(work: Callable[..., Any], suspects: _Numbered) -> Iterator[Any]:
+    """The pool stops every worker when one dies, so only this shows which job was to blame."""
+    guilty = set()
+    for number, job in suspects.items():
+        alone = {0: {number: job}}
+        yield from _attempt(work, alone, workers=1)
+        if alone:
+            guilty.add(number)
+    yield from (Death(suspects[number], bool(guilty)) for number in guilty or suspects)
+
+
+def _attempt(work: Callable[..., Any], waiting: dict[int, _Numbered], workers: int) -> Any:
+    """Yield results, removing their batches. If a worker dies, return the jobs then running."""
+    # joblib runs n_jobs=1 in this process, so one worker is a pool of two fed one at a time.
+    ahead = 1 if workers == 1 else 2 * workers
+    with (
+        tempfile.TemporaryDirectory(prefix="simstudy-", ignore_cleanup_errors=True) as notes,
+        joblib.parallel_config(
+            "loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
+        ),
+    ):
+        pool = joblib.Parallel(
+            max(2, workers),
+            return_as="generator_unordered",
+            pre_dispatch=ahead,
+            batch_size=1,
+            max_nbytes=None,
+        )
+        calls = [joblib.delayed(_work_on)(work, b, jobs, notes) for b, jobs in waiting.items()]
+        results = None
+        try:
+            for batch, result in (results := pool(calls)):
+                del waiting[batch]
+                yield result
+        except BrokenExecutor:
+            return {
+                int(text) for note in Path(notes).iterdir() if (text := note.read_text().strip())
+            }
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib's notice of cancelled tasks
+                results and results.close()
+    return set()
+
+
+def _work_on(work: Callable[..., Any], batch: int, jobs: _Numbered, notes: str) -> tuple[int, Any]:
+    def noted() -> Iterator[Any]:
+        with Path(notes, str(os.getpid())).open("wb", buffering=0) as note:
+            for number, job in jobs.items():
+                note.seek(0)
+                note.write(b"%20d" % number)
+                yield job
+            note.truncate(0)
+
+    return batch, work(noted())
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    """A parent that was killed outright cannot stop its workers, so they stop themselves."""
+    if os.name == "posix":
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
