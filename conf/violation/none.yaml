@@ -1,0 +1,1 @@
+# The working assumptions are the truth.

@@ -1,0 +1,81 @@
+"""The right-hand side of an override, in Hydra's sweep grammar, as a list of plain values."""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, RangeSweep, Sweep
+from hydra.errors import HydraException
+
+from .. import limits
+from ..errors import InputError
+from .expressions import Expression
+
+
+def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -> list[Any]:
+    """One value, or those of `a,b`, `choice()`, `range()` or `glob()` over the key's `options`."""
+    text = text.strip()
+    if Expression.is_one(text):
+        return [unquote(text)]
+    if re.fullmatch(r"c\(.*\)", text):
+        return [text]
+    try:
+        value = _parser().parse_override(f"key={text}")._value
+    except HydraException:
+        if re.match(r"\[|\{|\w+\(", text):
+            raise InputError(
+                f"{key}={text} cannot be read. Write a list as [1.2,1.6] and a sweep as 0.2,0.3 "
+                "or range(0.2,0.5,0.1), with no spaces or inside quotes."
+            ) from None
+        # Hydra's grammar has no place for accents or brackets, but file names do.
+        return [part.strip() for part in text.split(",")]
+    found = _listed(key, value, options)
+    if not found:
+        raise InputError(f"{key}={text} gives no values. A range() stops before its end.")
+    return found
+
+
+def unquote(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] in "'\"" else text
+
+
+@cache
+def _parser() -> OverridesParser:
+    return OverridesParser.create()
+
+
+def _listed(key: str, value: Any, options: Callable[[], list[str]]) -> list[Any]:
+    if isinstance(value, RangeSweep):
+        return _range(key, value)
+    if isinstance(value, ChoiceSweep):
+        return [_plain(item) for item in value.list]
+    if isinstance(value, Glob):
+        if not options():
+            raise InputError(f"glob() picks from a config group, and {key} is not one.")
+        return value.filter(options())
+    if isinstance(value, Sweep):
+        raise InputError(f"{key} needs a finite sweep: use range() or a,b in place of interval().")
+    return [_plain(value)]
+
+
+def _range(key: str, sweep: RangeSweep) -> list[Any]:
+    """Counted before it is built, and stepped in decimal so that it passes exactly through 0."""
+    start, stop, step = (Decimal(str(x)) for x in (sweep.start, sweep.stop, sweep.step))
+    if not step or not all(x.is_finite() for x in (start, stop, step)):
+        raise InputError(f"The range() of {key} needs finite ends and a step other than 0.")
+    count = math.ceil((stop - start) / step)
+    limits.check(f"The number of values of {key}", min(count, 1e300), limits.SETTINGS, "Use fewer.")
+    kind = int if isinstance(sweep.start, int) and isinstance(sweep.step, int) else float
+    return [kind(start + i * step) for i in range(count)]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.text if isinstance(value, QuotedString) else value

@@ -1,0 +1,67 @@
+"""A grid of settings: products and unions of factors, counted without being listed."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+Point = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Factor:
+    key: str
+    values: list[Any]
+    folders: tuple[Path, ...] = ()  # where the files that it names are looked for
+
+
+@dataclass(frozen=True)
+class Product:
+    """Every combination; a later part wins a shared key. `thin` keeps one point in so many."""
+
+    parts: tuple["Grid", ...]
+    thin: int = 1
+
+
+@dataclass(frozen=True)
+class Union:
+    parts: tuple["Grid", ...]
+
+
+Grid = Factor | Product | Union
+
+
+def count(grid: Grid) -> int:
+    """The number of points before thinning."""
+    if isinstance(grid, Factor):
+        return len(grid.values)
+    sizes = [count(part) for part in grid.parts]
+    return sum(sizes) if isinstance(grid, Union) else math.prod(sizes)
+
+
+def points(grid: Grid) -> Iterator[Point]:
+    if isinstance(grid, Factor):
+        yield from ({grid.key: value} for value in grid.values)
+    elif isinstance(grid, Union):
+        yield from itertools.chain.from_iterable(map(points, grid.parts))
+    else:
+        for index, pieces in enumerate(itertools.product(*map(points, grid.parts))):
+            # Steps of the golden ratio never fall in time with a factor, as every tenth would.
+            if index * 0.6180339887498949 % 1 < 1 / grid.thin:
+                yield {key: value for piece in pieces for key, value in piece.items()}
+
+
+def factors(grid: Grid) -> Iterator[Factor]:
+    if isinstance(grid, Factor):
+        yield grid
+    else:
+        yield from itertools.chain.from_iterable(map(factors, grid.parts))
+
+
+def rebuild(grid: Grid, change: Callable[[Factor], Grid]) -> Grid:
+    """The grid with each factor replaced by `change(factor)`."""
+    if isinstance(grid, Factor):
+        return change(grid)
+    return replace(grid, parts=tuple(rebuild(part, change) for part in grid.parts))

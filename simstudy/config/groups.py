@@ -1,0 +1,154 @@
+"""Config groups. An option is a name that Hydra finds, or the path of a user's file."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from .. import conf
+from ..errors import InputError, suggestion
+from ..models.base import parameter_names
+from ..models.plugins import load_plugin
+from ..planning.design import READERS as DESIGN_READERS
+from ..planning.values import anything
+from .files import find_file, read_yaml
+from .keys import TARGETS, flatten, read_value
+
+YAML = (".yaml", ".yml")
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One option of a group, and the keys that it sets."""
+
+    name: str
+    values: dict[str, Any] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    source: str = ""
+
+
+class Groups:
+    """The package's config tree, and the user's `--config-dir` folders before it."""
+
+    def __init__(self, folders: tuple[Path, ...] = ()) -> None:
+        self.folders = tuple(folder.resolve() for folder in folders)
+        self._layers: dict[tuple[str, str, tuple[Path, ...]], Layer] = {}
+
+    @cached_property
+    def hydra(self) -> Hydra:
+        # Built directly, so that a Hydra app of the user's in this process is left alone.
+        version.setbase("1.3")
+        search_path = create_config_search_path("pkg://simstudy.conf")
+        for folder in self.folders:
+            search_path.append("command-line", f"file://{folder}")
+        return Hydra.create_main_hydra2("simstudy", search_path)
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        return self._compose("config", [])
+
+    def files(self, group: str) -> dict[str, Path]:
+        """The group's options by name. As in Hydra, the package's own come first."""
+        found: dict[str, Path] = {}
+        for root in (Path(conf.__file__).parent, *self.folders):
+            for path in sorted((root / group).glob("*.yaml")) if group.isidentifier() else ():
+                found.setdefault(path.stem, path)
+        return found
+
+    def file(self, group: str, option: str, folders: tuple[Path, ...]) -> Path:
+        if option.lower().endswith(YAML):
+            return find_file(option, folders)
+        named = self.files(group)
+        if option.lower() not in map(str.lower, named):
+            own = f"{option}.py" if group == "model" else f"{option}.yaml"
+            hint = f"For your file, write {group}={own}." if Path(own).exists() else ""
+            raise InputError(f"There is no {group} {option}. {hint or suggestion(option, named)}")
+        return named.get(option) or next(named[x] for x in named if x.lower() == option.lower())
+
+    def layer(self, group: str, option: Any, folders: tuple[Path, ...] = ()) -> Layer:
+        name = "+".join(map(str, option)) if isinstance(option, list) else str(option)
+        if (group, name, folders) not in self._layers:
+            load = self._models if group == "model" else self._option
+            self._layers[group, name, folders] = load(group, name, folders)
+        return self._layers[group, name, folders]
+
+    def _option(self, group: str, name: str, folders: tuple[Path, ...]) -> Layer:
+        path = self.file(group, name, folders)
+        if name.lower().endswith(YAML):
+            content = {_placed(group, key): x for key, x in flatten(read_yaml(path)).items()}
+        else:
+            name, content = path.stem, self._compose(None, [f"+{group}={path.stem}"])
+        beside = (path.parent, *self.folders, *(folder.parent for folder in self.folders))
+        try:
+            values = {key: self.read(key, x, beside) for key, x in content.items()}
+        except InputError as error:
+            raise type(error)(f"{path.name}: {error}") from None
+        label = values.pop("violation.label", None)
+        return Layer(name, values, {f"violation.size:{name}": label} if label else {}, path.name)
+
+    def read(self, key: str, value: Any, folders: tuple[Path, ...]) -> Any:
+        """A key's value in its own type; for a group, the layer that it names."""
+        if self.files(key):
+            return self.layer(key, value, folders)
+        if key == TARGETS:
+            return (_locate(str(value), folders),)
+        return read_value(key, value, folders)
+
+    def _models(self, group: str, name: str, folders: tuple[Path, ...]) -> Layer:
+        """A model, or several joined by `+`, with the defaults of their parameters."""
+        is_one_file = any((folder / name).is_file() for folder in (*folders, Path()))
+        parts = [
+            Layer(part, {TARGETS: (_locate(part, folders),)})
+            if ".py" in part
+            else self._option(group, part, folders)
+            for part in ([name] if is_one_file else name.split("+"))
+        ]
+        values: dict[str, Any] = {TARGETS: ()}
+        labels: dict[str, str] = {}
+        for part in parts:
+            if TARGETS not in part.values:
+                raise InputError(f"{part.source} must name its model, as `_target_: my_model.py`.")
+            kind = load_plugin(part.values[TARGETS][0]).kind
+            own = {f"model.{x}": getattr(kind, x, None) for x in parameter_names(kind)}
+            for key in part.values.keys() - own.keys() - {TARGETS}:
+                raise InputError(f"{part.source}: no parameter {key}. {suggestion(key, own)}")
+            targets = {TARGETS: values[TARGETS] + part.values[TARGETS]}
+            values |= {key: anything(key, x) for key, x in own.items()} | part.values | targets
+            labels |= {f"model.{key}": str(label) for key, label in kind.labels.items()}
+        return Layer("+".join(part.name for part in parts), values, labels)
+
+    def _compose(self, config: str | None, overrides: list[str]) -> dict[str, Any]:
+        try:
+            composed = self.hydra.config_loader.load_configuration(config, overrides, RunMode.RUN)
+        except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
+            reason = " ".join(str(error).split())[:300]
+            raise InputError(f"{' '.join(overrides)} cannot be loaded: {reason}") from None
+        own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+        return flatten(OmegaConf.to_container(own, resolve=False))  # type: ignore[arg-type]
+
+
+def _placed(group: str, key: str) -> str:
+    """A user's file may leave out its own group's name: `aspn` for `design.aspn`."""
+    own = key in DESIGN_READERS if group == "design" else "." not in key
+    return f"{group}.{key}" if own else key
+
+
+def _locate(target: str, folders: tuple[Path, ...]) -> str:
+    """A model's target with its file, if it has one, as an absolute path."""
+    file, found, name = target.rpartition(".py")
+    if found and (not name or name.startswith(":")):
+        return f"{find_file(file + '.py', folders)}{name}"
+    module, _, name = target.rpartition(".")
+    try:
+        return f"{find_file(module.replace('.', '/') + '.py', folders)}:{name}"
+    except InputError:
+        return target

@@ -1,0 +1,139 @@
+"""The config keys, and how each one's value is read."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..engine.setting import HYPOTHESES, KNOWS, METHODS
+from ..errors import InputError, suggestion
+from ..planning import values
+from ..planning.design import READERS as DESIGN_READERS
+from .expressions import Expression
+from .files import find_file, read_numbers
+
+Reader = Callable[[str, Any], Any]
+GROUPS = ("violation", "model", "design")  # a later one wins a key that both set
+DESIGN_ALONE = ("decision_points", "randomization", "contrast")
+TARGETS = "model._target_"
+
+
+def _optional(read: Reader) -> Reader:
+    return lambda key, value: None if value is None else read(key, value)
+
+
+def _count(least: int, limit: int) -> Reader:
+    def read(key: str, value: Any) -> int:
+        result = values.whole_number(key, value, least)
+        limits.check(key, result, limit)
+        return result
+
+    return read
+
+
+def _names(key: str, value: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(str, value if isinstance(value, list | tuple) else [value])))
+
+
+def _methods(key: str, value: Any) -> tuple[str, ...]:
+    return tuple(values.choice(key, name, METHODS) for name in _names(key, value) or [""])
+
+
+def _text(key: str, value: Any) -> str:
+    return str(value)
+
+
+SETTING_KEYS: dict[str, Reader] = {
+    "violation.size": _optional(values.number),
+    "hypothesis": partial(values.choice, options=HYPOTHESES),
+    **{f"design.{key}": read for key, read in DESIGN_READERS.items()},
+    **{
+        f"{side}.{key}": read
+        for side in ("truth", "working")
+        for key, read in DESIGN_READERS.items()
+        if key not in DESIGN_ALONE
+    },
+    "working.knows": partial(values.choice, options=KNOWS),
+    "analysis.methods": _methods,
+    "analysis.moderators": _optional(_names),
+    "analysis.controls": _optional(_names),
+    "significance": values.proportion,
+    "power": values.proportion,
+    "n": _optional(partial(values.whole_number, least=1)),
+    "seed": _count(0, 2**63 - 1),
+}
+# These belong to the whole run, so they cannot be swept.
+RUN_KEYS: dict[str, Reader] = {
+    "replicates": _count(1, limits.REPLICATES),
+    "thin": _count(1, limits.SETTINGS),
+    "workers": _optional(_count(1, limits.WORKERS)),
+    "out": _optional(_text),
+    "report": values.flag,
+    "shards": _count(1, limits.SHARDS),
+    "shard": _optional(_count(0, limits.SHARDS)),
+    "data": _optional(_text),
+}
+_READERS = SETTING_KEYS | RUN_KEYS | {"violation.label": _text, TARGETS: _names}
+
+
+def canonical(key: Any) -> str:
+    """Our spelling of a key. Hydra's `ate.0` counts from 0, and is our `ate_1`."""
+    name = re.sub(r"[\s-]+", "_", str(key).strip())
+    name = name if name.startswith(("model.", "factor.")) else name.lower()
+    return re.sub(r"\.(\d+)$", lambda match: f"_{int(match[1]) + 1}", name)
+
+
+def flatten(content: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested keys as dotted ones."""
+    flat: dict[str, Any] = {}
+    for key, value in content.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{str(key).lower()}.")
+        else:
+            flat[canonical(f"{prefix}{key}")] = value
+    return flat
+
+
+def element_of(key: str, known: Collection[str]) -> tuple[str, int] | None:
+    """For `design.ate_2` or `design.ate_last`, the list's key and the index into it."""
+    base, _, position = key.rpartition("_")
+    if key in known or base not in known or not re.fullmatch(r"[1-9]\d*|last", position):
+        return None
+    return base, -1 if position == "last" else int(position) - 1
+
+
+def check_key(key: str, known: Collection[str]) -> None:
+    if key in known or element_of(key, known) or key.startswith("factor."):
+        return
+    side, _, name = key.rpartition(".")
+    if name in DESIGN_ALONE and side in ("truth", "working"):
+        raise InputError(f"{key} cannot differ from the design's. Set design.{name}.")
+    if side == "model":
+        own = [option for option in known if option.startswith("model.") and option != TARGETS]
+        hint = suggestion(key, own) if own else "Pick a model that does, as in model=gm_sc."
+        raise InputError(f"{key} is not a parameter that the chosen model has. {hint}")
+    alike = [option for option in known if option.endswith(f".{name}") or option == name]
+    hint = f"Did you mean {alike[0]}?" if alike else ""
+    hint = hint or suggestion(key if side or _near(key) else f"design.{key}", known)
+    raise InputError(f"There is no key {key}. {hint}")
+
+
+def read_value(key: str, value: Any, folders: tuple[Path, ...] = ()) -> Any:
+    """The key's value in its own type, or an `Expression` that will give it."""
+    if isinstance(value, list) and any(map(Expression.is_one, value)):
+        value = values.show(value)
+    if Expression.is_one(value) and key not in RUN_KEYS and key != "violation.label":
+        return Expression(value)
+    is_table = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt"))
+    if is_table and key.startswith(("design.", "truth.", "working.")):
+        value = read_numbers(find_file(value, folders))
+    read = values.number if element_of(key, SETTING_KEYS) else _READERS.get(key, values.anything)
+    return read(key, value)
+
+
+def _near(key: str) -> bool:
+    """Whether a key with no dot is more like a top-level key than like one of the design's."""
+    top = [name for name in (*_READERS, *GROUPS, "study") if "." not in name]
+    return suggestion(key, [*top, *DESIGN_READERS]).removesuffix("?").split()[-1] in top

@@ -1,0 +1,173 @@
+"""A command's overrides, read into a checked grid and the options of the run."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .. import limits
+from ..errors import InputError
+from ..planning.values import show
+from . import grid as grids
+from .arguments import Arguments
+from .expressions import Expression
+from .grammar import sweep_values, unquote
+from .grid import Factor, Grid, Point, Product, Union
+from .groups import Groups, Layer
+from .keys import (
+    GROUPS,
+    RUN_KEYS,
+    SETTING_KEYS,
+    TARGETS,
+    check_key,
+    element_of,
+    flatten,
+    read_value,
+)
+from .resolve import Values, merge_layers, resolve
+from .study import Study, load_study
+
+
+@dataclass(frozen=True)
+class Request:
+    arguments: Arguments
+    groups: Groups
+    grid: Grid
+    defaults: Point
+    study: dict[str, Any]  # its name and descriptive keys; empty without one
+
+    def settings(self) -> Iterator[Values]:
+        thinned = Product((self.grid,), self.options["thin"])
+        return (resolve(merge_layers(self.defaults, point)) for point in grids.points(thinned))
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The keys of the whole run, and any under a command's own prefix."""
+        first = merge_layers(self.defaults, next(grids.points(self.grid)))
+        return {key: value for key, value in first.items() if _is_option(key)}
+
+    @cached_property
+    def given(self) -> dict[str, list[Any]]:
+        """Each key that is not left at its default, with its distinct values."""
+        found: dict[str, dict[Any, None]] = {}
+        for factor in grids.factors(self.grid):
+            found.setdefault(factor.key, {}).update(dict.fromkeys(factor.values))
+        return {key: list(values) for key, values in found.items()}
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        """Every group option in use, with those that they choose in turn."""
+        chosen = {key: [value] for key, value in self.defaults.items()} | self.given
+        found = [x for values in chosen.values() for x in values if isinstance(x, Layer)]
+        return found + [x for layer in found for x in layer.values.values() if isinstance(x, Layer)]
+
+    @property
+    def labels(self) -> dict[str, str]:
+        own = {key: label for layer in self.layers for key, label in layer.labels.items()}
+        return own | {str(key): str(x) for key, x in self.study.get("labels", {}).items()}
+
+    def config(self) -> dict[str, str]:
+        """Every key with its value, or with the values that it is swept over."""
+        first = merge_layers(self.defaults, next(grids.points(self.grid)))
+        listed = {key: [value] for key, value in first.items()} | self.given
+        return {key: ",".join(map(_shown, values)) for key, values in listed.items()}
+
+
+def read_request(
+    arguments: Arguments, own_keys: Sequence[str] = (), groups: Groups | None = None
+) -> Request:
+    """`own_keys` are further keys that the calling command takes, all under `stress.`."""
+    groups = groups or Groups(arguments.folders)
+    typed = [x for key, text in arguments.overrides.items() for x in _factors(groups, key, text)]
+    study = _study(groups, [x for factor in typed if factor.key == "study" for x in factor.values])
+    typed = [factor for factor in typed if factor.key != "study"]
+    grid = Product((_without(study.grid, {factor.key for factor in typed}), *typed))
+    limits.check(
+        "The number of settings", min(grids.count(grid), 1e300), limits.SETTINGS, "Split the sweep."
+    )
+
+    def read(factor: Factor) -> Factor:
+        is_group = bool(groups.files(factor.key))
+        reader = groups.layer if is_group else read_value
+        return Factor(factor.key, [reader(factor.key, x, factor.folders) for x in factor.values])
+
+    base = {key: value for key, value in groups.defaults.items() if key != "study"}
+    defaults = {key: groups.read(key, value, ()) for key, value in base.items()}
+    request = Request(arguments, groups, grids.rebuild(grid, read), defaults, study.about)
+    _check(request, own_keys)
+    return request
+
+
+def _factors(groups: Groups, key: str, text: str) -> list[Factor]:
+    if key in ("out", "data") or (groups.files(key) and _is_file(text)):
+        return [Factor(key, [None if text in ("null", "") else unquote(text)])]
+    values = sweep_values(key, text, lambda: list(groups.files(key)))
+    if len(values) == 1 and isinstance(values[0], dict):
+        return [Factor(name, [value]) for name, value in flatten(values[0], f"{key}.").items()]
+    return [Factor(key, values)]
+
+
+def _study(groups: Groups, names: list[Any]) -> Study:
+    studies = [load_study(groups, str(name)) for name in names if name not in (None, "none")]
+    if len(studies) < 2:
+        return studies[0] if studies else Study()
+    return Study(Union(tuple(study.grid for study in studies)))
+
+
+def _without(grid: Grid, keys: set[str]) -> Grid:
+    """A key on the command line replaces the study's factor for it, or for its elements."""
+
+    def kept(factor: Factor) -> Grid:
+        replaced = factor.key in keys or element_of(factor.key, keys)
+        return Product(()) if replaced else factor
+
+    return grids.rebuild(grid, kept)
+
+
+def _check(request: Request, own_keys: Sequence[str]) -> None:
+    models = [layer for layer in request.layers if TARGETS in layer.values]
+    parameters = {key: value for layer in models for key, value in layer.values.items()}
+    known = dict.fromkeys([*SETTING_KEYS, *RUN_KEYS, *GROUPS, "study", *parameters, *own_keys])
+    entries = [("", key, values) for key, values in request.given.items()]
+    for layer in request.layers:
+        entries += [(f"{layer.source}: ", key, [x]) for key, x in layer.values.items()]
+    for source, key, values in entries:
+        tied = [name for x in values if isinstance(x, Expression) for name in x.references]
+        try:
+            for name in tied if isinstance(values[0], Layer) else [key, *tied]:
+                check_key(name, known)
+        except InputError as error:
+            raise InputError(f"{source}{error}") from None
+        if _is_option(key) and len(values) > 1:
+            raise InputError(f"{key} belongs to the whole run and cannot be swept.")
+        if key in parameters:
+            _check_type(key, parameters[key], values)
+    if "violation.size" in request.given and not any(
+        "violation.size" in layer.values for layer in request.layers
+    ):
+        raise InputError("violation.size needs a violation, such as violation=aspn.")
+
+
+def _check_type(key: str, default: Any, values: list[Any]) -> None:
+    for value in values:
+        if isinstance(default, bool) and not isinstance(value, bool | Expression):
+            raise InputError(f"{key} must be true or false, not {show(value)}.")
+        if isinstance(default, float | tuple) and isinstance(value, str | None):
+            raise InputError(
+                f"{key} must be numeric, like its default {show(default)}, not {show(value)}."
+            )
+
+
+def _is_option(key: str) -> bool:
+    return key in RUN_KEYS or key.startswith("stress.")
+
+
+def _is_file(text: str) -> bool:
+    return "." in text and os.path.isfile(text)  # noqa: PTH113 (Path raises on overlong names)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Layer):
+        return value.name
+    return value.text if isinstance(value, Expression) else show(value)
