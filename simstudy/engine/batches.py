@@ -10,9 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.base import ArrayModel
-from .setting import Setting
-
 SHORTEST_BATCH, LONGEST_BATCH = 0.1, 3.0  # estimated seconds
 BATCHES_A_SHARD, MOST_BATCHES = 64, 4_000
 LONGEST_PIECE = 50_000  # replicates held in memory at once
@@ -24,18 +21,6 @@ class Piece(NamedTuple):
     setting: int
     start: int
     stop: int
-
-
-def replicate_seconds(setting: Setting) -> float:
-    """Rough CPU time of one replicate, fitted to what `make bench` measures."""
-    cells = setting.n * setting.truth.decision_points
-    d = setting.test.controls + setting.contrast.shape[1]
-    analysis = setting.analysis
-    if analysis.depends_on_time_alone and analysis.methods == ("emee",):
-        seconds = 1e-9 * (cells * (2 + 0.17 * d**2) + 400 * d**2)
-    else:
-        seconds = len(analysis.methods) * (5e-4 + 1e-7 * cells * d)
-    return seconds + (1e-4 + 2.5e-8 * cells if isinstance(setting.model, ArrayModel) else 0)
 
 
 def cut_batches(seconds: Sequence[float], replicates: int, shards: int = 1) -> list[list[Piece]]:
