@@ -1,6 +1,7 @@
 """Tables as LaTeX and CSV. Whatever a label holds, it arrives as text."""
 
 import re
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
@@ -35,7 +36,7 @@ def escape_latex(text: str) -> str:
     return " ".join(text.split()).translate(_ESCAPES)
 
 
-def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
+def write_csv(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
     """Write at full precision. Text that a spreadsheet would run as a formula gets a leading '."""
     safe = frame.astype(object).map(_inert).rename(columns=_inert)
     # Excel needs the byte-order mark to read accents; plain tables are better off without it.

@@ -57,7 +57,7 @@ def inverse(matrices: Floats) -> Floats:
         raise FitFailure(SINGULAR) from None
     if not np.abs(inverses).max() * np.abs(matrices).max() < WORST_CONDITION:
         raise FitFailure(SINGULAR)
-    return inverses
+    return inverses.astype(float, copy=False)
 
 
 def sum_by_person(values: Floats, person: Integers) -> Floats:
