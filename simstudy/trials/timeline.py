@@ -1,0 +1,161 @@
+"""Whose row each is, when it happened, and which row lies so many decision points away."""
+
+import re
+import warnings
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from .cells import as_text, date_readings, map_distinct
+from .columns import Columns, Mask
+
+OUTSIDE, GAP = -1, -2  # in place of a row: beyond the person's follow-up, or absent within it
+
+
+class Timeline:
+    """`person` (−1 if missing) and `time` (NaN) by row, and the `order` that sorts the rest."""
+
+    def __init__(self, columns: Columns, id: str, time: str, available: Mask) -> None:
+        self._columns, self._name, self._available = columns, time, available
+        self.time, dated = _read_time(columns, time)
+        self.person = _read_people(columns, id, self.time)
+        if dated:
+            self.time = _day_of_study(self.person, self.time)
+            columns.notes.append(f"{time} holds dates: each person's first date counts as day 1.")
+        self.placed = (self.person >= 0) & ~np.isnan(self.time)
+        order = np.lexsort((self.time, self.person))
+        self.order = order[self.placed[order]]
+        self._refuse_duplicates(id)
+
+    def neighbour(self, steps: int) -> Integers:
+        """For each row, the person's row `steps` decision points later, or OUTSIDE or GAP."""
+        slots, person = self._slots, self.person[self.order]
+        first = slots[np.searchsorted(person, person, side="left")]
+        last = slots[np.searchsorted(person, person, side="right") - 1]
+        target = slots + steps
+        found = np.searchsorted(slots, target).clip(max=len(slots) - 1)
+        rows = np.where(slots[found] == target, self.order[found], GAP)
+        result = np.full(len(self.person), GAP)
+        result[self.order] = np.where((target < first) | (target > last), OUTSIDE, rows)
+        return result
+
+    @cached_property
+    def _slots(self) -> Floats:
+        """Sorted rows counted in decision points, so that a gap skips a number."""
+        if (lost := self._available & ~self.placed).any():
+            raise InputError(
+                "A lag or a window needs the id and time of every row, and one is missing in "
+                f"{self._columns.rows(lost)}. Fill it in."
+            )
+        same_person = np.diff(self.person[self.order]) == 0
+        waits = np.diff(self.time[self.order])
+        step = waits[same_person].min() if same_person.any() else 1.0
+        steps = np.where(same_person, waits / step, 1.0)
+        self._columns.refuse(
+            self._name,
+            self._marking(self.order[1:][np.abs(steps - steps.round()) > 0.04]),
+            f"does not advance by a multiple of its shortest step, {step:g},",
+            "A lag or a window needs even steps: number each person's decision points 1, 2, 3, …",
+        )
+        self._note_spacing(step, starts=self.time[self.order[np.append(True, ~same_person)]])
+        return np.append(0, steps.round().cumsum())
+
+    def _note_spacing(self, step: float, starts: Floats) -> None:
+        if step != 1:
+            self._columns.notes.append(f"Decision points are {step:g} apart in {self._name}.")
+        if late := np.sum(starts > starts.min()):
+            self._columns.notes.append(
+                f"{late} of the people have no row at {self._name} {starts.min():g}: "
+                "their first row counts as their first decision point."
+            )
+
+    def _refuse_duplicates(self, id: str) -> None:
+        same = (np.diff(self.person[self.order]) == 0) & (np.diff(self.time[self.order]) == 0)
+        if same.any():
+            pair = self._marking(self.order[same.argmax() :][:2])
+            raise InputError(
+                f"Duplicate {id} and {self._name} in {self._columns.rows(pair, id)}"
+                + (f", and {same.sum() - 1:,} more repeats" if same.sum() > 1 else "")
+                + f". Keep one row a person and decision point, and check that {self._name} "
+                "tells the decision points apart."
+            )
+
+    def _marking(self, rows: Integers) -> Mask:
+        return np.isin(np.arange(len(self.person)), rows)
+
+
+def _read_time(columns: Columns, name: str) -> tuple[Floats, bool]:
+    """Time as numbers, and whether they are dates, counted in days."""
+    column = columns.raw(name)
+    if pd.api.types.is_timedelta64_dtype(column):
+        return (column / pd.Timedelta(days=1)).to_numpy(float), False
+    if pd.api.types.is_datetime64_any_dtype(column):
+        return _days(column.dt.tz_localize(None)), True
+    numbers, other = columns.parsed(name)
+    known = numbers[~np.isnan(numbers)]
+    like_20240131 = len(known) > 0 and np.all((known > 1900_00_00) & (known < 2200_00_00))
+    dates = _read_dates(columns, name) if other.any() or like_20240131 else None
+    if dates is not None:
+        return _days(dates), True
+    columns.refuse(
+        name,
+        other,
+        "is neither all numbers nor all dates, as",
+        "Number the decision points, or write every date as 2024-01-31.",
+    )
+    return numbers, False
+
+
+def _read_dates(columns: Columns, name: str) -> pd.Series | None:
+    codes, texts = pd.factorize(as_text(columns.raw(name)))
+    readings = date_readings(pd.Series(texts, dtype=str))
+    if len(readings) > 1:
+        one, other = readings[:2]
+        first = (one != other).idxmax()
+        raise InputError(
+            f"Column {name} has ambiguous dates: {texts[first]} in "
+            f"{columns.rows(np.arange(len(codes)) == np.argmax(codes == first))} may be "
+            f"{one[first]:%d %B %Y} or {other[first]:%d %B %Y}. Write dates as 2024-01-31."
+        )
+    return readings[0].reindex(codes) if readings else None
+
+
+def _days(dates: pd.Series) -> Floats:
+    return ((dates - pd.Timestamp("2000-01-01")) / pd.Timedelta(days=1)).to_numpy(float)
+
+
+def _day_of_study(person: Integers, days: Floats) -> Floats:
+    """Day 1 is a person's first date. The clock counts only if a date is used twice."""
+    dates = np.floor(days)
+    first = pd.Series(dates).groupby(person).transform("min").to_numpy()
+    return (days if _repeats(person, dates) else dates) - first + 1
+
+
+def _read_people(columns: Columns, name: str, time: Floats) -> Integers:
+    """Ids such as 007 and 7, or P1 and p1, are one person unless both appear at one time."""
+    text = as_text(columns.raw(name))
+    strict, ids = pd.factorize(text, sort=True)
+    loose, fewer = pd.factorize(map_distinct(text, _loose_id), sort=True)
+    if len(fewer) == len(ids):
+        return strict
+    twins = pd.Series(ids).groupby([_loose_id(each) for each in ids]).agg(list)
+    example = " and ".join(max(twins, key=len)[:2])
+    apart = _repeats(loose, time)
+    verdict = "share times, so they count as different people" if apart else "count as one person"
+    warnings.warn(
+        f"Column {name} has ids such as {example}, which {verdict}. If that is wrong, mend them.",
+        stacklevel=2,
+    )
+    return strict if apart else loose
+
+
+def _loose_id(text: str) -> str:
+    return re.sub(r"^0+(?=\d)|(?<=\d)\.0$", "", text.casefold())
+
+
+def _repeats(person: Integers, time: Floats) -> bool:
+    pairs = pd.DataFrame({"person": person, "time": time})[person >= 0]
+    return bool(pairs.dropna().duplicated().any())
