@@ -1,6 +1,5 @@
 """Find the table in a text file or a sheet: its encoding, separator, header and numbers."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -16,15 +15,9 @@ from statistics import median_high
 import pandas as pd
 
 from ..errors import InputError
+from ..text import decode, encoding_of
 from .cells import as_text, decimal_marks, map_distinct, read_number, squeeze
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _ROWS_SEARCHED = 100
 _LETTER = re.compile(r"[^\W\d_]")
 # As numbers, 007 would lose its zeros and a long id its last digits.
@@ -33,7 +26,7 @@ _CODE = re.compile(r"0\d+|\d{16,}")
 
 def read_text(path: Path, encoding: str | None) -> pd.DataFrame:
     """A delimited file, indexed by line number."""
-    text = _decode(path, encoding)
+    text = _contents(path, encoding)
     separator = max(",;\t|", key=partial(_width, text))
     if _width(text, separator) < 2:
         separator, text = " ", re.sub(r"(?m) +(?=\r?$)", "", text)
@@ -55,44 +48,24 @@ def table_in(grid: pd.DataFrame, source: str) -> pd.DataFrame:
     return _with_numbers(body[list(names)].set_axis(list(names.values()), axis=1).apply(as_text))
 
 
-def _decode(path: Path, encoding: str | None) -> str:
+def _contents(path: Path, encoding: str | None) -> str:
     raw = path.read_bytes()
     if raw.startswith(b"\x1f\x8b"):
         raw = gzip.decompress(raw)
-    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    try:
-        text = raw.decode(marked or encoding or _unmarked_encoding(raw, path.name))
-    except UnicodeError:
-        raise InputError(
-            f"{path.name} is not {marked or encoding or 'plain'} text. Name the right encoding, "
-            "or save it again as CSV UTF-8."
-        ) from None
+    found = encoding_of(raw, encoding)
+    text = decode(raw, path.name, found)
     if "\0" in text.rstrip("\0"):
         raise InputError(
             f"{path.name} is not a text file. Other formats are known by their ending: "
             ".xlsx, .xls, .parquet, .rds, .RData, .dta, .sas7bdat, .xpt or .sav."
         )
-    return text
-
-
-def _unmarked_encoding(raw: bytes, source: str) -> str:
-    start = raw[:2000]
-    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return name
-    with suppress(UnicodeDecodeError):
-        raw.decode("utf-8")
-        return "utf-8"
-    if b"\0" not in raw:
+    if encoding is None and not found.startswith("utf"):
         warnings.warn(
-            f"{source} is not UTF-8, so it was read as Western European text. If its labels "
-            "look wrong, name its encoding, such as cp1251.",
+            f"{path.name} is not UTF-8, so it was read as Western European text. If its labels "
+            "look wrong, name its encoding, as in --encoding cp1251.",
             stacklevel=2,
         )
-    with suppress(UnicodeDecodeError):
-        raw.decode("cp1252")
-        return "cp1252"
-    return "latin-1"
+    return text
 
 
 def _rows(text: str, separator: str) -> Iterator[list[str]]:

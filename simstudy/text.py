@@ -1,0 +1,47 @@
+"""Text from a file's bytes, whichever program saved it."""
+
+import codecs
+from contextlib import suppress
+
+from .errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it must be tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
+    """The text of the file named `source`, without any byte-order mark."""
+    encoding = encoding_of(raw, encoding)
+    try:
+        return raw.decode(encoding)
+    except UnicodeError:
+        name = encoding.removesuffix("-sig").upper()
+        raise InputError(f"{source} is not valid {name} text. Save it again as UTF-8.") from None
+
+
+def encoding_of(raw: bytes, stated: str | None = None) -> str:
+    """A byte-order mark decides, then the user's word, then the bytes themselves.
+
+    No code page can be told from its bytes, so what is not Unicode counts as Western European.
+    """
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if known := marked or stated or _unmarked_utf16(raw[:2000]):
+        return known
+    for name in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            raw.decode(name)
+            return name
+    return "latin-1"
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return name
+    return None
