@@ -20,6 +20,7 @@ _ESCAPES = str.maketrans(
     | {"[": "{[}", "]": "{]}", "*": "{*}"}
 )
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_FIGURES = re.compile(rf"[<>]?{_NUMBER.pattern}|\({_NUMBER.pattern}, {_NUMBER.pattern}\)")
 
 
 def latex_table(frame: pd.DataFrame, decimals: int = 3) -> str:
@@ -48,11 +49,11 @@ def _latex_cell(value: object, decimals: int) -> str:
     if pd.isna(value):
         return ""
     text = f"{value:.{decimals}f}" if isinstance(value, float) else str(value)
-    return escape_latex(text.replace("-", "−") if _NUMBER.fullmatch(text) else text)
+    return escape_latex(text.replace("-", "−") if _FIGURES.fullmatch(text) else text)
 
 
 def _is_numeric(column: pd.Series) -> bool:
-    return all(_NUMBER.fullmatch(str(value).lstrip("<>")) for value in column.dropna())
+    return all(_FIGURES.fullmatch(str(value)) for value in column.dropna())
 
 
 def _inert(value: object) -> object:
