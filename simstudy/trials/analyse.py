@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..planning.values import flag, proportion, whole_number
+from .cells import without_blank_rows
 from .checks import fit_or_explain
 from .fit import Fit
 from .prepare import Request, prepare
@@ -67,15 +68,24 @@ def emee(
     )
     significance = proportion("significance", significance)
     trial = prepare(_as_frame(data), request)
-    return Fit(trial, fit_or_explain(trial.rows, trial.controls), significance)
+    return Fit(trial, fit_or_explain(trial.rows, [trial.controls, trial.moderators]), significance)
 
 
 def _as_frame(data: Any) -> pd.DataFrame:
-    frame = read_trial(data) if isinstance(data, str | PathLike) else data
+    if isinstance(data, str | PathLike):
+        data = read_trial(data)
+    frame = data.to_pandas() if hasattr(data, "to_pandas") else data  # Polars and Arrow
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"data must be a pandas DataFrame or the name of a file, not {type(data).__name__}."
         )
+    frame = without_blank_rows(_with_index_as_columns(frame))
     if frame.empty:
         raise InputError("The data have no rows. Give one for each person and decision point.")
     return frame
+
+
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """An id or time that was made the index can still be named. `read_trial` calls its own row."""
+    levels = [name for name in frame.index.names if name not in (None, "row", *frame.columns)]
+    return frame.reset_index(levels) if levels else frame

@@ -11,6 +11,8 @@ from ..errors import InputError
 from .cells import TRUTH, read_number, squeeze
 from .columns import Columns, Mask
 
+NO_TREATMENT = ("0", "none", "no treatment", "control")
+
 
 @dataclass(frozen=True)
 class Arms:
@@ -35,6 +37,7 @@ def read_arms(
 ) -> Arms:
     found = columns.labels(name)
     labels = list(found[~unavailable].remove_unused_categories().categories)
+    _check_none_survived(name, reference, labels, found.isna() & ~unavailable)
     if len(labels) < 2:
         raise InputError(
             f"Column {name} needs two arms or more at available points, and has "
@@ -50,8 +53,9 @@ def read_arms(
             f"that means no treatment: {', '.join(labels)}."
         )
     labels.insert(0, labels.pop(first))
-    # Level 0 is no treatment even when another arm is the reference, but a window needs both.
-    untreated = np.asarray(found.isin([labels[0], "0"] if window == 1 else labels[:1]))
+    # No treatment may be compared with another reference, but a window needs them to be one.
+    also = [each for each in found.categories if window == 1 and each.casefold() in NO_TREATMENT]
+    untreated = np.asarray(found.isin([labels[0], *also]))
     columns.refuse(
         name,
         unavailable & ~untreated & ~found.isna(),
@@ -60,6 +64,14 @@ def read_arms(
     )
     assigned = found.set_categories(labels).codes.astype(np.int64)
     return Arms(name, labels, np.where(unavailable & found.isna(), 0, assigned))
+
+
+def _check_none_survived(name: str, reference: object, labels: list[str], empty: Mask) -> None:
+    if empty.any() and squeeze(reference).casefold() == "none" and position("none", labels) is None:
+        raise InputError(
+            f"Column {name} has no arm None, but is empty at {empty.sum():,} available points. "
+            "Fill them in. pandas.read_csv takes None for missing; simstudy.read_trial does not."
+        )
 
 
 def position(wanted: object, labels: list[str], codes: dict[str, str] | None = None) -> int | None:

@@ -60,9 +60,21 @@ def as_text(column: pd.Series) -> pd.Series:
     return map_distinct(column, _text_or_none)
 
 
+def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the rows in which every cell is missing."""
+    blank = np.arange(len(frame))
+    for _, column in frame.items():
+        cells = column.iloc[blank]
+        blank = blank[(cells if cells.dtype.kind in "biuf" else as_text(cells)).isna()]
+    return frame.iloc[np.delete(np.arange(len(frame)), blank)] if len(blank) else frame
+
+
 def map_distinct(column: pd.Series, function: Callable[[Any], object]) -> pd.Series:
     """Apply `function` once to each distinct value. Missing values stay missing."""
-    codes, distinct = pd.factorize(column)
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:  # a cell holds a list
+        codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
     results = np.array([*map(function, distinct.tolist()), None], dtype=object)
     return pd.Series(results[codes], index=column.index, dtype=object)
 

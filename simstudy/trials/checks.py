@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
@@ -11,7 +12,14 @@ from ..estimation.failures import NO_CONVERGENCE, FitFailure
 from .arms import Arms
 from .cells import squeeze
 from .columns import Columns, Mask
-from .formulas import Terms
+from .formulas import Formula
+from .terms import Terms
+
+_CAUSES = {
+    "lag(": "A lag is missing after a gap in time or a missing value; lag(x, missing=0) puts 0 "
+    "there. ",
+    "the window": "A window is missing where it reaches a gap in time or an unknown treatment. ",
+}
 
 
 def complete_rows(columns: Columns, missing: dict[str, Mask], needed: Mask, drop: bool) -> Mask:
@@ -25,13 +33,26 @@ def complete_rows(columns: Columns, missing: dict[str, Mask], needed: Mask, drop
         columns.notes.append(f"Dropped {count} for missing values in {', '.join(missing)}.")
         return needed & ~lacking
     places = "; ".join(f"{name} in {columns.rows(where)}" for name, where in missing.items())
-    reaches = any("lag(" in name or name == "the window" for name in missing)
-    raise InputError(
-        f"Values are missing in {count}: {places}. "
-        + "A lag or window is missing where it reaches a gap in time or a missing value. " * reaches
-        + "Fill them in"
-        + ("." if drop else ", or leave those rows out with --drop-missing (drop_missing=True).")
-    )
+    causes = "".join(why for sign, why in _CAUSES.items() if any(sign in name for name in missing))
+    dropping = "" if drop else ", or leave those rows out with --drop-missing (drop_missing=True)"
+    raise InputError(f"Values are missing in {count}: {places}. {causes}Fill them in{dropping}.")
+
+
+def check_categories(formulas: list[Formula], used: Integers, person: Integers) -> None:
+    """Done before any matrix is built, since free text would give a column for every row."""
+    people = len(np.unique(person[used]))
+    for formula in formulas:
+        for name, values in formula.categories().items():
+            if (levels := values.take(used).nunique()) == 1:
+                raise InputError(
+                    f"The {formula.role} are collinear: at available points {name} is always "
+                    f"{squeeze(values.iloc[used[0]])}. Leave it out."
+                )
+            if levels >= people:
+                raise InputError(
+                    f"Too few people: {name} in the {formula.role} has {levels:,} categories, "
+                    f"for {people:,} people. Merge them, or make it a number."
+                )
 
 
 def check_people(person: Integers, controls: int, effects: int) -> None:
@@ -57,6 +78,16 @@ def check_rank(role: str, terms: Terms, tolerance: float) -> None:
         )
 
 
+def check_shared(person: Integers, arms: Arms, used: Integers) -> None:
+    """The corrected variance leaves out each person in turn, so no arm may rest on one."""
+    people = pd.Series(person).groupby(arms.assigned[used]).nunique()
+    for k in people.index[people == 1]:
+        raise InputError(
+            f"Arm {arms.labels[k]} of {arms.column} was given to one person only, so its effect "
+            f"has no variance. Check its spelling; the arms are {arms.listed()}."
+        )
+
+
 def check_successes(
     successes: Mask, arm: Integers, arms: Arms, outcome: str, moderators: Terms
 ) -> None:
@@ -70,7 +101,7 @@ def check_successes(
                 "label, or merge the arm with another."
             )
         if _rank(moderators.matrix[own]) < len(moderators.names):
-            level = _level_without(own, moderators)
+            level = _level_without(own, [moderators])
             lack = f"no success where {level}" if level else "too few successes for the moderators"
             raise InputError(
                 f"Arm {label} of {arms.column} has {lack}, so its effect cannot be estimated. "
@@ -79,35 +110,47 @@ def check_successes(
 
 
 def fit_or_explain(
-    rows: Rows, controls: Terms, estimator: Callable[[Rows], Estimate] = fit_emee
+    rows: Rows, terms: list[Terms], estimator: Callable[[Rows], Estimate] = fit_emee
 ) -> Estimate:
     try:
         return estimator(rows)
     except FitFailure as failure:
-        raise _explanation(failure, rows, controls) from None
+        raise _explanation(failure, rows, terms) from None
 
 
-def _explanation(failure: FitFailure, rows: Rows, controls: Terms) -> InputError:
-    if failure.code != NO_CONVERGENCE:
-        return InputError(
-            "The variance is singular: the outcome never varies, or some term rests on a single "
-            "person. Merge rare categories, or use fewer moderators or controls."
-        )
-    level = _level_without((rows.outcome > 0) & (rows.weight > 0), controls)
-    cause = f"there is no success where {level}" if level else "a coefficient grows without bound"
-    return InputError(
-        f"The fit did not converge: {cause}. Merge rare categories, or use fewer moderators "
-        "or controls."
-    )
+def _explanation(failure: FitFailure, rows: Rows, terms: list[Terms]) -> InputError:
+    if rows.outcome.all():
+        return InputError("The outcome is a success in every row. Check the outcome column.")
+    if failure.code == NO_CONVERGENCE:
+        level = _level_without((rows.outcome > 0) & (rows.weight > 0), terms)
+        cause = f"there is no success where {level}" if level else "a coefficient is infinite"
+        fault = f"The fit did not converge: {cause}"
+    else:
+        level = _level_of_one(rows.person, terms)
+        cause = f"only one person has rows where {level}" if level else "a term rests on one person"
+        fault = f"The variance is singular: {cause}"
+    return InputError(f"{fault}. Merge rare categories, or use fewer moderators or controls.")
 
 
 def _rank(matrix: Floats) -> int:
     return int(np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=0).clip(min=1e-300)))
 
 
-def _level_without(successes: Mask, terms: Terms) -> str | None:
-    for alias in filter(terms.is_category, terms.labels):
-        values = terms.variables[alias]
-        for level in values[~values.isin(values[successes].unique())].head(1):
-            return f"{terms.labels[alias]} is {squeeze(level)}"
+def _level_without(successes: Mask, terms: list[Terms]) -> str | None:
+    return _first_level(terms, lambda values: ~values.isin(values[successes].unique()))
+
+
+def _level_of_one(person: Integers, terms: list[Terms]) -> str | None:
+    return _first_level(
+        terms, lambda values: pd.Series(person).groupby(values.to_numpy()).transform("nunique") == 1
+    )
+
+
+def _first_level(terms: list[Terms], at_fault: Callable[[pd.Series], pd.Series]) -> str | None:
+    """The first category whose rows are at fault, as in `site is north`."""
+    for each in terms:
+        for alias in filter(each.is_category, each.labels):
+            values = each.variables[alias]
+            for level in values[at_fault(values)].head(1):
+                return f"{each.labels[alias]} is {squeeze(level)}"
     return None

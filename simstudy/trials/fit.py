@@ -94,7 +94,7 @@ class Fit:
         """For comparison, log-link GEE on the same rows: plain sandwich, normal intervals."""
         name = choice("correlation", correlation, ("independence", "exchangeable"))
         estimator = partial(fit_gee, exchangeable=name == "exchangeable")
-        estimate = fit_or_explain(self._trial.rows, self._trial.controls, estimator)
+        estimate = fit_or_explain(self._trial.rows, [self._trial.controls], estimator)
         return self._coefficients(estimate, df=np.inf)
 
     def plot(self, moderator: str | None = None) -> "Figure":
@@ -103,10 +103,10 @@ class Fit:
 
         axis = f"Relative risk ({display.level(self.significance)} interval)"
         if moderator is None:
-            return fit_figures.forest(self._results(), axis)
+            return fit_figures.forest(self._results(), axis, same_scale=False)
         terms = self._trial.moderators
         if terms.is_category(moderation.find(terms, moderator)):
-            return fit_figures.forest(self.effects(moderator), axis)
+            return fit_figures.forest(self.effects(moderator), axis, same_scale=True)
         curve = moderation.curve(terms, moderator)
         table = self._crossed(self._arms(), curve.values, curve.matrix)
         return fit_figures.bands(table, curve.caption, axis)

@@ -4,55 +4,30 @@ import keyword
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
 from .cells import TRUTH, squeeze
 from .columns import Columns, Mask
-from .timeline import GAP, OUTSIDE, Timeline
+from .terms import AS_CATEGORY, FROM_R, Terms
+from .timeline import Timeline
 
-_FROM_R = {"factor": TRANSFORMS["C"], "sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "pi": np.pi}
-_FROM_R |= {"log1p": np.log1p, "ifelse": np.where, "TRUE": True, "FALSE": False}
+# Python's ^ is a bitwise operation, and would give numbers silently.
+_OPERATORS = {"^": "**", "%%": "%", "%/%": "//"}
 _TOKEN = re.compile(
-    r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>[^`]+)`|(?P<power>\^)"""
+    r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>[^`]+)`|(?P<operator>\^|%%|%/%)"""
     r"|(?<![\w.])(?P<name>[^\W\d][\w.]*(?: +\w[\w.]*)*)(?P<called>\s*(?:\(|=(?!=)))?"
 )
 _ALIAS = re.compile(r"\b_v\d+_\b")
 _LEVEL = re.compile(r"\[(?:T\.)?(?:(-?\d+)\.0(?=\]))?")  # [T.1.0] is shown as [1]
 _MISSING_CODES = (-9999, -999, -99, 99, 999, 9999)
-
-
-@dataclass(frozen=True)
-class Terms:
-    """A formula evaluated on the rows of the fit. Its variables go by aliases such as _v0_."""
-
-    names: list[str]
-    matrix: Floats  # (N, terms)
-    variables: pd.DataFrame  # (N, variables)
-    labels: dict[str, str]  # by alias
-    spec: formulaic.ModelSpec
-
-    def is_category(self, alias: str) -> bool:
-        column = self.variables[alias]
-        wrapped = re.search(rf"\b(C|factor)\({alias}\b", str(self.spec.formula))
-        return bool(wrapped) or column.dtype == "category" or column.nunique() <= 2
-
-    def at(self, variables: pd.DataFrame) -> Floats:
-        """The same terms at other values of the variables."""
-        with suppress(FormulaicError), np.errstate(all="ignore"):
-            matrix = np.asarray(self.spec.get_model_matrix(variables, context=_FROM_R), dtype=float)
-            if np.isfinite(matrix).all():
-                return matrix
-        raise InputError("The moderators are undefined at those values. Stay within the data.")
 
 
 class Formula:
@@ -77,10 +52,17 @@ class Formula:
         with self._explained():
             self._text = self._replace_lags(_TOKEN.sub(self._replace_token, self._given))
         self._used = list(dict.fromkeys(_ALIAS.findall(self._text)))
-        self._refuse_bare_power()
+        self._refuse_misleading()
 
     def variables(self) -> dict[str, pd.Series]:
         return {self._labels[alias]: self._values[alias] for alias in self._used}
+
+    def categories(self) -> dict[str, pd.Series]:
+        """The variables that take a column for each of their values."""
+        wrapped = re.findall(rf"{AS_CATEGORY}({_ALIAS.pattern})\s*[,)]", self._text)
+        bare = (found[0] for found in self._outside_calls(_ALIAS.pattern))
+        labelled = [alias for alias in bare if self._values[alias].dtype == "category"]
+        return {self._labels[alias]: self._values[alias] for alias in wrapped + labelled}
 
     def evaluate(self, rows: Integers) -> Terms:
         """The matrix on these rows. Categories, centring and splines are set by them alone."""
@@ -90,7 +72,7 @@ class Formula:
         )
         with self._explained(), np.errstate(all="ignore"):
             found = formulaic.model_matrix(
-                self._text, variables, context=_FROM_R, na_action="ignore", output="numpy"
+                self._text, variables, context=FROM_R, na_action="ignore", output="numpy"
             )
             matrix, spec = np.asarray(found, dtype=float), found.model_spec
         names = [self._readable(_LEVEL.sub(r"[\1", name)) for name in spec.column_names]
@@ -108,15 +90,15 @@ class Formula:
 
     def _replace_token(self, token: re.Match[str]) -> str:
         name = token["quoted"] or token["name"]
-        if token["power"]:
-            return "**"  # Python's ^ is a bitwise operation, and would give numbers silently
+        if token["operator"]:
+            return _OPERATORS[token[0]]
         if token["text"] or token["called"]:
             return token[0]
-        is_builtin = name.split(".")[0] in {*_FROM_R, *keyword.kwlist, "np", "contr"}
+        is_builtin = name.split(".")[0] in {*FROM_R, *keyword.kwlist, "np", "contr"}
         if is_builtin and name not in self._columns.names:
             return name
         column = self._columns.find(name, self.role)
-        as_category = re.search(r"\b(C|factor)\(\s*(lag\(\s*)?$", token.string[: token.start()])
+        as_category = re.search(AS_CATEGORY + r"(lag\(\s*)?$", token.string[: token.start()])
         return self._alias(column, self._read(column, bool(as_category)))
 
     def _read(self, name: str, as_category: bool) -> pd.Series:
@@ -156,28 +138,24 @@ class Formula:
             start, opening = calls[-1].start(), calls[-1].end() - 1
             end = opening + _depths(text[opening:]).index(0) + 1
             call = text[start:end]
-            values = eval(call, {**TRANSFORMS, **_FROM_R, **self._values, "lag": self._lag})
+            own = {"lag": self._timeline.lag, "C": pd.Categorical, "factor": pd.Categorical}
+            values = eval(call, {**TRANSFORMS, **FROM_R, **self._values, **own})
             text = text[:start] + self._alias(self._readable(call), values) + text[end:]
         return text
 
-    def _lag(self, values: Any, steps: int = 1, missing: Any = None) -> pd.Series:
-        """The value `steps` decision points ago. Before the first, 0 or the first category."""
-        if steps != int(steps) or steps < 1:
-            raise ValueError("a lag must be 1 or more whole steps")
-        series = pd.Series(getattr(values, "__wrapped__", values))
-        is_category = series.dtype == "category"
-        series = series if is_category else series.astype(float)
-        source = self._timeline.neighbour(-int(steps))
-        lagged = series.take(source.clip(min=0)).reset_index(drop=True).mask(source == GAP)
-        lagged = lagged.mask(source == OUTSIDE, series.cat.categories[0] if is_category else 0)
-        return lagged if missing is None else lagged.fillna(missing)
+    def _refuse_misleading(self) -> None:
+        """formulaic accepts these, but not in the sense that the user has in mind."""
+        for power in self._outside_calls(rf"{_ALIAS.pattern}\s*\*\*\s*\d+"):
+            term = self._readable(power[0])
+            raise InputError(f"{self.role}: in a formula {term} is no power. Write I({term}).")
+        for sign in self._outside_calls(r"\||(?<![\w.])\.(?![\w.])"):
+            raise InputError(
+                f"{self.role} has no use for `{sign[0]}`. Name each term, as in z + age."
+            )
 
-    def _refuse_bare_power(self) -> None:
-        depths = _depths(self._text)
-        for power in re.finditer(rf"({_ALIAS.pattern})\s*\*\*\s*\d+", self._text):
-            if depths[power.start()] == 0:
-                term = self._readable(power[0])
-                raise InputError(f"{self.role}: in a formula {term} is no power. Write I({term}).")
+    def _outside_calls(self, pattern: str) -> list[re.Match[str]]:
+        inside = _inside_calls(self._text)
+        return [found for found in re.finditer(pattern, self._text) if not inside[found.start()]]
 
     def _check(self, terms: Terms, rows: Integers) -> None:
         if not terms.names:
@@ -223,6 +201,18 @@ def _depths(text: str) -> list[int]:
     if len(depths) and depths[-1] > 0:
         raise InputError("A bracket in the moderators or controls is not closed. Close it.")
     return depths.tolist()
+
+
+def _inside_calls(text: str) -> list[bool]:
+    """Whether each character is Python code, as in I(…), rather than part of the formula."""
+    inside, opened = [], []
+    for previous, character in zip(" " + text, text, strict=False):
+        if character in "({":
+            opened.append(character == "{" or previous.isalnum())
+        inside.append(any(opened))
+        if character in ")}" and opened:
+            opened.pop()
+    return inside
 
 
 def _warn_of_missing_code(label: str, values: pd.Series) -> None:

@@ -12,7 +12,7 @@ from ..errors import InputError, suggestion
 from ..planning.values import number
 from .arms import position
 from .cells import loose_name, squeeze
-from .formulas import Terms
+from .terms import Terms
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from scipy import special
 from ..arrays import Floats
 from ..errors import InputError
 from ..estimation.emee import Estimate
+from .arms import NO_TREATMENT
 from .checks import fit_or_explain
 from .display import level
 from .prepare import Prepared
@@ -36,6 +37,7 @@ aa: {aa}
 
 
 def write_design(trial: Prepared, path: str | PathLike[str], significance: float) -> None:
+    _check_is_pilot(trial)
     text = _design_text(trial, significance)
     try:
         with Path(path).expanduser().open("x", encoding="utf-8") as file:
@@ -44,12 +46,22 @@ def write_design(trial: Prepared, path: str | PathLike[str], significance: float
         raise InputError(f"{path} already exists. Choose another name, or delete it.") from None
 
 
-def _design_text(trial: Prepared, significance: float) -> str:
+def _check_is_pilot(trial: Prepared) -> None:
+    reference, *others = trial.arms.labels
+    untreated = [label for label in others if label.casefold() in NO_TREATMENT]
+    if untreated and reference.casefold() not in NO_TREATMENT:
+        raise InputError(
+            f"A design compares each arm with no treatment, and the reference here is {reference}. "
+            f"Fit with reference {untreated[0]}."
+        )
     if trial.window > 1:
         raise InputError(
             "A design describes the immediate effect, so it cannot be written from a fit with "
             f"window {trial.window}. Fit the one-step outcome with window 1."
         )
+
+
+def _design_text(trial: Prepared, significance: float) -> str:
     rows, constant = trial.rows, trial.randomization
     shares = np.bincount(rows.arm) if constant is None else constant
     randomization = shares / shares.sum()
@@ -85,7 +97,7 @@ def _marginal_fit(trial: Prepared, randomization: Floats) -> Estimate:
         numerator=np.tile(numerator, (len(rows.arm), 1)),
         weight=numerator[rows.arm] / trial.probability,
     )
-    return fit_or_explain(marginal, trial.controls)
+    return fit_or_explain(marginal, [trial.controls])
 
 
 def _listed(values: Floats) -> str:

@@ -11,10 +11,11 @@ import pandas as pd
 from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..estimation.emee import Rows
-from . import checks, probabilities
+from . import checks, misfit, probabilities
 from .arms import Arms, read_arms
 from .columns import Columns, Mask
-from .formulas import Formula, Terms
+from .formulas import Formula
+from .terms import Terms
 from .timeline import Timeline
 
 
@@ -77,6 +78,7 @@ def prepare(frame: pd.DataFrame, request: Request) -> Prepared:
     complete = checks.complete_rows(columns, missing, needed, request.drop_missing)
     order = seen.timeline.order
     used = order[complete[order]]
+    checks.check_categories(formulas, used, seen.timeline.person)
     moderators, controls = (formula.evaluate(used) for formula in formulas)
     _check_model(seen, used, moderators, controls)
     constant = probabilities.constant_randomization(
@@ -123,7 +125,7 @@ def _observe(columns: Columns, request: Request) -> _Observed:
     probability = probabilities.assigned_probability(columns, request.probability, arms, available)
     # Before any row is dropped, since dropping may itself upset the balance of the arms.
     known = available & (arms.assigned >= 0) & ~np.isnan(probability)
-    probabilities.warn_of_misfit(probability[known], arms.assigned[known], arms)
+    misfit.warn_of_misfit(probability[known], arms.assigned[known], arms)
     later = probabilities.window_weight(timeline, window, availability, arms.assigned, probability)
     return _Observed(columns, names, timeline, arms, availability, outcome, probability, later)
 
@@ -153,7 +155,8 @@ def _check_in_history(role: str, variable: str, names: dict[str, str], window: i
             f"{role} must be known before the treatment is assigned, and {variable} is not. "
             f"Leave it out, or use lag({variable})."
         )
-    lag = re.match(rf"lag\({re.escape(names['outcome'])}(?:, *(?:steps=)?(\d+)|[,)])", variable)
+    compact, outcome = (text.replace(" ", "") for text in (variable, names["outcome"]))
+    lag = re.match(rf"lag\({re.escape(outcome)}(?:,(?:n=)?(\d+)|[,)])", compact)
     if lag and int(lag[1] or 1) < window:
         warnings.warn(
             f"With window {window}, {variable} is measured partly after the treatment, which can "
@@ -187,6 +190,7 @@ def _check_model(seen: _Observed, used: Integers, moderators: Terms, controls: T
     # A nearly collinear moderator would cost digits in every contrast; a control would not.
     checks.check_rank("moderators", moderators, tolerance=1e-6)
     checks.check_rank("controls", controls, tolerance=1e-9)
+    checks.check_shared(seen.timeline.person[used], seen.arms, used)
     successes = (seen.outcome * seen.later_weight)[used] > 0
     checks.check_successes(
         successes, seen.arms.assigned[used], seen.arms, seen.names["outcome"], moderators
@@ -199,7 +203,7 @@ def _numerator(
     """p̃_t on the rows used, and where it came from."""
     if given is not None:
         time = seen.timeline.time[used]
-        probabilities.warn_of_wider_numerator(given[used], time, moderators.matrix)
+        misfit.warn_of_wider_numerator(given[used], time, moderators.matrix)
         return given[used], "as given"
     if default is not None:
         return np.tile(default / default.sum(), (len(used), 1)), "the randomization"

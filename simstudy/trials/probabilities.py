@@ -1,6 +1,6 @@
 """Randomization probabilities p_t, the numerator p̃_t, and the weight J_t made from them."""
 
-import warnings
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,9 +16,6 @@ from ..planning.values import number
 from .arms import Arms, position
 from .columns import Columns, Mask
 from .timeline import GAP, OUTSIDE, Timeline
-
-# In standard errors. A right probability strays this far in about one trial in 10,000 an arm.
-MISFIT = 4.0
 
 
 def assigned_probability(columns: Columns, given: Any, arms: Arms, available: Mask) -> Floats:
@@ -58,7 +55,7 @@ def per_arm(columns: Columns, role: str, given: Any, arms: Arms, available: Mask
         return np.tile(values / np.sum(values), (len(available), 1))
     table = np.column_stack(np.broadcast_arrays(*values))
     total = table.sum(axis=1, keepdims=True)
-    wrong = (table < 0).any(axis=1) | (np.abs(total[:, 0] - 1) > _rounding(arms))
+    wrong = (table < 0).any(axis=1) | (np.abs(total[:, 0] - 1) > rounding(arms))
     if (wrong & available).any():
         raise InputError(
             f"{role} ({', '.join(map(str, entries))}) must be 0 or more and sum to 1, and does not "
@@ -122,49 +119,6 @@ def window_weight(
     return weight
 
 
-def warn_of_misfit(probability: Floats, arm: Integers, arms: Arms) -> None:
-    """If the probabilities are right, 1(A_t = k) / p_t(A_t) has mean 1 for every arm k."""
-    if len(np.unique(arm)) < len(arms.labels):
-        return  # a later check names the missing values
-    count = len(arm)
-    first, second = (np.bincount(arm, probability.clip(1e-100) ** -power) for power in (1.0, 2.0))
-    typical = first / second  # p_t(k) itself when that is constant
-    variance = count * np.maximum(1 / typical - 1, 1 / count)
-    misfit = np.abs(first - count) / np.sqrt(variance)
-    constant = constant_randomization(probability, arm)
-    if constant is not None and abs(constant.sum() - 1) > _rounding(arms):
-        evidence = f"over the arms it sums to {constant.sum():.3g}, not 1"
-    elif misfit.max() > MISFIT:
-        k = misfit.argmax()
-        seen = np.sum(arm == k)
-        evidence = (
-            f"arm {arms.labels[k]} was assigned {seen:,} times, where it implies about "
-            f"{seen * count / first[k]:,.0f}"
-        )
-    else:
-        return
-    warnings.warn(
-        f"probability does not fit the observed assignments in {arms.column}: {evidence}. The "
-        "estimates may be biased. One column must hold the probability of the arm assigned; for "
-        f"a column with the probability of one arm, write {arms.labels[1]}=COLUMN. A list runs in "
-        f"the order {arms.listed()}.",
-        stacklevel=2,
-    )
-
-
-def warn_of_wider_numerator(numerator: Floats, time: Floats, moderators: Floats) -> None:
-    """The theory lets p̃_t depend on t and S_t alone."""
-    if np.ptp(numerator, axis=0).max() == 0:
-        return
-    groups = pd.DataFrame(numerator).groupby([time, *moderators.T])
-    if (groups.max() - groups.min()).to_numpy().max() > 1e-7:
-        warnings.warn(
-            "numerator differs between rows with the same time and moderators, which can bias "
-            "the estimates. Let it depend on those alone, or leave it out.",
-            stacklevel=2,
-        )
-
-
 def _multinomial_fit(x: Floats, chosen: Floats) -> Floats:
     active = chosen.shape[1] - 1
 
@@ -191,8 +145,10 @@ def _is_one_column(columns: Columns, given: Any) -> bool:
 
 def _entries(role: str, given: Any, arms: Arms) -> list[Any]:
     """One entry an arm in the order of `arms`, with or without the reference."""
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict() if len(given) <= len(arms.labels) else given
     if isinstance(given, str):
-        given = [part.strip() for part in given.strip("[]() ").split(",")]
+        given = re.split(r"\s*,\s*", re.sub(r"^c?[(\[](.*)[)\]]$", r"\1", given.strip()).strip())
         if all("=" in part for part in given):
             given = dict(part.rsplit("=", 1) for part in given)
     if isinstance(given, Mapping):
@@ -207,8 +163,8 @@ def _entries(role: str, given: Any, arms: Arms) -> list[Any]:
     entries = list(given) if np.iterable(given) else [given]
     if len(entries) not in (len(arms.labels), len(arms.labels) - 1):
         raise InputError(
-            f"{role} has {len(entries):,} values, but {arms.column} has the arms {arms.listed()}. "
-            "Give one for each, in that order; the reference may be left out."
+            f"{role} has {len(entries):,} value(s), but {arms.column} has the arms "
+            f"{arms.listed()}. Give one for each, in that order; the reference may be left out."
         )
     return entries
 
@@ -227,6 +183,6 @@ def _is_number(text: str) -> bool:
     return True
 
 
-def _rounding(arms: Arms) -> float:
+def rounding(arms: Arms) -> float:
     """How far from 1 probabilities given to two decimals may sum."""
     return 0.005 * len(arms.labels) + 1e-9
