@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.errors import HydraException
@@ -50,7 +51,7 @@ class Groups:
         search_path = create_config_search_path("pkg://simstudy.conf")
         for folder in self.folders:
             search_path.append("command-line", f"file://{folder}")
-        return Hydra.create_main_hydra2("simstudy", search_path)
+        return Hydra("simstudy", ConfigLoaderImpl(search_path))
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
