@@ -1,4 +1,5 @@
 title: Power when all working assumptions hold
+description: The calculator is given the truth, under GM-0.
 grid:
   design.decision_points: 15,30
   effect:
@@ -10,3 +11,9 @@ grid:
   design.ate_2: 1.35,1.4,1.6
   design.aspn: 0.2,0.3,0.4
   design.aa: 0.5,0.8,1
+figures:
+  - caption: Figure S.2, histograms.
+    kind: histogram
+  - caption: Figure S.2, last panel.
+    kind: points
+    x: n

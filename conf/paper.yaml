@@ -1,0 +1,23 @@
+# The studies that `simstudy reproduce` runs, in the paper's order.
+studies:
+  - drink_less_sizes
+  - consistency
+  - type_i_error
+  - all_hold
+  - effect_ratio
+  - effect_true_linear
+  - effect_scale
+  - effect_working_parallel
+  - effect_working_linear
+  - effect_working_gap
+  - effect_true_gap
+  - baseline_level
+  - baseline_working_varies
+  - baseline_true_varies
+  - weekend
+  - availability_level
+  - availability_working_varies
+  - availability_true_varies
+  - serial_correlation
+  - endogenous_availability
+  - endogenous_exact

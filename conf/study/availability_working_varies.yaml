@@ -1,0 +1,17 @@
+title: True availability is constant, the working one not
+description: The calculator is given the true AA of 0.3.
+grid:
+  design.effect_shape: linear
+  design.effect_theta: -0.3,0,0.3
+  design.gap_theta: 0
+  design.baseline_shape: quadratic
+  design.baseline_theta: -0.3,0,0.3
+  design.ate_1: 1.2,1.3
+  design.aa: 0.3
+  working.availability_shape: linear,periodic
+  working.availability_theta: range(-0.3,0.301,0.05)
+figures:
+  - caption: Figure S.8(a).
+    x: working.availability_theta
+    colour: design.ate_1
+    panels: working.availability_shape
