@@ -16,7 +16,7 @@ def independent_rows(matrix: Floats) -> Floats:
 
 def expand_contrast(contrast: Floats, terms: int) -> Floats:
     """L̃ = L ⊗ I_p with full row rank l, from L (v, K). Shape (l, Kp)."""
-    return np.kron(independent_rows(contrast), np.eye(terms))
+    return np.kron(independent_rows(contrast), np.eye(terms)).astype(float)
 
 
 def wald_statistic(contrast: Floats, beta: Floats, variance: Floats) -> float:

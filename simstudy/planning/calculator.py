@@ -61,8 +61,8 @@ def detectable_effect(
     contrast compares arms, and away from no effect otherwise.
     """
     significance, target = error_rates(significance, power)
-    if not isinstance(design, Design) or isinstance(design.ate[0], tuple):
-        raise InputError("The detectable effect needs a Design with one ate an arm, not curves.")
+    if not isinstance(design, Design):
+        raise InputError("The detectable effect needs a simstudy.Design, not raw matrices.")
     n = values.whole_number("n", n, least=1)
     Formula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
 
@@ -81,7 +81,16 @@ def detectable_effect(
         low, high = (middle, high) if reached(middle) is False else (low, middle)
     if not reached(high):
         raise InputError(f"No possible effect reaches power {target:g} with n = {n}. Raise n.")
-    return stretch_effects(design, high).ate
+    return average_effects(stretch_effects(design, high))
+
+
+def average_effects(design: Design) -> tuple[float, ...]:
+    """Each arm's ATE, also when the design gives its relative risks point by point."""
+    if not isinstance(design.ate[0], tuple):
+        return design.ate
+    curves = Curves.of(design)
+    totals = curves.availability @ curves.success
+    return tuple((totals[1:] / totals[0]).tolist())
 
 
 def stretch_effects(design: Design, factor: float) -> Design:

@@ -21,7 +21,7 @@ def all_terms(curves: Curves) -> Floats:
 
 def working_beta(curves: Curves) -> Floats:
     """β with MEE_k(t) = f_tᵀβ_k, arm by arm. Shape (Kp,)."""
-    return np.linalg.lstsq(curves.f, curves.effect)[0].T.ravel()
+    return np.linalg.lstsq(curves.f, curves.effect)[0].T.astype(float).ravel()
 
 
 def working_theta(curves: Curves) -> Floats:

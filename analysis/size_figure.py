@@ -1,0 +1,34 @@
+"""The formula's power against n."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from simstudy.planning.answer import Answer
+
+from . import style
+from .files import write_file
+
+
+@style.journal()
+def save_power_curves(answers: Sequence[tuple[str, Answer]], path: Path) -> None:
+    """One curve a design, under its label. The file's ending gives its format."""
+    figure = style.new_figure(4.8, 3.2 + 0.17 * len(answers))
+    axes = figure.subplots()
+    for (name, answer), (colour, marker) in zip(answers, style.series_styles(), strict=False):
+        axes.plot(*zip(*answer.power_curve(), strict=True), color=colour)
+        words = ": ".join(filter(None, [name, f"n = {answer.n}, power {answer.power:.3f}"]))
+        axes.plot(answer.n, answer.power, marker, color=colour, ms=5, label=style.plain(words))
+    for target in {answer.target for _, answer in answers}:
+        draw_power_axes(axes, target)
+    figure.legend(loc="outside lower center")
+    write_file(path, style.render(figure, path.suffix[1:].lower()))
+
+
+def draw_power_axes(axes: Axes, target: float) -> None:
+    axes.axhline(target, color=style.GREY, lw=0.8, ls="--")
+    axes.set(xlabel="Number of people, n", ylabel="Power", ylim=(0, 1.01))
+    axes.set_xlim(left=0)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

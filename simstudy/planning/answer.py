@@ -1,0 +1,87 @@
+"""All that the formula says about one design, for people to read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from .calculator import Formula, cautions, detectable_effect, sample_size
+from .curves import Curves
+from .design import Design, contrast_name
+from .values import show
+
+TABLE_POWERS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+
+
+@dataclass(frozen=True)
+class Answer:
+    design: Design
+    significance: float
+    target: float
+    n: int
+    n_is_given: bool
+    warnings: tuple[str, ...]
+
+    @staticmethod
+    def of(design: Design, significance: float, target: float, n: int | None = None) -> "Answer":
+        """With no `n`, at the smallest that reaches the target power."""
+        if n is None:
+            size = sample_size(design, significance, target)
+            return Answer(design, significance, target, size.n, False, size.warnings)
+        Formula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
+        return Answer(design, significance, target, n, True, cautions(design, n))
+
+    @property
+    def formula(self) -> Formula:
+        return Formula.of(Curves.of(self.design))
+
+    @property
+    def power(self) -> float:
+        return self.power_at(self.n)
+
+    def power_at(self, n: int) -> float:
+        return self.formula.power(n, self.significance)
+
+    def n_for(self, power: float) -> int | None:
+        """The smallest n with this power, or None if it is past the limit."""
+        reachable = self.power_at(limits.PEOPLE) >= power
+        return self.formula.smallest_n(self.significance, power) if reachable else None
+
+    def power_table(self) -> list[tuple[int, float]]:
+        """This n and those that reach some round powers, each with its power."""
+        sizes = {self.n, *map(self.n_for, (self.target, *TABLE_POWERS))}
+        return [(n, self.power_at(n)) for n in sorted(filter(None, sizes))]
+
+    def power_curve(self) -> list[tuple[int, float]]:
+        """Power from the smallest n that the test allows to well past this one."""
+        last = max(self.n_for(0.98) or 0, 1.25 * self.power_table()[-1][0])
+        first = self.formula.controls + self.formula.rank + 1
+        sizes = np.unique(np.linspace(first, min(last, limits.PEOPLE), 150).astype(int))
+        return [(n, self.power_at(n)) for n in sizes.tolist()]
+
+    def lines(self) -> list[str]:
+        lines = [f"n = {self.n}, power {self.power:.4f}"]
+        if self.n_is_given:
+            needed = self.n_for(self.target)
+            needs = f"n = {needed}" if needed else f"more than {limits.PEOPLE:,} people"
+            lines += [f"Power {self.target:g} needs {needs}.", self._detectable()]
+        return [*lines, f"Null hypothesis: {null_hypothesis(self.design)}."]
+
+    def _detectable(self) -> str:
+        try:
+            ate = detectable_effect(self.design, self.n, self.significance, self.target)
+        except InputError as error:
+            return str(error)
+        listed = ",".join(f"{x:.5g}" for x in ate)
+        return f"Smallest detectable effect at power {self.target:g}: ate=[{listed}]."
+
+
+def null_hypothesis(design: Design) -> str:
+    """What the design's test would refute, in words."""
+    contrast, arms = contrast_name(design.contrast, design.arms), design.arms
+    if contrast == "any_effect":
+        return "the treatment has no effect" if arms == 1 else "no active arm has any effect"
+    if contrast == "arms_differ":
+        return f"the {arms} active arms have the same effect"
+    return f"the contrast {show(contrast)} of the arms' log relative risks is zero"
