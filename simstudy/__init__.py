@@ -4,12 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .engine.in_memory import simulate as simulate
+    from .sweep.workflow import run as run
+    from .errors import InputError as InputError
+    from .models.base import ArrayModel as ArrayModel
+    from .models.base import ChainModel as ChainModel
+    from .models.base import Now as Now
+    from .models.base import Previous as Previous
+    from .models.base import Trial as Trial
+    from .models.contract import check_model as check_model
     from .planning.calculator import detectable_effect as detectable_effect
     from .planning.calculator import power as power
     from .planning.calculator import sample_size as sample_size
     from .planning.curves import Curves as Curves
     from .planning.design import Design as Design
-    from .errors import InputError as InputError
+    from .store.results import load as load
+    from .trials.analyse import emee as emee
+    from .trials.example import example_trial as example_trial
+    from .trials.reader import read_trial as read_trial
 
 # Names load on first use, so that `simstudy size` pays for neither pandas nor numba.
 _HOMES = {
@@ -19,6 +31,18 @@ _HOMES = {
     "sample_size": "planning.calculator",
     "power": "planning.calculator",
     "detectable_effect": "planning.calculator",
+    "ChainModel": "models.base",
+    "ArrayModel": "models.base",
+    "Now": "models.base",
+    "Previous": "models.base",
+    "Trial": "models.base",
+    "check_model": "models.contract",
+    "simulate": "engine.in_memory",
+    "run": "sweep.workflow",
+    "load": "store.results",
+    "emee": "trials.analyse",
+    "example_trial": "trials.example",
+    "read_trial": "trials.reader",
 }
 __all__ = list(_HOMES)
 

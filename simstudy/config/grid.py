@@ -65,3 +65,27 @@ def rebuild(grid: Grid, change: Callable[[Factor], Grid]) -> Grid:
     if isinstance(grid, Factor):
         return change(grid)
     return replace(grid, parts=tuple(rebuild(part, change) for part in grid.parts))
+
+
+def optional_keys(grid: Grid) -> set[str]:
+    """The keys that some points have and others lack."""
+    return {factor.key for factor in factors(grid)} - _sure_keys(grid)
+
+
+def outline(grid: Grid) -> Any:
+    """The grid as plain lists, less empty parts and the folders of its files."""
+    if isinstance(grid, Factor):
+        return [grid.key, grid.values]
+    parts = [outline(part) for part in grid.parts]
+    return (
+        ["or", parts]
+        if isinstance(grid, Union)
+        else [grid.thin, [x for x in parts if x != [1, []]]]
+    )
+
+
+def _sure_keys(grid: Grid) -> set[str]:
+    if isinstance(grid, Factor):
+        return {grid.key}
+    keys = [_sure_keys(part) for part in grid.parts]
+    return set.intersection(*keys) if isinstance(grid, Union) else set().union(*keys)

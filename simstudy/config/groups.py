@@ -15,13 +15,13 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from .. import conf
 from ..errors import InputError, suggestion
 from ..models.base import parameter_names
 from ..models.plugins import load_plugin
 from ..planning.design import READERS as DESIGN_READERS
 from ..planning.values import anything
 from .files import find_file, read_yaml
+from .folder import conf_folder
 from .keys import TARGETS, flatten, read_value
 
 YAML = (".yaml", ".yml")
@@ -60,7 +60,7 @@ class Groups:
     def files(self, group: str) -> dict[str, Path]:
         """The group's options by name. As in Hydra, the package's own come first."""
         found: dict[str, Path] = {}
-        for root in (Path(conf.__file__).parent, *self.folders):
+        for root in (conf_folder(), *self.folders):
             for path in sorted((root / group).glob("*.yaml")) if group.isidentifier() else ():
                 found.setdefault(path.stem, path)
         return found

@@ -67,6 +67,20 @@ class Request:
         own = {key: label for layer in self.layers for key, label in layer.labels.items()}
         return own | {str(key): str(x) for key, x in self.study.get("labels", {}).items()}
 
+    @property
+    def factors(self) -> list[str]:
+        """The keys that are not the same in every setting."""
+        union_keys = grids.optional_keys(self.grid)
+        return [key for key, values in self.given.items() if len(values) > 1 or key in union_keys]
+
+    def fingerprint(self) -> str:
+        """A text that two requests share only if they have the same settings."""
+        defaults = {key: value for key, value in self.defaults.items() if not _is_option(key)}
+        grid = grids.rebuild(self.grid, lambda x: Product(()) if _is_option(x.key) else x)
+        return repr(
+            (grids.outline(grid), defaults, self.options["thin"], self.study.get("simulate"))
+        )
+
     def config(self) -> dict[str, str]:
         """Every key with its value, or with the values that it is swept over."""
         first = merge_layers(self.defaults, next(grids.points(self.grid)))

@@ -23,12 +23,19 @@ class Piece(NamedTuple):
     stop: int
 
 
-def cut_batches(seconds: Sequence[float], replicates: int, shards: int = 1) -> list[list[Piece]]:
-    """Batch b belongs to shard b mod `shards`. `seconds` has each setting's cost a replicate."""
+def cut_batches(
+    seconds: Sequence[float], replicates: int, shards: int = 1, fine: bool = False
+) -> list[list[Piece]]:
+    """Batch b belongs to shard b mod `shards`. `seconds` has each setting's cost a replicate.
+
+    `fine` cuts small plans into more batches, for a user's model that may be slower than it looks.
+    """
     ends = np.cumsum(seconds) * replicates
     if not len(ends) or not ends[-1]:
         return []
-    count = shards * _batches_a_shard(ends[-1] / shards, shards)
+    count = shards * _batches_a_shard(
+        ends[-1] / shards, shards, SHORTEST_BATCH / (20 if fine else 1)
+    )
     size = ends[-1] / count
     batches: list[list[Piece]] = [[] for _ in range(count)]
     for setting, (cost, end) in enumerate(zip(seconds, ends.tolist(), strict=True)):
@@ -53,7 +60,7 @@ def without(piece: Piece, stored: Iterable[tuple[int, int]]) -> Iterator[Piece]:
         yield Piece(piece.setting, start, piece.stop)
 
 
-def _batches_a_shard(seconds: float, shards: int) -> int:
+def _batches_a_shard(seconds: float, shards: int, shortest: float) -> int:
     """Enough to keep many cores busy and to lose little to a crash, in few enough files."""
-    wanted = max(min(seconds / SHORTEST_BATCH, BATCHES_A_SHARD), seconds / LONGEST_BATCH)
+    wanted = max(min(seconds / shortest, BATCHES_A_SHARD), seconds / LONGEST_BATCH)
     return max(1, min(math.ceil(wanted), MOST_BATCHES // shards))

@@ -29,11 +29,11 @@ class Death(Generic[Job]):
     again: bool
 
 
-def usable_cores() -> int:
-    """The cores that affinity, cgroups and a scheduler allow this process."""
+def usable_cores(asked: int | None = None) -> int:
+    """The cores that affinity, cgroups and a scheduler allow. `asked` overrules the first two."""
     names = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
     granted = [int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()]
-    return max(1, min([joblib.cpu_count(), *granted[:1]]))
+    return max(1, min([asked or joblib.cpu_count(), *granted[:1]]))
 
 
 def map_batches(

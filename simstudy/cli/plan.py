@@ -1,0 +1,82 @@
+"""`simstudy plan`."""
+
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .common import print_config, table, wants_help
+from .overrides_help import KEYS, options
+
+if TYPE_CHECKING:
+    from ..store.plans import Plan
+
+HELP = f"""\
+usage: simstudy plan [KEY=VALUE ...]
+
+List a sweep's settings with their n, name the invalid ones, and estimate the time and disk that
+`simstudy run` would take with the same words. Nothing is simulated or written.
+
+  simstudy plan study=all_hold
+  simstudy plan design.aspn=0.1,0.2,0.3 violation=aspn violation.size=0.8,1.25
+
+{KEYS}
+"""
+ROWS_ON_A_SCREEN = 30
+
+
+def main(words: Sequence[str]) -> None:
+    if wants_help(words):
+        return print(f"{HELP}\n{options('model', 'violation', 'design', 'study')}")
+    from ..config.arguments import Arguments
+    from ..config.request import read_request
+    from ..engine.workers import usable_cores
+    from ..sweep.workflow import checked_plan
+
+    request = read_request(Arguments.split(words))
+    if request.arguments.show_config:
+        return print_config(request)
+    plan = checked_plan(request)
+    print(_settings(plan, request.factors), end="\n\n")
+    print(_totals(plan, request.options["replicates"], usable_cores(request.options["workers"])))
+    if not words:
+        print(f"\n{options('study')}")
+
+
+def _settings(plan: "Plan", factors: Sequence[str]) -> str:
+    from .outcome import cell, factor_columns
+
+    shown = plan.settings.slice(0, ROWS_ON_A_SCREEN if sys.stdout.isatty() else None)
+    names = ["setting_id", *factor_columns(factors, shown.column_names), "n", "predicted_power"]
+    names += ["reason"] if len(plan.invalid) else []
+    rows = ([cell(*item) for item in row.items()] for row in shown.select(names).to_pylist())
+    rest = len(plan.settings) - len(shown)
+    more = f"\n… and {rest:,} more. To list them all, add: > plan.txt" if rest else ""
+    return table(rows, names) + more
+
+
+def _totals(plan: "Plan", replicates: int, workers: int) -> str:
+    import pyarrow.compute as pc
+
+    valid = plan.settings.filter(pc.is_null(plan.settings["reason"]))
+    smallest, largest = pc.min_max(valid["n"]).as_py().values()
+    seconds = pc.sum(valid["seconds"]).as_py() * replicates
+    fits = pc.sum(pc.equal(plan.coefficients["coefficient"], 1)).as_py() or 0
+    # Eight bytes for each of two statistics, and for three numbers a coefficient.
+    disk = replicates * (20 * fits + 24 * len(plan.coefficients))
+    return (
+        f"{len(plan.settings):,} settings, {len(plan.invalid):,} invalid; "
+        f"n from {smallest:,} to {largest:,}.\n"
+        f"Estimated time for {replicates:,} replicates each: {_duration(seconds)} of CPU, "
+        f"{_duration(seconds / workers)} on {workers} worker(s). Disk: {_size(disk)}."
+    )
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} seconds" if seconds >= 2 else "about a second"
+
+
+def _size(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 0.1):.1f} MB"

@@ -1,0 +1,35 @@
+"""`simstudy run`."""
+
+from collections.abc import Sequence
+
+from .common import print_config, wants_help
+from .overrides_help import KEYS, RUN_KEYS, options
+
+HELP = f"""\
+usage: simstudy run [KEY=VALUE ...]
+
+Size each setting of a sweep, simulate it, store the results as Parquet and draw a report.
+The same command again does only what is missing.
+
+  simstudy run study=all_hold
+  simstudy run model=gm0,gm_sc,gm_ea,weekend violation=none,aspn,availability
+  simstudy run model=gm_sc 'model.lag_effect=range(-0.4,0.5,0.1)' working.knows=nothing,averages
+
+{KEYS}
+
+{RUN_KEYS}
+"""
+
+
+def main(words: Sequence[str]) -> None:
+    if wants_help(words):
+        return print(f"{HELP}\n{options('model', 'violation', 'design', 'study')}")
+    from ..config.arguments import Arguments
+    from ..config.request import read_request
+    from ..sweep.workflow import run_request
+    from .outcome import print_outcome
+
+    request = read_request(Arguments.split(words))
+    if request.arguments.show_config:
+        return print_config(request)
+    print_outcome(run_request(request))

@@ -1,0 +1,105 @@
+"""Hand a run's shards to a Hydra launcher: one Hydra job a shard."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.types import RunMode
+
+from ..config.request import Request
+from ..engine.workers import usable_cores
+from ..errors import InputError
+from ..store.plans import Plan, read_plan
+from .progress import note
+from .simulator import Failures, Share, missing_batches, simulate_missing
+
+_QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
+
+
+@dataclass(frozen=True)
+class ShardTask:
+    """What a node runs. It finds the plans, and a user's model, on the shared file system."""
+
+    plans: dict[Path, str]
+    share: Share
+    workers: int | None
+
+    def __call__(self, config: Any) -> Failures | str:
+        """Errors are returned: a launcher that saw one would stop waiting for the other shards."""
+        try:
+            plans = {run: _stored_plan(run, name) for run, name in self.plans.items()}
+            share = replace(self.share, shard=config.shard)
+            return simulate_missing(plans, share, usable_cores(self.workers))
+        except (InputError, OSError) as error:
+            return f"Shard {config.shard}: {error}"
+
+
+def check_launcher(request: Request) -> None:
+    """Refuse a launcher that cannot be used, before anything is planned or written."""
+    words = request.arguments.hydra
+    if not words:
+        return
+    if not any(word.lstrip("+").startswith("hydra/launcher=") for word in words):
+        raise InputError(
+            f"{words[0]} applies only with hydra/launcher=…. The output folder is out=."
+        )
+    if request.options["shard"] is not None:
+        raise InputError("shard= runs one slice here, and hydra/launcher= submits all. Give one.")
+    if any("=submitit" in word for word in words) and not (
+        find_spec("hydra_plugins") and find_spec("hydra_plugins.hydra_submitit_launcher")
+    ):
+        raise InputError(
+            "The submitit launchers need the cluster extra. In simstudy's folder, run: "
+            "pip install '.[cluster]' (or: pip install hydra-submitit-launcher)"
+        )
+    try:
+        request.groups.hydra.config_loader.load_configuration("shard", words, RunMode.RUN)
+    except Exception as error:
+        raise InputError(f"{' '.join(words)}: {_brief(error)}") from None
+
+
+def launch(request: Request, plans: dict[Path, Plan], share: Share, out: Path) -> Failures:
+    """Submit the shards that have work left, and wait for them."""
+    shards = _unfinished_shards(plans, share)
+    if not shards:
+        return {}
+    logs = out.resolve() / "launcher" / uuid.uuid4().hex[:8]
+    folder = QuotedString(str(logs).replace("${", r"\${"), Quote.single).with_quotes()
+    words = [*_QUIET, f"hydra.sweep.dir={folder}", *request.arguments.hydra]
+    names = {run.resolve(): plan.name for run, plan in plans.items()}
+    task = ShardTask(names, share, request.options["workers"])
+    note(f"Submitting {len(shards)} shard(s). Their logs are under {logs}")
+    try:
+        sweep = [*words, f"shard={','.join(map(str, shards))}"]
+        batches = request.groups.hydra.multirun("shard", task, sweep, False)
+        returned = [job.return_value for batch in batches for job in batch]
+    except Exception as error:
+        raise InputError(
+            f"The launcher failed: {_brief(error)} Shards that did start may still be running, "
+            "and their work is kept. `simstudy status` shows what is left."
+        ) from None
+    for error_text in (value for value in returned if isinstance(value, str)):
+        raise InputError(error_text)
+    return {key: reason for failures in returned for key, reason in failures.items()}
+
+
+def _unfinished_shards(plans: dict[Path, Plan], share: Share) -> Sequence[int]:
+    batches = (x for run, plan in plans.items() for x in missing_batches(run, plan, share))
+    return sorted({batch[0].shard for batch in batches})
+
+
+def _stored_plan(run: Path, name: str) -> Plan:
+    if plan := read_plan(run, name):
+        return plan
+    raise InputError(
+        f"This node cannot read {run}. Put out= on a file system that the nodes share."
+    )
+
+
+def _brief(error: BaseException) -> str:
+    text = " ".join(str(error).split("Config search path")[0].split("Traceback")[0].split())
+    return text[:400].rstrip(".") + "."

@@ -1,0 +1,70 @@
+"""Every study of the paper in one folder: a run for each, simulated together."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..config.arguments import Arguments
+from ..config.files import find_file, read_yaml
+from ..config.folder import conf_folder
+from ..config.grammar import sweep_values
+from ..config.groups import Groups
+from ..config.request import Request, read_request
+from ..errors import InputError
+from ..planning.values import choice
+from ..store.manifest import STUDIES, earlier_manifest, write_manifest
+from .folders import command_manifest, out_folder
+from .progress import note
+from .workflow import Outcome, check_options, complete, open_run
+
+
+def paper_studies() -> list[str]:
+    return read_yaml(conf_folder() / "paper.yaml")["studies"]
+
+
+def reproduce(arguments: Arguments) -> Outcome:
+    names, groups = _chosen(arguments), Groups(arguments.folders)
+
+    def request_for(name: str, **more: str) -> Request:
+        overrides = arguments.overrides | {"study": name, **more}
+        return read_request(replace(arguments, overrides=overrides), groups=groups)
+
+    first = request_for(names[0])
+    check_options(first)
+    out = out_folder(first, "reproduce", arguments)
+    _open_collection(first, arguments, out, names)
+    plans = {}
+    for name in names:
+        run = out / STUDIES / name
+        note(f"Planning {name}")
+        try:
+            plans[run] = open_run(request_for(name, out=str(run), data="null"), run)
+        except InputError as error:
+            raise InputError(f"Study {name}: {error}") from None
+    return complete(first, out, plans)
+
+
+def _chosen(arguments: Arguments) -> list[str]:
+    known = paper_studies()
+    given = sweep_values("study", arguments.overrides.get("study", "glob(*)"), lambda: known)
+    listed = [name for item in given for name in (item if isinstance(item, list) else [item])]
+    chosen = {choice("study", name, known) for name in listed or [""]}
+    return [name for name in known if name in chosen]
+
+
+def _open_collection(request: Request, arguments: Arguments, out: Path, names: list[str]) -> None:
+    earlier = earlier_manifest(out, collection=True)
+    manifest = command_manifest("reproduce", arguments, out, request.options["replicates"])
+    manifest[STUDIES] = [x for x in paper_studies() if x in names or x in earlier.get(STUDIES, ())]
+    manifest["data"] = _drink_less_file(request.options["data"]) or earlier.get("data")
+    if manifest != earlier:
+        write_manifest(out, manifest)
+
+
+def _drink_less_file(name: str | None) -> str | None:
+    """Tried now, so that a wrong file does not come to light after half an hour's work."""
+    if name is None:
+        return None
+    from ..trials.drink_less import table_two
+
+    table_two(path := find_file(name, ()))
+    return str(path)

@@ -1,0 +1,118 @@
+"""Simulate whatever the runs' plans ask for and their folders lack."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ..config.resolve import build_setting
+from ..engine.batches import cut_batches, without
+from ..engine.setting import Setting
+from ..engine.workers import Death, map_batches
+from ..errors import InputError
+from ..kernel.warm_up import warm_up
+from ..store.plans import Plan, Recipe
+from ..store.replicates import Block, Columns, Inventory, write_blocks
+from .progress import progress_bar
+from .sizing import model_code
+
+WORTH_WORKERS = 2.0  # estimated seconds; less is done sooner than workers start
+Failures = dict[str, str]  # what went wrong, by setting id
+
+
+@dataclass(frozen=True)
+class Share:
+    """Which replicates this process is to see to."""
+
+    replicates: int
+    shards: int = 1
+    shard: int | None = None  # None is all of them
+
+
+class Job(NamedTuple):
+    run: Path
+    width: int  # of the run's files
+    recipe: Recipe
+    block: Block
+    seconds: float
+    shard: int
+
+
+def simulate_missing(plans: dict[Path, Plan], share: Share, workers: int) -> Failures:
+    batches = [batch for run, plan in plans.items() for batch in missing_batches(run, plan, share)]
+    if not batches:
+        return {}
+    warm_up()
+    seconds = sum(job.seconds for batch in batches for job in batch)
+    quick = workers == 1 or seconds < WORTH_WORKERS
+    in_process = quick and not any(plan.own_model for plan in plans.values())
+    failures: Failures = {}
+    with progress_bar("Simulating", seconds) as bar:
+        for result in map_batches(_run, batches, 0 if in_process else min(workers, len(batches))):
+            spent, found = _after_death(result) if isinstance(result, Death) else result
+            failures |= found
+            bar.update(min(spent, bar.total - bar.n))
+    return failures
+
+
+def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Job]]:
+    stored, width = Inventory.of(run).ranges(), plan.width
+    ids, seconds = (plan.settings[name].to_pylist() for name in ("setting_id", "seconds"))
+
+    def job(shard: int, position: int, start: int, stop: int) -> Job:
+        recipe = plan.recipe(position)
+        block = Block(ids[position], start, stop, recipe.values["analysis.methods"])
+        return Job(run, width, recipe, block, seconds[position] * (stop - start), shard)
+
+    batches = cut_batches(seconds, share.replicates, share.shards, fine=plan.own_model)
+    jobs = (
+        [job(shard, *x) for piece in batch for x in without(piece, stored.get(ids[piece[0]], ()))]
+        for shard, batch in zip(itertools.cycle(range(share.shards)), batches)
+        if share.shard in (None, shard)
+    )
+    return [batch for batch in jobs if batch]
+
+
+def simulate_block(recipe: Recipe, start: int, stop: int) -> Columns:
+    from ..engine.fitting import simulate_replicates  # numba loads only where it is used
+
+    return simulate_replicates(rebuild(recipe), recipe.values["seed"], start, stop)
+
+
+def rebuild(recipe: Recipe) -> Setting:
+    """The planned setting, provided that its model's code is still the same."""
+    values = recipe.values
+    if model_code(values) != recipe.code:
+        raise InputError(
+            f"The code of model {values['model']} has changed since this run was planned. "
+            "Restore it, or give the run's command again to simulate the new code."
+        )
+    return build_setting(values)
+
+
+def _run(jobs: Iterable[Job]) -> tuple[float, Failures]:
+    """Simulate a batch into one file. A setting that fails is left out, and the rest go on."""
+    failures: Failures = {}
+    seconds, first = [], next(jobs := iter(jobs))
+
+    def results() -> Iterator[tuple[Block, Columns]]:
+        for job in itertools.chain([first], jobs):
+            seconds.append(job.seconds)
+            try:
+                yield job.block, simulate_block(job.recipe, job.block.start, job.block.stop)
+            except (InputError, MemoryError) as error:
+                failures[job.block.setting_id] = str(error) or "Out of memory."
+
+    write_blocks(first.run, results(), first.width)
+    return sum(seconds), failures
+
+
+def _after_death(death: Death[Job]) -> tuple[float, Failures]:
+    reason = "A worker process died while this setting was running"
+    reason += (
+        ", and again when it ran alone. Check the model, and the memory."
+        if death.again
+        else ". A second try finished it."
+    )
+    return 0.0, {death.job.block.setting_id: reason}

@@ -1,0 +1,139 @@
+"""`run` and `reproduce`, from the command's words to a summarised folder."""
+
+import shlex
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from ..analysis.specs import check_figures
+from ..config.arguments import Arguments
+from ..config.request import Request, read_request
+from ..engine.workers import usable_cores
+from ..errors import InputError
+from ..store.manifest import earlier_manifest, read_manifest, write_manifest
+from ..store.plans import Plan, write_plan
+from ..store.results import Results, load
+from .folders import command_manifest, grid_manifest, out_folder
+from .gathering import check_files, gather
+from .launcher import check_launcher, launch
+from .planner import make_plan
+from .progress import MOST_NOTES, describe, note_each
+from .simulator import Failures, Share, simulate_missing
+
+
+@dataclass(frozen=True)
+class Outcome:
+    results: Results
+    report: Path | None
+    problem: str | None = None  # why the command should fail, now that all it could do is stored
+    shard: int | None = None
+
+
+def run(overrides: str | Sequence[str] = (), *, out: str | PathLike[str] | None = None) -> Results:
+    """`simstudy run` from Python. `overrides` are the command's words, as a list or one string."""
+    words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
+    words += [] if out is None else [f"out={Path(out)}"]
+    outcome = run_request(read_request(Arguments.split(words)))
+    if outcome.problem:
+        raise InputError(outcome.problem)
+    return outcome.results
+
+
+def run_request(request: Request) -> Outcome:
+    if request.options["data"]:
+        raise InputError(
+            "data= is for `simstudy reproduce`. To analyse a trial, use `simstudy fit`."
+        )
+    out = out_folder(request, request.study.get("name", "run"), request.arguments)
+    check_options(request)
+    return complete(request, out, {out: open_run(request, out)})
+
+
+def check_options(request: Request) -> None:
+    shard, shards = request.options["shard"], request.options["shards"]
+    if shard is not None and shard >= shards:
+        raise InputError(
+            f"shard={shard} does not exist: shards={shards} count from 0 to {shards - 1}."
+        )
+    check_launcher(request)
+
+
+def checked_plan(request: Request, run: Path | None = None) -> Plan:
+    """The request's plan, with its invalid settings named. It is an error if all of them are."""
+    plan = make_plan(request, usable_cores(request.options["workers"]), run)
+    invalid, settings = plan.invalid, plan.settings
+    if len(invalid) == len(settings):
+        reason = invalid["reason"][0].as_py()
+        start = f"None of the {len(settings):,} settings is valid. The first: "
+        raise InputError(start + reason if len(settings) > 1 else reason)
+    check_figures(request.study.get("figures", []), settings.column_names)
+    rows = invalid.slice(0, MOST_NOTES).to_pylist()
+    lines = [f"Invalid: {describe(row, request.factors)}: {row['reason']}" for row in rows]
+    note_each(lines, len(invalid), " invalid settings, each with its reason in the summary")
+    return plan
+
+
+def open_run(request: Request, run: Path) -> Plan:
+    """Plan the request, and record the plan in its folder."""
+    earlier = earlier_manifest(run)
+    plan = checked_plan(request, run)
+    manifest = command_manifest("run", request.arguments, run, request.options["replicates"])
+    manifest |= grid_manifest(request)
+    manifest["plans"] = list(dict.fromkeys([plan.name, *earlier.get("plans", [])]))
+    if not earlier:
+        write_manifest(run, manifest)  # first, so that the folder is never taken for a stranger's
+    write_plan(run, plan)
+    if earlier and earlier != manifest:
+        write_manifest(run, manifest)
+    return plan
+
+
+def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
+    """Simulate what is missing. Unless this is one shard of many, summarise and report."""
+    options = request.options
+    share = Share(options["replicates"], options["shards"], options["shard"])
+
+    def simulate() -> Failures:
+        if request.arguments.hydra:
+            return launch(request, plans, share, out)
+        return simulate_missing(plans, share, usable_cores(options["workers"]))
+
+    for folder in plans:
+        check_files(folder)
+    if share.shard is not None:
+        return Outcome(load(out), None, _problem(plans, simulate()), share.shard)
+    try:
+        failures = simulate()
+    except (KeyboardInterrupt, InputError):
+        with suppress(InputError, OSError):
+            gather(out)
+        raise
+    if gather(out, failures):  # damage inside a file shows only when its rows are read
+        gather(out, failures := failures | simulate())
+    problem, results = _problem(plans, failures), load(out)
+    return Outcome(results, draw_report(results) if options["report"] else None, problem)
+
+
+def draw_report(results: Results) -> Path:
+    from ..analysis.report import write_report  # matplotlib loads only where it is used
+
+    return write_report(results)
+
+
+def _problem(plans: dict[Path, Plan], failures: Failures) -> str | None:
+    """Name each setting whose model or worker failed."""
+    lines, broken = [], 0
+    for folder, plan in plans.items():
+        factors = read_manifest(folder)["factors"]
+        broken += sum(filter(None, plan.settings["fault"].to_pylist()))
+        for row in plan.among(failures).to_pylist():
+            lines.append(f"Failed: {describe(row, factors)}: {failures[row['setting_id']]}")
+    note_each(lines, len(lines), " failed settings")
+    if not lines and not broken:
+        return None
+    return (
+        f"A model or a worker failed in {len(lines) + broken:,} setting(s), named above. "
+        "The rest is stored, and the same command does only what is missing."
+    )
