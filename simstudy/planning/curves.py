@@ -60,6 +60,10 @@ class Curves:
         uniform = rng.random(np.shape(available))
         return sum(uniform >= edge for edge in edges) * np.asarray(available, dtype=bool)
 
+    def success_under(self, arm: Integers) -> Floats:
+        """The success probability at each point of an (n, T) array of arms."""
+        return self.success.take(arm + (self.arms + 1) * np.arange(self.decision_points))
+
     @classmethod
     def of(cls, design: Design) -> "Curves":
         """The curves that a design's averages and shapes describe."""
