@@ -14,6 +14,7 @@ COMMANDS = {
     "size": "the sample size for a design, or the power at a given n",
     "stress": "how one design's power holds when its assumptions fail",
     "fit": "analyse a real trial from a data file",
+    "check": "test that a generative model keeps its contract",
     "plan": "list a sweep's settings, their n, and its cost; runs nothing",
     "run": "size, simulate, store and report a sweep",
     "reproduce": "every study of the paper, with a verdict on each claim",

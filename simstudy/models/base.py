@@ -119,6 +119,18 @@ class ArrayModel(Model):
         return None
 
 
+def as_model(model: Any) -> ChainModel | ArrayModel:
+    """The model itself, or for a class the model with its defaults."""
+    if isinstance(model, type) and issubclass(model, Model):
+        model = model()
+    if not isinstance(model, ChainModel | ArrayModel):
+        raise InputError(
+            f"model must be a simstudy.ChainModel or ArrayModel, not {model!r}. "
+            "The built-in ones are in simstudy.generative_models."
+        )
+    return model
+
+
 def parts_of(model: Model) -> tuple[Any, ...]:
     return model.parts if isinstance(model, Combined) else (model,)
 

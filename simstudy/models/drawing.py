@@ -13,7 +13,7 @@ from .marginals import Marginals
 from .plugins import ModelError, users_code
 
 PILOT_CELLS = 1_000_000
-PILOT_TRIAL = 2_000  # people drawn at a time
+PILOT_TRIAL = 2_000  # the most people drawn at a time, and the fewest in all
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +53,12 @@ def draw_pilot(model: ArrayModel, curves: Curves) -> Pilot:
     """About a million decision points from a fixed seed, and the marginals, exact if stated."""
     check_success(curves)
     rng = np.random.default_rng(0)
-    count = max(1, PILOT_CELLS // (PILOT_TRIAL * curves.decision_points))
+    people = min(PILOT_TRIAL, PILOT_CELLS // curves.decision_points)
+    count = max(PILOT_TRIAL, PILOT_CELLS // curves.decision_points) // people
     counts = np.zeros((curves.decision_points, 2 * curves.arms + 4))
     states, available = [], np.zeros(len(counts))
     for _ in range(count):
-        trial = draw_trial(model, curves, PILOT_TRIAL, rng)
+        trial = draw_trial(model, curves, people, rng)
         states.append(encode_states(trial.available, trial.arm, trial.outcome))
         counts += _weighted_counts(trial, states[-1], counts.shape)
         available += trial.available.mean(axis=0) / count

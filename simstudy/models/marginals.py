@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..arrays import Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Marginals:
     availability: Floats  # τ(t), (T,)
     success: Floats  # E(Y_t | available, A_t = k), (T, K + 1); column 0 is SPNC(t)
@@ -23,3 +23,8 @@ class Marginals:
     def ate(self) -> Floats:
         totals = self.availability @ self.success
         return totals[1:] / totals[0]
+
+    def __repr__(self) -> str:
+        ate = ", ".join(f"{x:.4g}" for x in self.ate)
+        source = "exact" if self.exact else "estimated by simulation"
+        return f"ASPN {self.aspn:.4g}, AA {self.aa:.4g}, ATE {ate} ({source})"

@@ -1,0 +1,174 @@
+"""One check of what the framework relies on in a generative model."""
+
+import inspect
+import pickle
+import random
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..planning.curves import ROUNDING, Curves, check_success
+from ..planning.design import Design
+from .base import ArrayModel, ChainModel, Model, Trial, as_model, parts_of
+from .chain import build_chain
+from .drawing import draw_pilot, draw_trial
+from .marginals import Marginals
+from .plugins import ModelError, users_code
+
+# Availability below 1, or treatment while unavailable could never show.
+TRIAL_DESIGN = Design(30, (1, 1, 1), ate=(1.2, 1.6), aspn=0.2, aa=0.7)
+LARGE_DRAW = 600_000  # decision points
+TOO_FAR = 5.5  # standard errors; chance alone gets this far once in 25 million comparisons
+_SOURCES = ("default_rng", "RandomState", "PCG64", "MT19937", "Philox", "SFC64", "seed")
+
+
+def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Marginals:
+    """Raise `InputError` with the first fault of the model under this design.
+
+    A sound model's marginals are returned.
+    """
+    model = as_model(model)
+    if not isinstance(design, Design):
+        raise InputError(f"design must be a simstudy.Design, not a {type(design).__name__}.")
+    curves = Curves.of(design)
+    if isinstance(model, ChainModel):
+        _check_randomness(model, lambda seed: [build_chain(model, curves).transition])
+        marginals = build_chain(model, curves).marginals
+    else:
+        marginals = _check_draws(model, curves)
+    with users_code(f"{type(model).__name__} cannot be sent to worker processes"):
+        pickle.loads(cloudpickle.dumps(model))
+    return marginals
+
+
+def _check_draws(model: ArrayModel, curves: Curves) -> Marginals:
+    def draw(n: int, seed: int) -> Trial:
+        return draw_trial(model, curves, n, _WatchedGenerator(np.random.PCG64(seed)))
+
+    def arrays(seed: int) -> list[Any]:
+        trial = draw(51 + (curves.decision_points == 51), seed)  # n = T would hide a swapped shape
+        return [trial.available, trial.arm, trial.outcome, *trial.covariates.values()]
+
+    check_success(curves)
+    _check_randomness(model, arrays)
+    marginals = draw_pilot(model, curves).marginals
+    large = draw(max(200, min(20_000, LARGE_DRAW // curves.decision_points)), seed=3)
+    _check_arms(model, large, curves)
+    if marginals.exact:
+        _check_marginals(model, large, marginals)
+    return marginals
+
+
+def _check_randomness(model: Model, draw: Callable[[int], list[Any]]) -> None:
+    """The same generator gives the same arrays, and nothing else is drawn from or seeded."""
+    state = _global_state()
+    (first, seeds), (_, other_seeds), (again, _) = (
+        _with_seeds_noted(model, partial(draw, seed)) for seed in (1, 2, 1)
+    )
+    if state != _global_state():
+        fault = "draws from the global generator of np.random or random"
+    elif seeds & other_seeds:
+        fault = "makes a generator of its own"
+    elif not all(map(partial(np.array_equal, equal_nan=True), first, again)):
+        fault = "gives different results on the same input"
+    else:
+        return
+    way_out = "Take all randomness from the `rng` passed to draw, and keep no state between calls."
+    if isinstance(model, ChainModel):
+        way_out = "A chain model returns probabilities and draws nothing; an ArrayModel may draw."
+    raise ModelError(f"{model!r} {fault}, so its runs could not be trusted or repeated. {way_out}")
+
+
+def _global_state() -> bytes:
+    return pickle.dumps([np.random.get_state(), random.getstate()])
+
+
+def _with_seeds_noted(model: Model, draw: Callable[[], Any]) -> tuple[Any, set[bytes]]:
+    """The draw, and the seeds that the model gave to NumPy meanwhile."""
+    seeds: set[bytes] = set()
+
+    def noting(source: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        caller = inspect.stack(0)[1].frame.f_globals.get("__name__")
+        if caller in modules:
+            seeds.add(pickle.dumps([arguments, keywords]))
+        return source(*arguments, **keywords)
+
+    methods = [x for part in parts_of(model) for _, x in inspect.getmembers(part, inspect.ismethod)]
+    spaces = [x.__globals__ for x in methods if hasattr(x, "__globals__")]
+    modules = {space.get("__name__") for space in spaces}
+    sources = {name: getattr(np.random, name) for name in _SOURCES}
+    with ExitStack() as patches:
+        for space in [vars(np.random), *spaces]:
+            found = {x: partial(noting, y) for x, y in sources.items() if space.get(x) is y}
+            patches.callback(space.update, {name: sources[name] for name in found})
+            space.update(found)
+        return draw(), seeds
+
+
+class _Uniforms(np.ndarray):
+    """Uniform draws that object to being compared with anything but a probability."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        plain = [x.view(np.ndarray) if isinstance(x, _Uniforms) else x for x in inputs]
+        if "out" in options:
+            options["out"] = tuple(np.asarray(x) for x in options["out"])
+        if ufunc in (np.less, np.less_equal, np.greater, np.greater_equal):
+            outside = [np.asarray(x)[~(abs(np.asarray(x) - 0.5) <= 0.5 + ROUNDING)] for x in plain]
+            for given, wrong, other in zip(inputs, outside, outside[::-1], strict=True):
+                if isinstance(given, _Uniforms) and not wrong.size and other.size:
+                    raise ValueError(f"a probability is {other[0]:.4g}, outside 0 to 1.")
+        return getattr(ufunc, method)(*plain, **options)
+
+
+class _WatchedGenerator(np.random.Generator):
+    def random(self, *arguments: Any, **options: Any) -> Any:
+        drawn = super().random(*arguments, **options)
+        return drawn.view(_Uniforms) if isinstance(drawn, np.ndarray) else drawn
+
+    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
+        is_standard = np.ndim(low) == np.ndim(high) == 0 and (low, high) == (0, 1)
+        return self.random(size) if is_standard else super().uniform(low, high, size)
+
+
+def _check_arms(model: ArrayModel, trial: Trial, curves: Curves) -> None:
+    """Weighted by the inverse of its probability, each arm fills the available points."""
+    t = np.arange(curves.decision_points)
+    stated = curves.randomization[t, trial.arm] if trial.probability is None else trial.probability
+    for arm in range(curves.arms + 1):
+        given = (trial.arm == arm) / np.where(trial.available, stated, 1)
+        if _is_off_zero((given - 1) * trial.available):
+            raise ModelError(
+                f"{model!r} does not assign arm {arm} with the probability that the analysis "
+                "will use. Draw arms with curves.randomize(available, rng), or return each "
+                "arm's own probability in Trial(..., probability)."
+            )
+
+
+def _check_marginals(model: ArrayModel, trial: Trial, stated: Marginals) -> None:
+    weight = trial.available.astype(float)
+    if trial.probability is not None:
+        weight /= np.where(trial.available, trial.probability, 1)
+    misses = {"availability": trial.available - stated.availability} | {
+        f"success under arm {arm}": weight * (trial.arm == arm) * (trial.outcome - success)
+        for arm, success in enumerate(stated.success.T)
+    }
+    for what, miss in misses.items():
+        if _is_off_zero(miss):
+            raise ModelError(
+                f"{type(model).__name__}.marginals disagrees with its draws about {what}. "
+                "Correct it, or remove it to have the marginals estimated."
+            )
+
+
+def _is_off_zero(misses: Floats) -> bool:
+    """Whether people's totals, over the whole trial or a third of it, average other than 0."""
+    totals = np.array([x.sum(axis=1) for x in (misses, *np.array_split(misses, 3, axis=1))])
+    # The added 1 allows for events too rare to have shown their variance.
+    spread = np.sqrt(totals.shape[1] * totals.var(axis=1) + 1)
+    return bool((abs(totals.sum(axis=1)) > TOO_FAR * spread).any())
