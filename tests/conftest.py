@@ -30,3 +30,16 @@ def cli(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """Find one of other people's data files, which are kept beside the clone, or skip."""
+
+    def find(name):
+        path = Path(__file__).resolve().parents[1] / "../shared/data" / name
+        if not path.is_file():
+            pytest.skip(f"{name} is other people's data, and is not part of the project")
+        return path
+
+    return find
