@@ -1,0 +1,47 @@
+"""Figures and tables saved beside a report, each returned as a block of its page."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from . import style
+from .files import replacing, write_file
+from .latex import latex_table, write_csv
+from .page import Picture, Table
+from .plots.data import Plot
+from .plots.figure import draw
+from .symbols import as_html, as_text
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+
+    def picture(self, name: str, plot: Plot) -> Picture | None:
+        drawing = draw(plot)
+        if drawing is None:
+            return None
+        png = style.save(drawing.figure, self.folder / "figures", name)
+        caption = f"{plot.spec.caption or _subject(plot)} {drawing.caption}"
+        return Picture(png, as_html(f"{caption} (figures/{name}.pdf)"))
+
+    def table(self, name: str, frame: pd.DataFrame, caption: str, **options: Any) -> Table:
+        """Headings may hold symbols. `options` are those of `Table`."""
+        table = Table(frame.rename(columns=as_html), f"{caption} (tables/{name}.csv)", **options)
+        written = frame.rename(columns=as_text)
+        with replacing(self.folder / "tables" / f"{name}.csv") as scratch:
+            write_csv(written, scratch)
+        write_file(self.folder / "tables" / f"{name}.tex", latex_table(written, table.decimals))
+        return table
+
+
+def _subject(plot: Plot) -> str:
+    measure, spec = plot.label(plot.measure), plot.spec
+    if spec.kind == "histogram":
+        return f"{measure} across settings."
+    if len(spec.x) > 1 or spec.is_surface:
+        return f"{measure} against each factor." if len(spec.x) > 1 else f"{measure}."
+    x = plot.label(spec.x[0])
+    return f"{measure} against {x[0].lower() + x[1:] if x[1:2].islower() else x}."

@@ -1,0 +1,1 @@
+"""The report on the whole paper: its claims, its tables, and our verdicts on them."""

@@ -1,0 +1,1 @@
+"""From the spec of a figure and a run to the figure."""

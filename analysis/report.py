@@ -1,0 +1,54 @@
+"""A stored run's `report.html`, with its `figures/` and `tables/`."""
+
+from pathlib import Path
+
+from simstudy.store.results import Results
+
+from . import sections
+from .automatic import automatic_figures
+from .output import Output
+from .page import Block, Section, write_page
+from .paper.report import paper_blocks
+from .specs import Spec, read_figures
+from .sweep import Sweep
+from .symbols import as_html
+
+
+def write_report(results: Results) -> Path:
+    """Draw from what is stored, however little that is. Nothing is simulated."""
+    output = Output(results.path)
+    if results.studies:
+        title = "Reproduction of Lin and Qian's study"
+        subtitle = "Micro-randomized Trials with Categorical Treatments and Binary Proximal Outcome"
+        blocks = paper_blocks(results, output)
+    else:
+        sweep = Sweep(results)
+        title = as_html(
+            str(sweep.about.get("title") or sweep.about.get("name", "Simulation study"))
+        )
+        subtitle = as_html(str(sweep.about.get("description") or ""))
+        blocks = _sweep_blocks(sweep, output)
+    blocks.append(sections.provenance(results.manifest))
+    return write_page(results.path / "report.html", title, blocks, subtitle)
+
+
+def _sweep_blocks(sweep: Sweep, output: Output) -> list[Block]:
+    blocks: list[Block] = [sections.counts(sweep), *sections.cautions(sweep)]
+    if sweep.simulated.any():
+        caption = "Rejection rates, with the small-sample correction unless marked."
+        blocks.append(output.table("overview", sections.overview(sweep), caption))
+    declared = {_subject(spec) for spec in read_figures(sweep.about.get("figures", []))}
+    extra = {name: x for name, x in automatic_figures(sweep).items() if _subject(x) not in declared}
+    figures = [
+        *sections.declared_figures(sweep, output),
+        *sections.named_figures(sweep, output, extra),
+    ]
+    if figures:
+        blocks.append(Section("Figures", figures))
+    tables = [*sections.result_tables(sweep, output), *sections.trouble_tables(sweep)]
+    return [*blocks, Section("Settings", tables)]
+
+
+def _subject(spec: Spec) -> tuple[object, ...]:
+    """Figures with the same subject would say the same thing twice."""
+    return spec.kind, spec.x, spec.y, bool(spec.where)
