@@ -67,7 +67,7 @@ class Rate:
         return Rate(*map(sum, pairs))
 
     def __str__(self) -> str:
-        return f"{self.value:.3f} (Monte Carlo SE {self.mcse:.3f})"
+        return f"{self.value:.3f} (Monte Carlo SE {self.mcse:.4f})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +94,7 @@ class Simulation:
     def __repr__(self) -> str:
         return (
             f"n = {self.n}, {self.replicates:,} replicates, {self.failed:,} failed fits\n"
-            f"Rejection rate {self.rejection_rate:.3f} (Monte Carlo SE {self.mcse:.3f}); "
+            f"Rejection rate {self.rejection_rate:.3f} (Monte Carlo SE {self.mcse:.4f}); "
             f"unadjusted {self.rejection_rate_unadjusted:.3f}; "
             f"predicted {self.predicted_power:.3f}\n"
             f"The model has {self.marginals}"

@@ -105,7 +105,7 @@ def _with_seeds_noted(model: Model, draw: Callable[[], Any]) -> tuple[Any, set[b
     sources = {name: getattr(np.random, name) for name in _SOURCES}
     with ExitStack() as patches:
         for space in [vars(np.random), *spaces]:
-            found = {x: partial(noting, y) for x, y in sources.items() if space.get(x) is y}
+            found = {x: partial(noting, sources[x]) for x in sources if space.get(x) is sources[x]}
             patches.callback(space.update, {name: sources[name] for name in found})
             space.update(found)
         return draw(), seeds

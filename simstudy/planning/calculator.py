@@ -97,10 +97,14 @@ def stretch_effects(design: Design, factor: float) -> Design:
     """The design with the tested part of its log ATEs multiplied by `factor`."""
     contrast, log_ate = Curves.of(design).contrast, np.log(design.ate)
     tested = contrast.any(axis=0)
-    compares_arms = np.allclose(contrast.sum(axis=1), 0)
-    anchor = log_ate[..., [tested.argmax()]] if compares_arms else 0.0
+    anchor = log_ate[..., [tested.argmax()]] if compares_arms(contrast) else 0.0
     stretched = np.where(tested, anchor + factor * (log_ate - anchor), log_ate)
     return replace(design, ate=np.exp(stretched.clip(-50, 50)))
+
+
+def compares_arms(contrast: Floats) -> bool:
+    """Whether the test is of differences between arms, whatever their common effect."""
+    return np.allclose(contrast.sum(axis=1) / abs(contrast).max(), 0)
 
 
 def as_curves(design: Design | Curves) -> Curves:
@@ -190,7 +194,7 @@ def asymptotic_variance(curves: Curves) -> Floats:
 
 def cautions(design: Design | Curves, n: int) -> tuple[str, ...]:
     """Reasons to doubt the formula's answer, or that the design says what was meant."""
-    notes = _unused_keys(design) if isinstance(design, Design) else []
+    notes = unused_keys(design) if isinstance(design, Design) else []
     if not _baseline_spans_effect(as_curves(design)):
         notes.append(
             "The formula's guarantee needs p_t(k)·f_t in the span of g_t, and it is not: the "
@@ -212,7 +216,7 @@ def _baseline_spans_effect(curves: Curves) -> bool:
     return bool(abs(rest).max() < 1e-8 * abs(needed).max())
 
 
-def _unused_keys(design: Design) -> list[str]:
+def unused_keys(design: Design) -> list[str]:
     shaped = [
         ("effect_theta", "effect_shape", "ate", isinstance(design.ate[0], tuple)),
         ("gap_theta", "effect_shape", "ate", isinstance(design.ate[0], tuple)),

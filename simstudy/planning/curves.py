@@ -124,6 +124,15 @@ def shape_weights(shape: str, theta: float, points: int) -> Floats:
     return np.ones(points)
 
 
+def availability_wave(shape: str, points: int) -> Floats:
+    """What θ_τ multiplies."""
+    return {
+        "constant": np.zeros(points),
+        "linear": -scaled_time(points),
+        "periodic": np.sin(np.arange(1, points + 1)),
+    }[shape]
+
+
 def fit_to_average(w: Floats, weights: Floats, target: float, key: str) -> Floats:
     """c·w, with c such that Σ weights·exp(c·w) = target.
 
@@ -166,14 +175,9 @@ def _curves_of(design: Design) -> Curves:
 
 
 def _availability(design: Design) -> Floats:
-    points = design.decision_points
     if isinstance(design.aa, tuple):
         return np.array(design.aa)
-    wave = {
-        "constant": np.zeros(points),
-        "linear": -scaled_time(points),
-        "periodic": np.sin(np.arange(1, points + 1)),
-    }[design.availability_shape]
+    wave = availability_wave(design.availability_shape, design.decision_points)
     tau = design.aa + design.availability_theta * wave
     _check_availability(tau, "aa or availability_theta")
     return tau.clip(0, 1)

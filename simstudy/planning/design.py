@@ -174,9 +174,11 @@ def _check_levels(design: Design) -> None:
             )
         outside = (level < 0) | (level > 1) if key == "aa" else (level <= 0) | (level >= 1)
         if outside.any() or not level.any():
+            point = outside.argmax()
             raise InputError(
-                f"{key} is a probability and must lie between 0 and 1 (as 0.2 or 20%), "
-                f"not {level.flat[outside.argmax()]:g}."
+                f"{key} is a probability and must lie between 0 and 1, not {level.flat[point]:.4g}"
+                + (f" at decision point {point + 1}" if level.shape else "")
+                + ". Write it as 0.2 or 20%."
             )
 
 

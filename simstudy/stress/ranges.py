@@ -1,0 +1,111 @@
+"""Power across each assumption's range, and the values at which it gives way."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from simstudy.generative_models.gm0 import Independent
+
+from ..engine.prediction import predict
+from ..engine.setting import Setting
+from .corner import is_effect, weakest_effect
+from .results import Point
+from .scenarios import Assumption, Scenario, displaces, fault, setting_of
+from .simulator import Simulator
+
+Ranges = dict[Assumption, list[Point]]  # each in order of value
+
+
+def cross_ranges(
+    simulator: Simulator, assumed: Point, assumptions: Sequence[Assumption], replicates: int
+) -> Ranges:
+    """Each assumption at its ends, at its assumed value, and half way between."""
+    planned = simulator.planned
+    is_plain = type(planned.model) is Independent
+    ranges = {
+        x: [assumed] if is_plain or not displaces(x, planned.model) else [] for x in assumptions
+    }
+    scenarios = [
+        {x: value}
+        for x in assumptions
+        for value in _values(planned, x)
+        if value != x.assumed or not ranges[x]
+    ]
+    return _with_points(simulator, ranges, scenarios, replicates)
+
+
+def probe_breaks(simulator: Simulator, ranges: Ranges, threshold: float, replicates: int) -> Ranges:
+    """The ranges with a precise point wherever power seems to cross the threshold."""
+    scenarios = [
+        {x: value}
+        for x, points in ranges.items()
+        for value in breaks(simulator.planned, x, points, threshold)
+    ]
+    return _with_points(simulator, ranges, scenarios, replicates)
+
+
+def breaks(
+    planned: Setting, assumption: Assumption, points: Sequence[Point], threshold: float
+) -> Iterator[float]:
+    """Going down from the assumed value, then up: where power first falls below the threshold."""
+    down = [x for x in reversed(points) if x.value(assumption) <= assumption.assumed]
+    up = [x for x in points if x.value(assumption) >= assumption.assumed]
+    for side in (down, up):
+        pair = next((pair for pair in pairwise(side) if pair[1].rate.value < threshold), None)
+        if pair and pair[0].rate.value >= threshold:
+            yield _crossing(planned, assumption, pair, threshold)
+
+
+def worst_point(points: Sequence[Point]) -> Point:
+    """The point predicted to be worst, unless simulation clearly finds another.
+
+    Always taking the lowest simulated power would mistake chance for harm.
+    """
+    simulated = min(points, key=lambda x: x.rate.value)
+    if any(math.isnan(x.noncentrality) for x in points):
+        return simulated
+    # Of points that differ only by rounding, the assumed one comes first.
+    predicted = min(points, key=lambda x: x.noncentrality * (1 + 1e-6 * len(x.scenario)))
+    error = math.hypot(simulated.rate.mcse, predicted.rate.mcse)
+    return simulated if predicted.rate.value - simulated.rate.value > 3 * error else predicted
+
+
+def _values(planned: Setting, assumption: Assumption) -> list[float]:
+    ends = (assumption.low, assumption.assumed, assumption.high)
+    values = {*ends, *((end + assumption.assumed) / 2 for end in ends)}
+    if is_effect(assumption):
+        values.add(weakest_effect(planned, {}, assumption))
+    return sorted(values)
+
+
+def _with_points(
+    simulator: Simulator, ranges: Ranges, scenarios: Sequence[Scenario], replicates: int
+) -> Ranges:
+    valid = [x for x in scenarios if not fault(simulator.planned, x)]
+    new = simulator.points(valid, replicates)
+    return {
+        x: sorted([*old, *(y for y in new if x in y.scenario)], key=lambda point: point.value(x))
+        for x, old in ranges.items()
+    }
+
+
+def _crossing(
+    planned: Setting, assumption: Assumption, pair: tuple[Point, Point], threshold: float
+) -> float:
+    """Between two points, power follows the predicted curve bent to pass through both."""
+    first, last = (point.value(assumption) for point in pair)
+    follows = all(x.marginals.exact and not math.isnan(x.noncentrality) for x in pair)
+
+    def predicted(share: float) -> float:
+        scenario = {assumption: first + share * (last - first)}
+        return predict(setting_of(planned, scenario)).power if follows else 0.0
+
+    offsets = [point.rate.value - predicted(share) for share, point in enumerate(pair)]
+
+    def excess(share: float) -> float:
+        return round(predicted(share) + np.interp(share, (0, 1), offsets) - threshold, 12)
+
+    return first + brentq(excess, 0, 1, xtol=0.005) * (last - first)
