@@ -67,7 +67,8 @@ def read_arms(
 
 
 def _check_none_survived(name: str, reference: object, labels: list[str], empty: Mask) -> None:
-    if empty.any() and squeeze(reference).casefold() == "none" and position("none", labels) is None:
+    lost = squeeze(reference).casefold() == "none" and position("none", labels) is None
+    if lost and labels and empty.any():
         raise InputError(
             f"Column {name} has no arm None, but is empty at {empty.sum():,} available points. "
             "Fill them in. pandas.read_csv takes None for missing; simstudy.read_trial does not."

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from statistics import median_high
 
@@ -31,8 +31,8 @@ def read_text(path: Path, encoding: str | None) -> pd.DataFrame:
     if _width(text, separator) < 2:
         separator, text = " ", re.sub(r"(?m) +(?=\r?$)", "", text)
     rows = dict(_split(text, separator, path.name))
-    grid = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
-    return table_in(grid, path.name)
+    columns = dict(enumerate(zip_longest(*rows.values())))
+    return table_in(pd.DataFrame(columns, index=list(rows), dtype=object), path.name)
 
 
 def table_in(grid: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -82,13 +82,13 @@ def _width(text: str, separator: str) -> int:
 
 def _split(text: str, separator: str, source: str) -> Iterator[tuple[int, list[str]]]:
     """Each row with the number of its first line."""
-    line = 1
+    line, width = 1, 2
     try:
         for row in _rows(text, separator):
             yield line, row
-            inner_lines = "".join(row).split("\n")[1:]
+            inner_lines, width = "".join(row).split("\n")[1:], max(width, len(row))
             # An unclosed quote swallows the rows below it into one cell.
-            if len(row) > 1 and any(s.count(separator) >= len(row) - 1 for s in inner_lines):
+            if any(inner.count(separator) == width - 1 for inner in inner_lines):
                 raise csv.Error
             line += 1 + len(inner_lines)
     except csv.Error:

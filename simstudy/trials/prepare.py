@@ -74,7 +74,7 @@ def prepare(frame: pd.DataFrame, request: Request) -> Prepared:
     needed = seen.availability != 0
     given = probabilities.given_numerator(columns, request.numerator, seen.arms, needed)
     formulas = _formulas(seen, request)
-    missing = _missing(seen, given, formulas)
+    missing = _missing(seen, request.probability, given, formulas)
     complete = checks.complete_rows(columns, missing, needed, request.drop_missing)
     order = seen.timeline.order
     used = order[complete[order]]
@@ -165,8 +165,10 @@ def _check_in_history(role: str, variable: str, names: dict[str, str], window: i
         )
 
 
-def _missing(seen: _Observed, numerator: Floats | None, formulas: list[Formula]) -> dict[str, Mask]:
-    """Where each ingredient of the fit is missing."""
+def _missing(
+    seen: _Observed, given: Any, numerator: Floats | None, formulas: list[Formula]
+) -> dict[str, Mask]:
+    """Where each ingredient of the fit is missing. `given` is the probability as typed."""
     by_role = {
         "id": seen.timeline.person < 0,
         "time": np.isnan(seen.timeline.time),
@@ -175,7 +177,8 @@ def _missing(seen: _Observed, numerator: Floats | None, formulas: list[Formula])
         "availability": np.isnan(seen.availability),
     }
     missing = {name: by_role[role] for role, name in seen.names.items()}
-    missing["the probability"] = np.isnan(seen.probability) & ~by_role["treatment"]
+    source = given if isinstance(given, str) and given in seen.columns else "the probability"
+    missing[source] = np.isnan(seen.probability) & ~by_role["treatment"]
     missing["the window"] = np.isnan(seen.later_weight)
     if numerator is not None:
         missing["the numerator"] = np.isnan(numerator.sum(axis=1))

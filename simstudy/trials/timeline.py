@@ -125,6 +125,12 @@ def _read_time(columns: Columns, name: str) -> tuple[Floats, bool]:
         "is neither all numbers nor all dates, as",
         "Number the decision points, or write every date as 2024-01-31.",
     )
+    if len(known) > 0 and np.all((known > 36_000) & (known < 60_000)):
+        warnings.warn(
+            f"Column {name} may hold dates that a spreadsheet turned into numbers ({known[0]:g}). "
+            "They were taken as numbers; format them as dates to count each person's days from 1.",
+            stacklevel=2,
+        )
     return numbers, False
 
 
