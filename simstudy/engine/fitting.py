@@ -1,7 +1,8 @@
 """Simulate and fit a range of a setting's replicates, on the kernel wherever it applies."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +13,12 @@ from ..estimation.emee import Estimate, Rows, fit_emee
 from ..estimation.failures import SINGULAR, FitFailure
 from ..estimation.gee import fit_gee
 from ..estimation.wald import wald_statistic
-from ..kernel.estimator import fit_trials
-from ..kernel.layout import layout_of
+from ..kernel.estimator import DOUBTFUL, fit_trials
+from ..kernel.layout import Layout, layout_of
 from ..models.base import ChainModel, Trial
-from ..models.chain import encode_states
 from ..models.plugins import ModelError
 from .setting import Setting
-from .trials import chain_states, drawn_trials
+from .trials import as_states, as_trial, chain_states, drawn_trials
 
 ESTIMATORS: dict[str, Callable[[Rows], Estimate]] = {
     "emee": fit_emee,
@@ -60,21 +60,31 @@ def simulate_replicates(setting: Setting, seed: int, start: int, stop: int) -> d
     return columns
 
 
-def _fit_groups(setting: Setting, seed: int, start: int, stop: int) -> Iterator[Sequence[Any]]:
+def _fit_groups(setting: Setting, seed: int, start: int, stop: int) -> Iterator[Fits]:
     analysis = setting.analysis
     suits_kernel = analysis.depends_on_time_alone and analysis.methods == ("emee",)
     layout = layout_of(setting.working_curves) if suits_kernel else None
     if layout and isinstance(setting.model, ChainModel):
         for states in chain_states(setting, seed, start, stop):
-            yield fit_trials(states, layout)
+            yield _fit_states(setting, states, layout)
         return
-    for trials in drawn_trials(setting, seed, start, stop):
-        if layout and all(trial.probability is None for trial in trials):
-            by_time = [encode_states(x.available, x.arm, x.outcome).T for x in trials]
-            yield fit_trials(np.ascontiguousarray(by_time), layout)
-            continue
-        for rows in map(partial(rows_of, setting), trials):
-            yield from (fit_rows(setting, rows, method) for method in analysis.methods)
+    drawn = chain.from_iterable(drawn_trials(setting, seed, start, stop))
+    for as_designed, trials in groupby(drawn, lambda trial: trial.probability is None):
+        if layout and as_designed:
+            yield from (_fit_states(setting, x, layout) for x in as_states(setting, trials))
+        else:
+            for rows in map(partial(rows_of, setting), trials):
+                yield from (fit_rows(setting, rows, method) for method in analysis.methods)
+
+
+def _fit_states(setting: Setting, states: Integers, layout: Layout) -> Fits:
+    """Trials on the kernel, and those that it is in doubt about on the plain estimator."""
+    fits = Fits(*fit_trials(states, layout))
+    for r in np.flatnonzero(fits.failure == DOUBTFUL):
+        plain = fit_rows(setting, rows_of(setting, as_trial(states[r])), "emee")
+        for column, value in zip(fits, plain, strict=True):
+            column[r] = value[0]
+    return fits
 
 
 def fit_rows(setting: Setting, rows: Rows, method: str) -> Fits:

@@ -1,81 +1,91 @@
-"""Linear algebra for tiny matrices, where calling LAPACK would cost more than the work.
+"""Linear algebra on many tiny matrices at once, where LAPACK would cost more than the work.
 
-Rows are never swapped: every matrix here is positive definite, or close to it.
+The last axis runs over the problems, which are people or replicates. It is the innermost loop,
+so the processor handles several at once, and no problem's result depends on its neighbours.
 """
 
+import numpy as np
+
 from ..arrays import Floats
-from .compiling import step
+from .compiling import array, entry_point, step, summing_step
+
+
+def product(matrix: Floats, columns: Floats) -> Floats:
+    """Σ_k matrix[j, k]·columns[k, …]. BLAS would round differently for different widths."""
+    total = np.zeros((len(matrix), columns[0].size))
+    flat = np.ascontiguousarray(columns).reshape(len(columns), -1)
+    add_product(matrix, flat, total)
+    return total.reshape(len(matrix), *columns.shape[1:])
+
+
+def solve(matrices: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """A⁻¹b for each b in `right`, and A's smallest pivot. `matrices[k]` is column k of A."""
+    systems = np.ascontiguousarray(np.concatenate([matrices, right]))
+    pivots = np.full(systems.shape[2], np.inf)
+    eliminate(systems, pivots)
+    return systems[len(matrices) :], pivots
 
 
 @step
-def smallest_pivot(matrix: Floats) -> float:
-    """Below this, a pivot of the matrix is rounding error and the matrix is singular."""
-    largest = 0.0
+def fill(values: Floats, value: float) -> None:
+    """`values[:] = value`, which numba compiles to slower code."""
+    flat = values.reshape(values.size)
+    for i in range(len(flat)):
+        flat[i] = value
+
+
+@step
+def term(factors: Floats, columns: Floats, k: int) -> tuple[float, Floats]:
+    """Factor k and what it multiplies. Past the end, the factor is 0."""
+    return (factors[k], columns[k]) if k < len(factors) else (0.0, columns[0])
+
+
+@entry_point(array(2, layout="A"), array(2), array(2))
+def add_product(matrix: Floats, columns: Floats, total: Floats) -> None:
+    """total += matrix · columns, skipping zeros, and adding four terms for each write."""
     for j in range(len(matrix)):
-        largest = max(largest, abs(matrix[j, j]))
-    return max(1e-11 * largest, 1e-16)
+        factors, k = matrix[j], 0
+        while k < len(factors):
+            if factors[k] == 0:
+                k += 1
+                continue
+            (a, u), (b, v) = term(factors, columns, k), term(factors, columns, k + 1)
+            (c, x), (d, y) = term(factors, columns, k + 2), term(factors, columns, k + 3)
+            for i in range(total.shape[1]):
+                total[j, i] = total[j, i] + a * u[i] + b * v[i] + c * x[i] + d * y[i]
+            k += 4
 
 
-@step
-def solve_side_by_side(systems: Floats, negligible: float) -> bool:
-    """Gaussian elimination on each `systems[:, :, i]` = [A | b], leaving A⁻¹b in place of b."""
-    size, columns, count = systems.shape
-    regular = True
+@entry_point(array(3), array(1))
+def eliminate(systems: Floats, pivots: Floats) -> None:
+    """Gaussian elimination on [A | b …], indexed [column, row], leaving A⁻¹b in place of b.
+
+    Rows are never swapped. Instead `pivots` is lowered to the smallest pivot that was met.
+    """
+    columns, size, count = systems.shape
     for j in range(size):
         for i in range(count):
-            regular &= abs(systems[j, j, i]) > negligible
+            pivots[i] = min(pivots[i], abs(systems[j, j, i]))
             systems[j, j, i] = 1 / systems[j, j, i]
         for column in range(j + 1, columns):
             for i in range(count):
-                systems[j, column, i] *= systems[j, j, i]
+                systems[column, j, i] *= systems[j, j, i]
             for row in range(j + 1, size):
                 for i in range(count):
-                    systems[row, column, i] -= systems[row, j, i] * systems[j, column, i]
-    for j in range(size - 1, 0, -1):
-        for row in range(j):
-            for i in range(count):
-                systems[row, size, i] -= systems[row, j, i] * systems[j, size, i]
-    return regular
+                    systems[column, row, i] -= systems[j, row, i] * systems[column, j, i]
+    for column in range(size, columns):
+        for j in range(size - 1, 0, -1):
+            for row in range(j):
+                for i in range(count):
+                    systems[column, row, i] -= systems[j, row, i] * systems[column, j, i]
 
 
-@step
-def invert(matrix: Floats, negligible: float) -> bool:
-    """Invert in place by Gauss–Jordan elimination. False if the matrix is singular."""
-    size = len(matrix)
-    for j in range(size):
-        if not abs(matrix[j, j]) > negligible:
-            return False
-        reciprocal, matrix[j, j] = 1 / matrix[j, j], 1.0
-        for column in range(size):
-            matrix[j, column] *= reciprocal
-        for row in range(size):
-            if row != j:
-                factor, matrix[row, j] = matrix[row, j], 0.0
-                for column in range(size):
-                    matrix[row, column] -= factor * matrix[j, column]
-    return True
-
-
-@step
-def sandwich(bread: Floats, meat: Floats, total: Floats) -> None:
-    """total += bread · meat · breadᵀ."""
-    rows, size = bread.shape
-    for a in range(rows):
-        for k in range(size):
-            half = 0.0
-            for j in range(size):
-                half += bread[a, j] * meat[j, k]
-            for b in range(rows):
-                total[a, b] += half * bread[b, k]
-
-
-@step
-def add_outer_products(total: Floats, systems: Floats) -> None:
-    """total += Σ_i v_i v_iᵀ, where v_i is the last column of `systems[:, :, i]`."""
-    size, _, count = systems.shape
-    for j in range(size):
+@summing_step
+def add_outer_products(vectors: Floats, total: Floats) -> None:
+    """total += Σ_i v_i v_iᵀ, where v_i is `vectors[:, i]`."""
+    for j in range(len(vectors)):
         for k in range(j + 1):
-            product = 0.0
-            for i in range(count):
-                product += systems[j, size, i] * systems[k, size, i]
-            total[j, k] = total[k, j] = total[j, k] + product
+            inner = 0.0
+            for i in range(vectors.shape[1]):
+                inner += vectors[j, i] * vectors[k, i]
+            total[j, k] = total[k, j] = total[j, k] + inner

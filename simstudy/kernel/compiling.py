@@ -1,57 +1,76 @@
-"""How the kernel is compiled, and where the machine code is kept."""
+"""How the kernel is compiled: each entry point for one signature, and all of them together."""
 
-import hashlib
-import os
-import sys
-import tempfile
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numba
-from numba.core.registry import cpu_target
+import numpy as np
 
-# Sums may be reordered to use vector instructions; NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "nsz"},
-    "error_model": "numpy",
-    "nogil": True,
-}
+from .cache import building, cache_folder, is_sealed
 
-step = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+# Compiled code allocates nothing, so it can do without numba's costly reference counts.
+_njit: Any = partial(numba.njit, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+_SIGNATURES: dict[Any, tuple[Any, ...]] = {}
+
+step = _njit(no_cpython_wrapper=True, fastmath={"contract"})
+# Only sums over people may be reordered. Across replicates, that would let a replicate's
+# rounding depend on its neighbours.
+summing_step = _njit(no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
 
 
-def entry_point(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, with its steps, on first use; cache it on disk."""
-    folder = cache_folder()
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-    try:
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+def array(dimensions: int, dtype: str = "float64", layout: Literal["C", "A"] = "C") -> Any:
+    """The type of a writable array that is contiguous ("C") or has any strides ("A")."""
+    return numba.types.Array(getattr(numba.types, dtype), dimensions, layout)
+
+
+def record(kind: type, *dimensions: int) -> Any:
+    """The type of a named tuple of float arrays."""
+    return numba.types.BaseTuple.from_types([array(count) for count in dimensions], kind)
+
+
+def entry_point(*signature: Any) -> Callable[[Callable[..., None]], Any]:
+    """Mark a function that Python may call, once `load_kernel` has run."""
+
+    def register(function: Callable[..., None]) -> Any:
+        compiled = _njit(nogil=True, fastmath={"contract"})(function)
+        _SIGNATURES[compiled] = signature
+        return compiled
+
+    return register
 
 
 @cache
-def cache_folder() -> Path | None:
-    """A writable folder for this source code on this kind of processor, if there is one.
+def load_kernel() -> None:
+    """Load every entry point from the cache, or compile it and fill the cache."""
+    for module in (".sampler", ".sums"):
+        import_module(module, __package__)
+    folder = cache_folder()
+    with suppress(OSError):  # a full disk costs the cache, not the run
+        if folder and is_sealed(folder):
+            _compile(folder)
+        elif folder:
+            with building(folder) as draft:
+                _compile(draft)
+    _compile(None)
+    # Freeing one large array teaches glibc to keep that much memory for reuse. Otherwise each
+    # group of replicates gets fresh pages from the system, at up to a third of its time.
+    np.empty(30_000_000, np.uint8)
 
-    numba replaces each cache file atomically, but numbers a function's files in order of
-    arrival, so unlike nodes could overwrite each other's machine code. With a folder for each
-    processor and one signature a function, writers that race all write the same thing.
-    """
-    package = Path(__file__).parent
-    sources = [*sorted(package.glob("*.py")), package.parent / "estimation" / "failures.py"]
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    digest = hashlib.sha256(repr((processor, numba.__version__, sys.version)).encode())
-    for source in sources:
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    root = os.environ.get("NUMBA_CACHE_DIR") or home
-    folder = Path(root, "simstudy", digest.hexdigest()[:16])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+
+def _compile(folder: Path | None) -> None:
+    config: Any = numba.config
+    for function, signature in _SIGNATURES.items():
+        if function.signatures:
+            continue
+        if folder:
+            users_own, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            try:
+                function.enable_caching()
+            finally:
+                config.CACHE_DIR = users_own
+        function.compile(signature)
+        function.disable_compile()

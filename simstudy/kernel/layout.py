@@ -14,64 +14,108 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..estimation.wald import expand_contrast
 from ..planning.curves import Curves
-from ..planning.terms import all_terms, working_theta
+from ..planning.terms import all_terms
 
-# Irregular randomization over many arms passes this, and plain NumPy is then quicker.
+# Irregular curves over many arms pass these, and are left to the plain estimator.
 MOST_FUNCTIONS_OF_TIME = 12
+MOST_LOADINGS = 5_000_000
 
 
 class Layout(NamedTuple):
     period: Integers  # (T,); decision points with the same f_t, g_t and p_t share a period
-    terms: Floats  # D̃ = (g_t, C(a) ⊗ f_t), (periods, K + 1, d)
     controls: int  # q
-    features: Floats  # (periods, r)
-    loadings: Floats  # [B_i | U_i] = loadings · moments, (d, d + 1, 2(K + 1)r)
-    contrast: Floats  # L̃ with q leading zero columns, (l, d)
-    start: Floats  # where Newton's method starts, (d,)
+    exponents: Floats  # log b and log w are among the rows of exponents · θ, (rows, d)
+    exponent: Integers  # the row of b [:, 0] and of w [:, 1] in each arm, (periods, 2, K + 1)
+    features: Floats  # (r, periods)
+    loadings: Floats  # [B_i | U_i], column by column, from moments, ((d + 1)d, 2r(K + 1))
+    contrast: Floats  # L̃, (l, Kp)
 
 
-@lru_cache(maxsize=16)
+class _Analysis:
+    """Curves that are equal if f, g, p and L are, as they are for most settings of a sweep."""
+
+    def __init__(self, curves: Curves) -> None:
+        arrays = (curves.f, curves.g, curves.randomization, curves.contrast)
+        self.curves, self.key = curves, tuple((x.shape, x.tobytes()) for x in arrays)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Analysis) and self.key == other.key
+
+
 def layout_of(working: Curves) -> Layout | None:
-    """The layout for an analysis with these f, g and p, or None if the kernel does not suit."""
+    """The layout for these f, g and p, or None if the kernel does not suit. g starts with 1."""
+    return _layout(_Analysis(working))
+
+
+@lru_cache(maxsize=8)
+def _layout(analysis: _Analysis) -> Layout | None:
+    working = analysis.curves
     f, g, p = working.f, working.g, working.randomization
-    _, first, period = np.unique(np.hstack([f, g, p]), True, True, axis=0)
-    functions = _independent(np.hstack([np.ones((len(g), 1)), g, _products(p, f)])[first])
+    first, period = _distinct_rows(np.hstack([f, g, p]))
+    functions = _basis(np.hstack([g, f, _products(p, f)])[first])
     if functions.shape[1] > MOST_FUNCTIONS_OF_TIME:
         return None
-    features = _independent(_products(functions, functions))
-    terms = np.ascontiguousarray(all_terms(working)[first])
-    q = g.shape[1]
-    contrast = np.pad(expand_contrast(working.contrast, f.shape[1]), ((0, 0), (q, 0)))
-    loadings = _loadings(terms, q, features)
-    return Layout(period.ravel(), terms, q, features, loadings, contrast, working_theta(working))
+    features = _basis(_products(functions, functions))
+    q, d = g.shape[1], g.shape[1] + working.arms * f.shape[1]
+    if d * (d + 1) * 2 * p.shape[1] * features.shape[1] > MOST_LOADINGS:
+        return None
+    terms = all_terms(working)[first]
+    loadings, contrast = (
+        _loadings(terms, q, features),
+        expand_contrast(working.contrast, f.shape[1]),
+    )
+    return Layout(period, q, *_exponents(terms, q), features.T.copy(), loadings, contrast)
+
+
+def _distinct_rows(matrix: Floats) -> tuple[Integers, Integers]:
+    """Where each distinct row first stands, and which of them each row is."""
+    as_bytes = np.ascontiguousarray(matrix).view(f"V{matrix[0].nbytes}").ravel()
+    return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
+
+
+def _exponents(terms: Floats, q: int) -> tuple[Floats, Integers]:
+    """(g_t, 0) and (0, −X) without repeats, since exp is the dearest part of a Newton step."""
+    is_control = np.arange(terms.shape[2]) < q
+    both = np.stack([np.where(is_control, terms, 0), np.where(is_control, 0, -terms)], axis=1)
+    rows = both.reshape(-1, terms.shape[2])
+    first, which = _distinct_rows(rows)
+    return rows[first], which.reshape(both.shape[:3])
 
 
 def _products(left: Floats, right: Floats) -> Floats:
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-def _independent(columns: Floats) -> Floats:
-    """The columns that are no combination of those before them."""
-    kept, basis = [], np.empty((len(columns), 0))
-    for column in columns.T:
-        rest = column - basis @ (column @ basis)
-        rest -= basis @ (rest @ basis)
-        length = np.sqrt(rest @ rest)
-        if length > 1e-11 * np.sqrt(len(column)):
-            kept.append(column)
-            basis = np.column_stack([basis, rest / length])
-    return np.ascontiguousarray(np.column_stack(kept))
+def _basis(columns: Floats) -> Floats:
+    """The columns that are no combination of those before them, which makes most loadings 0.
+
+    If those are nearly collinear, loadings on them would lose digits, so they are orthogonalized.
+    """
+    kept, rest, scale = [], columns.copy(), np.sqrt(len(columns))
+    orthogonal = np.empty((len(columns), 0))
+    while (new := np.flatnonzero(np.linalg.norm(rest, axis=0) > 1e-11 * scale)).size:
+        kept.append(new[0])
+        direction = rest[:, new[0]] - orthogonal @ (rest[:, new[0]] @ orthogonal)
+        direction /= np.linalg.norm(direction)
+        orthogonal = np.column_stack([orthogonal, direction])
+        rest -= np.outer(direction, direction @ rest)
+    return columns[:, kept] if np.linalg.cond(columns[:, kept]) < 1e3 else orthogonal * scale
 
 
 def _loadings(terms: Floats, q: int, features: Floats) -> Floats:
     """Each product D̃_j·D̃_k, and each D̃_j, as a combination of the features, arm by arm."""
-    _, levels, d = terms.shape
-    loadings = np.zeros((d, d + 1, 2, levels, features.shape[1]))
+    periods, levels, d = terms.shape
+    loadings = np.zeros((d + 1, d, features.shape[1], 2, levels))
+    projection = np.linalg.pinv(features)
     for arm in range(levels):
-        wanted = _products(terms[:, arm], np.column_stack([terms[:, arm], np.ones(len(terms))]))
-        weights = np.linalg.lstsq(features, wanted, rcond=1e-15)[0].T.reshape(d, d + 1, -1)
-        loadings[:, :q, 0, arm] = weights[:, :q]
-        loadings[:, q:, 1, arm] = weights[:, q:]
-        loadings[:, d, 0, arm] = -weights[:, d]
+        columns = np.column_stack([terms[:, arm], np.ones(periods)])
+        weights = np.stack([(projection * column) @ terms[:, arm] for column in columns.T])
+        weights = weights.swapaxes(1, 2)
+        loadings[:q, ..., 0, arm] = weights[:q]
+        loadings[q:, ..., 1, arm] = weights[q:]
+        loadings[d, ..., 0, arm] = -weights[d]
     loadings[abs(loadings) < 1e-13] = 0
-    return loadings.reshape(d, d + 1, -1)
+    return loadings.reshape((d + 1) * d, -1)

@@ -1,16 +1,20 @@
 """Compile the kernel once, before worker processes would each do so."""
 
+import sys
+
+from .cache import cache_folder, is_sealed
+
 
 def warm_up() -> None:
-    """Compile the kernel, or load it from its cache."""
-    import numpy as np
+    """Compile the kernel with a notice, unless its cache is ready."""
+    folder = cache_folder()
+    if folder and is_sealed(folder):
+        return
+    from .compiling import load_kernel
 
-    from ..planning.curves import Curves
-    from ..planning.design import Design
-    from .estimator import fit_trials
-    from .layout import layout_of
-    from .sampler import alias_table, walk
-
-    states = np.empty((1, 1, 2), np.uint8)
-    walk(alias_table(np.full((1, 6, 6), 1 / 6)), 2, np.zeros((1, 2), np.uint32), states)
-    fit_trials(states, layout_of(Curves.of(Design(1, (1, 1), ate=1.5, aspn=0.2))))
+    if not load_kernel.cache_info().currsize:
+        again = "once" if folder else "at each run, until NUMBA_CACHE_DIR names a writable folder"
+        print(
+            f"Compiling the simulation kernel. This takes some seconds, {again}.", file=sys.stderr
+        )
+        load_kernel()
