@@ -16,6 +16,7 @@ from .guides import draw_guides, draw_marks
 from .panel import MOST_SERIES, Key, Panel, wrapped
 
 MOST_PANELS = 24
+PAGE_CHARACTERS = 112
 _DRAW = {
     "lines": marks.lines,
     "points": marks.points,
@@ -44,8 +45,7 @@ def draw(plot: Plot) -> Drawing | None:
     if not facets:
         return None
     down, across = _shape(plot, len(facets))
-    width = 5.2 if across == 1 else style.PAGE_WIDTH
-    figure = style.new_figure(width, 0.75 + down * (2.6, 2.4, 2.0, 1.75)[across - 1])
+    figure = style.new_figure(height=0.7 + down * (2.4, 2.5, 2.1, 1.8)[across - 1])
     first = None
     for place, facet in enumerate(facets):
         axes = figure.add_subplot(down, across, place + 1, sharey=None if _own_y(plot) else first)
@@ -55,8 +55,8 @@ def draw(plot: Plot) -> Drawing | None:
         if not plot.spec.is_surface:
             draw_guides(panel)
         draw_marks(panel)
-        _label(panel, facet.title, int(13 * width / across), leftmost=place % across == 0)
-    _explain(figure, key, int(15 * width))
+        _label(panel, facet.title, (60, 46, 31, 23)[across - 1], leftmost=place % across == 0)
+    _explain(figure, key)
     return Drawing(figure, " ".join(key.notes))
 
 
@@ -99,22 +99,25 @@ def _label(panel: Panel, title: str, width: int, leftmost: bool) -> None:
         axes.tick_params(labelleft=False)
 
 
-def _explain(figure: Figure, key: Key, width: int) -> None:
-    """Add the colour bar and the legend. `width` is the figure's, in characters."""
-    plot = key.plot
+def _explain(figure: Figure, key: Key) -> None:
+    """Add the colour bar, and the legend: beside a lone panel if it fits, otherwise below."""
+    entries = [*_series_entries(key), *key.entries.items()]
+    is_alone = len(figure.axes) == 1
     if key.scale:
         bar = figure.colorbar(key.scale, ax=figure.axes, aspect=25, pad=0.02)
-        bar.set_label(wrapped(plot.label(plot.spec.colour[0]), 30))
-    entries = [*_series_entries(key), *key.entries.items()]
+        bar.set_label(wrapped(key.plot.label(key.plot.spec.colour[0]), 30))
     if not entries:
+        figure.set_figwidth(5.2 if is_alone else style.PAGE_WIDTH)
         return
-    lengths = [len(as_text(text)) + 7 for text, _ in entries]
-    across = len(entries) if sum(lengths) <= width else max(1, width // max(lengths))
-    down = math.ceil(len(entries) / across)
-    texts = [wrapped(text, width - 10) for text, _ in entries]
-    handles = [handle for _, handle in entries]
-    figure.legend(handles, texts, loc="outside lower center", ncols=across, columnspacing=1.4)
-    figure.set_figheight(figure.get_figheight() + 0.17 * (down - 1))
+    texts, handles = zip(*entries, strict=True)
+    if is_alone and len(entries) <= 9:
+        figure.legend(handles, [wrapped(text, 26) for text in texts], loc="outside right center")
+        return
+    lengths = [len(as_text(text)) + 7 for text in texts]
+    across = len(texts) if sum(lengths) <= PAGE_CHARACTERS else PAGE_CHARACTERS // max(lengths) or 1
+    lines = [wrapped(text, PAGE_CHARACTERS - 10) for text in texts]
+    figure.legend(handles, lines, loc="outside lower center", ncols=across, columnspacing=1.4)
+    figure.set_figheight(figure.get_figheight() + 0.17 * (math.ceil(len(texts) / across) - 1))
 
 
 def _series_entries(key: Key) -> list[tuple[str, Any]]:

@@ -39,7 +39,8 @@ def lines(panel: Panel) -> None:
         look: dict[str, Any] = {"ms": size, "mec": "white", "mew": 0.4, "zorder": 3}
         look |= {"lw": 0.9 if panel.key.scale else 1.4, "ls": "-" if is_joined else ""}
         panel.axes.plot(part["x"], part["y"], **look, **panel.key.look(series))
-    _predictions(panel, frame, means, is_joined)
+    if len(panel.plot.spec.x) == 1:
+        _predictions(panel, frame, means, is_joined)
 
 
 def points(panel: Panel) -> None:
@@ -57,11 +58,13 @@ def histogram(panel: Panel) -> None:
     axes, rows = panel.axes, panel.rows
     both = panel.x == "rejection_rate"
     edges = _edges(panel.plot.rows, list(RATES[:2]) if both else [panel.x])
-    filled = axes.stairs(np.histogram(rows[panel.x], edges)[0], edges, fill=True, alpha=0.65)
+    filled = axes.stairs(np.histogram(rows[panel.x], edges)[0], edges, fill=True, color="#6AADD3")
     if both:
         counts = np.histogram(rows["rejection_rate_unadjusted"], edges)[0]
         panel.key.entries["With the small-sample correction"] = filled
-        panel.key.entries["Without it"] = axes.stairs(counts, edges, color=style.RED, lw=1.2)
+        panel.key.entries["Without the correction"] = axes.stairs(
+            counts, edges, color=style.RED, lw=1.2
+        )
     axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
 
 
@@ -103,7 +106,7 @@ def _cloud(panel: Panel, frame: pd.DataFrame, faint: bool) -> None:
     if panel.plot.spec.colour:
         look["c"] = panel.key.colours[shown["series"]]
     else:
-        look["color"] = style.GREY if faint else style.BLUE
+        look["color"] = style.COLOURS[5] if faint else style.BLUE
     panel.axes.scatter(shown["x"], shown["y"], 5 if faint else 7, **look)
     panel.key.note("Each dot is a setting" + ("; bold marks are their means." if faint else "."))
 

@@ -81,9 +81,7 @@ class Panel:
         codes, found = levels(self.rows, (name,))
         shown = range(0, len(found), -(-len(found) // MOST_TICKS))
         words = [value_words(name, found[i][0]) for i in shown]
-        room = int(
-            14 * self.axes.get_position().width * self.axes.figure.bbox.width / self.axes.figure.dpi
-        )
+        room = 110 * self.axes.get_position().width  # characters
         crowded = axis.axis_name == "x" and max(map(len, words)) * len(words) > room
         slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         axis.set_ticks(shown, [style.plain(clipped(word, 28)) for word in words], **slant)
