@@ -59,6 +59,7 @@ _VALUES = {
         "effect_pattern": "Wrong effect shape", "baseline_pattern": "Wrong baseline shape",
         "availability_pattern": "Wrong availability shape",
     },
+    "design.contrast": {"any_effect": "Any effect", "arms_differ": "Arms differ"},
     "hypothesis": {"alternative": "Alternative", "no_effect": "No effect",
                    "equal_effects": "Equal effects"},
 }  # fmt: skip
@@ -90,11 +91,11 @@ class Labels:
 
     def _phrase(self, key: str, value: Any) -> str:
         words = value_words(key, value)
-        if key in (*_VALUES, "coefficient"):
+        if key in ("model", "coefficient") or value in _VALUES.get(key, ()):
             return words
         if key.endswith("_shape") and key not in self.own and _design_label(key):
             return f"{_capital(words)} {self.of(key).lower().removesuffix(' shape')}"
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and pd.notna(value)
         return f"{self.short(key)}{' = ' if is_number else ': '}{words}"
 
 

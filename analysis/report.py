@@ -9,7 +9,6 @@ from .automatic import automatic_figures
 from .output import Output
 from .page import Block, Section, write_page
 from .paper.report import paper_blocks
-from .specs import Spec, read_figures
 from .sweep import Sweep
 from .symbols import as_html
 
@@ -37,18 +36,12 @@ def _sweep_blocks(sweep: Sweep, output: Output) -> list[Block]:
     if sweep.simulated.any():
         caption = "Rejection rates, with the small-sample correction unless marked."
         blocks.append(output.table("overview", sections.overview(sweep), caption))
-    declared = {_subject(spec) for spec in read_figures(sweep.about.get("figures", []))}
-    extra = {name: x for name, x in automatic_figures(sweep).items() if _subject(x) not in declared}
-    figures = [
-        *sections.declared_figures(sweep, output),
-        *sections.named_figures(sweep, output, extra),
-    ]
+    declared = {(spec.kind, spec.x, spec.y) for spec in sweep.figures.values() if not spec.where}
+    extra = {
+        k: x for k, x in automatic_figures(sweep).items() if (x.kind, x.x, x.y) not in declared
+    }
+    figures = list(sections.figures(sweep, output, sweep.figures | extra))
     if figures:
         blocks.append(Section("Figures", figures))
     tables = [*sections.result_tables(sweep, output), *sections.trouble_tables(sweep)]
     return [*blocks, Section("Settings", tables)]
-
-
-def _subject(spec: Spec) -> tuple[object, ...]:
-    """Figures with the same subject would say the same thing twice."""
-    return spec.kind, spec.x, spec.y, bool(spec.where)

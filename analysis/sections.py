@@ -9,12 +9,11 @@ from .labels import value_words
 from .output import Output
 from .page import Block, Code, Note, Section, Table
 from .plots.data import plots_of
-from .specs import Spec, read_figures
-from .sweep import POWER, TYPE_I_ERROR, Sweep, is_numeric
+from .specs import Spec
+from .sweep import STEMS, Sweep, is_numeric
 from .symbols import as_html
 
 MOST_ROWS = 200
-_PREFIXES = {POWER: "power", TYPE_I_ERROR: "type_i_error", "": ""}
 _RESULTS = {
     "n": "n",
     "replicates": "Replicates",
@@ -36,24 +35,15 @@ _ESTIMATES = {
 }
 
 
-def declared_figures(sweep: Sweep, output: Output) -> Iterator[Block]:
-    """The figures of the study's file, saved as its name and their number."""
-    for number, spec in enumerate(read_figures(sweep.about.get("figures", [])), 1):
-        name, plots = f"{sweep.about['name']}_{number}", list(plots_of(sweep, spec))
-        endings = [f"_{_PREFIXES[plot.quantity]}" * (len(plots) > 1) for plot in plots]
-        drawn = [output.picture(name + end, plot) for end, plot in zip(endings, plots, strict=True)]
-        yield from filter(None, drawn)
-        if not any(drawn):
-            yield Note(f"No setting has results for figure {number} of {sweep.about['name']}.")
-
-
-def named_figures(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterator[Block]:
-    """Each is saved as its quantity and its name, as in power_by_n."""
+def figures(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterator[Block]:
+    """`specs` are by file name. One that covers both power and type I error gives two figures."""
     for name, spec in specs.items():
-        for plot in plots_of(sweep, spec):
-            prefix = _PREFIXES[plot.quantity] or ("n" if plot.measure == "n" else "estimates")
-            if picture := output.picture(f"{prefix}_{name}", plot):
-                yield picture
+        plots = list(plots_of(sweep, spec))
+        names = [f"{name}_{STEMS[plot.quantity]}" if plots[1:] else name for plot in plots]
+        drawn = list(filter(None, map(output.picture, names, plots)))
+        yield from drawn
+        if not drawn:
+            yield Note(f"No setting has results for the figure {name}.")
 
 
 def counts(sweep: Sweep) -> str:

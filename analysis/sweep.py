@@ -13,9 +13,11 @@ import pandas as pd
 from simstudy.store.results import Results
 
 from .labels import Labels
+from .specs import Spec, read_figures
 
 POWER, TYPE_I_ERROR = "Power", "Type I error rate"
 TARGET_KEYS = {POWER: "power", TYPE_I_ERROR: "significance"}
+STEMS = {POWER: "power", TYPE_I_ERROR: "type_i_error"}  # in file names
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,12 @@ class Sweep:
     @property
     def about(self) -> dict[str, Any]:
         return self.results.manifest.get("study") or {}
+
+    @cached_property
+    def figures(self) -> dict[str, Spec]:
+        """Those of the study's file, by file name: the study's name and their number."""
+        specs = read_figures(self.about.get("figures") or [])
+        return {f"{self.about['name']}_{number}": spec for number, spec in enumerate(specs, 1)}
 
     @cached_property
     def labels(self) -> Labels:

@@ -82,7 +82,7 @@ def _study(name: str, sweep: Sweep, verdicts: Verdicts, output: Output) -> Secti
         as_html(description),
         *sections.cautions(sweep),
         *(_table(key, verdicts.tables[key], output) for key in tables),
-        *sections.declared_figures(sweep, output),
+        *sections.figures(sweep, output, sweep.figures),
         *sections.trouble_tables(sweep),
     ]
     return Section(as_html(str(sweep.about.get("title", name))), blocks)

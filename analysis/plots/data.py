@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..labels import Labels
 from ..specs import ESTIMATE_KEYS, OF_ESTIMATES, RATES, Spec
-from ..sweep import POWER, Sweep, is_numeric
+from ..sweep import Sweep, is_numeric
 
 _ALWAYS = ("setting_id", "violation", "quantity", "target", "replicates", "failed", *RATES)
 
@@ -60,7 +60,7 @@ def plots_of(sweep: Sweep, spec: Spec) -> Iterator[Plot]:
     rows = rows[rows[measure].notna()]
     if measure in RATES:
         for quantity, part in rows.groupby("quantity", observed=True):
-            yield Plot(spec, part.reset_index(drop=True), factors, sweep.labels, quantity or POWER)
+            yield Plot(spec, part.reset_index(drop=True), factors, sweep.labels, quantity)
     elif len(rows):
         yield Plot(spec, rows.reset_index(drop=True), factors, sweep.labels)
 
@@ -84,6 +84,8 @@ def _kept_apart(spec: Spec, rows: pd.DataFrame) -> Spec:
 
 def _matches(values: pd.Series, kept: tuple[Any, ...]) -> pd.Series:
     """Compared as numbers where both sides are numbers, and otherwise as text."""
+    if values.dtype == "category":
+        return values.isin(kept)
     typed = pd.Series([str(x).replace(" ", "") if isinstance(x, list) else str(x) for x in kept])
     if is_numeric(values):
         found = values.round(10).isin(pd.to_numeric(typed, errors="coerce").dropna().round(10))

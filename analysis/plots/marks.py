@@ -10,13 +10,14 @@ from matplotlib.lines import Line2D
 
 from .. import style
 from ..specs import RATES
-from ..sweep import is_numeric
+from ..sweep import POWER, is_numeric
 from .data import levels
 from .panel import Panel
 
 MOST_LINES, MOST_POINTS = 500, 20_000  # in a panel; more would add ink and no information
 FEW = 40  # marks few enough for an error bar each
 BINS = 30
+PROPORTIONS = (*RATES[:2], "coverage")
 
 
 def lines(panel: Panel) -> None:
@@ -25,22 +26,21 @@ def lines(panel: Panel) -> None:
     others = tuple(key for key in panel.plot.factors if key != panel.x)
     frame["case"] = levels(panel.rows, others)[0]
     means = frame.groupby(["series", "x"], as_index=False).mean()
-    is_joined = is_numeric(panel.rows[panel.x])
+    is_joined, is_alone = is_numeric(panel.rows[panel.x]), len(panel.plot.spec.x) == 1
     if len(means) < len(frame):
-        has_lines = is_joined and frame["case"].nunique() <= len(frame) / 2
-        if has_lines and len(panel.plot.spec.x) == 1:
+        if is_joined and is_alone and frame["case"].nunique() <= len(frame) / 2:
             _cases(panel, frame)
         else:
             _cloud(panel, _jittered(panel, frame), faint=True)
     elif len(frame) <= FEW:
         _error_bars(panel, frame)
     for series, part in means.groupby("series"):
-        size = 4 if len(part) <= 25 and not (panel.key.scale and is_joined) else 0
+        size = 0 if is_joined and (len(part) > 25 or panel.key.scale) else 4 + 2 * (len(part) < 6)
         look: dict[str, Any] = {"ms": size, "mec": "white", "mew": 0.4, "zorder": 3}
         look |= {"lw": 0.9 if panel.key.scale else 1.4, "ls": "-" if is_joined else ""}
         panel.axes.plot(part["x"], part["y"], **look, **panel.key.look(series))
-    if len(panel.plot.spec.x) == 1:
-        _predictions(panel, frame, means, is_joined)
+    if is_alone and panel.plot.quantity == POWER and frame["predicted"].notna().all():
+        _predictions(panel, means, is_joined)
 
 
 def points(panel: Panel) -> None:
@@ -65,6 +65,7 @@ def histogram(panel: Panel) -> None:
         panel.key.entries["Without the correction"] = axes.stairs(
             counts, edges, color=style.RED, lw=1.2
         )
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
 
 
@@ -73,12 +74,20 @@ def _frame(panel: Panel) -> pd.DataFrame:
     x, y = panel.positions(panel.x, panel.axes.xaxis), rows[measure].to_numpy(dtype=float)
     if not is_numeric(rows[panel.x]):
         x += 0.6 * ((panel.series + 0.5) / len(panel.key.colours) - 0.5)
-    error = rows.get(f"{measure}_mcse", np.nan)
-    if measure in RATES[:2]:
-        error = np.sqrt(y * (1 - y) / rows["replicates"])
+    reach = 1.96 * rows.get(f"{measure}_mcse", np.nan)
+    low, high = y - reach, y + reach
+    if measure in PROPORTIONS:
+        low, high = _wilson(y, rows["replicates"])
     predicted = rows["predicted_power"] if measure in RATES[:2] else np.nan
-    columns = {"x": x, "y": y, "series": panel.series, "error": error, "predicted": predicted}
-    return pd.DataFrame(columns, rows.index, dtype=float).astype({"series": int})
+    columns = {"x": x, "y": y, "low": low, "high": high, "predicted": predicted}
+    return pd.DataFrame(columns, rows.index, dtype=float).assign(series=panel.series)
+
+
+def _wilson(rate: Any, trials: Any) -> tuple[Any, Any]:
+    """Wilson's 95% interval, which has some length even at a rate of 0 or 1."""
+    k = 1.96**2 / trials
+    centre, reach = rate + k / 2, np.sqrt(k * rate * (1 - rate) + k**2 / 4)
+    return (centre - reach) / (1 + k), (centre + reach) / (1 + k)
 
 
 def _cases(panel: Panel, frame: pd.DataFrame) -> None:
@@ -101,13 +110,13 @@ def _cases(panel: Panel, frame: pd.DataFrame) -> None:
 
 def _cloud(panel: Panel, frame: pd.DataFrame, faint: bool) -> None:
     shown = _at_most(panel, frame, MOST_POINTS, "dots")
-    alpha = float(np.clip((6 if faint else 16) / np.sqrt(len(shown)), 0.06, 0.4 if faint else 0.8))
+    alpha = float(np.clip((6 if faint else 16) / np.sqrt(len(shown)), 0.06, 0.8))
     look: dict[str, Any] = {"lw": 0, "alpha": alpha, "rasterized": len(shown) > 1000}
     if panel.plot.spec.colour:
         look["c"] = panel.key.colours[shown["series"]]
     else:
         look["color"] = style.COLOURS[5] if faint else style.BLUE
-    panel.axes.scatter(shown["x"], shown["y"], 5 if faint else 7, **look)
+    panel.axes.scatter(shown["x"], shown["y"], 7, **look)
     panel.key.note("Each dot is a setting" + ("; bold marks are their means." if faint else "."))
 
 
@@ -127,34 +136,30 @@ def _at_most(panel: Panel, rows: Any, most: int, marks: str) -> Any:
 
 
 def _error_bars(panel: Panel, frame: pd.DataFrame) -> None:
-    if frame["error"].notna().any():
-        low, high = (frame["y"] + sign * 1.96 * frame["error"] for sign in (-1, 1))
-        if panel.plot.measure in (*RATES, "coverage"):
-            low, high = low.clip(0), high.clip(upper=1)
-        panel.axes.vlines(frame["x"], low, high, colors=panel.key.colours[frame["series"]], lw=0.7)
-        panel.key.note("Bars reach 1.96 Monte Carlo standard errors each way.")
+    if frame["low"].notna().any():
+        colours = panel.key.colours[frame["series"]]
+        panel.axes.vlines(frame["x"], frame["low"], frame["high"], colors=colours, lw=0.7)
+        panel.key.note("Bars are 95% Monte Carlo intervals.")
 
 
-def _predictions(panel: Panel, frame: pd.DataFrame, means: pd.DataFrame, is_joined: bool) -> None:
-    """Large-sample power: for each colour if every mark is one setting, else one mean of all."""
-    if panel.plot.quantity != "Power" or frame["predicted"].isna().any():
-        return
-    dashes: dict[str, Any] = {"ls": (0, (3, 2)), "lw": 1.0, "zorder": 4}
-    if not is_joined or frame["x"].nunique() == 1:
+def _predictions(panel: Panel, means: pd.DataFrame, is_joined: bool) -> None:
+    """Large-sample power: in a darker shade for each colour, or one mean for a colour scale."""
+    dashes: dict[str, Any] = {"ls": (0, (3, 2)), "lw": 0.9, "zorder": 4}
+    if not is_joined or means["x"].nunique() == 1:
         dashes = {"ls": "", "marker": "_", "ms": 9, "zorder": 4}
-    if len(means) == len(frame) or not is_joined:
-        for series, part in means.groupby("series"):
-            colour = panel.key.colours[series] if is_joined else "black"
-            panel.axes.plot(part["x"], part["predicted"], color=colour, **dashes)
+    if panel.key.scale and is_joined:
+        panel.axes.plot(means.groupby("x")["predicted"].mean(), color="black", **dashes)
     else:
-        panel.axes.plot(frame.groupby("x")["predicted"].mean(), color="black", **dashes)
+        for series, part in means.groupby("series"):
+            shade = 0.6 * panel.key.colours[series, :3]
+            panel.axes.plot(part["x"], part["predicted"], color=shade, **dashes)
     panel.key.entries.setdefault("Large-sample power", Line2D([], [], color="black", **dashes))
 
 
 def _edges(rows: pd.DataFrame, names: list[str]) -> np.ndarray:
     """Rates come in steps of 1/replicates, so each bin holds a whole number of such steps."""
     values = rows[names].to_numpy(dtype=float)
-    if names[0] not in (*RATES[:2], "coverage"):
+    if names[0] not in PROPORTIONS:
         return np.histogram_bin_edges(values, BINS)
     step, bins = 1 / rows["replicates"].max(), np.clip(2 * np.sqrt(len(rows)), 8, BINS)
     width = step * max(1, np.ceil(np.ptp(values) / bins / step))

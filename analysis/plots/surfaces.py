@@ -58,7 +58,8 @@ def _scale(panel: Panel) -> ScalarMappable:
     rows, values = panel.plot.rows, panel.plot.rows[panel.plot.measure]
     if panel.key.scale is None and panel.plot.measure in RATES and rows["target"].nunique() == 1:
         target = rows["target"].iloc[0]
-        reach = max((values - target).abs().max(), 0.01)
+        noise = np.sqrt(target * (1 - target) / max(1, rows["replicates"].max()))
+        reach = max((values - target).abs().max(), 4 * noise)
         panel.key.scale = ScalarMappable(CenteredNorm(target, reach), "RdBu")
         panel.key.note(f"White is the target, {target:g}.")
     panel.key.scale = panel.key.scale or ScalarMappable(Normalize(values.min(), values.max()), RAMP)
