@@ -1,5 +1,7 @@
 """What the commands share: help, `--cfg job`, and tables for the terminal."""
 
+import json
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -12,10 +14,17 @@ def wants_help(words: Sequence[str]) -> bool:
 
 
 def print_config(request: "Request") -> None:
-    """Every key with its value, or its swept values, as YAML that `study=` reads back."""
-    import yaml
-
-    print(yaml.safe_dump(request.config(), sort_keys=False, allow_unicode=True), end="")
+    """Every key with its value, or with the values that it is swept over, as nested YAML."""
+    config = request.config()
+    sections: dict[str, list[str]] = {}
+    for key, text in config.items():
+        section, dot, name = key.partition(".")
+        value = text if re.fullmatch(r"[\w.+-]+|\[[\w.,+-]*]", text) else json.dumps(text)
+        nested = dot or any(other.startswith(f"{key}.") for other in config)
+        line = f"\n  {name or 'name'}: {value}" if nested else f" {value}"
+        sections.setdefault(section, []).append(line)
+    for section, lines in sections.items():
+        print(f"{section}:{''.join(lines)}")
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:

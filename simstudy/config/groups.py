@@ -10,6 +10,7 @@ from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import OmegaConf
@@ -50,7 +51,7 @@ class Groups:
         version.setbase("1.3")
         search_path = create_config_search_path("pkg://simstudy.conf")
         for folder in self.folders:
-            search_path.append("command-line", f"file://{folder}")
+            search_path.prepend("command-line", f"file://{folder}", SearchPathQuery("schema"))
         return Hydra("simstudy", ConfigLoaderImpl(search_path))
 
     @cached_property

@@ -85,6 +85,9 @@ class Request:
         """Every key with its value, or with the values that it is swept over."""
         first = merge_layers(self.defaults, next(grids.points(self.grid)))
         listed = {key: [value] for key, value in first.items()} | self.given
+        for key in SETTING_KEYS:
+            if key.startswith(("truth.", "working.")) and key not in listed:
+                listed[key] = listed[f"design.{key.partition('.')[2]}"]
         return {key: ",".join(map(_shown, values)) for key, values in listed.items()}
 
 

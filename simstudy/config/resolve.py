@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.setting import Analysis, Setting
+from ..engine.setting import Analysis, Setting, blaming
 from ..errors import InputError
 from ..models.plugins import build_model
 from ..planning.calculator import error_rates
@@ -38,7 +38,7 @@ def resolve(given: Point) -> Values:
     model, violation = given["model"], given["violation"]
     own = [*model.values, *SETTING_KEYS, *(key for key in given if key.startswith("factor."))]
     resolver = _Resolver(given, dict.fromkeys(own))
-    values = {"model": model.name, "violation": violation.name}
+    values = {group: given[group].name for group in reversed(GROUPS) if given.get(group)}
     values |= {key: resolver.value(key) for key in own}
     if "violation.size" not in violation.values:
         values["violation.size"] = None
@@ -112,9 +112,14 @@ def build_setting(values: Mapping[str, Any]) -> Setting:
     }
     analysis = [SETTING_KEYS[key](key, values[key]) for key in _ANALYSIS_KEYS]
     significance, power = error_rates(values["significance"], values["power"])
+    sides = {side: _side_values(side, values) for side in ("truth", "working")}
+    designs = {}
+    for side, given in sides.items():
+        with blaming(side, sides["truth"] != sides["working"]):
+            designs[side] = _design(given)
     return Setting(
-        truth=_design("truth", values),
-        working=_design("working", values),
+        truth=designs["truth"],
+        working=designs["working"],
         model=build_model(values[TARGETS], parameters),
         knows=values["working.knows"],
         hypothesis=values["hypothesis"],
@@ -128,9 +133,9 @@ def build_setting(values: Mapping[str, Any]) -> Setting:
 _ANALYSIS_KEYS = ("analysis.methods", "analysis.moderators", "analysis.controls")
 
 
-def _design(side: str, values: Mapping[str, Any]) -> Design:
+def _side_values(side: str, values: Mapping[str, Any]) -> tuple[Any, ...]:
     keys = [f"{'design' if key in DESIGN_ALONE else side}.{key}" for key in DESIGN_READERS]
-    return _cached_design(tuple(_hashable(values[key]) for key in keys))
+    return tuple(_hashable(values[key]) for key in keys)
 
 
 def _hashable(value: Any) -> Any:
@@ -138,5 +143,5 @@ def _hashable(value: Any) -> Any:
 
 
 @lru_cache(maxsize=256)
-def _cached_design(given: tuple[Any, ...]) -> Design:
+def _design(given: tuple[Any, ...]) -> Design:
     return Design(**dict(zip(DESIGN_READERS, given, strict=True)))

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,7 +16,7 @@ from ..estimation.wald import ScaledF, expand_contrast
 from ..models.base import ArrayModel, ChainModel, Model, parameters_of, parts_of
 from ..models.chain import Chain, build_chain
 from ..models.drawing import Pilot, draw_pilot
-from ..models.plugins import users_code
+from ..models.plugins import ModelError, users_code
 from ..planning.calculator import Formula, scaled_f
 from ..planning.curves import Curves, check_success
 from ..planning.design import Design, contrast_matrix, randomization_matrix
@@ -132,15 +134,30 @@ class Setting:
 
     def check(self) -> None:
         """Raise `InputError` with the reason if this setting cannot be simulated."""
-        check_success(self.working_curves)
-        cells = self.test.people * self.truth.decision_points
-        limits.check("n × T", cells, limits.CELLS_IN_A_TRIAL, "Simulate a smaller trial.")
-        if not self.law.marginals.aa > 0 or not self.law.marginals.aspn > 0:
+        differ = self.truth != self.working or self.knows != "nothing"
+        with blaming("truth", differ):
+            marginals = self.law.marginals
+        if not marginals.aa > 0 or not marginals.aspn > 0:
             raise InputError("Under this model nobody is ever available and successful untreated.")
+        with blaming("working", differ):
+            check_success(self.working_curves)
+            cells = self.test.people * self.truth.decision_points
+        limits.check("n × T", cells, limits.CELLS_IN_A_TRIAL, "Simulate a smaller trial.")
         if isinstance(self.model, ChainModel) and (
             self.analysis.moderators or self.analysis.controls
         ):
             raise InputError("A chain model has no covariates for analysis.moderators or controls.")
+
+
+@contextmanager
+def blaming(side: str, sides_differ: bool) -> Iterator[None]:
+    """Say whether the truth or the working values are at fault, when they are not the same."""
+    try:
+        yield
+    except InputError as error:
+        if not sides_differ or isinstance(error, ModelError):
+            raise
+        raise InputError(f"In {side}: {error}") from None
 
 
 def digest(content: Any) -> str:

@@ -78,10 +78,10 @@ def launch(request: Request, plans: dict[Path, Plan], share: Share, out: Path) -
         batches = request.groups.hydra.multirun("shard", task, sweep, False)
         returned = [job.return_value for batch in batches for job in batch]
     except Exception as error:
-        raise InputError(
-            f"The launcher failed: {_brief(error)} Shards that did start may still be running, "
-            "and their work is kept. `simstudy status` shows what is left."
-        ) from None
+        way_out = "Other shards may still be running. `simstudy status` shows what is left."
+        if "job array" in str(error):
+            way_out = "Keep shards= within MaxArraySize, which `scontrol show config` gives."
+        raise InputError(f"The launcher failed: {_brief(error)} {way_out}") from None
     for error_text in (value for value in returned if isinstance(value, str)):
         raise InputError(error_text)
     return {key: reason for failures in returned for key, reason in failures.items()}
