@@ -1,0 +1,92 @@
+"""Overrides and study files: the grids that they give, and the mistakes that they are told of."""
+
+import pytest
+import yaml
+
+import simstudy
+from simstudy.config.arguments import Arguments
+from simstudy.config.request import read_request
+
+
+def settings(*words):
+    return list(read_request(Arguments.split(words)).settings())
+
+
+def column(key, *words):
+    return [values[key] for values in settings(*words)]
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_range_steps_in_decimal():
+    found = column("model.lag_effect", "model=gm_sc", "model.lag_effect=range(-0.4,0.5,0.1)")
+    assert found == [-0.4, -0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4]
+
+
+def test_truth_and_working_start_as_copies_of_the_design():
+    (values,) = settings("design.aspn=0.3", "working.aspn=0.25", "truth.ate_2=1.5")
+    assert (values["truth.aspn"], values["working.aspn"]) == (0.3, 0.25)
+    assert (values["truth.ate"], values["working.ate"]) == ((1.2, 1.5), (1.2, 1.6))
+
+
+def test_a_study_file_ties_factors_and_joins_grids(tmp_path):
+    (tmp_path / "mine.yaml").write_text(
+        "grid:\n"
+        "  - factor.r: 0.5,2\n"
+        "    working.aspn: ${truth.aspn} * ${factor.r}\n"
+        "  - design.aspn: 0.3\n"
+    )
+    assert column("working.aspn", "study=mine.yaml") == [0.1, 0.4, 0.3]
+    assert column("working.aspn", "study=mine.yaml", "factor.r=1.5") == [0.3, 0.3]
+
+
+def test_a_config_dir_adds_options_to_the_groups(tmp_path):
+    (tmp_path / "conf" / "design").mkdir(parents=True)
+    (tmp_path / "conf" / "design" / "pilot.yaml").write_text("aspn: 0.11\n")
+    assert column("truth.aspn", "--config-dir", "conf", "design=pilot,drink_less") == [0.11, 0.036]
+
+
+def test_cfg_job_prints_the_config_and_runs_nothing(cli, tmp_path):
+    printed = yaml.safe_load(cli("run", "model=gm_sc", "design.aspn=0.3", "--cfg", "job").stdout)
+    assert printed["design"]["aspn"] == 0.3 and printed["model"]["lag_effect"] == 0.2
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("design.aspm=0.2", "Did you mean design.aspn"),
+        ("aspn=0.2", "Did you mean design.aspn"),
+        ("replicate=5", "Did you mean replicates"),
+        ("model=gm_cs", "Did you mean gm_sc"),
+        ("model.lag_effect=0.1", "not a parameter"),
+        ("study=allhold", "Did you mean all_hold"),
+        ("design.randomization=[0.5,0.3,0.3]", "sums to 1.1"),
+        ("design.ate=[1.2,1.4,1.6]", "ate has 3 value"),
+        ("design.contrast=[1,-1,0]", "3 columns for 2"),
+        ("design.ate=[1.4,1.4]", "contrast is zero"),
+        ("n=2", "n = 2 is too small"),
+        ("working.aspn=0.7", "In working: The success probability of arm 2"),
+        ("truth.aspn=0.7", "In truth: The success probability of arm 2"),
+        ("truth.decision_points=10", "Set design.decision_points"),
+        ("replicates=10,20", "cannot be swept"),
+        ("replicates=0", "1 or more"),
+        ("shard=7 shards=7", "0 to 6"),
+        ("hydra.run.dir=x", "out="),
+        ("hydra/launcher=slurm", "submitit_slurm"),
+        ("'design.aspn=range(0,1e9)'", "above the limit of 2,000,000"),
+        ("'n=range(10,5000)' 'seed=range(0,5000)'", "above the limit of 2,000,000"),
+        ("design.ate=[1.4,1.400001]", "limit of 1,000,000 people"),
+        ("design.decision_points=1e9", "above the limit of 10,000"),
+        ("n=1000000 design.decision_points=2000", "above the limit of 50,000,000"),
+        ("replicates=1e12", "above the limit of 10,000,000"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_no_folder(words, message, tmp_path):
+    with pytest.raises(simstudy.InputError, match=message) as raised:
+        simstudy.run(words)
+    assert "\n" not in str(raised.value)
+    assert not list(tmp_path.iterdir())

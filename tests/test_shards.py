@@ -1,0 +1,100 @@
+"""However the work is divided, the rows are the same."""
+
+import os
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import simstudy
+from runs import assert_same_results, stored_rows
+from simstudy.engine.batches import cut_batches
+from simstudy.engine.workers import usable_cores
+from simstudy.sweep import simulator
+
+SWEEP = ["model=gm0,gm_ea", "design.aspn=0.2,0.3,0.7", "replicates=500", "report=false"]
+
+
+@pytest.fixture(scope="module")
+def one_worker(tmp_path_factory):
+    return simstudy.run([*SWEEP, "workers=1"], out=tmp_path_factory.mktemp("one")).path
+
+
+def test_two_workers_give_the_same_rows(one_worker, tmp_path, monkeypatch):
+    monkeypatch.setattr(simulator, "WORTH_WORKERS", 0)
+    simstudy.run([*SWEEP, "workers=2", "shards=3"], out=tmp_path)
+    assert_same_results(tmp_path, one_worker)
+
+
+def test_seven_shards_by_hand_give_the_same_rows(cli, one_worker, tmp_path):
+    out = tmp_path / "out"
+    for shard in (6, 0, 3, 1, 2, 5):
+        simstudy.run([*SWEEP, "shards=7", f"shard={shard}"], out=out)
+    assert "To finish: " in cli("status", "out").stdout
+    assert "simstudy report out" in cli("run", *SWEEP, "shards=7", "shard=4", "out=out").stdout
+    assert "4 done, 2 invalid" in cli("report", "out").stdout
+    assert_same_results(out, one_worker)
+
+
+def test_status_counts_and_its_command_finishes_a_moved_run(cli, one_worker, tmp_path):
+    cli("run", *SWEEP, "shards=3", "shard=0", "out=first")
+    out = (tmp_path / "first").rename(tmp_path / "moved ; here")
+    lines = cli("status", out.name).stdout.splitlines()
+    counts = dict(line.rsplit(maxsplit=1) for line in lines[:7])
+    assert [counts[x] for x in ("done", "partial", "missing", "invalid")] == ["1", "1", "2", "2"]
+    assert int(counts["replicates"].replace(",", "")) == len(stored_rows(out))
+    cli(*shlex.split(lines[-1].removeprefix("To finish: simstudy")))
+    assert_same_results(out, one_worker)
+
+
+@pytest.mark.parametrize("launcher", ["basic", "submitit_local"])
+def test_a_hydra_launcher_gives_the_same_rows(launcher, cli, one_worker, tmp_path):
+    cli("run", *SWEEP, "shards=2", f"hydra/launcher={launcher}", "out=it's é here")
+    assert [path.name for path in tmp_path.iterdir()] == ["it's é here"]
+    assert_same_results(tmp_path / "it's é here", one_worker)
+
+
+def test_a_missing_cluster_extra_is_named(tmp_path):
+    script = (
+        "import sys; sys.modules['hydra_plugins.hydra_submitit_launcher'] = None\n"
+        "from simstudy.cli.main import main; sys.exit(main())"
+    )
+    words = [sys.executable, "-c", script, "run", "hydra/launcher=submitit_slurm"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1 and "pip install '.[cluster]'" in done.stderr
+
+
+def test_overlapping_files_are_counted_once(one_worker, tmp_path):
+    simstudy.run([*SWEEP, "shards=5"], out=tmp_path)
+    for path in one_worker.glob("replicates/*"):
+        os.link(path, tmp_path / "replicates" / path.name)
+    results, expected = simstudy.load(tmp_path), simstudy.load(one_worker)
+    pd.testing.assert_frame_equal(results.summary, expected.summary)
+    assert len(results.replicates(results.summary["setting_id"][0])) == 500
+
+
+def test_workers_keep_to_the_cores_that_the_scheduler_gave(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert usable_cores() == usable_cores(8) == 1
+
+
+@given(
+    st.lists(st.sampled_from([0, 1e-6, 3e-5, 1e-3, 0.02]), min_size=1, max_size=30).filter(any),
+    st.integers(1, 3000),
+    st.integers(1, 60),
+)
+def test_shards_cover_each_replicate_once_and_are_balanced(seconds, replicates, shards):
+    batches = cut_batches(seconds, replicates, shards)
+    covered, load = np.zeros((len(seconds), replicates)), np.zeros(len(batches))
+    for number, batch in enumerate(batches):
+        for setting, start, stop in batch:
+            covered[setting, start:stop] += 1
+            load[number] += seconds[setting] * (stop - start)
+    assert (covered == (np.array(seconds) > 0)[:, None]).all()
+    assert len(batches) % shards == 0
+    assert abs(load - load.mean()).max() <= max(seconds) * 1.001
