@@ -14,8 +14,8 @@ from ..models.drawing import draw_trial
 from .setting import Setting
 
 CELLS_DRAWN_AT_ONCE = 60_000  # few enough that the uniforms stay in the processor's cache
-CELLS_FITTED_AT_ONCE = 2_000_000  # enough that Python's share of a fit is small
-REPLICATES_AT_ONCE = 500
+CELLS_FITTED_AT_ONCE = 3_000_000  # enough that Python's share of a fit is small
+REPLICATES_AT_ONCE = 1_000
 
 
 def chain_states(setting: Setting, seed: int, start: int, stop: int) -> Iterator[Integers]:

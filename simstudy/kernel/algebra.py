@@ -29,9 +29,8 @@ def solve(matrices: Floats, right: Floats) -> tuple[Floats, Floats]:
 @step
 def fill(values: Floats, value: float) -> None:
     """`values[:] = value`, which numba compiles to slower code."""
-    flat = values.reshape(values.size)
-    for i in range(len(flat)):
-        flat[i] = value
+    for i in range(values.size):
+        values.flat[i] = value
 
 
 @step
@@ -44,16 +43,15 @@ def term(factors: Floats, columns: Floats, k: int) -> tuple[float, Floats]:
 def add_product(matrix: Floats, columns: Floats, total: Floats) -> None:
     """total += matrix · columns, skipping zeros, and adding four terms for each write."""
     for j in range(len(matrix)):
-        factors, k = matrix[j], 0
-        while k < len(factors):
-            if factors[k] == 0:
-                k += 1
+        factors, done = matrix[j], 0
+        for k in range(len(factors)):
+            if factors[k] == 0 or k < done:
                 continue
             (a, u), (b, v) = term(factors, columns, k), term(factors, columns, k + 1)
             (c, x), (d, y) = term(factors, columns, k + 2), term(factors, columns, k + 3)
             for i in range(total.shape[1]):
                 total[j, i] = total[j, i] + a * u[i] + b * v[i] + c * x[i] + d * y[i]
-            k += 4
+            done = k + 4
 
 
 @entry_point(array(3), array(1))

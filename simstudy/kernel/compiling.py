@@ -14,6 +14,7 @@ from .cache import building, cache_folder, is_sealed
 
 # Compiled code allocates nothing, so it can do without numba's costly reference counts.
 _njit: Any = partial(numba.njit, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+_CONFIG: Any = numba.config
 _SIGNATURES: dict[Any, tuple[Any, ...]] = {}
 
 step = _njit(no_cpython_wrapper=True, fastmath={"contract"})
@@ -46,6 +47,8 @@ def entry_point(*signature: Any) -> Callable[[Callable[..., None]], Any]:
 @cache
 def load_kernel() -> None:
     """Load every entry point from the cache, or compile it and fill the cache."""
+    if _CONFIG.DISABLE_JIT:
+        return
     for module in (".sampler", ".sums"):
         import_module(module, __package__)
     folder = cache_folder()
@@ -62,15 +65,14 @@ def load_kernel() -> None:
 
 
 def _compile(folder: Path | None) -> None:
-    config: Any = numba.config
     for function, signature in _SIGNATURES.items():
         if function.signatures:
             continue
         if folder:
-            users_own, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            users_own, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
             try:
                 function.enable_caching()
             finally:
-                config.CACHE_DIR = users_own
+                _CONFIG.CACHE_DIR = users_own
         function.compile(signature)
         function.disable_compile()

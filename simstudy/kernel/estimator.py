@@ -18,14 +18,15 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
 from ..estimation.failures import NO_SUCCESS
-from ..estimation.numerics import LONGEST_STEP, TOLERANCE
+from ..estimation.numerics import LONGEST_STEP
 from .algebra import product, solve
 from .compiling import load_kernel
 from .layout import Layout
-from .sums import Solutions, add_variances, count_states, empty_block
+from .sums import Solutions, add_variances, count_states, empty_block, padded
 
 DOUBTFUL = -1  # in place of a failure code
 MOST_STEPS = 15
+LAST_STEP = 1e-6  # the error that a step of Newton's leaves is about its square
 SMALLEST_PIVOT = 1e-6  # as a share of the largest entry of its matrix
 
 
@@ -70,7 +71,7 @@ def _newton(counts: Floats, layout: Layout) -> Floats:
         step = solve(system[:-1], system[-1:])[0][0]
         length = abs(step).max(axis=0)
         theta += step * np.minimum(1, LONGEST_STEP / length)
-        found, going = length < TOLERANCE, length >= TOLERANCE
+        found, going = length < LAST_STEP, length >= LAST_STEP
         roots[:, left[found]] = theta[:, found]
         if not going.any():
             break
@@ -103,6 +104,7 @@ def _variances(trials: Integers, counts: Floats, theta: Floats, layout: Layout) 
     solutions = Solutions(*(np.moveaxis(x, -1, 0).copy() for x in at_root))
     features = layout.features.take(layout.period, axis=1)
     variances = np.zeros((replicates, 2, d - q, d - q))
+    trials = padded(trials, block)
     add_variances(trials, layout.period, features, layout.loadings, solutions, block, variances)
     variances[~_is_regular(bread, solutions.pivots.min(axis=1))] = np.nan
     return np.moveaxis(variances, 0, -1).copy()

@@ -38,6 +38,14 @@ def empty_block(people: int, features: int, levels: int, d: int, q: int) -> Bloc
     return Block(*(_aligned(*shape, width) for shape in shapes))
 
 
+def padded(trials: Integers, block: Block) -> Integers:
+    """The trials in whole blocks, filled up with people who are never available."""
+    replicates, points, people = trials.shape
+    whole = np.zeros((replicates, points, people + -people % block.plain.shape[1]), np.uint8)
+    whole[..., :people] = trials
+    return whole
+
+
 def _aligned(*shape: int) -> Floats:
     """An empty array that starts on a cache line, so that no vector straddles two."""
     spare = np.empty(math.prod(shape) + 8)
@@ -69,12 +77,10 @@ def weigh(states: Integers, weights: Floats, weighted: Floats) -> None:
 def fill_moments(
     states: Integers, first: int, period: Integers, features: Floats, weights: Floats, block: Block
 ) -> None:
-    """Σ_t feature·weight for the people from `first` on. Places left over get zeros."""
+    """Σ_t feature·weight for the block of people that starts at `first`."""
     last = first + block.moments.shape[3]
     weighted, moments = block.weighted.reshape(POINTS, -1), block.moments.reshape(len(features), -1)
     fill(moments, 0.0)
-    if last > states.shape[1]:
-        fill(weighted, 0.0)
     for start in range(0, len(states), POINTS):
         for t in range(start, min(start + POINTS, len(states))):
             weigh(states[t, first:last], weights[period[t]], block.weighted[t - start])
