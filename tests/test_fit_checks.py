@@ -98,6 +98,13 @@ def test_missing_value_stops_the_fit_unless_dropped(column):
     assert f"Dropped {count}" in repr(dropped)
 
 
+def test_people_count_if_never_available_but_not_if_dropped():
+    first, people = DATA["id"] == "p01", DATA["id"].nunique()
+    never = DATA.assign(available=DATA["available"].mask(first, 0), arm=DATA["arm"].mask(first, 0))
+    assert fit(never).n == people
+    assert fit(DATA.assign(y=DATA["y"].mask(first)), drop_missing=True).n == people - 1
+
+
 def test_missing_values_at_unavailable_points_do_no_harm():
     blanked = {name: DATA[name].where(AVAILABLE) for name in ("arm", "prob", "y", "z", "age")}
     options = {"moderators": "C(z)", "controls": "scale(age) + lag(arm)", "window": 2}

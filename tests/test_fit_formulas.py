@@ -70,6 +70,10 @@ def test_bad_formula_is_refused(formula, message):
         fit(DATA, controls=formula)
 
 
+def test_column_called_1_is_not_the_intercept():
+    assert_same(fit(DATA.rename(columns={"age": 1})), fit(DATA))
+
+
 def test_effect_is_not_evaluated_through_a_summary_of_other_rows():
     found = fit(DATA, moderators="I(age - np.mean(age))")
     with pytest.raises(InputError, match=r"center\(x\)"):

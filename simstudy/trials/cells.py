@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Integers
+
 # "None" is left out because it is a usual name for the reference arm.
 MISSING = frozenset(
     {"", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "\\n"}
@@ -60,23 +62,31 @@ def as_text(column: pd.Series) -> pd.Series:
     return map_distinct(column, _text_or_none)
 
 
-def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    """Leave out the rows in which every cell is missing."""
-    blank = np.arange(len(frame))
-    for _, column in frame.items():
-        cells = column.iloc[blank]
-        blank = blank[(cells if cells.dtype.kind in "biuf" else as_text(cells)).isna()]
-    return frame.iloc[np.delete(np.arange(len(frame)), blank)] if len(blank) else frame
+def coded(column: pd.Series) -> tuple[Integers, list[str]]:
+    """Each row's position (−1 if missing) among the column's distinct tidy strings, and those."""
+    codes, distinct = _factorize(column)
+    tidy = np.array([*map(_text_or_none, distinct), None], dtype=object)
+    merged, texts = pd.factorize(tidy, sort=True)
+    return merged[codes], texts.tolist()
 
 
 def map_distinct(column: pd.Series, function: Callable[[Any], object]) -> pd.Series:
     """Apply `function` once to each distinct value. Missing values stay missing."""
-    try:
-        codes, distinct = pd.factorize(column)
-    except TypeError:  # a cell holds a list
-        codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
-    results = np.array([*map(function, distinct.tolist()), None], dtype=object)
+    codes, distinct = _factorize(column)
+    results = np.array([*map(function, distinct), None], dtype=object)
     return pd.Series(results[codes], index=column.index, dtype=object)
+
+
+def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the rows in which every cell is missing."""
+    blank = np.ones(len(frame), dtype=bool)
+    # Numbers first: they are quick to check, and one full column settles it.
+    for position in np.argsort([dtype.kind not in "biuf" for dtype in frame.dtypes], stable=True):
+        cells = frame.iloc[:, position][blank]
+        blank[blank] = cells.isna() if cells.dtype.kind in "biuf" else coded(cells)[0] < 0
+        if not blank.any():
+            return frame
+    return frame[~blank]
 
 
 def read_number(text: str, mark: str) -> float:
@@ -120,6 +130,14 @@ def _read_dates(texts: pd.Series, date: str) -> pd.Series | None:
         return None
     dates = read(texts)
     return dates if dates.dt.year.between(1900, 2200).all() else None
+
+
+def _factorize(column: pd.Series) -> tuple[Integers, list[Any]]:
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:  # a cell holds a list
+        codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
+    return codes, distinct.tolist()
 
 
 def _text_or_none(value: object) -> str | None:

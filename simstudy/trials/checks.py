@@ -80,12 +80,13 @@ def check_rank(role: str, terms: Terms, tolerance: float) -> None:
 
 def check_shared(person: Integers, arms: Arms, used: Integers) -> None:
     """The corrected variance leaves out each person in turn, so no arm may rest on one."""
-    people = pd.Series(person).groupby(arms.assigned[used]).nunique()
-    for k in people.index[people == 1]:
-        raise InputError(
-            f"Arm {arms.labels[k]} of {arms.column} was given to one person only, so its effect "
-            f"has no variance. Check its spelling; the arms are {arms.listed()}."
-        )
+    for k, label in enumerate(arms.labels):
+        given_to = person[arms.assigned[used] == k]
+        if len(given_to) and np.ptp(given_to) == 0:
+            raise InputError(
+                f"Arm {label} of {arms.column} was given to one person only, so its effect has "
+                f"no variance. Check its spelling; the arms are {arms.listed()}."
+            )
 
 
 def check_successes(

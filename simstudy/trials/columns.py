@@ -7,9 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..errors import InputError, suggestion
-from .cells import TRUTH, as_text, decimal_marks, loose_name, map_distinct, read_number, squeeze
+from .cells import (
+    TRUTH,
+    as_text,
+    coded,
+    decimal_marks,
+    loose_name,
+    map_distinct,
+    read_number,
+    squeeze,
+)
 
 Mask = NDArray[np.bool_]
 
@@ -21,6 +30,7 @@ class Columns:
         self.frame = frame
         self.names = [squeeze(name) for name in frame.columns]
         self.notes: list[str] = []
+        self._by_position = frame.set_axis(range(len(self.names)), axis=1).reset_index(drop=True)
 
     def __contains__(self, name: object) -> bool:
         return loose_name(name) in map(loose_name, self.names)
@@ -42,7 +52,7 @@ class Columns:
         return found[0]
 
     def raw(self, name: str) -> pd.Series:
-        return self.frame.iloc[:, self.names.index(name)].reset_index(drop=True)
+        return self._by_position[self.names.index(name)]
 
     def codes(self, name: str) -> dict[str, str]:
         """The codes behind a Stata or SPSS column's labels."""
@@ -100,21 +110,27 @@ class Columns:
 
     def labels(self, name: str) -> pd.Categorical:
         """The column as categories: in a factor's own order, else by number or alphabet."""
-        column, text = self.raw(name), as_text(self.raw(name))
-        counts = text.value_counts().sort_index().sort_values(ascending=False, kind="stable")
-        key = _label_key(list(counts.index))
-        usual: dict[float | str, str] = {}
-        for spelling in counts.index:
-            usual.setdefault(key(spelling), spelling)
-        if merged := [f"{s} as {usual[key(s)]}" for s in counts.index if usual[key(s)] != s]:
-            self.notes.append(
-                f"In {name}, read {', '.join(merged[:5])}{', …' * (len(merged) > 5)}."
-            )
-        order = [usual[each] for each in sorted(usual)]
+        column = self.raw(name)
+        codes, spellings = coded(column)
+        usual = self._usual_spellings(name, spellings, np.bincount(codes[codes >= 0]))
+        order = sorted(set(usual.values()), key=_label_key(spellings))
         if isinstance(column.dtype, pd.CategoricalDtype):
-            declared = (squeeze(level) for level in column.cat.categories)
-            order = list(dict.fromkeys(usual[key(s)] for s in declared if s in counts.index))
-        return pd.Categorical(map_distinct(text, lambda spelling: usual[key(spelling)]), order)
+            declared = map(squeeze, column.cat.categories)
+            order = list(dict.fromkeys(usual[level] for level in declared if level in usual))
+        positions = np.append(pd.Index(order).get_indexer([usual[s] for s in spellings]), -1)
+        return pd.Categorical.from_codes(positions[codes], order)
+
+    def _usual_spellings(self, name: str, spellings: list[str], counts: Integers) -> dict[str, str]:
+        """For each spelling, the commonest one of the same label."""
+        key = _label_key(spellings)
+        commonest: dict[float | str, str] = {}
+        for index in np.argsort(-counts, stable=True):
+            commonest.setdefault(key(spellings[index]), spellings[index])
+        usual = {spelling: commonest[key(spelling)] for spelling in spellings}
+        if merged := [f"{rare} as {common}" for rare, common in usual.items() if rare != common]:
+            more = ", …" if len(merged) > 5 else ""
+            self.notes.append(f"In {name}, read {', '.join(merged[:5])}{more}.")
+        return usual
 
     def _decimal_mark(self, name: str, text: pd.Series) -> str:
         numeric = [each for each in text.dropna().unique() if decimal_marks([each])]

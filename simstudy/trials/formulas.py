@@ -11,6 +11,7 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
+from pandas.api.extensions import ExtensionArray
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
@@ -82,7 +83,8 @@ class Formula:
 
     def _as_one_formula(self, given: str | Sequence[str] | None) -> str:
         parts = given if isinstance(given, list | tuple) else [] if given is None else [given]
-        quoted = [f"`{p}`" if squeeze(p) in self._columns.names else str(p) for p in parts]
+        names = set(self._columns.names) - {"0", "1"}  # in a formula these are the intercept's
+        quoted = [f"`{part}`" if squeeze(part) in names else str(part) for part in parts]
         text = " + ".join(part.strip().removeprefix("~") for part in quoted).strip() or "1"
         if "~" in _TOKEN.sub("", text):
             raise InputError(f"{self.role} takes only what follows the ~, as in z + age.")
@@ -167,9 +169,10 @@ class Formula:
                     f"{self.role}: {name} is infinite or undefined in {self._columns.rows(where)}. "
                     "Change the term or those values."
                 )
+        categories = self.categories()
         for alias, label in terms.labels.items():
-            if not terms.is_category(alias):
-                _warn_of_missing_code(label, terms.variables[alias])
+            if label not in categories and (values := terms.variables[alias]).dtype != "category":
+                _warn_of_missing_code(label, values.to_numpy())
 
     def _readable(self, text: str) -> str:
         return _ALIAS.sub(lambda alias: self._labels.get(alias[0], alias[0]), text)
@@ -188,11 +191,9 @@ class Formula:
             ) from error
 
 
-def _on_rows(values: pd.Series, rows: Integers) -> pd.Series:
-    chosen = values.take(rows).reset_index(drop=True)
-    if chosen.dtype == "category":
-        return chosen.cat.remove_unused_categories()
-    return chosen
+def _on_rows(values: pd.Series, rows: Integers) -> ExtensionArray:
+    chosen = values.array[rows]
+    return chosen.remove_unused_categories() if values.dtype == "category" else chosen
 
 
 def _depths(text: str) -> list[int]:
@@ -215,11 +216,14 @@ def _inside_calls(text: str) -> list[bool]:
     return inside
 
 
-def _warn_of_missing_code(label: str, values: pd.Series) -> None:
-    coded = values.isin(_MISSING_CODES)
-    if coded.any() and values[~coded].abs().max() < values[coded].abs().min() / 1.2:
+def _warn_of_missing_code(label: str, values: Floats) -> None:
+    coded = np.isin(values, _MISSING_CODES)
+    if (
+        coded.any()
+        and 0 < np.abs(values[~coded]).max(initial=0) < np.abs(values[coded]).min() / 1.2
+    ):
         warnings.warn(
-            f"{label} is {values[coded].iloc[0]:g} in {coded.sum():,} rows, far from its other "
+            f"{label} is {values[coded][0]:g} in {coded.sum():,} rows, far from its other "
             "values. It was taken as a number; if it means missing, leave those cells empty.",
             stacklevel=2,
         )

@@ -11,6 +11,7 @@ from functools import partial
 from itertools import islice, zip_longest
 from pathlib import Path
 from statistics import median_high
+from typing import Any
 
 import pandas as pd
 
@@ -68,7 +69,7 @@ def _contents(path: Path, encoding: str | None) -> str:
     return text
 
 
-def _rows(text: str, separator: str) -> Iterator[list[str]]:
+def _rows(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
 
 
@@ -80,21 +81,25 @@ def _width(text: str, separator: str) -> int:
     return 0
 
 
-def _split(text: str, separator: str, source: str) -> Iterator[tuple[int, list[str]]]:
+def _split(text: str, separator: str, source: str) -> Iterator[tuple[int, tuple[str, ...]]]:
     """Each row with the number of its first line."""
-    line, width = 1, 2
+    reader, line, width = _rows(text, separator), 1, 2
     try:
-        for row in _rows(text, separator):
-            yield line, row
-            inner_lines, width = "".join(row).split("\n")[1:], max(width, len(row))
-            # An unclosed quote swallows the rows below it into one cell.
-            if any(inner.count(separator) == width - 1 for inner in inner_lines):
+        for row in reader:
+            yield line, tuple(row)  # the garbage collector would keep rescanning lists
+            width = max(width, len(row))
+            if reader.line_num > line and _holds_rows(row, separator, width):
                 raise csv.Error
-            line += 1 + len(inner_lines)
+            line = reader.line_num + 1
     except csv.Error:
         raise InputError(
             f'{source} has a quotation mark (") in row {line} that is not closed. Remove it.'
         ) from None
+
+
+def _holds_rows(row: list[str], separator: str, width: int) -> bool:
+    """An unclosed quote swallows the rows below it into one cell."""
+    return any(line.count(separator) == width - 1 for line in "".join(row).split("\n")[1:])
 
 
 def _words(row: Sequence[object]) -> int:

@@ -37,9 +37,8 @@ def find(terms: Terms, moderator: str) -> str:
         for alias, label in terms.labels.items():
             if simplify(label) == simplify(moderator):
                 return alias
-    raise InputError(
-        f"{moderator} is not among the moderators. {suggestion(moderator, terms.labels.values())}"
-    )
+    hint = suggestion(str(moderator), terms.labels.values())
+    raise InputError(f"{moderator} is not among the moderators. {hint}")
 
 
 def points(terms: Terms, moderator: str, values: Sequence[Any] | None) -> Points:

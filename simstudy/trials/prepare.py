@@ -219,7 +219,8 @@ def _rows(
     seen: _Observed, used: Integers, numerator: Floats, moderators: Terms, controls: Terms
 ) -> Rows:
     person, arm = seen.timeline.person, seen.arms.assigned[used]
-    people = np.union1d(person[used], person[seen.timeline.placed & (seen.availability == 0)])
+    never_available = np.setdiff1d(person[seen.timeline.placed], person[seen.availability != 0])
+    people = np.union1d(person[used], never_available)
     ratio = numerator[np.arange(len(arm)), arm] / seen.probability[used]
     return Rows(
         person=np.searchsorted(people, person[used]),

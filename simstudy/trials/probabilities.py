@@ -81,9 +81,9 @@ def given_numerator(columns: Columns, given: Any, arms: Arms, available: Mask) -
 
 def constant_randomization(probability: Floats, arm: Integers) -> Floats | None:
     """p(k) for k = 0 … K, if each arm always has the same probability."""
-    ranges = pd.Series(probability).groupby(arm).agg(["min", "max"])
-    constant = (ranges["max"] - ranges["min"]).max() < 1e-7
-    return ranges["max"].to_numpy() if constant else None
+    by_arm = np.full(arm.max() + 1, np.nan)
+    by_arm[arm] = probability
+    return by_arm if np.abs(by_arm[arm] - probability).max() < 1e-7 else None
 
 
 def estimated_numerator(moderators: Floats, arm: Integers, levels: int) -> Floats:

@@ -37,7 +37,7 @@ class Terms:
 
     def is_category(self, alias: str) -> bool:
         column = self.variables[alias]
-        wrapped = re.search(AS_CATEGORY + alias, str(self.spec.formula))
+        wrapped = re.search(rf"{AS_CATEGORY}{alias}\s*[,)]", str(self.spec.formula))
         return bool(wrapped) or column.dtype == "category" or column.nunique() <= 2
 
     def at(self, variables: pd.DataFrame) -> Floats:

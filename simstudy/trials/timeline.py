@@ -10,10 +10,11 @@ import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from .cells import as_text, date_readings, map_distinct
+from .cells import coded, date_readings
 from .columns import Columns, Mask
 
 OUTSIDE, GAP = -1, -2  # in place of a row: beyond the person's follow-up, or absent within it
+_PADDING = re.compile(r"^0+(?=\d)|(?<=\d)\.0$")
 
 
 class Timeline:
@@ -135,7 +136,7 @@ def _read_time(columns: Columns, name: str) -> tuple[Floats, bool]:
 
 
 def _read_dates(columns: Columns, name: str) -> pd.Series | None:
-    codes, texts = pd.factorize(as_text(columns.raw(name)))
+    codes, texts = coded(columns.raw(name))
     readings = date_readings(pd.Series(texts, dtype=str))
     if len(readings) > 1:
         one, other = readings[:2]
@@ -161,12 +162,11 @@ def _day_of_study(person: Integers, days: Floats) -> Floats:
 
 def _read_people(columns: Columns, name: str, time: Floats) -> Integers:
     """Ids such as 007 and 7, or P1 and p1, are one person unless both appear at one time."""
-    text = as_text(columns.raw(name))
-    strict, ids = pd.factorize(text, sort=True)
-    loose, fewer = pd.factorize(map_distinct(text, _loose_id), sort=True)
+    strict, ids = coded(columns.raw(name))
+    fewer, merged = np.unique([_loose_id(each) for each in ids], return_inverse=True)
     if len(fewer) == len(ids):
         return strict
-    twins = pd.Series(ids).groupby([_loose_id(each) for each in ids]).agg(list)
+    loose, twins = np.append(merged, -1)[strict], pd.Series(ids).groupby(merged).agg(list)
     example = " and ".join(max(twins, key=len)[:2])
     apart = _repeats(loose, time)
     verdict = "share times, so they count as different people" if apart else "count as one person"
@@ -178,7 +178,7 @@ def _read_people(columns: Columns, name: str, time: Floats) -> Integers:
 
 
 def _loose_id(text: str) -> str:
-    return re.sub(r"^0+(?=\d)|(?<=\d)\.0$", "", text.casefold())
+    return _PADDING.sub("", text.casefold())
 
 
 def _repeats(person: Integers, time: Floats) -> bool:
