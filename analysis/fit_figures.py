@@ -14,7 +14,7 @@ from .style import COLOURS, GREY, PAGE_WIDTH, journal, plain, render, series_sty
 
 _WIDTH = 0.75 * PAGE_WIDTH
 _ENDS = ["relative_risk_lower", "relative_risk_upper"]
-_FARTHEST = 1e6  # an interval that reaches beyond this ratio is cut off
+_FARTHEST = 1e100  # an intercept far from the data can overflow, which no axis can show
 
 
 class NotebookFigure(Figure):
@@ -79,7 +79,7 @@ def _ratio_ticks(axis: Axis) -> None:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
-    axis.set_major_formatter("{x:.10g}")
+    axis.set_major_formatter("{x:.10g}" if high < 1e6 else "{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
 
 
