@@ -136,6 +136,16 @@ def test_formats_that_python_does_not_write(ending):
     assert_same(found, fit(trial("eight_people"), controls="age"))
 
 
+def test_workspace_saved_by_r():
+    """Beside a function and an lm, it holds factors, dates, logicals, integer64 and matrices."""
+    data = read_trial(REFERENCE / "formats/eight_people.RData")
+    found = fit(data, reference="none", moderators="day", controls="age + trend.2")
+    clean = trial("eight_people")
+    assert_same(found, fit(clean, moderators="day", controls="age + I(day^2)"))
+    assert list(found.table()["arm"].unique()) == ["thé", "café"]
+    assert data["steps"].iloc[:3].tolist() == [0, pd.NA, 2**40]
+
+
 @pytest.mark.parametrize("ending", ["xlsx", "parquet", "dta"])
 def test_dates_of_each_format(ending, tmp_path):
     WRITERS[ending](TABLES["dates"], path := tmp_path / f"trial.{ending}")

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -102,37 +101,9 @@ def _read_parquet(file: Path, _encoding: str | None) -> Tables:
 
 
 def _read_r(file: Path, encoding: str | None) -> Tables:
-    import rdata
+    from .r_files import data_frames
 
-    with warnings.catch_warnings(action="ignore"):  # it warns of each class of a tibble
-        parsed = rdata.parser.parse_file(file, extension=file.suffix.lower())
-        convert = partial(
-            rdata.conversion.convert,
-            parsed,
-            {
-                **rdata.conversion.DEFAULT_CLASS_MAP,
-                "Date": _r_date,
-                "POSIXct": _r_time,
-                "integer64": lambda bits, _: pd.Series(bits.view("int64")).mask(bits == 0).array,
-            },
-        )
-        # R on Windows may declare a code page and still write UTF-8.
-        try:
-            found = convert(default_encoding=encoding or "utf-8", force_default_encoding=True)
-        except (AssertionError, UnicodeError):
-            found = convert(default_encoding=parsed.extra.encoding or "cp1252")
-    objects = found if isinstance(found, dict) else {file.stem: found}
-    return {str(k): _numbered(v) for k, v in objects.items() if isinstance(v, pd.DataFrame)}
-
-
-def _r_date(days: Any, _attributes: Any) -> Any:
-    return pd.to_datetime(pd.Series(days, dtype=float), unit="D").array
-
-
-def _r_time(seconds: Any, attributes: Any) -> Any:
-    zone = str(attributes.get("tzone", [""])[0]) or "UTC"
-    times = pd.to_datetime(pd.Series(seconds, dtype=float), unit="s", utc=True)
-    return times.dt.tz_convert(zone).array
+    return {name: _numbered(frame) for name, frame in data_frames(file, encoding).items()}
 
 
 def _read_labelled(function: str, file: Path, encoding: str | None) -> Tables:
