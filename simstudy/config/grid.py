@@ -33,12 +33,14 @@ class Union:
 Grid = Factor | Product | Union
 
 
-def count(grid: Grid) -> int:
-    """The number of points before thinning."""
+def count(grid: Grid, thinned: bool = False) -> int:
+    """The number of points before thinning, or about how many are left after it."""
     if isinstance(grid, Factor):
         return len(grid.values)
-    sizes = [count(part) for part in grid.parts]
-    return sum(sizes) if isinstance(grid, Union) else math.prod(sizes)
+    sizes = [count(part, thinned) for part in grid.parts]
+    if isinstance(grid, Union):
+        return sum(sizes)
+    return -(-math.prod(sizes) // (grid.thin if thinned else 1))
 
 
 def points(grid: Grid) -> Iterator[Point]:

@@ -32,7 +32,7 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     name, own_model = _name(request), _has_own_model(request)
     if run and not own_model and (stored := read_plan(run, name)):
         return stored
-    count = grids.count(request.grid) // request.options["thin"]
+    count = grids.count(request.grid, thinned=True) // request.options["thin"]
     # A user's model always runs in a worker, where it cannot take this process down with it.
     workers = workers if own_model or (workers > 1 and count > WORTH_WORKERS) else 0
     base, settings, coefficients = next(request.settings()), [], []
