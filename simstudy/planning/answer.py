@@ -73,7 +73,7 @@ class Answer:
             ate = detectable_effect(self.design, self.n, self.significance, self.target)
         except InputError as error:
             return str(error)
-        listed = ",".join(f"{x:.5g}" for x in ate)
+        listed = ",".join(f"{x:.6g}" for x in ate)
         return f"Smallest detectable effect at power {self.target:g}: ate=[{listed}]."
 
 

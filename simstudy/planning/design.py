@@ -46,6 +46,8 @@ class Design:
             object.__setattr__(self, key, read(key, getattr(self, key)))
         limits.check("decision_points", self.decision_points, limits.DECISION_POINTS)
         check_randomization(self.randomization, self.decision_points)
+        if self.arms == 1 and values.shape(self.ate) == (self.decision_points,) != (1,):
+            object.__setattr__(self, "ate", tuple((risk,) for risk in self.ate))
         _check_levels(self)
         _check_shapes(self)
         check_contrast(self.contrast, self.arms)
