@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cache
 from typing import Any, ClassVar
 
@@ -9,6 +10,8 @@ from ..arrays import Floats
 from ..errors import InputError, suggestion
 from ..planning.curves import Curves
 from ..planning.values import show
+
+_PROBABILITIES = ("availability", "success")
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,20 @@ class Model:
 
 class ChainModel(Model):
     """A model that states two probabilities, given the decision point and the one before."""
+
+    def __init_subclass__(cls) -> None:
+        """A misnamed method would never be called, and the model would silently be GM-0."""
+        own = [name for name, x in vars(cls).items() if inspect.isfunction(x) and name[0] != "_"]
+        unset = [x for x in _PROBABILITIES if getattr(cls, x) is getattr(ChainModel, x)]
+        for name in own:
+            inputs = list(inspect.signature(getattr(cls, name)).parameters)
+            if name in _PROBABILITIES and len(inputs) < 3:
+                raise InputError(f"{cls.__name__} must define {name}(self, now, previous).")
+            is_idle = len(unset) == 2 or get_close_matches(name.lower(), unset, cutoff=0.75)
+            if name not in _PROBABILITIES and inputs[1:] == ["now", "previous"] and is_idle:
+                raise InputError(
+                    f"{cls.__name__}.{name} is never called. {suggestion(name, unset)}"
+                )
 
     def availability(self, now: Now, previous: Previous) -> Any:
         """The probability of being available."""

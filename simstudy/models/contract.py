@@ -6,6 +6,7 @@ import random
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -26,6 +27,7 @@ TRIAL_DESIGN = Design(30, (1, 1, 1), ate=(1.2, 1.6), aspn=0.2, aa=0.7)
 LARGE_DRAW = 600_000  # decision points
 TOO_FAR = 5.5  # standard errors; chance alone gets this far once in 25 million comparisons
 _SOURCES = ("default_rng", "RandomState", "PCG64", "MT19937", "Philox", "SFC64", "seed")
+_GENERATORS = (np.random.Generator, np.random.BitGenerator)
 
 
 def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Marginals:
@@ -68,9 +70,8 @@ def _check_draws(model: ArrayModel, curves: Curves) -> Marginals:
 def _check_randomness(model: Model, draw: Callable[[int], list[Any]]) -> None:
     """The same generator gives the same arrays, and nothing else is drawn from or seeded."""
     state = _global_state()
-    (first, seeds), (_, other_seeds), (again, _) = (
-        _with_seeds_noted(model, partial(draw, seed)) for seed in (1, 2, 1)
-    )
+    first, again = draw(1), draw(1)
+    seeds, other_seeds = (_seeds_given(model, partial(draw, seed)) for seed in (1, 2))
     if state != _global_state():
         fault = "draws from the global generator of np.random or random"
     elif seeds & other_seeds:
@@ -89,26 +90,32 @@ def _global_state() -> bytes:
     return pickle.dumps([np.random.get_state(), random.getstate()])
 
 
-def _with_seeds_noted(model: Model, draw: Callable[[], Any]) -> tuple[Any, set[bytes]]:
-    """The draw, and the seeds that the model gave to NumPy meanwhile."""
+def _seeds_given(model: Model, draw: Callable[[], Any]) -> set[bytes]:
+    """The seeds that the model's own code hands to NumPy during the draw."""
     seeds: set[bytes] = set()
-
-    def noting(source: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        caller = inspect.stack(0)[1].frame.f_globals.get("__name__")
-        if caller in modules:
-            seeds.add(pickle.dumps([arguments, keywords]))
-        return source(*arguments, **keywords)
-
     methods = [x for part in parts_of(model) for _, x in inspect.getmembers(part, inspect.ismethod)]
-    spaces = [x.__globals__ for x in methods if hasattr(x, "__globals__")]
-    modules = {space.get("__name__") for space in spaces}
-    sources = {name: getattr(np.random, name) for name in _SOURCES}
-    with ExitStack() as patches:
-        for space in [vars(np.random), *spaces]:
-            found = {x: partial(noting, sources[x]) for x in sources if space.get(x) is sources[x]}
-            patches.callback(space.update, {name: sources[name] for name in found})
-            space.update(found)
-        return draw(), seeds
+    with ExitStack() as undo:
+        for names in (getattr(method, "__globals__", {}) for method in methods):
+            watched = {k: y for k, x in names.items() if (y := _noting(x, seeds)) is not x}
+            undo.callback(names.update, {key: names[key] for key in watched})
+            names.update(watched)
+        draw()
+    return seeds
+
+
+def _noting(thing: Any, seeds: set[bytes]) -> Any:
+    """For NumPy or one of its sources of randomness, a stand-in that notes each seed."""
+
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if not any(isinstance(x, _GENERATORS) for x in (*arguments, *keywords.values())):
+            seeds.add(pickle.dumps([arguments, keywords]))
+        return thing(*arguments, **keywords)
+
+    if thing is np or thing is np.random:
+        module = ModuleType(thing.__name__)
+        vars(module)["__getattr__"] = lambda name: _noting(getattr(thing, name), seeds)
+        return module
+    return call if any(thing is getattr(np.random, name) for name in _SOURCES) else thing
 
 
 class _Uniforms(np.ndarray):

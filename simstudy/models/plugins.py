@@ -142,7 +142,7 @@ def _is_beside(file: str, path: Path) -> bool:
 
 @lru_cache(maxsize=1024)
 def _is_library(file: str) -> bool:
-    installed = "site-packages" in file or "dist-packages" in file or file.startswith("<frozen")
+    installed = re.search(r"(site|dist)-packages|^<frozen|\.pyx$", file) is not None
     return installed or file.startswith((_LIBRARY + "/", str(Path(traceback.__file__).parent)))
 
 
