@@ -92,7 +92,7 @@ def _show_one(request: "Request", values: "Values", files: dict[str, Path]) -> N
     print(f"\n{table(inputs_used(request, [values]), HEADER)}")
     print(f"\n{table(shown, ('n', 'Power', ''))}")
     print_warnings([*answer.warnings, *_ignored(request, [values])])
-    _write(files, [("n", "power"), *powers], [("", answer)])
+    _write(files, [("n", "power"), *powers], [({}, answer)])
 
 
 def _show_sweep(request: "Request", settings: list["Values"], files: dict[str, Path]) -> None:
@@ -113,7 +113,7 @@ def _show_sweep(request: "Request", settings: list["Values"], files: dict[str, P
         own = [marks.setdefault(text, f"[{len(marks) + 1}]") for text in answer.warnings]
         rows.append([*cells, answer.n, answer.power, " ".join(answer.warnings)])
         shown.append([*cells, answer.n, f"{answer.power:.4f}", " ".join(own)])
-        answers.append((", ".join(map("{}={}".format, factors, cells)), answer))
+        answers.append((dict(zip(factors, cells, strict=True)), answer))
     if "--plot" in files and len(answers) > MOST_CURVES:
         raise InputError(f"--plot draws up to {MOST_CURVES} settings, not {len(answers)}.")
     print(table(shown, header))
@@ -136,7 +136,9 @@ def _ignored(request: "Request", settings: list["Values"]) -> list[str]:
 
 
 def _write(
-    files: dict[str, Path], rows: Iterable[Sequence[Any]], answers: list[tuple[str, "Answer"]]
+    files: dict[str, Path],
+    rows: Iterable[Sequence[Any]],
+    answers: list[tuple[dict[str, str], "Answer"]],
 ) -> None:
     if path := files.get("--csv"):
         with path.open("w", encoding="utf-8", newline="") as file:
