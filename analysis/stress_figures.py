@@ -52,15 +52,19 @@ def ranges(stress: Stress) -> Figure:
     """Power across each assumption's range."""
     rows = math.ceil(len(stress.findings) / COLUMNS)
     columns = min(COLUMNS, len(stress.findings))
-    figure = style.new_figure(max(3.6, style.PAGE_WIDTH * columns / COLUMNS), 0.4 + 1.6 * rows)
-    panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
+    width, height = max(3.6, style.PAGE_WIDTH * columns / COLUMNS), 0.45 + 1.7 * rows
+    figure = style.new_figure(width, height)
+    figure.set_layout_engine("none")  # finding a layout for so many panels takes seconds
+    edges = {"left": 0.55 / width, "right": 0.98, "bottom": 1 / height, "top": 1 - 0.1 / height}
+    grid = edges | {"wspace": 0.2, "hspace": 0.6}
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False, gridspec_kw=grid)
     for axes, finding in zip(panels.flat, stress.findings, strict=False):
         _range(axes, stress, finding)
     for axes in panels.flat[len(stress.findings) :]:
         axes.set_visible(False)
     for axes in panels[:, 0]:
         axes.set_ylabel("Power")
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="lower center", ncols=2)
     return figure
 
 

@@ -71,8 +71,8 @@ def recommendation(stress: Stress) -> str:
     driver = scenario(stress, advice.driver)
     if advice.n is None:
         return (
-            f"No n up to {limits.PEOPLE:,} covers these ranges: the effect under test all but "
-            f"vanishes in {driver}. Narrow the ranges, or plan a different test."
+            f"No n up to {limits.PEOPLE:,} covers these ranges: almost nothing is left to "
+            f"detect with {driver}. Narrow the ranges, or plan a different test."
         )
     if advice.power is None:
         return (
@@ -128,7 +128,8 @@ def _one_at_a_time(stress: Stress) -> str:
     if len(stress.recommendation.driver.point.scenario) < 2 or not all(x.interval for x in alone):
         return ""
     n = max(x.interval[1] for x in alone if x.interval)
-    return f" If no more than one assumption fails, n = {min(n, stress.recommendation.n or n)} will do."
+    n = min(n, stress.recommendation.n or n)
+    return f" If no more than one assumption fails, n = {n} will do."
 
 
 def _in_a_sentence(label: str) -> str:

@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,7 +28,7 @@ The design is given as for `simstudy size`; n=N tests that size in place of the 
   stress.together=[...]   those that go wrong at once in the cautious corner (ate, aspn, aa)
   stress.margin=0.05      power this far below target counts as lost
   model=NAME              the planned trial's generative model, or your FILE.py
-  replicates=10000        trials for each headline figure; points of a range get a quarter
+  replicates=10000        trials for each headline figure; others get a quarter, or 1000
   out=DIR  report=false  workers=N  seed=N
 
 KEY is one of:
@@ -63,17 +64,22 @@ def main(words: Sequence[str]) -> int:
 
 
 def _read(arguments: "Arguments") -> "Request":
-    from ..config.arguments import Arguments
+    from ..config.grammar import unquote
+    from ..config.groups import Groups
     from ..config.request import read_request
     from ..stress.options import KEYS
 
     for key, text in arguments.overrides.items():
         if key.startswith("stress.") and "," in text and not text.startswith(("[", "c(", "'", '"')):
             raise InputError(f"{key} takes a list in brackets, as in {key}=[{text}].")
-    model = {key: text for key, text in arguments.overrides.items() if key == "model"}
-    first = next(read_request(Arguments(model, [], arguments.folders, False)).settings())
-    parameters = [key[6:].lower() for key in first if key.startswith("model.") and key[6] != "_"]
-    return read_request(arguments, [f"stress.{key}" for key in (*KEYS, *parameters)])
+    # A model's parameters are keys too, so those given are let through for `read_options` to judge.
+    groups, given = Groups(arguments.folders), list(arguments.overrides)
+    with suppress(InputError):
+        given += groups.layer(
+            "design", unquote(arguments.overrides.get("design", "default"))
+        ).values
+    own = [f"stress.{key}" for key in KEYS] + [key for key in given if key.startswith("stress.")]
+    return read_request(arguments, own, groups)
 
 
 def _one_setting(request: "Request") -> "Values":

@@ -41,14 +41,8 @@ MODELS: dict[type[Model], dict[str, tuple[float, float]]] = {
     Heterogeneous: {"baseline_spread": (0, 0.5), "effect_spread": (0, 0.2)},
     Dropout: {"dropout": (0, 0.3)},
 }
-KEYS = (
-    "margin",
-    "only",
-    "together",
-    *TOGETHER,
-    *PATTERNS,
-    *(x for y in MODELS.values() for x in y),
-)
+_CONTROLS = ("margin", "only", "together")
+KEYS = (*_CONTROLS, *TOGETHER, *PATTERNS, *(key for moves in MODELS.values() for key in moves))
 
 
 @dataclass(frozen=True)
@@ -64,7 +58,9 @@ def read_options(planned: Setting, given: Mapping[str, Any]) -> Options:
     ranges = _ranges(given, planned.truth.arms)
     known = {x.key: x for x in [*_of_the_design(planned), *_of_models(planned.model, ranges)]}
     for key in ranges.keys() - known.keys():
-        raise InputError(f"stress.{key} does not apply to this design. {suggestion(key, known)}")
+        own = [name for part in parts_of(planned.model) for name in parameters_of(part)]
+        hint = suggestion(key, [*known, *own, *_CONTROLS])
+        raise InputError(f"stress.{key} is not an assumption of this trial. {hint}")
     tried = _named("only", given.get("only", list(known)), known)
     notes: list[str] = []
     chosen = [
@@ -123,7 +119,7 @@ def _of_parameter(model: Model, name: str, down: float = 0, up: float = 0) -> As
 
 def _ranges(given: Mapping[str, Any], arms: int) -> dict[str, tuple[float, ...] | None]:
     """Each range that the user set, or None for an assumption that is to be left alone."""
-    ranges = {key: x for key, x in given.items() if key not in ("margin", "only", "together")}
+    ranges = {key: x for key, x in given.items() if key not in _CONTROLS}
     if "ate" in ranges:
         ranges = dict(_by_arm(ranges.pop("ate"), arms)) | ranges
     return {key: None if x is None else _ends(key, x) for key, x in ranges.items()}

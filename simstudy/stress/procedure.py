@@ -16,7 +16,7 @@ from .results import Finding, Point, Recommendation, Sized, Stress
 from .search import Search, least_n
 from .simulator import Simulator
 
-REPLICATES = 10_000
+REPLICATES, FEWEST = 10_000, 1000
 CELLS = 500_000_000  # simulated for one headline figure, at most, by default
 CONFIRMATIONS = 5
 
@@ -25,7 +25,7 @@ def default_replicates(planned: Setting) -> int:
     """10,000, or for a very large trial down to 1,000."""
     people = max(planned.n, replace(planned, given_n=None).n)
     affordable = CELLS // (people * planned.truth.decision_points)
-    return max(1000, min(REPLICATES, affordable // 1000 * 1000))
+    return max(FEWEST, min(REPLICATES, affordable // 1000 * 1000))
 
 
 def stress_test(
@@ -36,10 +36,11 @@ def stress_test(
     workers: int | None = None,
     progress: Callable[[int], object] = int,
 ) -> Stress:
-    """Headline figures get `replicates` trials, and points along a range a quarter as many."""
+    """Headline figures get `replicates` trials, and points along a range a quarter, or 1,000."""
     formula = Answer.of(planned.informed, planned.significance, planned.power)
     simulator = Simulator(planned, formula.n, seed, workers, progress)
-    few, threshold = math.ceil(replicates / 4), planned.power - options.margin
+    few = max(replicates // 4, min(replicates, FEWEST))
+    threshold = planned.power - options.margin
     [assumed] = simulator.points([{}], replicates)
     null = _under_the_null(planned)
     [type_one_error] = simulator.rates([(null, replicates)])

@@ -16,6 +16,7 @@ from .results import Point
 from .scenarios import Assumption, Scenario, displaces, fault, setting_of
 from .simulator import Simulator
 
+ALIKE = 1e-6  # predictions that differ by less than this share differ by rounding
 Ranges = dict[Assumption, list[Point]]  # each in order of value
 
 
@@ -54,7 +55,7 @@ def breaks(
     down = [x for x in reversed(points) if x.value(assumption) <= assumption.assumed]
     up = [x for x in points if x.value(assumption) >= assumption.assumed]
     for side in (down, up):
-        pair = next((pair for pair in pairwise(side) if pair[1].rate.value < threshold), None)
+        pair = next((x for x in pairwise(side) if _is_lost(x[1], side[0], threshold)), None)
         if pair and pair[0].rate.value >= threshold:
             yield _crossing(planned, assumption, pair, threshold)
 
@@ -67,10 +68,16 @@ def worst_point(points: Sequence[Point]) -> Point:
     simulated = min(points, key=lambda x: x.rate.value)
     if any(math.isnan(x.noncentrality) for x in points):
         return simulated
-    # Of points that differ only by rounding, the assumed one comes first.
-    predicted = min(points, key=lambda x: x.noncentrality * (1 + 1e-6 * len(x.scenario)))
+    # Of points that are alike, the assumed one comes first.
+    predicted = min(points, key=lambda x: x.noncentrality * (1 + ALIKE * len(x.scenario)))
     error = math.hypot(simulated.rate.mcse, predicted.rate.mcse)
     return simulated if predicted.rate.value - simulated.rate.value > 3 * error else predicted
+
+
+def _is_lost(point: Point, assumed: Point, threshold: float) -> bool:
+    """Where theory predicts no harm, a simulated loss must be beyond chance."""
+    is_harmless = point.noncentrality > assumed.noncentrality * (1 - ALIKE)
+    return point.rate.value + 3 * point.rate.mcse * is_harmless < threshold
 
 
 def _values(planned: Setting, assumption: Assumption) -> list[float]:

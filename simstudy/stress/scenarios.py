@@ -56,7 +56,7 @@ def fault(planned: Setting, scenario: Scenario) -> str | None:
     try:
         setting_of(planned, scenario).check()
     except InputError as error:
-        return str(error)
+        return str(error).removeprefix("In truth: ")
     return None
 
 

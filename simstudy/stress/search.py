@@ -18,7 +18,10 @@ from ..engine.setting import Setting
 from ..estimation.wald import ScaledF
 from ..planning.calculator import SMALLEST_N
 
-NEAR = 0.05  # sizes that differ by less than this share speak for each other
+NEAR = 0.05  # a simulated size within this share of the answer confirms it
+# Sizes are pooled within this share of each other. The formula's error goes as 1/n, so they
+# must be close in that too.
+POOLED, POOLED_INVERSE = 0.1, 0.003
 Z_95 = 1.96
 
 
@@ -65,7 +68,7 @@ class Search:
         """The answer if every simulated power were this many standard errors higher."""
 
         def noncentrality(n: int) -> float:
-            sizes = self._near(n) or [min(self.seen, key=lambda m: abs(math.log(m / n)))]
+            sizes = self._pooled(n)
             total, target = self._replicates(sizes), self.setting.power
             shift = errors * math.sqrt(target * (1 - target) / total)
             return sum(self._implied(m, shift) * self.seen[m].replicates for m in sizes) / total
@@ -82,6 +85,13 @@ class Search:
 
     def _near(self, n: int) -> list[int]:
         return [m for m in self.seen if abs(math.log(m / n)) < NEAR]
+
+    def _pooled(self, n: int) -> list[int]:
+        distance = {m: abs(math.log(m / n)) for m in self.seen}
+        alike = [
+            m for m, x in distance.items() if x < POOLED and abs(1 / m - 1 / n) < POOLED_INVERSE
+        ]
+        return alike or [min(distance, key=distance.__getitem__)]
 
     def _replicates(self, sizes: list[int]) -> int:
         return sum(self.seen[m].replicates for m in sizes)
