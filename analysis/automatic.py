@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from .plots.panel import MOST_SERIES
 from .specs import Spec
 from .sweep import STEMS, TARGET_KEYS, Sweep, is_numeric
 
@@ -15,7 +16,7 @@ def automatic_figures(sweep: Sweep) -> dict[str, Spec]:
     factors = sweep.columns(sweep.factors)
     if not sweep.simulated.any():
         sizes = _by_factors(_varying(factors[sweep.valid].drop(columns="n", errors="ignore")))
-        return {f"n_{name}": replace(spec, y=("n",)) for name, spec in sizes.items()}
+        return {f"n_{name}": spec.measuring("n") for name, spec in sizes.items()}
     figures = {}
     for quantity, target in TARGET_KEYS.items():
         chosen = sweep.simulated & (sweep.settings["quantity"] == quantity)
@@ -73,4 +74,6 @@ def _together(factors: pd.DataFrame) -> Spec | None:
             spec = replace(spec, colour=(key,))
         elif panels * count <= MOST_PANELS:
             spec, panels = replace(spec, panels=(key, *spec.panels)), panels * count
+    if spec.colour and counts[spec.colour[0]] > MOST_SERIES:
+        return replace(spec, kind="heatmap", y=spec.colour, colour=())
     return spec

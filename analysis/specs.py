@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from simstudy.errors import InputError, suggestion
@@ -35,6 +35,11 @@ class Spec:
     def measure_role(self) -> str:
         """The field that names what is measured."""
         return "colour" if self.is_surface else "x" if self.kind == "histogram" else "y"
+
+    def measuring(self, result: str) -> "Spec":
+        """The same figure of this result, unless it names its own."""
+        role: dict[str, Any] = {self.measure_role: getattr(self, self.measure_role) or (result,)}
+        return replace(self, **role)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -44,6 +44,7 @@ _LOOK: Any = {
     "lines.markersize": 3.5,
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
+    "agg.path.chunksize": 10_000,  # or a line of very many points overflows
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
 

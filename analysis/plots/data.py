@@ -45,10 +45,7 @@ class Plot:
 
 def plots_of(sweep: Sweep, spec: Spec) -> Iterator[Plot]:
     """One plot, or one for power and one for type I error, or none if no setting has results."""
-    if not getattr(spec, spec.measure_role):
-        main = "n" if sweep.about.get("simulate") is False else "rejection_rate"
-        role: dict[str, Any] = {spec.measure_role: (main,)}
-        spec = replace(spec, **role)
+    spec = spec.measuring("n" if sweep.about.get("simulate") is False else "rejection_rate")
     rows = sweep.columns(dict.fromkeys([*_ALWAYS, *sweep.factors, *spec.columns]))[sweep.valid]
     factors = sweep.factors
     if set(spec.columns) & {*OF_ESTIMATES, *ESTIMATE_KEYS}:

@@ -113,4 +113,4 @@ def _number_ticks(axis: Any, values: pd.Series) -> None:
         axis.set_ticks(distinct, [f"{x:z.6g}".replace("-", "−") for x in distinct])
     else:
         whole = bool((distinct % 1 == 0).all())
-        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
