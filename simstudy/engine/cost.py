@@ -1,16 +1,36 @@
-"""What a replicate costs, so that a plan can be cut into batches of equal length."""
+"""What a replicate costs, so that a plan can be cut into batches of equal length.
 
-from ..models.base import ArrayModel
+The constants are nanoseconds, fitted to timings on a core whose floor (see
+`benchmarks/kernel.py`) is 2.4 ns. They are good to a factor of about two.
+"""
+
+from ..kernel.layout import layout_of
+from ..models.drawing import Pilot
 from .setting import Setting
 
 
 def replicate_seconds(setting: Setting) -> float:
-    """Rough CPU time of one replicate, fitted to what `make bench` measures."""
-    cells = setting.n * setting.truth.decision_points
-    d = setting.test.controls + setting.contrast.shape[1]
-    analysis = setting.analysis
-    if analysis.depends_on_time_alone and analysis.methods == ("emee",):
-        seconds = 1e-9 * (cells * (2 + 0.17 * d**2) + 400 * d**2)
+    """Rough CPU time of one replicate."""
+    n, points = setting.n, setting.truth.decision_points
+    q, cells = setting.test.controls, n * points
+    d = q + setting.contrast.shape[1]
+    if _on_kernel(setting):
+        levels, features = setting.truth.arms + 1, 2 * max(q, len(setting.terms)) - 1
+        moments = cells * (4.1 + 0.12 * levels * features)
+        newton = 16 * points * levels * (features - 1) + 43 * d**2
+        fitting = moments + newton + 0.17 * n * d**3
     else:
-        seconds = len(analysis.methods) * (5e-4 + 1e-7 * cells * d)
-    return seconds + (1e-4 + 2.5e-8 * cells if isinstance(setting.model, ArrayModel) else 0)
+        fitting = len(setting.analysis.methods) * (7e5 + cells * 55 * (1 + d))
+    drawing = 1e5 + 25 * cells if isinstance(setting.law, Pilot) else 0
+    return 1e-9 * (drawing + fitting)
+
+
+def _on_kernel(setting: Setting) -> bool:
+    analysis, working = setting.analysis, setting.working_curves
+    if not analysis.depends_on_time_alone or analysis.methods != ("emee",):
+        return False
+    if isinstance(setting.law, Pilot) and setting.law.states is None:
+        return False  # the model has its own randomization
+    # Planning is quicker without layouts, and only randomization that varies tends to lack one.
+    steady = (working.randomization == working.randomization[0]).all()
+    return steady or layout_of(working) is not None
