@@ -22,7 +22,9 @@ def as_html(label: str) -> Markup:
 
 
 def as_text(label: str) -> str:
-    """The label for a terminal or a CSV file: `$θ_{f1}$` becomes θ_f1."""
+    """The label for a CSV or LaTeX table: `$θ_{f1}$` becomes θ_f1."""
+    # pdfLaTeX cannot set Unicode's subscript digits.
+    label = re.sub("[₀-₉]+", lambda digits: "_" + unicodedata.normalize("NFKC", digits[0]), label)
     return _rewritten(label, lambda symbol: re.sub("[{}]", "", symbol))
 
 

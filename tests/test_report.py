@@ -175,6 +175,7 @@ def test_labels_use_the_papers_symbols():
     assert labels.level(["truth.effect_shape", "factor.dose"], ["linear", 5]) == (
         "Linear true effect, Dose, mg = 5"
     )
+    assert as_text("Serial correlation, ν₁") == "Serial correlation, ν_1"
     assert labels.of("violation.size", ["none", "aspn"]) == "Ratio"
     assert as_text(r"$\lambda_1$ costs $5-$10, $\nothing$") == r"λ_1 costs $5-$10, $\nothing$"
 
