@@ -29,12 +29,17 @@ class Output:
 
     def table(self, name: str, frame: pd.DataFrame, caption: str, **options: Any) -> Table:
         """Headings may hold symbols. `options` are those of `Table`."""
-        table = Table(frame.rename(columns=as_html), f"{caption} (tables/{name}.csv)", **options)
+        table = Table(typeset(frame), f"{caption} (tables/{name}.csv)", **options)
         written = frame.rename(columns=as_text)
         with replacing(self.folder / "tables" / f"{name}.csv") as scratch:
             write_csv(written, scratch)
         write_file(self.folder / "tables" / f"{name}.tex", latex_table(written, table.decimals))
         return table
+
+
+def typeset(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with its headings' symbols as HTML. An index of strings would drop the markup."""
+    return frame.set_axis(pd.Index(list(map(as_html, frame)), dtype=object), axis=1)
 
 
 def _subject(plot: Plot) -> str:

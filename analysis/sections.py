@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 
 from .labels import value_words
-from .output import Output
+from .output import Output, typeset
 from .page import Block, Code, Note, Section, Table
 from .plots.data import plots_of
 from .specs import Spec
 from .sweep import STEMS, Sweep, is_numeric
-from .symbols import as_html
 
 MOST_ROWS = 200
 _RESULTS = {
@@ -52,7 +51,7 @@ def counts(sweep: Sweep) -> str:
     if invalid := (~sweep.valid).sum():
         parts.append(f"{invalid:,} of them invalid")
     if sweep.valid.any():
-        parts.append(f"with n {_span(rows['n'][sweep.valid])}")
+        parts.append(f"with n of {_span(rows['n'][sweep.valid])}")
     if len(simulated):
         parts[-1] += f" and {_span(simulated)} replicates each"
     return ", ".join(parts) + "."
@@ -133,7 +132,7 @@ def trouble_tables(sweep: Sweep) -> Iterator[Table]:
             frame = _described(sweep, chosen.head(MOST_ROWS), shown | {"setting_id": "Setting"})
             cut = f", the first {MOST_ROWS} shown" * (len(chosen) > MOST_ROWS)
             caption = f"{caption}: {_counted(len(chosen), 'setting')}{cut}."
-            yield Table(frame.rename(columns=as_html), caption, folded=True)
+            yield Table(typeset(frame), caption, folded=True)
 
 
 def provenance(manifest: Mapping[str, Any]) -> Section:

@@ -27,6 +27,7 @@ grid:
   n: 12
 labels:
   factor.site: Site $\nothing$
+  design.aspn: Baseline, $p_0$
 figures:
   - {kind: heatmap, x: design.aspn, y: factor.site}
   - {x: design.aspn, where: {design.aspn: 0.7}}
@@ -63,6 +64,7 @@ def test_the_command_reports_odd_text_invalid_settings_and_failed_fits(cli, tmp_
     cli("run", "study=mine.yaml", "replicates=20", "workers=1", "out=out")
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "From $5 to $10 &lt;b&gt;at&lt;/b&gt; θ<sub>w</sub>" in page
+    assert page.count(">p<sub>0</sub></th>") >= 3
     assert "Invalid: 3 settings" in page and "is 1.08 at decision point 1" in page
     failed = simstudy.load(tmp_path / "out").summary["failed"].sum()
     assert failed and f"{failed} fits of 120 failed" in page

@@ -57,6 +57,8 @@ def draw(plot: Plot) -> Drawing | None:
         draw_marks(panel)
         _label(panel, facet.title, (60, 46, 31, 23)[across - 1], leftmost=place % across == 0)
     _explain(figure, key)
+    if plot.quantity and plot.rows["failed"].any():
+        key.note(f"Failed fits ({plot.rows['failed'].sum():,}) count as not rejecting.")
     return Drawing(figure, " ".join(key.notes))
 
 
