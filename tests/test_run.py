@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import simstudy
+from simstudy.sweep.replay import replay
 from runs import file_stamps, stored_rows, stored_summary
 
 
@@ -109,9 +110,9 @@ def test_an_edited_model_never_mixes_with_its_old_rows(tmp_path):
     assert after["setting_id"][0] != before["setting_id"][0]
     assert after["marginal_aspn"][0] == pytest.approx(0.1)
     with pytest.raises(simstudy.InputError, match="has changed"):
-        from simstudy.sweep.replay import replay
-
         replay(simstudy.load(out), before["setting_id"][0], 0)
+    model.write_text(code + "    return now.success * s.factor\n  factor = 0.6\n")
+    assert list(run(out, f"model={model}").summary["model.factor"]) == [0.6]
 
 
 def test_the_summaries_are_what_the_rows_give_with_failed_fits_counted(tmp_path):

@@ -37,7 +37,7 @@ def print_outcome(outcome: Outcome) -> None:
 
 def overview(results: Results) -> str:
     """A row a setting if they are few; otherwise the spread of their rejection rates."""
-    summary = results.summary
+    summary = results.summary[results.summary["requested"]]
     if results.studies or len(summary) > MOST_ROWS:
         return _spread(summary[summary["status"] != "invalid"])
     factors = factor_columns(results.manifest["factors"], summary.columns)
@@ -55,7 +55,7 @@ def counts(summary: pd.DataFrame) -> str:
     kept = (~summary["requested"]).sum()
     return (
         f"{len(summary):,} setting(s): {parts}"
-        + (f"; {kept:,} of them from earlier commands. " if kept else ". ")
+        + (f" ({kept:,} from earlier commands, not shown). " if kept else ". ")
         + f"{summary['replicates'].sum():,} replicates, {summary['failed'].sum():,} failed fits."
     )
 

@@ -43,9 +43,12 @@ def main(words: Sequence[str]) -> None:
 
 
 def _settings(plan: "Plan", factors: Sequence[str]) -> str:
+    from ..store.tables import stack
     from .outcome import cell, factor_columns
 
-    shown = plan.settings.slice(0, ROWS_ON_A_SCREEN if sys.stdout.isatty() else None)
+    shown = plan.settings
+    if sys.stdout.isatty() and len(shown) > ROWS_ON_A_SCREEN:
+        shown = stack([plan.invalid.slice(0, 10), plan.valid]).slice(0, ROWS_ON_A_SCREEN)
     names = ["setting_id", *factor_columns(factors, shown.column_names), "n", "predicted_power"]
     names += ["reason"] if len(plan.invalid) else []
     rows = ([cell(*item) for item in row.items()] for row in shown.select(names).to_pylist())
@@ -57,7 +60,7 @@ def _settings(plan: "Plan", factors: Sequence[str]) -> str:
 def _totals(plan: "Plan", replicates: int, workers: int) -> str:
     import pyarrow.compute as pc
 
-    valid = plan.settings.filter(pc.is_null(plan.settings["reason"]))
+    valid = plan.valid
     smallest, largest = pc.min_max(valid["n"]).as_py().values()
     seconds = pc.sum(valid["seconds"]).as_py() * replicates
     fits = pc.sum(pc.equal(plan.coefficients["coefficient"], 1)).as_py() or 0

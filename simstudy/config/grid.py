@@ -49,10 +49,19 @@ def points(grid: Grid) -> Iterator[Point]:
     elif isinstance(grid, Union):
         yield from itertools.chain.from_iterable(map(points, grid.parts))
     else:
-        for index, pieces in enumerate(itertools.product(*map(points, grid.parts))):
+        for index, point in enumerate(_crossed(grid.parts)):
             # Steps of the golden ratio never fall in time with a factor, as every tenth would.
             if index * 0.6180339887498949 % 1 < 1 / grid.thin:
-                yield {key: value for piece in pieces for key, value in piece.items()}
+                yield point
+
+
+def _crossed(parts: tuple[Grid, ...]) -> Iterator[Point]:
+    """Unlike `itertools.product`, this never holds a part's points in memory."""
+    if not parts:
+        yield {}
+        return
+    for first in _crossed(parts[:-1]):
+        yield from (first | last for last in points(parts[-1]))
 
 
 def factors(grid: Grid) -> Iterator[Factor]:

@@ -43,6 +43,10 @@ class Plan:
         return self.settings.filter(pc.is_in(self.settings["setting_id"], wanted))
 
     @property
+    def valid(self) -> pa.Table:
+        return self.settings.filter(pc.is_null(self.settings["reason"]))
+
+    @property
     def invalid(self) -> pa.Table:
         return self.settings.filter(pc.is_valid(self.settings["reason"]))
 

@@ -1,6 +1,5 @@
 """`summary.parquet` and `estimates.parquet`, worked out from the plans and the replicates."""
 
-import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -86,22 +85,26 @@ def _sources(manifest: Manifest, files: list[Path]) -> dict[str, Any]:
 
 
 def _listed(run: Path, manifest: Manifest, stored: Collection[str]) -> tuple[pa.Table, pa.Table]:
-    """The last command's settings, and earlier ones that have results.
-
-    An earlier one gives way to the same setting under a new seed or edited model code.
-    """
+    """The last command's settings, and the earlier ones that have results and still stand."""
     last, *earlier = stored_plans(run, manifest)
     settings, coefficients = [_flagged(last.settings, True)], [last.coefficients]
     for plan in earlier:
         kept = plan.among(stored)
-        for newer, column in itertools.product(settings, ("setting_id", "content")):
-            kept = kept.filter(~pc.field(column).isin(newer[column]))
+        for newer in settings:
+            kept = kept.filter(~_gives_way_to(newer))
         if len(kept):
             settings.append(_flagged(kept, False))
             coefficients.append(
                 plan.coefficients.filter(pc.field("setting_id").isin(kept["setting_id"]))
             )
     return stack(settings), stack(coefficients)
+
+
+def _gives_way_to(newer: pa.Table) -> pc.Expression:
+    """True of a setting that is there again, perhaps reseeded, or whose model has been edited."""
+    names = ("setting_id", "content", "model", "code")
+    same_id, same_content, same_model, same_code = (pc.field(x).isin(newer[x]) for x in names)
+    return same_id | same_content | (same_model & ~same_code)
 
 
 def _flagged(settings: pa.Table, requested: bool) -> pa.Table:

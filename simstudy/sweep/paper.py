@@ -35,11 +35,11 @@ def reproduce(arguments: Arguments) -> Outcome:
     plans = {}
     for name in names:
         run = out / STUDIES / name
-        note(f"Planning {name}")
         try:
             plans[run] = open_run(request_for(name, out=str(run), data="null"), run)
         except InputError as error:
             raise InputError(f"Study {name}: {error}") from None
+        note(f"{name}: {len(plans[run].settings):,} settings, {len(plans[run].invalid):,} invalid")
     return complete(first, out, plans)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..config.resolve import build_setting
 from ..engine.fitting import fit_rows, rows_of
 from ..engine.setting import Setting
 from ..engine.trials import drawn_trials
@@ -17,6 +18,7 @@ from ..store.plans import Plan, Recipe
 from ..store.results import Results, runs_in
 from ..store.summary import stored_plans
 from .simulator import rebuild
+from .sizing import is_built_in
 
 TOLERANCE = 1e-6  # between the kernel and the plain estimator
 
@@ -38,7 +40,8 @@ def replay(results: Results, setting_id: str, replicate: int) -> Replay:
             f"Replicate {replicate} of {setting_id} is not stored. It has "
             f"{rows['replicate'].nunique():,}, numbered from 0 to {rows['replicate'].max()}."
         )
-    setting = rebuild(recipe)
+    # A later release may reword a built-in model's file. The comparison shows if more has changed.
+    setting = build_setting(recipe.values) if is_built_in(recipe.values) else rebuild(recipe)
     warm_up()
     (trial,) = next(drawn_trials(setting, recipe.values["seed"], replicate, replicate + 1))
     compared = [

@@ -48,7 +48,9 @@ def run_request(request: Request) -> Outcome:
         )
     out = out_folder(request, request.study.get("name", "run"), request.arguments)
     check_options(request)
-    return complete(request, out, {out: open_run(request, out)})
+    plan = open_run(request, out)
+    name_invalid(plan, request.factors)
+    return complete(request, out, {out: plan})
 
 
 def check_options(request: Request) -> None:
@@ -61,7 +63,7 @@ def check_options(request: Request) -> None:
 
 
 def checked_plan(request: Request, run: Path | None = None) -> Plan:
-    """The request's plan, with its invalid settings named. It is an error if all of them are."""
+    """The request's plan. It is an error if no setting is valid."""
     plan = make_plan(request, usable_cores(request.options["workers"]), run)
     invalid, settings = plan.invalid, plan.settings
     if len(invalid) == len(settings):
@@ -69,10 +71,13 @@ def checked_plan(request: Request, run: Path | None = None) -> Plan:
         start = f"None of the {len(settings):,} settings is valid. The first: "
         raise InputError(start + reason if len(settings) > 1 else reason)
     check_figures(request.study.get("figures", []), settings.column_names)
-    rows = invalid.slice(0, MOST_NOTES).to_pylist()
-    lines = [f"Invalid: {describe(row, request.factors)}: {row['reason']}" for row in rows]
-    note_each(lines, len(invalid), " invalid settings, each with its reason in the summary")
     return plan
+
+
+def name_invalid(plan: Plan, factors: Sequence[str]) -> None:
+    rows = plan.invalid.slice(0, MOST_NOTES).to_pylist()
+    lines = [f"Invalid: {describe(row, factors)}: {row['reason']}" for row in rows]
+    note_each(lines, len(plan.invalid), " invalid settings, each with its reason in the summary")
 
 
 def open_run(request: Request, run: Path) -> Plan:
