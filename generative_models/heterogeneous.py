@@ -26,7 +26,7 @@ class Heterogeneous(simstudy.ArrayModel):
         factor = baseline * np.column_stack([np.ones(n), effects])
         available = rng.random((n, curves.decision_points)) < curves.availability
         arm = curves.randomize(available, rng)
-        success = curves.success_under(arm) * np.take_along_axis(factor, arm, axis=1)
+        success = curves.success_under(arm) * factor[np.arange(n)[:, None], arm]
         return simstudy.Trial(available, arm, rng.random(arm.shape) < success)
 
     def marginals(self, curves: simstudy.Curves) -> tuple[np.ndarray, np.ndarray]:

@@ -128,6 +128,16 @@ def test_plain_python_in_a_chain_model_equals_numpy():
     assert found.success == pytest.approx(simstudy.check_model(SerialCorrelation).success)
 
 
+def test_changing_an_input_in_place_reaches_no_other_model():
+    def success(now, previous):
+        outcome = previous.outcome
+        outcome *= 0
+        return now.success
+
+    found = simstudy.check_model(chain(success)() + SerialCorrelation())
+    assert found.success == pytest.approx(simstudy.check_model(SerialCorrelation).success)
+
+
 def test_a_generator_seeded_from_the_one_passed_in_is_sound():
     model = with_outcomes(lambda rng, shape: default_rng(rng.integers(2**62)).random(shape))
     assert simstudy.check_model(model).aspn == pytest.approx(0.2, abs=0.004)

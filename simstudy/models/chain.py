@@ -58,6 +58,8 @@ def _probabilities(model: ChainModel, curves: Curves) -> tuple[Floats, Floats]:
     states = 2 * levels + 2
     previous = Previous(*decode_states(np.arange(states)[None, :, None]))
     t, arm = np.arange(1, points + 1)[:, None, None], np.arange(levels)[None, None, :]
+    for array in (t, arm, *vars(previous).values()):
+        array.flags.writeable = False  # `day -= 1` in one method must not reach the next
     available, success = curves.availability[:, None, None], curves.success[:, None, :]
     for part in parts_of(model):
         now = Now(t, arm, available, success, curves)

@@ -58,7 +58,8 @@ class Curves:
         """Draw an (n, T) array of arms, with no treatment wherever `available` is false."""
         edges = self.randomization.cumsum(axis=1).T[:-1]
         uniform = rng.random(np.shape(available))
-        return sum(uniform >= edge for edge in edges) * np.asarray(available, dtype=bool)
+        arm = sum((uniform >= edge).view(np.uint8) for edge in edges)
+        return (arm * np.asarray(available, dtype=bool)).astype(int)
 
     def success_under(self, arm: Integers) -> Floats:
         """The success probability at each point of an (n, T) array of arms."""
