@@ -11,6 +11,7 @@ from simstudy.planning.answer import null_hypothesis
 from simstudy.planning.calculator import unused_keys
 from simstudy.planning.curves import Curves
 from simstudy.planning.design import Design
+from simstudy.stress.procedure import FEWEST
 from simstudy.stress.results import Finding, Sized, Stress
 from simstudy.stress.scenarios import averages, displaces
 from simstudy.stress.search import Needed
@@ -76,8 +77,8 @@ def recommendation(stress: Stress) -> str:
         )
     if advice.power is None:
         return (
-            f"These ranges need about n = {advice.n} by large-sample theory, which is too far "
-            f"from the plan to simulate. That is driven by {driver}."
+            f"These ranges need about n = {advice.n}, an extrapolation that is too far from the "
+            f"plan to simulate. That is driven by {driver}."
         )
     return (
         f"Recommended over these ranges: n = {advice.n}. It is driven by {driver}. In that "
@@ -88,6 +89,8 @@ def recommendation(stress: Stress) -> str:
 def cautions(stress: Stress) -> list[str]:
     planned, error, rate = stress.planned, stress.type_one_error, stress.assumed.point.rate
     notes = unused_keys(planned.working)
+    if rate.replicates < FEWEST:
+        notes.append(f"With under {FEWEST:,} replicates, much of this is noise. Use more to plan.")
     if _is_above(error, planned.significance):
         notes.append(f"At n = {planned.n} the type I error is above {planned.significance:g}.")
     if rate.failed or error.failed:
@@ -114,6 +117,8 @@ def protocol(stress: Stress) -> str:
             "point. It will be tested with the Wald statistic of the EMEE-catA estimator (Lin and "
             "Qian), using a small-sample corrected sandwich variance and an F reference "
             f"distribution, at significance level {planned.significance:g}.",
+            f"The analysis models each arm's effect with {_terms(planned.working_curves.f)} and "
+            f"the baseline with {_terms(planned.working_curves.g)}.",
             f"The sample size formula gives {_percent(planned.power)} power with "
             f"{stress.formula.n} participants. In {rate.replicates:,} simulated trials of "
             f"{planned.n} participants{_under(stress)}, power was {rate} and the type I error "
@@ -154,6 +159,11 @@ def _assumptions(design: Design) -> str:
         f"{'an average relative risk' if design.arms == 1 else 'average relative risks'} of "
         f"{_listed(list(map(number, ates)))} ({effect})."
     )
+
+
+def _terms(basis: np.ndarray) -> str:
+    more = basis.shape[1] - 1
+    return f"an intercept and {more} term{'s' * (more > 1)} in time" if more else "an intercept"
 
 
 def _course(level: object, shape: str, theta: float, gap_theta: float | None = None) -> str:

@@ -4,6 +4,7 @@ import shlex
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,7 +29,7 @@ The design is given as for `simstudy size`; n=N tests that size in place of the 
   stress.together=[...]   those that go wrong at once in the cautious corner (ate, aspn, aa)
   stress.margin=0.05      power this far below target counts as lost
   model=NAME              the planned trial's generative model, or your FILE.py
-  replicates=10000        trials for each headline figure; others get a quarter, or 1000
+  replicates=10000        trials for each headline figure (fewer by default if n is large)
   out=DIR  report=false  workers=N  seed=N
 
 KEY is one of:
@@ -51,7 +52,7 @@ def main(words: Sequence[str]) -> int:
         return 0
     from ..config.arguments import Arguments
 
-    request = _read(Arguments.split(words))
+    request = _with_replicates(_read(Arguments.split(words)))
     if request.arguments.show_config:
         print_config(request)
         return 0
@@ -82,6 +83,19 @@ def _read(arguments: "Arguments") -> "Request":
     return read_request(arguments, own, groups)
 
 
+def _with_replicates(request: "Request") -> "Request":
+    """The request with this command's own default for `replicates`, unless the user gave one."""
+    from ..config.resolve import build_setting
+    from ..stress.procedure import default_replicates
+    from .inputs import origins
+
+    values = _one_setting(request)
+    if "replicates" in origins(request, values):
+        return request
+    default = {"replicates": default_replicates(build_setting(values))}
+    return replace(request, defaults=request.defaults | default)
+
+
 def _one_setting(request: "Request") -> "Values":
     values, *others = islice(request.settings(), 2)
     if others:
@@ -107,21 +121,22 @@ def _run(request: "Request", values: "Values", command: str) -> None:
     from simstudy.analysis.stress_tables import write_tables
 
     from ..config.resolve import build_setting
+    from ..planning.calculator import sample_size
     from ..stress.folder import claim, default_folder
     from ..stress.options import read_options
-    from ..stress.procedure import default_replicates, stress_test
-    from .inputs import HEADER, inputs_used, origins
+    from ..stress.procedure import rough_seconds, stress_test
+    from .inputs import HEADER, inputs_used
 
     planned, run = build_setting(values), request.options
     planned.check()
+    sample_size(planned.informed, planned.significance, planned.power)  # refuses a null design
     given: dict[str, Any] = {key[7:]: x for key, x in run.items() if key.startswith("stress.")}
     options = read_options(planned, given)
-    replicates = default_replicates(planned)
-    if "replicates" in origins(request, values):
-        replicates = run["replicates"]
+    replicates = run["replicates"]
     settled = {"replicates": replicates, "seed": values["seed"]}
     folder = Path(run["out"] or default_folder(planned, given | settled)).expanduser()
     claim(folder, {"command": command, "config": request.config() | settled})
+    _warn_if_long(rough_seconds(planned, options, replicates), run["workers"])
     with tqdm(desc="Simulating", unit=" trials", unit_scale=True, leave=False, disable=None) as bar:
         stress = stress_test(
             planned, options, replicates, values["seed"], run["workers"], bar.update
@@ -135,6 +150,14 @@ def _run(request: "Request", values: "Values", command: str) -> None:
 
     inputs = pd.DataFrame(inputs_used(request, [values]), columns=HEADER)
     print(f"\nReport: {write_report(stress, folder, command, inputs)}")
+
+
+def _warn_if_long(cpu_seconds: float, workers: int | None) -> None:
+    from ..engine.workers import usable_cores
+
+    if (minutes := cpu_seconds / (workers or usable_cores()) / 60) > 2:
+        advice = "stress.only=[...] or fewer replicates would shorten it"
+        print(f"This will take roughly {minutes:,.0f} minutes; {advice}.", file=sys.stderr)
 
 
 def _print_answer(stress: "Stress", given: Sequence[str]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from ..engine.cost import replicate_seconds
 from ..engine.setting import Setting
 from ..errors import InputError
 from ..planning.answer import Answer
@@ -17,7 +18,7 @@ from .search import Search, least_n
 from .simulator import Simulator
 
 REPLICATES, FEWEST = 10_000, 1000
-CELLS = 500_000_000  # simulated for one headline figure, at most, by default
+CELLS = 200_000_000  # simulated for one headline figure, at most, by default
 CONFIRMATIONS = 5
 
 
@@ -26,6 +27,11 @@ def default_replicates(planned: Setting) -> int:
     people = max(planned.n, replace(planned, given_n=None).n)
     affordable = CELLS // (people * planned.truth.decision_points)
     return max(FEWEST, min(REPLICATES, affordable // 1000 * 1000))
+
+
+def rough_seconds(planned: Setting, options: Options, replicates: int) -> float:
+    """The CPU time to expect, counted in simulations of the planned trial."""
+    return replicate_seconds(planned) * replicates * (20 + 4 * len(options.assumptions))
 
 
 def stress_test(
@@ -59,7 +65,7 @@ def stress_test(
     sized = {point: _sized(point, search) for point, search in searches.items()}
     sized[assumed] = _with_more_sizes(simulator, sized[assumed], few)
     findings = [
-        Finding(x, tuple(points), tuple(breaks(planned, x, points, threshold)), sized[worst[x]])
+        Finding(x, tuple(points), tuple(breaks(x, points, threshold)), sized[worst[x]])
         for x, points in ranges.items()
     ]
     return Stress(

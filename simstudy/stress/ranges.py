@@ -17,6 +17,7 @@ from .scenarios import Assumption, Scenario, displaces, fault, setting_of
 from .simulator import Simulator
 
 ALIKE = 1e-6  # predictions that differ by less than this share differ by rounding
+NEAR_THRESHOLD = 0.06  # over so short a stretch, power is nearly straight
 Ranges = dict[Assumption, list[Point]]  # each in order of value
 
 
@@ -41,23 +42,19 @@ def cross_ranges(
 def probe_breaks(simulator: Simulator, ranges: Ranges, threshold: float, replicates: int) -> Ranges:
     """The ranges with a precise point wherever power seems to cross the threshold."""
     scenarios = [
-        {x: value}
+        {x: _aim(simulator.planned, x, pair, threshold)}
         for x, points in ranges.items()
-        for value in breaks(simulator.planned, x, points, threshold)
+        for _, pair in _crossings(x, points, threshold)
     ]
     return _with_points(simulator, ranges, scenarios, replicates)
 
 
-def breaks(
-    planned: Setting, assumption: Assumption, points: Sequence[Point], threshold: float
-) -> Iterator[float]:
-    """Going down from the assumed value, then up: where power first falls below the threshold."""
-    down = [x for x in reversed(points) if x.value(assumption) <= assumption.assumed]
-    up = [x for x in points if x.value(assumption) >= assumption.assumed]
-    for side in (down, up):
-        pair = next((x for x in pairwise(side) if _is_lost(x[1], side[0], threshold)), None)
-        if pair and pair[0].rate.value >= threshold:
-            yield _crossing(planned, assumption, pair, threshold)
+def breaks(assumption: Assumption, points: Sequence[Point], threshold: float) -> Iterator[float]:
+    """Where power meets the threshold, on a weighted line through the points near it."""
+    for side, pair in _crossings(assumption, points, threshold):
+        near = [x for x in side if x in pair or abs(x.rate.value - threshold) < NEAR_THRESHOLD]
+        value, ends = _root(assumption, near, threshold), [x.value(assumption) for x in near]
+        yield value if min(ends) <= value <= max(ends) else _root(assumption, pair, threshold)
 
 
 def worst_point(points: Sequence[Point]) -> Point:
@@ -72,6 +69,28 @@ def worst_point(points: Sequence[Point]) -> Point:
     predicted = min(points, key=lambda x: x.noncentrality * (1 + ALIKE * len(x.scenario)))
     error = math.hypot(simulated.rate.mcse, predicted.rate.mcse)
     return simulated if predicted.rate.value - simulated.rate.value > 3 * error else predicted
+
+
+def _crossings(
+    assumption: Assumption, points: Sequence[Point], threshold: float
+) -> Iterator[tuple[list[Point], tuple[Point, Point]]]:
+    """Each side of the assumed value where power is lost, with the first step that loses it."""
+    down = [x for x in reversed(points) if x.value(assumption) <= assumption.assumed]
+    up = [x for x in points if x.value(assumption) >= assumption.assumed]
+    for side in (down, up):
+        pair = next((x for x in pairwise(side) if _is_lost(x[1], side[0], threshold)), None)
+        if pair and side[0].rate.value >= threshold:
+            last_held = [x for x in side[: side.index(pair[1])] if x.rate.value >= threshold][-1]
+            yield side[: side.index(pair[1]) + 2], (last_held, pair[1])
+
+
+def _root(assumption: Assumption, points: Sequence[Point], threshold: float) -> float:
+    values, excess, weights = np.transpose(
+        [(x.value(assumption), x.rate.value - threshold, x.rate.replicates) for x in points]
+    )
+    centre, level = np.average([values, excess], axis=1, weights=weights)
+    tilt = weights @ ((values - centre) * excess)
+    return float(centre - level * (weights @ (values - centre) ** 2) / tilt if tilt else centre)
 
 
 def _is_lost(point: Point, assumed: Point, threshold: float) -> bool:
@@ -99,7 +118,7 @@ def _with_points(
     }
 
 
-def _crossing(
+def _aim(
     planned: Setting, assumption: Assumption, pair: tuple[Point, Point], threshold: float
 ) -> float:
     """Between two points, power follows the predicted curve bent to pass through both."""
