@@ -66,7 +66,8 @@ def levels(rows: pd.DataFrame, keys: tuple[str, ...]) -> tuple[np.ndarray, list[
     """Each row's level of these keys, and the levels: numbers rising, words as they first come."""
     codes = np.zeros(len(rows), dtype=np.int64)
     for key in keys:
-        own, found = pd.factorize(rows[key], sort=is_numeric(rows[key]), use_na_sentinel=False)
+        is_sorted = is_numeric(rows[key]) or key.endswith("_shape")
+        own, found = pd.factorize(rows[key], sort=is_sorted, use_na_sentinel=False)
         codes = pd.factorize(codes * len(found) + own, sort=True)[0]
     first = np.unique(codes, return_index=True)[1]
     return codes, [tuple(x) for x in rows[list(keys)].iloc[first].to_numpy(dtype=object)]

@@ -96,7 +96,7 @@ def _label(panel: Panel, title: str, width: int, leftmost: bool) -> None:
     axes.set_title(wrapped(title, width))
     axes.set_xlabel(wrapped(plot.label(panel.x, panel.rows), width))
     if leftmost:
-        axes.set_ylabel(wrapped(plot.label(plot.spec.y[0]), 28) if plot.spec.y else "Settings")
+        axes.set_ylabel(wrapped(plot.label(plot.spec.y[0]), 34) if plot.spec.y else "Settings")
     elif not _own_y(plot):
         axes.tick_params(labelleft=False)
 

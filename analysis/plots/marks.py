@@ -35,9 +35,13 @@ def lines(panel: Panel) -> None:
     elif len(frame) <= FEW:
         _error_bars(panel, frame)
     for series, part in means.groupby("series"):
-        size = 0 if is_joined and (len(part) > 25 or panel.key.scale) else 4 + 2 * (len(part) < 6)
-        look: dict[str, Any] = {"ms": size, "mec": "white", "mew": 0.4, "zorder": 3}
-        look |= {"lw": 0.9 if panel.key.scale else 1.4, "ls": "-" if is_joined else ""}
+        look: dict[str, Any] = {"ms": 4.5, "mec": "white", "mew": 0.4, "zorder": 3}
+        if not is_joined:
+            look |= {"ls": "", "ms": 6}
+        elif panel.key.scale and len(part) > 1:
+            look |= {"lw": 0.9, "ms": 0}
+        elif len(part) > 25:
+            look |= {"markevery": len(part) // 10}
         panel.axes.plot(part["x"], part["y"], **look, **panel.key.look(series))
     if is_alone and panel.plot.quantity == POWER and frame["predicted"].notna().all():
         _predictions(panel, means, is_joined)

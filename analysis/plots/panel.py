@@ -76,7 +76,7 @@ class Panel:
         """The key's values along an axis. Words stand at 0, 1, 2, … and become its ticks."""
         values = self.rows[name]
         if is_numeric(values):
-            _number_ticks(axis, values)
+            _number_ticks(axis, values, self.plot.rows[name])
             return values.to_numpy(dtype=float)
         codes, found = levels(self.rows, (name,))
         shown = range(0, len(found), -(-len(found) // MOST_TICKS))
@@ -100,10 +100,10 @@ def wrapped(text: str, width: int) -> str:
     return "\n".join(map(style.label, lines))
 
 
-def _number_ticks(axis: Any, values: pd.Series) -> None:
+def _number_ticks(axis: Any, values: pd.Series, of_all_panels: pd.Series) -> None:
     """A tick at each of a few values, or a logarithmic axis for a wide range."""
     distinct = np.sort(values.dropna().unique())
-    if distinct[0] > 0 and distinct[-1] > 30 * distinct[0]:
+    if of_all_panels.max() > 30 * of_all_panels.min() > 0 and distinct[-1] > 10 * distinct[0]:
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
         few = distinct[-1] < 1000 * distinct[0]
         axis.set_major_locator(ticker.LogLocator(subs=(1, 3) if few else (1,)))

@@ -20,11 +20,13 @@ grid:
 labels:
   factor.table: Table
 figures:
-  - x: n
+  - caption: The bias in the three tables. Lines that coincide hide one another.
+    x: n
     y: bias
     colour: method
     panels: factor.table
-  - x: n
+  - caption: The coverage in the three tables.
+    x: n
     y: coverage
     colour: method
     panels: factor.table

@@ -20,7 +20,7 @@ grid:
     hypothesis: no_effect
     thin: 10
 labels:
-  factor.assumptions: Working assumptions
+  factor.assumptions: Assumptions
 figures:
   - caption: Figure S.1, top.
     kind: histogram
