@@ -1,13 +1,15 @@
 """Figures and tables saved beside a report, each returned as a block of its page."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from simstudy.files import write_file, write_whole
+
 from . import style
-from .files import replacing, write_file
 from .latex import latex_table, write_csv
 from .page import Picture, Table
 from .plots.data import Plot
@@ -31,8 +33,7 @@ class Output:
         """Headings may hold symbols. `options` are those of `Table`."""
         table = Table(typeset(frame), f"{caption} (tables/{name}.csv)", **options)
         written = frame.rename(columns=as_text)
-        with replacing(self.folder / "tables" / f"{name}.csv") as scratch:
-            write_csv(written, scratch)
+        write_whole(self.folder / "tables" / f"{name}.csv", partial(write_csv, written))
         write_file(self.folder / "tables" / f"{name}.tex", latex_table(written, table.decimals))
         return table
 

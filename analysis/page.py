@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from .files import write_file
+from simstudy.files import write_file
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from simstudy.files import write_file
 from simstudy.planning.answer import Answer
 
 from . import style
-from .files import write_file
 from .labels import Labels
 
 

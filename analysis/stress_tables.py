@@ -1,18 +1,19 @@
 """A stress test's numbers: at full precision for files, and rounded for people."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from simstudy.engine.in_memory import Rate
+from simstudy.files import write_whole
 from simstudy.planning.values import show
 from simstudy.stress.results import Finding, Point, Sized, Stress
 from simstudy.stress.search import Needed
 
 from . import stress_text as text
-from .files import replacing
 from .latex import write_csv
 from .symbols import as_text
 
@@ -26,8 +27,8 @@ def write_tables(stress: Stress, folder: Path) -> None:
         "ranges": [_point(x, point) for x in stress.findings for point in x.points],
         "sizes": _sizes(stress),
     }.items():
-        with replacing(folder / f"{name}.csv") as scratch:
-            write_csv(pd.DataFrame(list(rows)).convert_dtypes(), scratch)
+        frame = pd.DataFrame(list(rows)).convert_dtypes()
+        write_whole(folder / f"{name}.csv", partial(write_csv, frame))
 
 
 def ranking(stress: Stress) -> pd.DataFrame:

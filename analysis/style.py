@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
 
-from .files import write_file
+from simstudy.files import write_file
+
 from .symbols import MATH
 
 # Okabe and Ito's palette, less its yellow, which is lost on white paper.

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .engine.in_memory import simulate as simulate
-    from .sweep.workflow import run as run
     from .errors import InputError as InputError
     from .models.base import ArrayModel as ArrayModel
     from .models.base import ChainModel as ChainModel
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from .planning.curves import Curves as Curves
     from .planning.design import Design as Design
     from .store.results import load as load
+    from .sweep.workflow import run as run
     from .trials.analyse import emee as emee
     from .trials.example import example_trial as example_trial
     from .trials.reader import read_trial as read_trial

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .files import TEMPORARY, write_whole
+from ..files import TEMPORARY, write_file
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -58,8 +58,7 @@ def earlier_manifest(folder: Path, collection: bool = False) -> Manifest:
 
 
 def write_manifest(folder: Path, content: Manifest) -> None:
-    text = json.dumps(content, indent=2) + "\n"
-    write_whole(folder / MANIFEST, lambda path: path.write_text(text, encoding="utf-8"))
+    write_file(folder / MANIFEST, json.dumps(content, indent=2) + "\n")
 
 
 def provenance() -> Manifest:

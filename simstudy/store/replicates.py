@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..estimation.failures import REASONS
-from .files import publish, staged
+from ..files import publish, staged
 from .tables import NOTES, UNREADABLE, open_parquet, read_notes
 
 FOLDER = "replicates"

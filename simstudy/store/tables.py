@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .. import limits
+from ..files import write_whole
 from ..planning.values import show
-from .files import write_whole
 
 NOTES = b"simstudy"  # the key of our JSON in a Parquet footer
 # What pyarrow raises on a file that is cut short or overwritten in part.

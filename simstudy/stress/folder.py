@@ -7,6 +7,7 @@ from typing import Any
 
 from ..engine.setting import Setting, digest
 from ..errors import InputError
+from ..files import write_file
 from ..store.manifest import provenance
 
 RECORD = "stress.json"
@@ -29,7 +30,7 @@ def claim(folder: Path, record: Mapping[str, Any]) -> None:
     figures = [f"figures/{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
     for name in ["report.html", *figures, *(f"{table}.csv" for table in _TABLES)]:
         (folder / name).unlink(missing_ok=True)
-    (folder / RECORD).write_text(json.dumps({**provenance(), **record}, indent=2) + "\n")
+    write_file(folder / RECORD, json.dumps({**provenance(), **record}, indent=2) + "\n")
 
 
 def _is_ours(record: Path) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import InputError
+from .errors import InputError
 
 TEMPORARY = ".tmp"
 
@@ -22,7 +22,7 @@ def staged(folder: Path) -> Iterator[Path]:
         reason = os.strerror(error.errno) if error.errno else error
         raise InputError(
             f"Cannot write to {folder}: {reason}. Finished work is kept. Free some space, mend "
-            "the permissions or choose another out=, and run the same command again."
+            "the permissions or choose another folder, and give the same command again."
         ) from None
     finally:
         with suppress(OSError):
@@ -39,3 +39,8 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> None:
     with staged(path.parent) as temporary:
         write(temporary)
         publish(temporary, path)
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    data = content.encode() if isinstance(content, str) else content
+    write_whole(path, lambda to: to.write_bytes(data))
