@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.sweep.replay import replay
 from runs import file_stamps, stored_rows, stored_summary
+from simstudy.sweep.replay import replay
 
 
 def run(out, *overrides):

@@ -112,11 +112,16 @@ def test_a_table_differs_when_one_cell_is_wrong(table_s3, measure, error):
     )
 
 
-def test_table_two_agrees_and_flips(outside_data, tmp_path):
-    path = outside_data("FINAL Dataset_A.rds")
-    assert tables.drink_less_table(str(path)).verdict.outcome == AGREES
-    simstudy.read_trial(path).query("age > 20").to_csv(tmp_path / "fewer.csv", index=False)
-    assert tables.drink_less_table(str(tmp_path / "fewer.csv")).verdict.outcome == DIFFERS
+@pytest.mark.parametrize(("youngest", "outcome"), [(0, AGREES), (21, DIFFERS)])
+def test_table_two_is_stored_and_flips(cli, outside_data, tmp_path, youngest, outcome):
+    data, out = tmp_path / "trial.csv", tmp_path / "paper"
+    trial = simstudy.read_trial(outside_data("FINAL Dataset_A.rds"))
+    trial[trial["age"] >= youngest].to_csv(data, index=False)
+    words = ["study=serial_correlation", "thin=50", "replicates=2", "report=false"]
+    cli("reproduce", *words, f"data={data}", f"out={out}")
+    data.unlink()
+    cli("report", out)
+    assert pd.read_csv(out / "tables" / "verdicts_tables.csv")["Verdict"][0] == outcome
 
 
 def test_the_published_table_two_is_the_reference():

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from simstudy.store.results import Results
+from simstudy.store.results import Results, drink_less_fits
 
 from .. import sections
 from ..output import Output
@@ -31,7 +31,7 @@ _HEADINGS = {
 
 def paper_blocks(results: Results, output: Output) -> list[Block]:
     sweeps = {name: Sweep(study) for name, study in results.studies.items()}
-    verdicts = Verdicts.of(sweeps, results.manifest.get("data"))
+    verdicts = Verdicts.of(sweeps, drink_less_fits(results.path))
     caption = "Power is the mean rejection rate of the settings named under Basis."
     table_one = output.table("table_1", verdicts.table_one_frame(), caption, tones=rule.TONES)
     grouped: dict[str, list[Block]] = {}

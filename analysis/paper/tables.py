@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError
-
 from ..labels import value_words
 from ..sweep import Sweep
 from . import rule
@@ -23,9 +21,9 @@ ESTIMATOR_TABLES = {
 _KEYS = {"method": "Method", "arm": "Arm", "term": "Term", "n": "n"}
 _MEASURES = {"bias": "Bias", "sd": "SD", "mean_se": "SE", "coverage": "Coverage"}
 _FITTED = {"estimate": "Estimate", "se": "SE", "lower": "Lower", "upper": "Upper", "p_value": "p"}
-_WHERE_FROM = (
-    "Download FINAL Dataset_A.rds from https://osf.io/w3szp, and add data='FINAL Dataset_A.rds' "
-    "to the command."
+_NEEDS_DATA = (
+    "It needs the trial's data. Download FINAL Dataset_A.rds from https://osf.io/w3szp, and add "
+    "data='FINAL Dataset_A.rds' to the command."
 )
 
 
@@ -55,21 +53,10 @@ def estimator_table(name: str, sweep: Sweep | None) -> Compared:
     return Compared(Verdict(claim, outcome, f"{worst:.1f}", detail, (distances.size,)), frame)
 
 
-def drink_less_table(path: str | None) -> Compared:
+def drink_less_table(ours: pd.DataFrame | None) -> Compared:
     claim = "Table 2: the analysis of the Drink Less trial"
-    if not path:
-        return Compared(Verdict(claim, detail=f"It needs the trial's data. {_WHERE_FROM}"))
-    if not Path(path).is_file():
-        return Compared(Verdict(claim, detail=f"{path} is no longer there. {_WHERE_FROM}"))
-    from simstudy.trials.drink_less import table_two  # slow to import, and seldom needed
-
-    try:
-        return _beside_table_two(claim, table_two(path))
-    except InputError as error:
-        return Compared(Verdict(claim, detail=f"{error} {_WHERE_FROM}"))
-
-
-def _beside_table_two(claim: str, ours: pd.DataFrame) -> Compared:
+    if ours is None:
+        return Compared(Verdict(claim, detail=_NEEDS_DATA))
     published = pd.read_csv(PUBLISHED / "drink_less.csv", dtype=str)
     rows = published.merge(ours, on=["model", "quantity"], suffixes=("_paper", ""))
     frame, equal = rows[["model", "quantity"]].rename(columns=str.capitalize), 0

@@ -22,7 +22,7 @@ class Verdicts:
     tables: dict[str, Compared]
 
     @classmethod
-    def of(cls, sweeps: Mapping[str, Sweep], data: str | None = None) -> "Verdicts":
+    def of(cls, sweeps: Mapping[str, Sweep], drink_less: pd.DataFrame | None = None) -> "Verdicts":
         tables = {
             name: estimator_table(name, sweeps.get("consistency")) for name in ESTIMATOR_TABLES
         }
@@ -30,7 +30,7 @@ class Verdicts:
             [claim.verdict(sweeps) for claims in catalogue.TABLE_ONE.values() for claim in claims],
             [claim.verdict(sweeps) for claim in (*catalogue.TYPE_I_ERROR, *catalogue.ALL_HOLD)],
             [*(claim.verdict(sweeps) for claim in catalogue.IN_THE_TEXT), *compared(sweeps)],
-            {"2": drink_less_table(data), **tables},
+            {"2": drink_less_table(drink_less), **tables},
         )
 
     @property

@@ -28,6 +28,7 @@ def main(words: Sequence[str]) -> None:
     if wants_help(words):
         return print(f"{HELP}\n{options('study')}")
     from ..config.arguments import Arguments
+    from ..store.results import drink_less_fits
     from ..sweep.paper import reproduce
     from .outcome import print_outcome
 
@@ -37,6 +38,6 @@ def main(words: Sequence[str]) -> None:
             "Each study has its own config. See one: simstudy plan study=NAME --cfg job"
         )
     outcome = reproduce(arguments)
-    if not outcome.results.manifest["data"]:
+    if drink_less_fits(outcome.results.path) is None:
         print(f"For Table 2, download {DATA} and add data=FILE.\n")
     print_outcome(outcome)

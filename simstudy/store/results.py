@@ -13,7 +13,9 @@ from ..errors import InputError
 from .manifest import STUDIES, Manifest, read_manifest
 from .replicates import Inventory, read_blocks
 from .summary import Summary, stored_summary, summarise
-from .tables import UNREADABLE, stack
+from .tables import UNREADABLE, read_table, stack
+
+DRINK_LESS = "drink_less.parquet"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,14 @@ def load(path: str | PathLike[str]) -> Results:
     """Open the folder that `simstudy run` or `simstudy reproduce` wrote."""
     folder = Path(path).expanduser()
     return Results(folder, read_manifest(folder))
+
+
+def drink_less_fits(folder: Path) -> pd.DataFrame | None:
+    """The paper's Table 2, if `reproduce` has been given the trial's data."""
+    try:
+        return read_table(folder / DRINK_LESS).to_pandas()
+    except UNREADABLE:
+        return None
 
 
 def runs_in(folder: Path, manifest: Manifest) -> dict[Path, Manifest]:

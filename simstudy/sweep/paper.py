@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import pyarrow as pa
+
 from ..config.arguments import Arguments
 from ..config.files import find_file, read_yaml
 from ..config.folder import conf_folder
@@ -12,6 +14,8 @@ from ..config.request import Request, read_request
 from ..errors import InputError
 from ..planning.values import choice
 from ..store.manifest import STUDIES, earlier_manifest, write_manifest
+from ..store.results import DRINK_LESS
+from ..store.tables import write_table
 from .folders import command_manifest, out_folder
 from .progress import note
 from .workflow import Outcome, check_options, complete, open_run
@@ -53,18 +57,19 @@ def _chosen(arguments: Arguments) -> list[str]:
 
 def _open_collection(request: Request, arguments: Arguments, out: Path, names: list[str]) -> None:
     earlier = earlier_manifest(out, collection=True)
+    table = _table_two(request.options["data"])
     manifest = command_manifest("reproduce", arguments, out, request.options["replicates"])
     manifest[STUDIES] = [x for x in paper_studies() if x in names or x in earlier.get(STUDIES, ())]
-    manifest["data"] = _drink_less_file(request.options["data"]) or earlier.get("data")
     if manifest != earlier:
         write_manifest(out, manifest)
+    if table is not None:
+        write_table(out / DRINK_LESS, table)
 
 
-def _drink_less_file(name: str | None) -> str | None:
-    """Tried now, so that a wrong file does not come to light after half an hour's work."""
+def _table_two(name: str | None) -> pa.Table | None:
+    """Fitted first, so that a wrong file does not come to light after half an hour's work."""
     if name is None:
         return None
-    from ..trials.drink_less import table_two
+    from ..trials.drink_less import table_two  # slow to import, and seldom needed
 
-    table_two(path := find_file(name, ()))
-    return str(path)
+    return pa.Table.from_pandas(table_two(find_file(name, ())))
