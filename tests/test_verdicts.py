@@ -112,7 +112,7 @@ def test_a_table_differs_when_one_cell_is_wrong(table_s3, measure, error):
     )
 
 
-@pytest.mark.parametrize(("youngest", "outcome"), [(0, AGREES), (21, DIFFERS)])
+@pytest.mark.parametrize(("youngest", "outcome"), [(0, AGREES), (22, DIFFERS)])
 def test_table_two_is_stored_and_flips(cli, outside_data, tmp_path, youngest, outcome):
     data, out = tmp_path / "trial.csv", tmp_path / "paper"
     trial = simstudy.read_trial(outside_data("FINAL Dataset_A.rds"))

@@ -48,6 +48,9 @@ def _by_time(data: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_audit(data: pd.DataFrame) -> pd.DataFrame:
+    # Only an .rds file keeps the groups' order, and the rows below are named by position.
+    rising = data.sort_values("AUDIT_score")["AUDIT_score_cat"].dropna().unique().tolist()
+    data = data.assign(AUDIT_score_cat=pd.Categorical(data["AUDIT_score_cat"], rising))
     fit = fit_drink_less(data, moderators="AUDIT_score_cat", audit="AUDIT_score_cat")
     table = fit.effects("AUDIT_score_cat")
     # The hazardous group's effects are the intercepts, which have a coefficient's t.
