@@ -23,6 +23,8 @@ lint: $(VENV)/installed
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python benchmarks/commands.py
+	$(BIN)/python benchmarks/fit.py
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
