@@ -63,6 +63,12 @@ def test_a_bad_design_file_gets_its_cause(tmp_path, text, message):
         setting_in(tmp_path / "trial.yaml")
 
 
+@pytest.mark.parametrize(("encoding", "warned"), [("cp1251", True), ("utf-16", False)])
+def test_a_title_in_a_code_page_gets_a_warning(cli, tmp_path, encoding, warned):
+    (tmp_path / "mine.yaml").write_text("title: Мощность\ngrid: {n: 30}", encoding)
+    assert ("save it again as UTF-8" in cli("plan", "study=mine.yaml").stderr) == warned
+
+
 @pytest.mark.parametrize(
     "text",
     [
