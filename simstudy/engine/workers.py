@@ -16,6 +16,8 @@ import joblib
 
 from ..errors import InputError
 
+WORTH_WORKERS = 2.0  # estimated seconds; less is done sooner than workers start
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 _Numbered = dict[int, Any]  # a batch's jobs, under numbers unique in the whole call

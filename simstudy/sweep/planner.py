@@ -13,7 +13,7 @@ from ..config import grid as grids
 from ..config.keys import TARGETS
 from ..config.request import Request
 from ..engine.setting import digest
-from ..engine.workers import Death, map_batches
+from ..engine.workers import WORTH_WORKERS, Death, map_batches
 from ..models.plugins import BUILT_IN, load_plugin
 from ..store.plans import Plan, read_plan
 from ..store.tables import flat_table, stack
@@ -21,7 +21,7 @@ from .progress import progress_bar
 from .sizing import COEFFICIENTS, Sized, Values, invalid_setting, size_setting
 
 AT_ONCE, A_BATCH = 4_000, 100  # settings
-WORTH_WORKERS = 1_500  # settings; fewer take less time than starting the workers
+SECONDS_A_SETTING = 0.002  # roughly
 _TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()} | dict.fromkeys(
     ("reason", "marginals", "warnings", "code"), pa.string()
 )
@@ -33,8 +33,9 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     if run and not own_model and (stored := read_plan(run, name)):
         return stored
     count = grids.count(request.grid, thinned=True) // request.options["thin"]
+    pays = workers > 1 and count * SECONDS_A_SETTING > WORTH_WORKERS
     # A user's model always runs in a worker, where it cannot take this process down with it.
-    workers = workers if own_model or (workers > 1 and count > WORTH_WORKERS) else 0
+    workers = workers if own_model or pays else 0
     base, settings, coefficients = next(request.settings()), [], []
     simulate = request.study.get("simulate", True)
     for chunk in _sized_chunks(request.settings(), workers, count):

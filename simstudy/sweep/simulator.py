@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..config.resolve import build_setting
 from ..engine.batches import cut_batches, without
 from ..engine.setting import Setting
-from ..engine.workers import Death, map_batches
+from ..engine.workers import WORTH_WORKERS, Death, map_batches
 from ..errors import InputError
 from ..kernel.warm_up import warm_up
 from ..store.plans import Plan, Recipe
@@ -17,7 +17,6 @@ from ..store.replicates import Block, Columns, Inventory, write_blocks
 from .progress import progress_bar
 from .sizing import model_code
 
-WORTH_WORKERS = 2.0  # estimated seconds; less is done sooner than workers start
 Failures = dict[str, str]  # what went wrong, by setting id
 
 
