@@ -121,6 +121,7 @@ def _run(request: "Request", values: "Values", command: str) -> None:
     from simstudy.analysis.stress_tables import write_tables
 
     from ..config.resolve import build_setting
+    from ..engine.workers import workers_for
     from ..planning.calculator import sample_size
     from ..stress.folder import claim, default_folder
     from ..stress.options import read_options
@@ -136,11 +137,12 @@ def _run(request: "Request", values: "Values", command: str) -> None:
     settled = {"replicates": replicates, "seed": values["seed"]}
     folder = Path(run["out"] or default_folder(planned, given | settled)).expanduser()
     claim(folder, {"command": command, "config": request.config() | settled})
-    _warn_if_long(rough_seconds(planned, options, replicates), run["workers"])
+    seconds = rough_seconds(planned, options, replicates)
+    # Workers start once for all the rounds, so it is the whole test that must be worth them.
+    workers = workers_for(seconds, run["workers"])
+    _warn_if_long(seconds / workers / 60)
     with tqdm(desc="Simulating", unit=" trials", unit_scale=True, leave=False, disable=None) as bar:
-        stress = stress_test(
-            planned, options, replicates, values["seed"], run["workers"], bar.update
-        )
+        stress = stress_test(planned, options, replicates, values["seed"], workers, bar.update)
     write_tables(stress, folder)
     _print_answer(stress, [f"stress.{key}" for key in given])
     if not run["report"]:
@@ -152,10 +154,8 @@ def _run(request: "Request", values: "Values", command: str) -> None:
     print(f"\nReport: {write_report(stress, folder, command, inputs)}")
 
 
-def _warn_if_long(cpu_seconds: float, workers: int | None) -> None:
-    from ..engine.workers import usable_cores
-
-    if (minutes := cpu_seconds / (workers or usable_cores()) / 60) > 2:
+def _warn_if_long(minutes: float) -> None:
+    if minutes > 2:
         advice = "stress.only=[...] or fewer replicates would shorten it"
         print(f"This will take roughly {minutes:,.0f} minutes; {advice}.", file=sys.stderr)
 

@@ -22,7 +22,7 @@ from .cost import replicate_seconds
 from .fitting import simulate_replicates
 from .prediction import predict
 from .setting import HYPOTHESES, KNOWS, Setting
-from .workers import WORTH_WORKERS, Death, map_batches, usable_cores
+from .workers import Death, map_batches, workers_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -175,7 +175,7 @@ def _run(
 ) -> Iterator[tuple[int, Any]]:
     """Summaries of the jobs' pieces as they finish, each with its job's position."""
     seconds = sum(replicate_seconds(job.setting) * (job.stop - job.start) for job in jobs)
-    workers = workers or (usable_cores() if seconds > WORTH_WORKERS else 1)
+    workers = workers_for(seconds, workers)
     batches = [
         [(index, Job(job.setting, job.start + piece.start, job.start + piece.stop))]
         for index, job in enumerate(jobs)

@@ -38,6 +38,11 @@ def usable_cores(asked: int | None = None) -> int:
     return max(1, min([asked or joblib.cpu_count(), *granted[:1]]))
 
 
+def workers_for(seconds: float, asked: int | None) -> int:
+    """Those asked for; by default every core, unless the work is too short to be worth them."""
+    return usable_cores(asked) if asked or seconds > WORTH_WORKERS else 1
+
+
 def map_batches(
     work: Callable[[Iterable[Job]], Result], batches: Sequence[Sequence[Job]], workers: int
 ) -> Iterator[Result | Death[Job]]:
