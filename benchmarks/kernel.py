@@ -26,6 +26,7 @@ from simstudy.generative_models.weekend import Weekend
 from simstudy import Design
 from simstudy.engine.cost import replicate_seconds
 from simstudy.engine.fitting import fit_rows, rows_of, simulate_replicates
+from simstudy.engine.in_memory import Job, rejection_rates
 from simstudy.engine.setting import Setting
 from simstudy.engine.trials import drawn_trials
 from simstudy.estimation.emee import Rows
@@ -146,12 +147,27 @@ def scale_up() -> None:
         print(f"{name:36} {show(ns, multiple)}{peak:10.0f}{ns / estimate:11.1f}", flush=True)
 
 
+def two_workers() -> None:
+    """Wall time, once the workers have started. `commands.py` counts their start too."""
+    jobs = [Job(setting_of(MODELS["GM-SC"], 7, 100), 0, 100_000)]
+
+    def wall(workers: int) -> float:
+        start = time.perf_counter()
+        rejection_rates(jobs, 1, workers)
+        return time.perf_counter() - start
+
+    wall(2)
+    low, *_, high = gains = sorted(wall(1) / wall(2) for _ in range(7))
+    print(f"\nTwo workers against one: {np.median(gains):.2f}× ({low:.2f} to {high:.2f})")
+
+
 def main() -> None:
     warm_up()
     engine(setting_of(Independent(), 3, 20), 1)
     print(f"Floor: {np.median([floor() for _ in range(21)]):.2f} ns a random number")
     compare_methods()
     scale_up()
+    two_workers()
 
 
 if __name__ == "__main__":
