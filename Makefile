@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/simstudy run study=all_hold
 
 test: $(VENV)/installed
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist loadfile
 
 test-slurm: $(VENV)/installed
 	$(BIN)/pytest -q -m slurm

@@ -115,7 +115,8 @@ def test_signals_lose_no_finished_work_and_leave_no_worker(words, undisturbed, t
 def test_a_faulty_setting_is_named_and_the_others_finish(
     fault, message, cli, words, undisturbed, tmp_path
 ):
-    done = cli("run", *words, "out=out", env=os.environ | {"FAULT": fault}, fails=True)
+    few = "replicates=60"  # every death costs a new pool of workers
+    done = cli("run", *words, few, "out=out", env=os.environ | {"FAULT": fault}, fails=True)
     assert "(n=21)" in done.stderr and message in done.stderr
     summary = stored_summary(tmp_path / "out").set_index("n").sort_index()
     assert list(summary["status"]) == ["done", "partial", "done"]
