@@ -29,7 +29,7 @@ def forest(table: pd.DataFrame, label: str, same_scale: bool) -> Figure:
     """A panel for each term and a row for each arm. A slope needs a scale of its own."""
     panels = table.groupby("term", sort=False)
     height = 0.4 + 0.45 * len(panels) + 0.22 * len(table)
-    figure = NotebookFigure(figsize=(_WIDTH, height))
+    figure = NotebookFigure(figsize=(_WIDTH, height), layout="constrained")
     column = figure.subplots(len(panels), squeeze=False, sharex=same_scale)[:, 0]
     for axes, (term, rows) in zip(column, panels, strict=True):
         _intervals(axes, rows)
@@ -44,7 +44,7 @@ def forest(table: pd.DataFrame, label: str, same_scale: bool) -> Figure:
 @journal()
 def bands(table: pd.DataFrame, moderator: str, label: str) -> Figure:
     """Each arm's effect, with its pointwise band, against the moderator's values in `term`."""
-    figure = NotebookFigure(figsize=(_WIDTH, 3.2))
+    figure = NotebookFigure(figsize=(_WIDTH, 3.2), layout="constrained")
     axes, arms = figure.subplots(), table.groupby("arm", sort=False)
     lines = []
     for (_, rows), colour, dashes in zip(arms, cycle(COLOURS), cycle(("-", "--", "-.", ":"))):

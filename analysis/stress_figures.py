@@ -54,7 +54,7 @@ def ranges(stress: Stress) -> Figure:
     columns = min(COLUMNS, len(stress.findings))
     width, height = max(3.6, style.PAGE_WIDTH * columns / COLUMNS), 0.45 + 1.7 * rows
     figure = style.new_figure(width, height)
-    figure.set_layout_engine("none")  # finding a layout for so many panels takes seconds
+    figure.set_layout_engine(None)  # finding a layout for so many panels takes seconds
     edges = {"left": 0.55 / width, "right": 0.98, "bottom": 1 / height, "top": 1 - 0.1 / height}
     grid = edges | {"wspace": 0.2, "hspace": 0.6}
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False, gridspec_kw=grid)

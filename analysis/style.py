@@ -44,7 +44,6 @@ _LOOK: Any = {
     "lines.linewidth": 1.4,
     "lines.markersize": 3.5,
     "legend.frameon": False,
-    "figure.constrained_layout.use": True,
     "agg.path.chunksize": 10_000,  # or a line of very many points overflows
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
@@ -92,10 +91,11 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
+@journal()
 def save(figure: Figure, folder: Path, name: str) -> bytes:
     """Write `name`.png and `name`.pdf, and return the PNG for the report."""
     png = render(figure)
-    figure.set_layout_engine("none")  # the layout is found, and finding it is half the time
+    figure.set_layout_engine(None)  # the layout is found; with "none" it is still drawn twice
     write_file(folder / f"{name}.png", png)
     write_file(folder / f"{name}.pdf", render(figure, "pdf"))
     return png
