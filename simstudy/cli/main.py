@@ -1,5 +1,7 @@
 """Dispatch to a subcommand, and turn the user's mistakes into one-line messages."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -74,6 +76,9 @@ def _prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace", line_buffering=True)
+    # Imports and figures make many objects and little garbage, and at exit none needs finding.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, _interrupt)
     warnings.showwarning = _show_warning
 
