@@ -11,6 +11,7 @@ from scipy import stats
 
 import simstudy
 from runs import file_stamps, stored_rows, stored_summary
+from simstudy.store.replicates import BLOCKS_A_GROUP
 from simstudy.sweep.replay import replay
 
 
@@ -164,3 +165,13 @@ def test_replay_matches_the_stored_row_and_saves_a_trial_that_fit_reads(cli, tmp
     stored = results.replicates(setting_id).loc[31]
     assert list(fit.table()["se"]) == pytest.approx([stored["se_1"], stored["se_2"]])
     assert "0 to 39" in cli("replay", "out", setting_id, 40, fails=True).stderr
+
+
+def test_many_short_settings_in_one_file_are_all_read_back(tmp_path):
+    count = BLOCKS_A_GROUP + 5
+    words = f"n=20 replicates=2 seed=range(0,{count}) report=false"
+    results = simstudy.run(words, out=tmp_path)
+    [file] = tmp_path.glob("replicates/*.parquet")
+    assert pq.read_metadata(file).num_row_groups == 2
+    assert list(results.summary["replicates"]) == [2] * count
+    assert list(results.replicates(results.summary["setting_id"].iloc[-1])["replicate"]) == [0, 1]

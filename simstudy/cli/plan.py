@@ -60,9 +60,11 @@ def _settings(plan: "Plan", factors: Sequence[str]) -> str:
 def _totals(plan: "Plan", replicates: int, workers: int) -> str:
     import pyarrow.compute as pc
 
+    from ..engine.cost import SETTING_SECONDS
+
     valid = plan.valid
     smallest, largest = pc.min_max(valid["n"]).as_py().values()
-    seconds = pc.sum(valid["seconds"]).as_py() * replicates
+    seconds = pc.sum(valid["seconds"]).as_py() * replicates + 2 * SETTING_SECONDS * len(valid)
     fits = pc.sum(pc.equal(plan.coefficients["coefficient"], 1)).as_py() or 0
     # Eight bytes for each of two statistics, and for three numbers a coefficient.
     disk = replicates * (20 * fits + 24 * len(plan.coefficients))

@@ -8,6 +8,8 @@ from ..kernel.layout import layout_of
 from ..models.drawing import Pilot
 from .setting import Setting
 
+SETTING_SECONDS = 0.002  # to plan a setting, and again to set it up and store it
+
 
 def replicate_seconds(setting: Setting) -> float:
     """Rough CPU time of one replicate."""

@@ -21,7 +21,7 @@ from ..files import publish, staged
 from .tables import NOTES, UNREADABLE, open_parquet, read_notes
 
 FOLDER = "replicates"
-ROWS_A_GROUP = 50_000
+ROWS_A_GROUP, BLOCKS_A_GROUP = 50_000, 200  # a block in memory has a fixed cost, however short
 Columns = Mapping[str, Any]
 
 
@@ -88,7 +88,7 @@ def write_blocks(run: Path, results: Iterable[tuple[Block, Columns]], width: int
             for block, columns in results:
                 blocks.append(block)
                 waiting.append(as_table(block, columns, width))
-                if sum(map(len, waiting)) >= ROWS_A_GROUP:
+                if len(waiting) >= BLOCKS_A_GROUP or sum(map(len, waiting)) >= ROWS_A_GROUP:
                     _write_group(writer, waiting)
             _write_group(writer, waiting)
             writer.add_key_value_metadata({NOTES: json.dumps(blocks)})

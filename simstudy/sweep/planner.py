@@ -12,6 +12,7 @@ import pyarrow as pa
 from ..config import grid as grids
 from ..config.keys import TARGETS
 from ..config.request import Request
+from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import digest
 from ..engine.workers import WORTH_WORKERS, Death, map_batches
 from ..models.plugins import BUILT_IN, load_plugin
@@ -21,7 +22,6 @@ from .progress import progress_bar
 from .sizing import COEFFICIENTS, Sized, Values, invalid_setting, size_setting
 
 AT_ONCE, A_BATCH = 4_000, 100  # settings
-SECONDS_A_SETTING = 0.002  # roughly
 _TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()} | dict.fromkeys(
     ("reason", "marginals", "warnings", "code"), pa.string()
 )
@@ -33,7 +33,7 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     if run and not own_model and (stored := read_plan(run, name)):
         return stored
     count = grids.count(request.grid, thinned=True) // request.options["thin"]
-    pays = workers > 1 and count * SECONDS_A_SETTING > WORTH_WORKERS
+    pays = workers > 1 and count * SETTING_SECONDS > WORTH_WORKERS
     # A user's model always runs in a worker, where it cannot take this process down with it.
     workers = workers if own_model or pays else 0
     base, settings, coefficients = next(request.settings()), [], []

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..config.resolve import build_setting
 from ..engine.batches import cut_batches, without
+from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import Setting
 from ..engine.workers import WORTH_WORKERS, Death, map_batches
 from ..errors import InputError
@@ -62,7 +63,8 @@ def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Job]]:
     def job(shard: int, position: int, start: int, stop: int) -> Job:
         recipe = plan.recipe(position)
         block = Block(ids[position], start, stop, recipe.values["analysis.methods"])
-        return Job(run, width, recipe, block, seconds[position] * (stop - start), shard)
+        cost = SETTING_SECONDS + seconds[position] * (stop - start)
+        return Job(run, width, recipe, block, cost, shard)
 
     batches = cut_batches(seconds, share.replicates, share.shards, fine=plan.own_model)
     jobs = (
