@@ -23,7 +23,7 @@ COLUMNS = 4
 def tornado(stress: Stress) -> Figure:
     """One bar an assumption, from its worst power to its best, the most dangerous on top."""
     findings, planned = stress.findings, stress.assumed.point.rate.value
-    figure = style.new_figure(height=1.3 + 0.23 * len(findings))
+    figure = style.new_figure(height=1.4 + 0.23 * len(findings))
     axes = figure.subplots()
     powers = [power for row, x in enumerate(findings) for power in _bar(axes, row, x, planned)]
     axes.axvline(planned, color=style.INK, lw=0.8, label=f"As planned, {planned:.3f}")
@@ -38,7 +38,7 @@ def tornado(stress: Stress) -> Figure:
     axes.set_yticks(range(len(findings)), [style.label(x.assumption.label) for x in findings])
     right = axes.secondary_yaxis("right")
     right.set_yticks(range(len(findings)), [size(x.worst.needed) for x in findings])
-    right.set_ylabel("n that restores the target (95% interval)")
+    axes.text(1.005, 1, "n to restore\n(95% interval)", transform=axes.transAxes, va="bottom")
     for side in (axes, right):
         side.tick_params(axis="y", length=0)
     axes.spines.left.set_visible(False)
