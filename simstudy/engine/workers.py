@@ -43,6 +43,14 @@ def workers_for(seconds: float, asked: int | None) -> int:
     return usable_cores(asked) if asked or seconds > WORTH_WORKERS else 1
 
 
+def pool_size(workers: int, seconds: float, own_model: bool) -> int:
+    """The workers to start for a sweep's step, or 0 if it is done sooner in this process.
+
+    A user's model always runs in a worker, where it cannot take this process down with it.
+    """
+    return workers if own_model or (workers > 1 and seconds > WORTH_WORKERS) else 0
+
+
 def map_batches(
     work: Callable[[Iterable[Job]], Result], batches: Sequence[Sequence[Job]], workers: int
 ) -> Iterator[Result | Death[Job]]:

@@ -14,7 +14,7 @@ from ..config.keys import TARGETS
 from ..config.request import Request
 from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import digest
-from ..engine.workers import WORTH_WORKERS, Death, map_batches
+from ..engine.workers import Death, map_batches, pool_size
 from ..models.plugins import BUILT_IN, load_plugin
 from ..store.plans import Plan, read_plan
 from ..store.tables import flat_table, stack
@@ -33,9 +33,7 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     if run and not own_model and (stored := read_plan(run, name)):
         return stored
     count = grids.count(request.grid, thinned=True) // request.options["thin"]
-    pays = workers > 1 and count * SETTING_SECONDS > WORTH_WORKERS
-    # A user's model always runs in a worker, where it cannot take this process down with it.
-    workers = workers if own_model or pays else 0
+    workers = pool_size(workers, count * SETTING_SECONDS, own_model)
     base, settings, coefficients = next(request.settings()), [], []
     simulate = request.study.get("simulate", True)
     for chunk in _sized_chunks(request.settings(), workers, count):

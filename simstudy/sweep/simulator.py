@@ -10,7 +10,7 @@ from ..config.resolve import build_setting
 from ..engine.batches import cut_batches, without
 from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import Setting
-from ..engine.workers import WORTH_WORKERS, Death, map_batches
+from ..engine.workers import Death, map_batches, pool_size
 from ..errors import InputError
 from ..kernel.warm_up import warm_up
 from ..store.plans import Plan, Recipe
@@ -45,11 +45,10 @@ def simulate_missing(plans: dict[Path, Plan], share: Share, workers: int) -> Fai
         return {}
     warm_up()
     seconds = sum(job.seconds for batch in batches for job in batch)
-    quick = workers == 1 or seconds < WORTH_WORKERS
-    in_process = quick and not any(plan.own_model for plan in plans.values())
+    workers = pool_size(workers, seconds, any(plan.own_model for plan in plans.values()))
     failures: Failures = {}
     with progress_bar("Simulating", seconds) as bar:
-        for result in map_batches(_run, batches, 0 if in_process else min(workers, len(batches))):
+        for result in map_batches(_run, batches, min(workers, len(batches))):
             spent, found = _after_death(result) if isinstance(result, Death) else result
             failures |= found
             bar.update(min(spent, bar.total - bar.n))
