@@ -1,6 +1,7 @@
 """Text from a file's bytes, whichever program saved it."""
 
 import codecs
+import warnings
 from contextlib import suppress
 
 from .errors import InputError
@@ -38,6 +39,15 @@ def encoding_of(raw: bytes, stated: str | None = None) -> str:
             raw.decode(name)
             return name
     return "latin-1"
+
+
+def warn_if_guessed(source: object, encoding: str, advice: str) -> None:
+    """Say so if `encoding_of` had to guess a code page."""
+    if not encoding.startswith("utf"):
+        warnings.warn(
+            f"{source} is not UTF-8, so it was read as Western European text. {advice}",
+            stacklevel=3,
+        )
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

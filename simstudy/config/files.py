@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 from itertools import dropwhile
 from operator import itemgetter
 from pathlib import Path
@@ -13,7 +12,7 @@ import yaml
 from .. import limits
 from ..errors import InputError
 from ..planning.values import Numbers, number
-from ..text import decode, encoding_of
+from ..text import decode, encoding_of, warn_if_guessed
 
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("“”\xa0\u202f", '""  ', "\u200b\ufeff")
@@ -32,12 +31,9 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"{place}: {problem}. Write one `key: value` a line.") from None
     if len(documents) != 1 or not isinstance(documents[0], dict):
         raise InputError(f"{path} must hold one set of `key: value` lines, such as `aspn: 0.2`.")
-    if not str(documents[0]).isascii() and not encoding_of(path.read_bytes()).startswith("utf"):
-        warnings.warn(
-            f"{path} is not UTF-8, so it was read as Western European text. If its words look "
-            "wrong, save it again as UTF-8.",
-            stacklevel=2,
-        )
+    if not str(documents[0]).isascii():
+        advice = "If its words look wrong, save it again as UTF-8."
+        warn_if_guessed(path, encoding_of(path.read_bytes()), advice)
     return documents[0]
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..text import decode, encoding_of
+from ..text import decode, encoding_of, warn_if_guessed
 from .cells import as_text, decimal_marks, map_distinct, read_number, squeeze
 
 _ROWS_SEARCHED = 100
@@ -60,12 +60,9 @@ def _contents(path: Path, encoding: str | None) -> str:
             f"{path.name} is not a text file. Other formats are known by their ending: "
             ".xlsx, .xls, .parquet, .rds, .RData, .dta, .sas7bdat, .xpt or .sav."
         )
-    if encoding is None and not found.startswith("utf"):
-        warnings.warn(
-            f"{path.name} is not UTF-8, so it was read as Western European text. If its labels "
-            "look wrong, name its encoding, as in --encoding cp1251.",
-            stacklevel=2,
-        )
+    if encoding is None:
+        advice = "If its labels look wrong, name its encoding, as in --encoding cp1251."
+        warn_if_guessed(path.name, found, advice)
     return text
 
 
