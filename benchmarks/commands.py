@@ -42,6 +42,8 @@ def measure(label: str, words: str, folder: Path | None = None, **env: str) -> C
         out = folder or Path(scratch, "out")
         simulates = words.startswith(("run", "reproduce"))
         command = [sys.executable, "-m", "simstudy", *words.split(), *[f"out={out}"] * simulates]
+        if words.startswith(("plan", "run", "stress", "reproduce")) and "workers=" not in words:
+            command.append("workers=2")  # so that the figures compare between machines
         floors, start = [floor() for _ in range(20)], time.perf_counter()
         printed = subprocess.run(
             [sys.executable, "-c", MEASURED, *command],
