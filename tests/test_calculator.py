@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import REFERENCE
 
 import simstudy
+from conftest import REFERENCE
 from simstudy import Curves, Design, InputError
 
 CASES = [json.loads(line) for line in (REFERENCE / "sample_sizes.jsonl").read_text().splitlines()]

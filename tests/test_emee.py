@@ -5,12 +5,12 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import REFERENCE
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.api import MNLogit
 
 import simstudy
+from conftest import REFERENCE
 from simstudy.trials.drink_less import fit_drink_less, table_two
 
 pytestmark = pytest.mark.filterwarnings("error")

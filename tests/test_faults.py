@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
-from conftest import COMMAND
 
 import simstudy
+from conftest import COMMAND
 from runs import assert_same_results, file_stamps, stored_rows, stored_summary
 
 # It draws as GM-0 does. The environment makes it slow or faulty without changing its code.

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from test_emee import assert_same, fit, trial
 
 from simstudy import InputError
+from test_emee import assert_same, fit, trial
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from conftest import REFERENCE
 from numpy.testing import assert_allclose
-from test_emee import ROLES, fit, trial
 
 import simstudy
+from conftest import REFERENCE
 from simstudy.cli import fit as command
+from test_emee import ROLES, fit, trial
 
 FILE = REFERENCE / "fits/time_trend.csv"
 FLAGS = [f"--{role}={column}" for role, column in ROLES.items()]

@@ -5,8 +5,9 @@ import json
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from conftest import REFERENCE
 from numpy.testing import assert_allclose
+
+from conftest import REFERENCE
 from test_emee import fit, trial
 
 

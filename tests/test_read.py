@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyreadstat
 import pytest
 import rdata
-from conftest import REFERENCE
-from test_emee import assert_same, fit, trial
 
+from conftest import REFERENCE
 from simstudy import InputError, read_trial
 from simstudy.text import decode
+from test_emee import assert_same, fit, trial
 
 pytestmark = pytest.mark.filterwarnings("error")
 

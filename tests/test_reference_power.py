@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from conftest import REFERENCE
 
 import simstudy
+from conftest import REFERENCE
 
 CASES = [json.loads(line) for line in (REFERENCE / "power.jsonl").read_text().splitlines()]
 OURS, THEIRS = 20_000, 100_000

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from conftest import COMMAND
 from simstudy.analysis.paper import catalogue
 from simstudy.analysis.paper.verdicts import Verdicts
 from simstudy.analysis.plots.data import plots_of
@@ -18,6 +17,7 @@ from simstudy.analysis.sweep import Sweep
 from simstudy.generative_models.covariate import Covariate
 
 import simstudy
+from conftest import COMMAND
 from simstudy import conf
 from simstudy.config.arguments import Arguments
 from simstudy.config.grid import points

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import REFERENCE
 from simstudy.analysis.paper import claims, rule, tables
 from simstudy.analysis.paper.comparisons import compared
 from simstudy.analysis.paper.rule import AGREES, DIFFERS, NOT_RUN, TOO_FEW
@@ -13,6 +12,7 @@ from simstudy.analysis.paper.verdicts import Verdicts
 from simstudy.analysis.sweep import Sweep
 
 import simstudy
+from conftest import REFERENCE
 
 
 def run(folder, *words):

@@ -25,6 +25,11 @@ from ..planning.values import anything
 KNOWS = ("nothing", "averages", "curves")
 HYPOTHESES = ("alternative", "no_effect", "equal_effects")
 METHODS = ("emee", "gee_independence", "gee_exchangeable")
+_FORMAT_1_FIELDS = {
+    *("decision_points", "randomization", "contrast", "ate", "aspn", "aa", "gap_theta"),
+    *("effect_shape", "effect_theta", "baseline_shape", "baseline_theta"),
+    *("availability_shape", "availability_theta", "methods", "moderators", "controls"),
+}
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ class Setting:
         ]
         designs = [_design_content(self.truth), _design_content(self.working)]
         test = [self.hypothesis, self.significance, self.power, self.given_n]
-        return digest([designs, model, self.knows, test, vars(self.analysis)])
+        return digest([designs, model, self.knows, test, _stated(self.analysis)])
 
     @cached_property
     def true_curves(self) -> Curves:
@@ -164,6 +169,15 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _stated(record: Design | Analysis) -> dict[str, object]:
+    """The fields that make an id: those of format 1, and any other that is not at its default."""
+    return {
+        item.name: getattr(record, item.name)
+        for item in fields(record)
+        if item.name in _FORMAT_1_FIELDS or getattr(record, item.name) != item.default
+    }
+
+
 def _law(model: Model, curves: Curves) -> Chain | Pilot:
     if isinstance(model, ChainModel):
         return build_chain(model, curves)
@@ -191,4 +205,4 @@ def _design_content(design: Design) -> str:
         "randomization": randomization.round(12).tolist(),
         "contrast": contrast_matrix(design.contrast, design.arms).tolist(),
     }
-    return digest(vars(design) | spelled_out)
+    return digest(_stated(design) | spelled_out)

@@ -19,8 +19,8 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from .base import ArrayModel, ChainModel, Model, parameter_names
+from .released import BUILT_IN, built_in_code
 
-BUILT_IN = "simstudy.generative_models."
 _LIBRARY = str(Path(__file__).parents[1])
 
 
@@ -92,7 +92,9 @@ def _load_installed(target: str) -> Plugin:
     name, _, attribute = target.rpartition(".")
     with users_code(f"model {target}"):
         module = importlib.import_module(name or target)
-    return Plugin(_model_in(module, attribute, name), _digest([Path(str(module.__file__))]))
+    is_ours = target.startswith(BUILT_IN)
+    code = built_in_code(target) if is_ours else _digest([Path(str(module.__file__))])
+    return Plugin(_model_in(module, attribute, name), code)
 
 
 # Each user's file that was run: its module, and the files that it read, with their digest.

@@ -11,7 +11,7 @@ from runs import stored_rows
 from simstudy.store.manifest import FORMAT_VERSION
 from simstudy.sweep.replay import replay
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
