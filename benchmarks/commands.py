@@ -16,8 +16,8 @@ from statistics import median
 from typing import NamedTuple
 
 import pandas as pd
-from kernel import floor
 
+from kernel import floor
 from simstudy.kernel.warm_up import warm_up
 
 # Run from a small process, because a child's peak memory starts at that of its parent.

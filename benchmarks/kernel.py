@@ -17,19 +17,19 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import statsmodels.api as sm
-from simstudy.generative_models.dropout import Dropout
-from simstudy.generative_models.gm0 import Independent
-from simstudy.generative_models.gm_ea import EndogenousAvailability
-from simstudy.generative_models.gm_sc import SerialCorrelation
-from simstudy.generative_models.weekend import Weekend
 
 from simstudy import Design
 from simstudy.engine.cost import replicate_seconds
 from simstudy.engine.fitting import fit_rows, rows_of, simulate_replicates
 from simstudy.engine.in_memory import Job, rejection_rates
 from simstudy.engine.setting import Setting
-from simstudy.engine.trials import drawn_trials
+from simstudy.engine.streams import drawn_trials
 from simstudy.estimation.emee import Rows
+from simstudy.generative_models.dropout import Dropout
+from simstudy.generative_models.gm0 import Independent
+from simstudy.generative_models.gm_ea import EndogenousAvailability
+from simstudy.generative_models.gm_sc import SerialCorrelation
+from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.warm_up import warm_up
 from simstudy.models.base import Model
 

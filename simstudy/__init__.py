@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from .planning.calculator import sample_size as sample_size
     from .planning.curves import Curves as Curves
     from .planning.design import Design as Design
+    from .readers.reader import read_trial as read_trial
     from .store.results import load as load
     from .sweep.workflow import run as run
     from .trials.analyse import emee as emee
     from .trials.example import example_trial as example_trial
-    from .trials.reader import read_trial as read_trial
 
 # Names load on first use, so that `simstudy size` pays for neither pandas nor numba.
 _HOMES = {
@@ -42,7 +42,7 @@ _HOMES = {
     "load": "store.results",
     "emee": "trials.analyse",
     "example_trial": "trials.example",
-    "read_trial": "trials.reader",
+    "read_trial": "readers.reader",
 }
 __all__ = list(_HOMES)
 

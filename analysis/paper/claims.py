@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..sweep import Sweep
+from ..plots.settings import Sweep
 from . import rule
 from .rule import AGREES, ANY, DIFFERS, LEVEL_MARGIN, POWER_MARGIN, Mean, Range, Verdict
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..sweep import Sweep
+from ..plots.settings import Sweep
 from . import rule
 from .rule import AGREES, DIFFERS, POWER_MARGIN, Verdict
 

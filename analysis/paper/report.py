@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from simstudy.store.results import Results, drink_less_fits
 
-from .. import sections
-from ..output import Output
-from ..page import Block, Note, Section
-from ..sweep import Sweep
-from ..symbols import as_html
+from ..pages.output import Output
+from ..pages.page import Block, Note, Section
+from ..plots.settings import Sweep
+from ..plots.symbols import as_html
+from ..sweep import sections
 from . import rule
 from .tables import Compared
 from .verdicts import Verdicts, frame_of

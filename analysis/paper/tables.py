@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..labels import value_words
-from ..sweep import Sweep
+from ..plots.labels import value_words
+from ..plots.settings import Sweep
 from . import rule
 from .rule import AGREES, DIFFERS, TOO_FEW, Verdict
 

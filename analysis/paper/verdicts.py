@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..sweep import Sweep
+from ..plots.settings import Sweep
 from . import catalogue
 from .comparisons import compared
 from .rule import Verdict

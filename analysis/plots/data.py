@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..labels import Labels
-from ..specs import ESTIMATE_KEYS, OF_ESTIMATES, RATES, Spec
-from ..sweep import Sweep, is_numeric
+from .labels import Labels
+from .settings import Sweep, is_numeric
+from .specs import ESTIMATE_KEYS, OF_ESTIMATES, RATES, Spec
 
 _ALWAYS = ("setting_id", "violation", "quantity", "target", "replicates", "failed", *RATES)
 

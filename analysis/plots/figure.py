@@ -7,13 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .. import style
-from ..sweep import is_numeric
-from ..symbols import as_text
-from . import marks, surfaces
+from . import marks, style, surfaces
 from .data import Plot, levels
 from .guides import draw_guides, draw_marks
 from .panel import MOST_SERIES, Key, Panel, wrapped
+from .settings import is_numeric
+from .symbols import as_text
 
 MOST_PANELS = 24
 PAGE_CHARACTERS = 112

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .. import style
-from ..specs import RATES
-from ..sweep import TARGET_KEYS
+from . import style
 from .panel import Panel
+from .settings import TARGET_KEYS
+from .specs import RATES
 
 COVERAGE = 0.95
 MOST_TARGETS = 6

@@ -8,11 +8,11 @@ from matplotlib import ticker
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from .. import style
-from ..specs import RATES
-from ..sweep import POWER, is_numeric
+from . import style
 from .data import levels
 from .panel import Panel
+from .settings import POWER, is_numeric
+from .specs import RATES
 
 MOST_LINES, MOST_POINTS = 500, 20_000  # in a panel; more would add ink and no information
 FEW = 40  # marks few enough for an error bar each

@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
 
-from .. import style
-from ..labels import value_words
-from ..sweep import is_numeric
+from . import style
 from .data import Plot, levels
+from .labels import value_words
+from .settings import is_numeric
 
 # Viridis without its palest end, which is lost on white paper.
 RAMP = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))

@@ -8,9 +8,9 @@ from matplotlib import ticker
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm, Normalize
 
-from .. import style
-from ..specs import RATES
+from . import style
 from .panel import RAMP, Panel
+from .specs import RATES
 
 MOST_CELLS = 1_000_000
 

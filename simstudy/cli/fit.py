@@ -156,8 +156,8 @@ def _check_outputs(outputs: dict[str, Path], data: Path) -> None:
 
 
 def _read(file: str, reading: dict[Any, str]) -> "pd.DataFrame":
+    from ..readers.reader import read_trial
     from ..trials.example import example_trial
-    from ..trials.reader import read_trial
 
     if file == "example" and not Path(file).is_file():
         return example_trial()
@@ -173,7 +173,7 @@ def _matrix(text: str) -> Any:
 
 
 def _write(fit: "Fit", estimates: "pd.DataFrame", by: str | None, outputs: dict[str, Path]) -> None:
-    from simstudy.analysis.latex import latex_table, write_csv
+    from simstudy.analysis.pages.latex import latex_table, write_csv
 
     from ..trials.display import readable
 
@@ -192,6 +192,6 @@ def _write(fit: "Fit", estimates: "pd.DataFrame", by: str | None, outputs: dict[
 
 
 def _write_plot(fit: "Fit", by: str | None, path: Path) -> None:
-    from simstudy.analysis.style import render
+    from simstudy.analysis.plots.style import render
 
     path.write_bytes(render(fit.plot(by), path.suffix[1:].lower()))

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from ..config.folder import conf_folder
+from ..config.tree import conf_folder
 
 KEYS = """\
 Settings (sweep any of them with a,b or range(start,stop,step); range leaves out its stop):

@@ -144,7 +144,7 @@ def _write(
         with path.open("w", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows)
     if path := files.get("--plot"):
-        from simstudy.analysis.size_figure import save_power_curves
+        from simstudy.analysis.size.figures import save_power_curves
 
         save_power_curves(answers, path)
     for path in files.values():

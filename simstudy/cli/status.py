@@ -25,7 +25,7 @@ def main(words: Sequence[str]) -> None:
     from ..store.manifest import read_manifest
     from ..store.results import runs_in
     from ..store.summary import summarise, vanished_files
-    from ..sweep.folders import finishing_command
+    from ..sweep.destination import finishing_command
 
     manifest = read_manifest(folder)
     runs = runs_in(folder, manifest)

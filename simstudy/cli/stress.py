@@ -118,14 +118,14 @@ def _run(request: "Request", values: "Values", command: str) -> None:
     import pandas as pd
     from tqdm import tqdm
 
-    from simstudy.analysis.stress_tables import write_tables
+    from simstudy.analysis.stress.tables import write_tables
 
     from ..config.resolve import build_setting
     from ..engine.workers import workers_for
     from ..planning.calculator import sample_size
-    from ..stress.folder import claim, default_folder
     from ..stress.options import read_options
     from ..stress.procedure import rough_seconds, stress_test
+    from ..stress.record import claim, default_folder
     from .inputs import HEADER, inputs_used
 
     planned, run = build_setting(values), request.options
@@ -148,7 +148,7 @@ def _run(request: "Request", values: "Values", command: str) -> None:
     if not run["report"]:
         print(f"\nTables: {folder}")
         return
-    from simstudy.analysis.stress_report import write_report
+    from simstudy.analysis.stress.report import write_report
 
     inputs = pd.DataFrame(inputs_used(request, [values]), columns=HEADER)
     print(f"\nReport: {write_report(stress, folder, command, inputs)}")
@@ -161,8 +161,8 @@ def _warn_if_long(minutes: float) -> None:
 
 
 def _print_answer(stress: "Stress", given: Sequence[str]) -> None:
-    from simstudy.analysis import stress_text as text
-    from simstudy.analysis.stress_tables import ranking
+    from simstudy.analysis.stress import text
+    from simstudy.analysis.stress.tables import ranking
 
     from .inputs import print_warnings, wrapped
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-Point = dict[str, Any]
+GridPoint = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def count(grid: Grid, thinned: bool = False) -> int:
     return -(-math.prod(sizes) // (grid.thin if thinned else 1))
 
 
-def points(grid: Grid) -> Iterator[Point]:
+def points(grid: Grid) -> Iterator[GridPoint]:
     if isinstance(grid, Factor):
         yield from ({grid.key: value} for value in grid.values)
     elif isinstance(grid, Union):
@@ -55,7 +55,7 @@ def points(grid: Grid) -> Iterator[Point]:
                 yield point
 
 
-def _crossed(parts: tuple[Grid, ...]) -> Iterator[Point]:
+def _crossed(parts: tuple[Grid, ...]) -> Iterator[GridPoint]:
     """Unlike `itertools.product`, this never holds a part's points in memory."""
     if not parts:
         yield {}

@@ -21,9 +21,9 @@ from ..models.base import parameter_names
 from ..models.plugins import load_plugin
 from ..planning.design import READERS as DESIGN_READERS
 from ..planning.values import anything
-from .files import find_file, read_yaml
-from .folder import conf_folder
 from .keys import TARGETS, flatten, read_value
+from .tree import conf_folder
+from .user_files import find_file, read_yaml
 
 YAML = (".yaml", ".yml")
 

@@ -12,7 +12,7 @@ from ..errors import InputError, suggestion
 from ..planning import values
 from ..planning.design import READERS as DESIGN_READERS
 from .expressions import Expression
-from .files import find_file, read_numbers
+from .user_files import find_file, read_numbers
 
 Reader = Callable[[str, Any], Any]
 GROUPS = ("violation", "model", "design")  # a later one wins a key that both set

@@ -13,7 +13,7 @@ from . import grid as grids
 from .arguments import Arguments
 from .expressions import Expression
 from .grammar import sweep_values, unquote
-from .grid import Factor, Grid, Point, Product, Union
+from .grid import Factor, Grid, GridPoint, Product, Union
 from .groups import Groups, Layer
 from .keys import (
     GROUPS,
@@ -34,7 +34,7 @@ class Request:
     arguments: Arguments
     groups: Groups
     grid: Grid
-    defaults: Point
+    defaults: GridPoint
     study: dict[str, Any]  # its name and descriptive keys; empty without one
 
     def settings(self) -> Iterator[Values]:

@@ -14,14 +14,14 @@ from ..planning.design import READERS as DESIGN_READERS
 from ..planning.design import Design
 from ..planning.values import anything, show
 from .expressions import Expression
-from .grid import Point
+from .grid import GridPoint
 from .groups import Layer
 from .keys import DESIGN_ALONE, GROUPS, SETTING_KEYS, TARGETS, element_of, read_value
 
 Values = dict[str, Any]  # plain, typed and complete; keys are config names
 
 
-def merge_layers(defaults: Point, point: Point) -> Point:
+def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
     """The defaults, then what each chosen group sets, then the point's own keys."""
     chosen = dict.fromkeys(GROUPS) | defaults | point
     for layer in [value for value in chosen.values() if isinstance(value, Layer)]:
@@ -33,7 +33,7 @@ def merge_layers(defaults: Point, point: Point) -> Point:
     return merged | point
 
 
-def resolve(given: Point) -> Values:
+def resolve(given: GridPoint) -> Values:
     """Work out copies, elements and expressions. Keys that this model lacks are left out."""
     model, violation = given["model"], given["violation"]
     own = [*model.values, *SETTING_KEYS, *(key for key in given if key.startswith("factor."))]
@@ -51,7 +51,7 @@ def resolve(given: Point) -> Values:
 
 
 class _Resolver:
-    def __init__(self, given: Point, known: Mapping[str, None]) -> None:
+    def __init__(self, given: GridPoint, known: Mapping[str, None]) -> None:
         self.given, self.known = given, known
         self.done: Values = {}
         self.started: set[str] = set()

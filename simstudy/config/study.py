@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .files import read_yaml
 from .grammar import sweep_values
 from .grid import Factor, Grid, Product, Union
 from .groups import Groups
 from .keys import RUN_KEYS, flatten
+from .user_files import read_yaml
 
 DESCRIPTIVE = ("title", "description", "labels", "figures", "simulate")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import suggestion
-from ..estimation.emee import Estimate, Rows, fit_emee
+from ..estimation.emee import Rows, Solution, fit_emee
 from ..estimation.failures import SINGULAR, FitFailure
 from ..estimation.gee import fit_gee
 from ..estimation.wald import wald_statistic
@@ -18,9 +18,9 @@ from ..kernel.layout import Layout, layout_of
 from ..models.base import ChainModel, Trial
 from ..models.plugins import ModelError
 from .setting import Setting
-from .trials import as_states, as_trial, chain_states, drawn_trials
+from .streams import as_states, as_trial, chain_states, drawn_trials
 
-ESTIMATORS: dict[str, Callable[[Rows], Estimate]] = {
+ESTIMATORS: dict[str, Callable[[Rows], Solution]] = {
     "emee": fit_emee,
     "gee_independence": partial(fit_gee, exchangeable=False),
     "gee_exchangeable": partial(fit_gee, exchangeable=True),

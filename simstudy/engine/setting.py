@@ -17,7 +17,7 @@ from ..models.base import ArrayModel, ChainModel, Model, parameters_of, parts_of
 from ..models.chain import Chain, build_chain
 from ..models.drawing import Pilot, draw_pilot
 from ..models.plugins import ModelError, users_code
-from ..planning.calculator import Formula, scaled_f
+from ..planning.calculator import PowerFormula, scaled_f
 from ..planning.curves import Curves, check_success
 from ..planning.design import Design, contrast_matrix, randomization_matrix
 from ..planning.values import anything
@@ -114,7 +114,7 @@ class Setting:
     def n(self) -> int:
         if self.given_n is not None:
             return self.given_n
-        return Formula.of(self.working_curves).smallest_n(self.significance, self.power)
+        return PowerFormula.of(self.working_curves).smallest_n(self.significance, self.power)
 
     @cached_property
     def terms(self) -> tuple[str, ...]:

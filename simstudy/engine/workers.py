@@ -18,16 +18,16 @@ from ..errors import InputError
 
 WORTH_WORKERS = 2.0  # estimated seconds; less is done sooner than workers start
 
-Job = TypeVar("Job")
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 _Numbered = dict[int, Any]  # a batch's jobs, under numbers unique in the whole call
 
 
 @dataclass(frozen=True)
-class Death(Generic[Job]):
+class Death(Generic[Task]):
     """A worker died while this job was running. If `again`, it also died running it alone."""
 
-    job: Job
+    job: Task
     again: bool
 
 
@@ -52,8 +52,8 @@ def pool_size(workers: int, seconds: float, own_model: bool) -> int:
 
 
 def map_batches(
-    work: Callable[[Iterable[Job]], Result], batches: Sequence[Sequence[Job]], workers: int
-) -> Iterator[Result | Death[Job]]:
+    work: Callable[[Iterable[Task]], Result], batches: Sequence[Sequence[Task]], workers: int
+) -> Iterator[Result | Death[Task]]:
     """Yield `work(batch)` for each batch as it finishes. With 0 workers, in this process.
 
     When a worker dies, the jobs that were running are taken out and tried one at a time.

@@ -46,7 +46,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Solution:
     """β runs arm by arm. Its variances are blocks of the sandwich over all of θ."""
 
     alpha: Floats  # (q,)
@@ -55,12 +55,12 @@ class Estimate:
     variance_unadjusted: Floats  # (Kp, Kp)
 
 
-def fit_emee(rows: Rows) -> Estimate:
+def fit_emee(rows: Rows) -> Solution:
     """Solve the estimating equation and take its sandwich, or raise `FitFailure`."""
     return fit_standardized(_fit, rows)
 
 
-def _fit(rows: Rows) -> Estimate:
+def _fit(rows: Rows) -> Solution:
     q = rows.controls.shape[1]
     design = rows.design(rows.arm_indicators() - rows.numerator[:, 1:])  # D̃_t
     weighted = rows.weight[:, None] * design  # J_t D̃_t
@@ -73,7 +73,7 @@ def _fit(rows: Rows) -> Estimate:
     residual, gradient = residuals(theta, design, rows.outcome, q)
     scores = person_scores(weighted, residual, rows.person)
     breads = person_breads(weighted, gradient, rows.person)
-    return Estimate(
+    return Solution(
         alpha=theta[:q],
         beta=theta[q:],
         variance=meat(corrected_influence(scores, breads)[:, q:]),
@@ -124,14 +124,14 @@ def starting_point(rows: Rows) -> Floats:
     return np.concatenate([alpha, np.zeros(rows.arms * rows.moderators.shape[1])])
 
 
-def fit_standardized(fit: Callable[[Rows], Estimate], rows: Rows) -> Estimate:
+def fit_standardized(fit: Callable[[Rows], Solution], rows: Rows) -> Solution:
     """Fit with orthonormal f_t and g_t, and give the estimate in the original units."""
     if not rows.successes().all():
         raise FitFailure(NO_SUCCESS)
     for_f, for_g = orthonormalizer(rows.moderators), orthonormalizer(rows.controls)
     found = fit(replace(rows, moderators=rows.moderators @ for_f, controls=rows.controls @ for_g))
     back = np.kron(np.eye(rows.arms), for_f)
-    return Estimate(
+    return Solution(
         alpha=for_g @ found.alpha,
         beta=back @ found.beta,
         variance=back @ found.variance @ back.T,

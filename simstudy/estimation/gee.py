@@ -9,18 +9,18 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .emee import Estimate, Rows, fit_standardized, plain_influence, starting_point
+from .emee import Rows, Solution, fit_standardized, plain_influence, starting_point
 from .failures import SINGULAR, FitFailure
 from .numerics import meat, newton, sum_by_person
 
 
-def fit_gee(rows: Rows, exchangeable: bool) -> Estimate:
+def fit_gee(rows: Rows, exchangeable: bool) -> Solution:
     """Fit under working independence or exchangeability. Both variances are the plain sandwich."""
     unweighted = replace(rows, weight=np.ones(len(rows.arm)))
     return fit_standardized(partial(_fit, exchangeable=exchangeable), unweighted)
 
 
-def _fit(rows: Rows, exchangeable: bool) -> Estimate:
+def _fit(rows: Rows, exchangeable: bool) -> Solution:
     q = rows.controls.shape[1]
     design = rows.design(rows.arm_indicators())
     theta = newton(partial(_poisson_equation, design, rows.outcome), starting_point(rows))
@@ -33,7 +33,7 @@ def _fit(rows: Rows, exchangeable: bool) -> Estimate:
         theta = newton(equation, theta)
     influence = plain_influence(*scores_and_bread(theta, design, rows, exchangeable))
     variance = meat(influence[:, q:])
-    return Estimate(theta[:q], theta[q:], variance, variance)
+    return Solution(theta[:q], theta[q:], variance, variance)
 
 
 def _poisson_equation(design: Floats, outcome: Floats, theta: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ from ..estimation.numerics import LONGEST_STEP
 from .algebra import product, solve
 from .compiling import load_kernel
 from .layout import Layout
-from .sums import Solutions, add_variances, count_states, empty_block, padded
+from .sums import AtRoot, add_variances, count_states, empty_block, padded
 
 DOUBTFUL = -1  # in place of a failure code
 MOST_STEPS = 15
@@ -101,7 +101,7 @@ def _variances(trials: Integers, counts: Floats, theta: Floats, layout: Layout) 
     block = empty_block(trials.shape[2], len(layout.features), counts.shape[2], d, q)
     pivots = np.broadcast_to(pivot, (block.plain.shape[1], replicates))
     at_root = (weights, bread, inverse[:, q:].swapaxes(0, 1), pivots)
-    solutions = Solutions(*(np.moveaxis(x, -1, 0).copy() for x in at_root))
+    solutions = AtRoot(*(np.moveaxis(x, -1, 0).copy() for x in at_root))
     features = layout.features.take(layout.period, axis=1)
     variances = np.zeros((replicates, 2, d - q, d - q))
     trials = padded(trials, block)

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..estimation.wald import expand_contrast
 from ..planning.curves import Curves
-from ..planning.terms import all_terms
+from ..planning.equation import all_terms
 
 # Irregular curves over many arms pass these, and are left to the plain estimator.
 MOST_FUNCTIONS_OF_TIME = 12

@@ -13,7 +13,7 @@ BLOCK = 128  # people handled side by side, few enough to stay in the processor'
 POINTS = 4  # decision points that `add_product` takes in one pass
 
 
-class Solutions(NamedTuple):
+class AtRoot(NamedTuple):
     """What holds at θ̂, with a row a replicate."""
 
     weights: Floats  # b [:, :, 0] and w [:, :, 1], (replicates, periods, 2, K + 1)
@@ -22,7 +22,7 @@ class Solutions(NamedTuple):
     pivots: Floats  # the smallest met by each place in a block, (replicates, block)
 
 
-class Block(NamedTuple):
+class Scratch(NamedTuple):
     """Room for a block of people, who run along the last axis."""
 
     weighted: Floats  # (POINTS, 2, K + 1, block)
@@ -31,14 +31,14 @@ class Block(NamedTuple):
     plain: Floats  # the part of B⁻¹U_i that belongs to β, (Kp, block)
 
 
-def empty_block(people: int, features: int, levels: int, d: int, q: int) -> Block:
+def empty_block(people: int, features: int, levels: int, d: int, q: int) -> Scratch:
     """Room for an even share of the people, in whole vectors of 8."""
     width = 8 * math.ceil(people / math.ceil(people / BLOCK) / 8)
     shapes = (POINTS, 2, levels), (features, 2, levels), (d + 1, d), (d - q,)
-    return Block(*(_aligned(*shape, width) for shape in shapes))
+    return Scratch(*(_aligned(*shape, width) for shape in shapes))
 
 
-def padded(trials: Integers, block: Block) -> Integers:
+def padded(trials: Integers, block: Scratch) -> Integers:
     """The trials in whole blocks, filled up with people who are never available."""
     replicates, points, people = trials.shape
     whole = np.zeros((replicates, points, people + -people % block.plain.shape[1]), np.uint8)
@@ -75,7 +75,12 @@ def weigh(states: Integers, weights: Floats, weighted: Floats) -> None:
 
 @step
 def fill_moments(
-    states: Integers, first: int, period: Integers, features: Floats, weights: Floats, block: Block
+    states: Integers,
+    first: int,
+    period: Integers,
+    features: Floats,
+    weights: Floats,
+    block: Scratch,
 ) -> None:
     """Σ_t feature·weight for the block of people that starts at `first`."""
     last = first + block.moments.shape[3]
@@ -88,7 +93,7 @@ def fill_moments(
 
 
 @step
-def fill_systems(loadings: Floats, bread: Floats, block: Block) -> None:
+def fill_systems(loadings: Floats, bread: Floats, block: Scratch) -> None:
     """[B_i − B | U_i] for each person. The sign of B − B_i cancels in z_i z_iᵀ."""
     _, d, width = block.systems.shape
     for column in range(d + 1):
@@ -102,8 +107,8 @@ def fill_systems(loadings: Floats, bread: Floats, block: Block) -> None:
     array(1, "intp"),
     array(2),
     array(2),
-    record(Solutions, 4, 3, 3, 2),
-    record(Block, 4, 4, 3, 2),
+    record(AtRoot, 4, 3, 3, 2),
+    record(Scratch, 4, 4, 3, 2),
     array(4),
 )
 def add_variances(
@@ -111,8 +116,8 @@ def add_variances(
     period: Integers,
     features: Floats,
     loadings: Floats,
-    solutions: Solutions,
-    block: Block,
+    solutions: AtRoot,
+    block: Scratch,
     variances: Floats,
 ) -> None:
     """Σ_i z_i z_iᵀ for β, with z_i = (B − B_i)⁻¹U_i in [:, 0] and z_i = B⁻¹U_i in [:, 1]."""

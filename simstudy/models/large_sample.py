@@ -8,7 +8,7 @@ from ..arrays import Floats
 from ..estimation.emee import residuals
 from ..estimation.numerics import newton
 from ..planning.curves import Curves
-from ..planning.terms import all_terms, working_theta
+from ..planning.equation import all_terms, working_theta
 from .chain import Chain
 from .drawing import Pilot
 

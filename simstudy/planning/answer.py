@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from .calculator import Formula, cautions, detectable_effect, sample_size
+from .calculator import PowerFormula, cautions, detectable_effect, sample_size
 from .curves import Curves
 from .design import Design, contrast_name
 from .values import show
@@ -29,12 +29,12 @@ class Answer:
         if n is None:
             size = sample_size(design, significance, target)
             return Answer(design, significance, target, size.n, False, size.warnings)
-        Formula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
+        PowerFormula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
         return Answer(design, significance, target, n, True, cautions(design, n))
 
     @property
-    def formula(self) -> Formula:
-        return Formula.of(Curves.of(self.design))
+    def formula(self) -> PowerFormula:
+        return PowerFormula.of(Curves.of(self.design))
 
     @property
     def power(self) -> float:

@@ -13,7 +13,7 @@ from ..estimation.wald import ScaledF, expand_contrast, wald_statistic
 from . import values
 from .curves import Curves, check_success
 from .design import Design
-from .terms import centred_terms, working_beta
+from .equation import centred_terms, working_beta
 
 SMALLEST_N = 10
 SMALL_N = 30
@@ -37,7 +37,7 @@ def sample_size(
 ) -> SampleSize:
     """The smallest number of people with which the test reaches `power`."""
     significance, target = error_rates(significance, power)
-    formula = Formula.of(as_curves(design))
+    formula = PowerFormula.of(as_curves(design))
     n = formula.smallest_n(significance, target)
     notes = cautions(design, n)
     if n == formula.least_n:
@@ -47,7 +47,7 @@ def sample_size(
 
 def power(design: Design | Curves, n: int, significance: float = 0.05) -> float:
     """The formula's power with `n` people."""
-    formula = Formula.of(as_curves(design))
+    formula = PowerFormula.of(as_curves(design))
     significance = values.proportion("significance", significance)
     return formula.power(values.whole_number("n", n, least=1), significance)
 
@@ -64,11 +64,11 @@ def detectable_effect(
     if not isinstance(design, Design):
         raise InputError("The detectable effect needs a simstudy.Design, not raw matrices.")
     n = values.whole_number("n", n, least=1)
-    Formula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
+    PowerFormula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
 
     def reached(factor: float) -> bool | None:
         try:
-            formula = Formula.of(Curves.of(stretch_effects(design, factor)))
+            formula = PowerFormula.of(Curves.of(stretch_effects(design, factor)))
         except InputError:
             return None
         return formula.power(n, significance) >= target
@@ -114,7 +114,7 @@ def as_curves(design: Design | Curves) -> Curves:
 
 
 @dataclass(frozen=True, eq=False)
-class Formula:
+class PowerFormula:
     """What the power formula needs to know about a trial."""
 
     noncentrality: float  # λ(n)/n
@@ -124,7 +124,7 @@ class Formula:
 
     @staticmethod
     @lru_cache(maxsize=256)
-    def of(curves: Curves) -> "Formula":
+    def of(curves: Curves) -> "PowerFormula":
         """The formula when every working assumption holds."""
         check_success(curves)
         contrast = expand_contrast(curves.contrast, curves.f.shape[1])
@@ -135,7 +135,7 @@ class Formula:
             )
         variance = asymptotic_variance(curves)
         noncentrality = wald_statistic(contrast, working_beta(curves), variance)
-        return Formula(noncentrality, curves.g.shape[1], len(contrast), variance)
+        return PowerFormula(noncentrality, curves.g.shape[1], len(contrast), variance)
 
     @property
     def least_n(self) -> int:

@@ -6,8 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ..atomic import TEMPORARY, write_file
 from ..errors import InputError
-from ..files import TEMPORARY, write_file
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

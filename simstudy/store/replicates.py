@@ -16,8 +16,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..atomic import publish, staged
 from ..estimation.failures import REASONS
-from ..files import publish, staged
 from .tables import NOTES, UNREADABLE, open_parquet, read_notes
 
 FOLDER = "replicates"

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .. import limits
-from ..files import write_whole
+from ..atomic import write_whole
 from ..planning.values import show
 
 NOTES = b"simstudy"  # the key of our JSON in a Parquet footer

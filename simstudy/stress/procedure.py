@@ -13,9 +13,9 @@ from ..planning.calculator import compares_arms
 from .corner import cautious_corner
 from .options import Options
 from .ranges import breaks, cross_ranges, probe_breaks, worst_point
-from .results import Finding, Point, Recommendation, Sized, Stress
+from .results import Finding, Point, Recommendation, Restored, Stress
+from .rounds import Simulator
 from .search import Search, least_n
-from .simulator import Simulator
 
 REPLICATES, FEWEST = 10_000, 1000
 CELLS = 200_000_000  # simulated for one headline figure, at most, by default
@@ -109,7 +109,7 @@ def _recommend(
     return Recommendation(n, _sized(point, search), power, *simulator.rates(others))
 
 
-def _with_more_sizes(simulator: Simulator, sized: Sized, replicates: int) -> Sized:
+def _with_more_sizes(simulator: Simulator, sized: Restored, replicates: int) -> Restored:
     """Two more simulated sizes, for the curve of power against n."""
     planned = simulator.planned
     sizes = {round(share * simulator.formula_n) for share in (0.5, 1.5)} - sized.by_n.keys()
@@ -118,8 +118,8 @@ def _with_more_sizes(simulator: Simulator, sized: Sized, replicates: int) -> Siz
     return replace(sized, by_n=dict(sorted([*sized.by_n.items(), *zip(sizes, rates, strict=True)])))
 
 
-def _sized(point: Point, search: Search) -> Sized:
-    return Sized(point, search.result(), dict(sorted(search.seen.items())))
+def _sized(point: Point, search: Search) -> Restored:
+    return Restored(point, search.result(), dict(sorted(search.seen.items())))
 
 
 def _under_the_null(planned: Setting) -> Setting:

@@ -13,8 +13,8 @@ from ..engine.prediction import predict
 from ..engine.setting import Setting
 from .corner import is_effect, weakest_effect
 from .results import Point
+from .rounds import Simulator
 from .scenarios import Assumption, Scenario, displaces, fault, setting_of
-from .simulator import Simulator
 
 ALIKE = 1e-6  # predictions that differ by less than this share differ by rounding
 NEAR_THRESHOLD = 0.06  # over so short a stretch, power is nearly straight

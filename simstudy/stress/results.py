@@ -36,7 +36,7 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
-class Sized:
+class Restored:
     """A scenario with the n at which its simulated power reaches the target."""
 
     point: Point
@@ -51,7 +51,7 @@ class Finding:
     assumption: Assumption
     points: tuple[Point, ...]  # from its low end to its high end
     breaks: tuple[float, ...]  # where power first falls past the margin, on either side
-    worst: Sized
+    worst: Restored
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Recommendation:
     """The rates are fresh simulations at n, absent if n is too large to simulate."""
 
     n: int | None
-    driver: Sized
+    driver: Restored
     power: Rate | None = None  # in the driving scenario
     power_as_assumed: Rate | None = None
     type_one_error: Rate | None = None
@@ -70,11 +70,11 @@ class Stress:
     formula: Answer
     options: Options
     seed: int
-    assumed: Sized
+    assumed: Restored
     null: str  # the hypothesis under which the type I error was simulated
     type_one_error: Rate
     findings: tuple[Finding, ...]  # the most dangerous first
-    corner: Sized | None
+    corner: Restored | None
     recommendation: Recommendation
 
     @property

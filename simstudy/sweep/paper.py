@@ -6,17 +6,17 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..config.arguments import Arguments
-from ..config.files import find_file, read_yaml
-from ..config.folder import conf_folder
 from ..config.grammar import sweep_values
 from ..config.groups import Groups
 from ..config.request import Request, read_request
+from ..config.tree import conf_folder
+from ..config.user_files import find_file, read_yaml
 from ..errors import InputError
 from ..planning.values import choice
 from ..store.manifest import STUDIES, earlier_manifest, write_manifest
 from ..store.results import DRINK_LESS
 from ..store.tables import write_table
-from .folders import command_manifest, out_folder
+from .destination import command_manifest, out_folder
 from .progress import note
 from .workflow import Outcome, check_options, complete, open_run
 

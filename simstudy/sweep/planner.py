@@ -18,8 +18,8 @@ from ..engine.workers import Death, map_batches, pool_size
 from ..models.plugins import BUILT_IN, load_plugin
 from ..store.plans import Plan, read_plan
 from ..store.tables import flat_table, stack
+from .planned import COEFFICIENTS, Planned, Values, invalid_setting, size_setting
 from .progress import progress_bar
-from .sizing import COEFFICIENTS, Sized, Values, invalid_setting, size_setting
 
 AT_ONCE, A_BATCH = 4_000, 100  # settings
 _TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()} | dict.fromkeys(
@@ -56,14 +56,14 @@ def _has_own_model(request: Request) -> bool:
 
 def _sized_chunks(
     settings: Iterator[Values], workers: int, count: int
-) -> Iterator[list[tuple[Values, Sized]]]:
+) -> Iterator[list[tuple[Values, Planned]]]:
     """Each distinct setting with its rows, in the grid's order."""
     seen = set()
     with progress_bar("Planning", count) as bar:
         while jobs := list(enumerate(itertools.islice(settings, AT_ONCE))):
             size = min(A_BATCH, -(-len(jobs) // max(1, workers)))
             batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
-            sized: dict[int, Sized] = {}
+            sized: dict[int, Planned] = {}
             for result in map_batches(_size_batch, batches, workers):
                 if not isinstance(result, Death):
                     sized |= result
@@ -80,12 +80,12 @@ def _sized_chunks(
                 yield chunk
 
 
-def _size_batch(jobs: Iterable[tuple[int, Values]]) -> dict[int, Sized]:
+def _size_batch(jobs: Iterable[tuple[int, Values]]) -> dict[int, Planned]:
     return {position: size_setting(values) for position, values in jobs}
 
 
 def _settings_table(
-    chunk: Sequence[tuple[Values, Sized]], base: Values, simulate: bool
+    chunk: Sequence[tuple[Values, Planned]], base: Values, simulate: bool
 ) -> pa.Table:
     rows = []
     for values, sized in chunk:

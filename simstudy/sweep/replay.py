@@ -9,7 +9,7 @@ import pandas as pd
 from ..config.resolve import build_setting
 from ..engine.fitting import fit_rows, rows_of
 from ..engine.setting import Setting
-from ..engine.trials import drawn_trials
+from ..engine.streams import drawn_trials
 from ..errors import InputError
 from ..estimation.failures import REASONS
 from ..kernel.warm_up import warm_up
@@ -17,8 +17,8 @@ from ..models.base import Trial
 from ..store.plans import Plan, Recipe
 from ..store.results import Results, runs_in
 from ..store.summary import stored_plans
+from .planned import is_built_in
 from .simulator import rebuild
-from .sizing import is_built_in
 
 TOLERANCE = 1e-6  # between the kernel and the plain estimator
 

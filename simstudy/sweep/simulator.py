@@ -15,8 +15,8 @@ from ..errors import InputError
 from ..kernel.warm_up import warm_up
 from ..store.plans import Plan, Recipe
 from ..store.replicates import Block, Columns, Inventory, write_blocks
+from .planned import model_code
 from .progress import progress_bar
-from .sizing import model_code
 
 Failures = dict[str, str]  # what went wrong, by setting id
 
@@ -30,7 +30,7 @@ class Share:
     shard: int | None = None  # None is all of them
 
 
-class Job(NamedTuple):
+class Assignment(NamedTuple):
     run: Path
     width: int  # of the run's files
     recipe: Recipe
@@ -55,15 +55,15 @@ def simulate_missing(plans: dict[Path, Plan], share: Share, workers: int) -> Fai
     return failures
 
 
-def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Job]]:
+def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Assignment]]:
     stored, width = Inventory.of(run).ranges(), plan.width
     ids, seconds = (plan.settings[name].to_pylist() for name in ("setting_id", "seconds"))
 
-    def job(shard: int, position: int, start: int, stop: int) -> Job:
+    def job(shard: int, position: int, start: int, stop: int) -> Assignment:
         recipe = plan.recipe(position)
         block = Block(ids[position], start, stop, recipe.values["analysis.methods"])
         cost = SETTING_SECONDS + seconds[position] * (stop - start)
-        return Job(run, width, recipe, block, cost, shard)
+        return Assignment(run, width, recipe, block, cost, shard)
 
     batches = cut_batches(seconds, share.replicates, share.shards, fine=plan.own_model)
     jobs = (
@@ -91,7 +91,7 @@ def rebuild(recipe: Recipe) -> Setting:
     return build_setting(values)
 
 
-def _run(jobs: Iterable[Job]) -> tuple[float, Failures]:
+def _run(jobs: Iterable[Assignment]) -> tuple[float, Failures]:
     """Simulate a batch into one file. A setting that fails is left out, and the rest go on."""
     failures: Failures = {}
     seconds, first = [], next(jobs := iter(jobs))
@@ -108,7 +108,7 @@ def _run(jobs: Iterable[Job]) -> tuple[float, Failures]:
     return sum(seconds), failures
 
 
-def _after_death(death: Death[Job]) -> tuple[float, Failures]:
+def _after_death(death: Death[Assignment]) -> tuple[float, Failures]:
     reason = "A worker process died while this setting was running"
     reason += (
         ", and again when it ran alone. Check the model, and the memory."

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from ..analysis.specs import check_figures
+from simstudy.analysis.plots.specs import check_figures
+
 from ..config.arguments import Arguments
 from ..config.request import Request, read_request
 from ..engine.workers import usable_cores
@@ -15,7 +16,7 @@ from ..errors import InputError
 from ..store.manifest import earlier_manifest, read_manifest, write_manifest
 from ..store.plans import Plan, write_plan
 from ..store.results import Results, load
-from .folders import command_manifest, grid_manifest, out_folder
+from .destination import command_manifest, grid_manifest, out_folder
 from .gathering import check_files, gather
 from .launcher import check_launcher, launch
 from .planner import make_plan
@@ -122,7 +123,9 @@ def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
 
 
 def draw_report(results: Results) -> Path:
-    from ..analysis.report import write_report  # matplotlib loads only where it is used
+    from simstudy.analysis.sweep.report import (
+        write_report,  # matplotlib loads only where it is used
+    )
 
     return write_report(results)
 

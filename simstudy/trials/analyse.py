@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..errors import InputError
 from ..planning.values import flag, proportion, whole_number
-from .cells import without_blank_rows
+from ..readers.cells import without_blank_rows
+from ..readers.reader import read_trial
 from .checks import fit_or_explain
 from .fit import Fit
-from .prepare import Request, prepare
-from .reader import read_trial
+from .prepare import FitOptions, prepare
 
 PerArm = str | float | Sequence[str | float] | Mapping[Any, str | float]
 
@@ -52,7 +52,7 @@ def emee(
         drop_missing: Leave out available rows with a missing value, rather than stop.
         significance: Intervals have level 1 − significance.
     """
-    request = Request(
+    request = FitOptions(
         id=id,
         time=time,
         treatment=treatment,

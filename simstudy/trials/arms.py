@@ -8,7 +8,7 @@ import pandas as pd
 from .. import limits
 from ..arrays import Integers
 from ..errors import InputError
-from .cells import TRUTH, read_number, squeeze
+from ..readers.cells import TRUTH, read_number, squeeze
 from .columns import Columns, Mask
 
 NO_TREATMENT = ("0", "none", "no treatment", "control")

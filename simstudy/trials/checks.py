@@ -7,10 +7,10 @@ import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from ..estimation.emee import Estimate, Rows, fit_emee
+from ..estimation.emee import Rows, Solution, fit_emee
 from ..estimation.failures import NO_CONVERGENCE, FitFailure
+from ..readers.cells import squeeze
 from .arms import Arms
-from .cells import squeeze
 from .columns import Columns, Mask
 from .formulas import Formula
 from .terms import Terms
@@ -111,8 +111,8 @@ def check_successes(
 
 
 def fit_or_explain(
-    rows: Rows, terms: list[Terms], estimator: Callable[[Rows], Estimate] = fit_emee
-) -> Estimate:
+    rows: Rows, terms: list[Terms], estimator: Callable[[Rows], Solution] = fit_emee
+) -> Solution:
     try:
         return estimator(rows)
     except FitFailure as failure:

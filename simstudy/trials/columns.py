@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, suggestion
-from .cells import (
+from ..readers.cells import (
     TRUTH,
     as_text,
     coded,

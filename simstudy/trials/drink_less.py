@@ -4,9 +4,9 @@ from os import PathLike
 
 import pandas as pd
 
+from ..readers.reader import read_trial
 from .analyse import emee
 from .fit import Fit
-from .reader import read_trial
 
 _TIME = "I(days_since_download - 1)"
 _CONTROLS = f"{_TIME} + age + gender + C(employment_type) + lag(primary_outcome)"

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from simstudy.analysis.latex import latex_table, write_csv
+from simstudy.analysis.pages.latex import latex_table, write_csv
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..estimation.emee import Estimate
+from ..estimation.emee import Solution
 from ..estimation.gee import fit_gee
 from ..estimation.wald import ScaledF, expand_contrast, independent_rows, wald_statistic
 from ..planning.design import READERS, check_contrast, contrast_matrix
@@ -48,7 +48,7 @@ class Fit:
     `estimate` holds alpha, beta and the two variances of beta.
     """
 
-    def __init__(self, trial: Prepared, estimate: Estimate, significance: float) -> None:
+    def __init__(self, trial: Prepared, estimate: Solution, significance: float) -> None:
         self._trial, self.significance = trial, significance
         self.estimate = estimate
         self.n = trial.rows.people
@@ -99,7 +99,7 @@ class Fit:
 
     def plot(self, moderator: str | None = None) -> "Figure":
         """A forest plot; or, given a numeric moderator, each arm's effect along it with a band."""
-        from simstudy.analysis import fit_figures
+        from simstudy.analysis.trial import figures as fit_figures
 
         axis = f"Relative risk ({display.level(self.significance)} interval)"
         if moderator is None:
@@ -156,7 +156,7 @@ class Fit:
     def _pairs(self) -> list[tuple[Any, Floats]]:
         return [(f"{b} - {a}", v - u) for (a, u), (b, v) in combinations(self._arms(), 2)]
 
-    def _coefficients(self, estimate: Estimate, df: float) -> pd.DataFrame:
+    def _coefficients(self, estimate: Solution, df: float) -> pd.DataFrame:
         labels = [(arm, term) for arm, _ in self._arms() for term in self._trial.moderators.names]
         return self._inference(estimate, labels, np.eye(len(labels)), df)
 
@@ -169,7 +169,7 @@ class Fit:
         return self._inference(self.estimate, labels, np.kron(over_arms, matrix), self._df(1))
 
     def _inference(
-        self, estimate: Estimate, labels: list[tuple[Any, Any]], weights: Floats, df: float
+        self, estimate: Solution, labels: list[tuple[Any, Any]], weights: Floats, df: float
     ) -> pd.DataFrame:
         value = weights @ estimate.beta
         se = np.sqrt(np.sum(weights @ estimate.variance * weights, axis=1))

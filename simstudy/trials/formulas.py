@@ -15,7 +15,7 @@ from pandas.api.extensions import ExtensionArray
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from .cells import TRUTH, squeeze
+from ..readers.cells import TRUTH, squeeze
 from .columns import Columns, Mask
 from .terms import AS_CATEGORY, FROM_R, Terms
 from .timeline import Timeline

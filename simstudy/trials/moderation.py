@@ -10,8 +10,8 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import InputError, suggestion
 from ..planning.values import number
+from ..readers.cells import loose_name, squeeze
 from .arms import position
-from .cells import loose_name, squeeze
 from .terms import Terms
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..estimation.emee import Estimate
+from ..estimation.emee import Solution
 from .arms import NO_TREATMENT
 from .checks import fit_or_explain
 from .display import level
@@ -86,7 +86,7 @@ def _design_text(trial: Prepared, significance: float) -> str:
     )
 
 
-def _marginal_fit(trial: Prepared, randomization: Floats) -> Estimate:
+def _marginal_fit(trial: Prepared, randomization: Floats) -> Solution:
     """The same controls with no moderator, which needs a constant numerator."""
     rows = trial.rows
     constant = np.ptp(rows.numerator, axis=0).max() < 1e-12

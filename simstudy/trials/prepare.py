@@ -20,7 +20,7 @@ from .timeline import Timeline
 
 
 @dataclass(frozen=True)
-class Request:
+class FitOptions:
     """The arguments of `emee` that describe the data and the model."""
 
     id: str
@@ -68,7 +68,7 @@ class _Observed:
     later_weight: Floats  # the second factor of J_t
 
 
-def prepare(frame: pd.DataFrame, request: Request) -> Prepared:
+def prepare(frame: pd.DataFrame, request: FitOptions) -> Prepared:
     columns = Columns(frame)
     seen = _observe(columns, request)
     needed = seen.availability != 0
@@ -101,7 +101,7 @@ def prepare(frame: pd.DataFrame, request: Request) -> Prepared:
     )
 
 
-def _column_names(columns: Columns, request: Request) -> dict[str, str]:
+def _column_names(columns: Columns, request: FitOptions) -> dict[str, str]:
     names: dict[str, str] = {}
     for role in ("id", "time", "treatment", "outcome", "availability"):
         if role == "availability" and request.availability is None:
@@ -113,7 +113,7 @@ def _column_names(columns: Columns, request: Request) -> dict[str, str]:
     return names
 
 
-def _observe(columns: Columns, request: Request) -> _Observed:
+def _observe(columns: Columns, request: FitOptions) -> _Observed:
     names = _column_names(columns, request)
     availability = np.ones(len(columns.frame))
     if "availability" in names:
@@ -130,7 +130,7 @@ def _observe(columns: Columns, request: Request) -> _Observed:
     return _Observed(columns, names, timeline, arms, availability, outcome, probability, later)
 
 
-def _formulas(seen: _Observed, request: Request) -> list[Formula]:
+def _formulas(seen: _Observed, request: FitOptions) -> list[Formula]:
     by_role = {
         "time": seen.timeline.time,
         "treatment": seen.arms.as_variable(),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from .cells import coded, date_readings
+from ..readers.cells import coded, date_readings
 from .columns import Columns, Mask
 
 OUTSIDE, GAP = -1, -2  # in place of a row: beyond the person's follow-up, or absent within it

@@ -1,0 +1,1 @@
+"""How to make a page, and the tables and files beside it."""

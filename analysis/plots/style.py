@@ -1,0 +1,110 @@
+"""The look of every figure: fit for a journal, and safe for colour-blind readers."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+from matplotlib.rcsetup import cycler
+
+from simstudy.atomic import write_file
+
+from .symbols import MATH
+
+# Okabe and Ito's palette, less its yellow, which is lost on white paper.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, GREEN = COLOURS[:3]
+INK, GREY, BAND = "#222222", "#777777", "#E9E9E9"
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+PAGE_WIDTH = 7.2  # inches
+DPI = 200
+
+_LOOK: Any = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "mathtext.default": "regular",
+    "axes.titlesize": 8.5,
+    "axes.labelsize": 8.5,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "agg.path.chunksize": 10_000,  # or a line of very many points overflows
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+}
+
+
+@contextmanager
+def journal() -> Iterator[None]:
+    """Draw inside this, as `with journal():` or `@journal()`. The user's own style is set aside."""
+    defaults: Any = {k: x for k, x in matplotlib.rcParamsDefault.items() if k != "backend"}
+    with matplotlib.rc_context(defaults | _LOOK), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        yield
+
+
+def new_figure(width: float = PAGE_WIDTH, height: float = 3.0) -> Figure:
+    """A figure that needs no display and that pyplot does not keep alive."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def series_styles() -> Iterator[tuple[str, str]]:
+    """Colours with their markers, so that series differ in greyscale too."""
+    return cycle(zip(COLOURS, MARKERS, strict=True))
+
+
+def plain(text: object) -> str:
+    """Text that Matplotlib shows exactly as it is."""
+    return str(text).replace("$", r"\$")
+
+
+def label(text: object) -> str:
+    """Like `plain`, except that a well-formed symbol such as `$θ_w$` is typeset."""
+    pieces = re.split(MATH, str(text))
+    return "".join(
+        plain(piece) if i % 2 == 0 else f"${piece}$" if _parses(piece) else plain(f"${piece}$")
+        for i, piece in enumerate(pieces)
+    )
+
+
+def render(figure: Figure, kind: str = "png") -> bytes:
+    """The figure as PNG or PDF. No date is written, so the same figure gives the same bytes."""
+    buffer = io.BytesIO()
+    metadata = {"CreationDate": None} if kind == "pdf" else None
+    with journal():
+        figure.savefig(buffer, format=kind, dpi=DPI, metadata=metadata)
+    return buffer.getvalue()
+
+
+@journal()
+def save(figure: Figure, folder: Path, name: str) -> bytes:
+    """Write `name`.png and `name`.pdf, and return the PNG for the report."""
+    png = render(figure)
+    figure.set_layout_engine(None)  # the layout is found; with "none" it is still drawn twice
+    write_file(folder / f"{name}.png", png)
+    write_file(folder / f"{name}.pdf", render(figure, "pdf"))
+    return png
+
+
+@cache
+def _parses(formula: str) -> bool:
+    try:
+        MathTextParser("path").parse(f"${formula}$")
+    except (ValueError, RecursionError):
+        return False
+    return True

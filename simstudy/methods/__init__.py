@@ -1,0 +1,1 @@
+"""What a method of analysis is, and the built-in ones."""

@@ -1,0 +1,1 @@
+"""The n that holds for a setting: the formula's answer, checked by simulation."""

@@ -1,0 +1,197 @@
+"""The figures and the report of any sweep."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import simstudy
+from simstudy.analysis.plots import style
+from simstudy.analysis.plots.data import plots_of
+from simstudy.analysis.plots.figure import draw
+from simstudy.analysis.plots.labels import Labels
+from simstudy.analysis.plots.marks import MOST_POINTS
+from simstudy.analysis.plots.settings import Sweep
+from simstudy.analysis.plots.specs import Spec, check_figures
+from simstudy.analysis.plots.symbols import as_html, as_text
+from simstudy.analysis.sweep import sections
+from simstudy.analysis.sweep.automatic import automatic_figures
+
+STUDY = r"""
+title: From $5 to $10 <b>at</b> $θ_w$
+grid:
+  factor.site: Zürich,$\frac{a$,=1+1
+  design.aspn: 0.01,0.3,0.9
+  n: 12
+labels:
+  factor.site: Site $\nothing$
+  design.aspn: Baseline, $p_0$
+figures:
+  - {kind: heatmap, x: design.aspn, y: factor.site}
+  - {x: design.aspn, where: {design.aspn: 0.7}}
+"""
+
+
+def run(folder, *words):
+    return Sweep(simstudy.run([*words, "replicates=40", "workers=1", "report=false"], out=folder))
+
+
+def with_summary(sweep, summary):
+    results = replace(sweep.results)
+    vars(results)["summary"] = summary
+    return Sweep(results)
+
+
+def drawn(sweep, spec):
+    (plot,) = plots_of(sweep, spec)
+    return draw(plot)
+
+
+def all_drawn(sweep):
+    return {name: drawn(sweep, spec).figure for name, spec in automatic_figures(sweep).items()}
+
+
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    words = ["model=gm_sc", "model.lag_effect=-0.2,0,0.2", "design.aspn=0.2,0.3", "design.aa=0.5,1"]
+    return run(tmp_path_factory.mktemp("run"), *words)
+
+
+def test_the_command_reports_odd_text_invalid_settings_and_failed_fits(cli, tmp_path):
+    (tmp_path / "mine.yaml").write_text(STUDY, encoding="utf-8")
+    cli("run", "study=mine.yaml", "replicates=20", "workers=1", "out=out")
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "From $5 to $10 &lt;b&gt;at&lt;/b&gt; θ<sub>w</sub>" in page
+    assert page.count(">p<sub>0</sub></th>") >= 3
+    assert "Invalid: 3 settings" in page and "is 1.08 at decision point 1" in page
+    failed = simstudy.load(tmp_path / "out").summary["failed"].sum()
+    assert failed and f"{failed} fits of 120 failed" in page
+    assert "No setting has results for the figure mine_2" in page
+    assert 'src="http' not in page and "<link" not in page
+    names = {"mine_1", "power_by_factors", "power_histogram", "power_by_n"}
+    for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
+        files = list(tmp_path.glob(f"out/figures/*.{kind}"))
+        assert {path.stem for path in files} == names
+        assert all(path.read_bytes().startswith(start) for path in files)
+    assert "'=1+1" in (tmp_path / "out/tables/settings.csv").read_text(encoding="utf-8")
+
+
+def test_bold_lines_are_the_means_of_the_stored_rates(grid):
+    spec = Spec(x=("model.lag_effect",), colour=("design.aspn",))
+    axes = drawn(grid, spec).figure.axes[0]
+    means = grid.settings.groupby(["design.aspn", "model.lag_effect"])["rejection_rate"].mean()
+    for line, aspn in zip(axes.lines[:2], (0.2, 0.3), strict=True):
+        assert np.allclose(line.get_xydata(), means[aspn].reset_index())
+    assert len(axes.collections[0].get_segments()) == 4
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Serial correlation, ν₁", "Power")
+
+
+def test_a_histogram_counts_every_setting_twice_around_its_band(grid):
+    corrected, plain, band = drawn(grid, Spec("histogram")).figure.axes[0].patches
+    assert corrected.get_data().values.sum() == plain.get_data().values.sum() == 12
+    assert band.get_x() == pytest.approx(0.8 - 1.96 * np.sqrt(0.8 * 0.2 / 40))
+
+
+def test_a_heatmap_leaves_a_hole_blank(grid):
+    summary = grid.results.summary
+    hole = (summary["model.lag_effect"] == 0) & (summary["design.aspn"] == 0.3)
+    spec = Spec("heatmap", x=("model.lag_effect",), y=("design.aspn",))
+    drawing = drawn(with_summary(grid, summary[~hole]), spec)
+    cells = drawing.figure.axes[0].collections[0].get_array()
+    assert cells.mask.tolist() == [[False] * 3, [False, True, False]]
+    assert cells[0, 0] == pytest.approx(summary["rejection_rate"][:2].mean())
+
+
+def test_power_and_type_i_error_are_kept_apart_each_with_its_target(tmp_path):
+    words = ["hypothesis=alternative,no_effect,equal_effects", "significance=0.01,0.05"]
+    sweep = run(tmp_path, *words, "design.contrast=arms_differ,any_effect")
+    null = sweep.settings[sweep.settings["quantity"] == "Type I error rate"]
+    assert len(null) == 6 and np.allclose(null["predicted_power"], null["significance"])
+    figures = all_drawn(sweep)
+    targets = [axes.lines[0].get_xdata()[0] for axes in figures["type_i_error_histogram"].axes]
+    assert targets == [0.01, 0.05]
+    assert [axes.lines[0].get_xdata()[0] for axes in figures["power_histogram"].axes] == [0.8]
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ([], {"power_by_n"}),
+        (["n=20,40"], {"power_by_factors", "power_histogram"}),
+        (["model=gm0,gm_sc", "model.lag_effect=0,0.2"], {"power_by_each_factor"}),
+        (["design.randomization=[1,1,1],[2,1,1]", "design.ate_last=1.6,1.8"], {"power_by_factors"}),
+        (["model=covariate", "analysis.methods=[emee,gee_independence]"], {"bias_by_method"}),
+    ],
+)
+def test_any_sweep_gets_figures_in_words(tmp_path, words, expected):
+    figures = all_drawn(run(tmp_path, *words))
+    assert expected <= figures.keys()
+    texts = [axes.get_xlabel() for figure in figures.values() for axes in figure.axes]
+    assert not any("design." in text or "model." in text for text in texts)
+
+
+def test_a_partial_run_draws_what_there_is_and_says_so(grid):
+    summary = grid.results.summary.copy()
+    summary.loc[5:, ["status", "replicates", "rejection_rate"]] = ["partial", 0, np.nan]
+    sweep = with_summary(grid, summary)
+    assert all_drawn(sweep)["power_histogram"].axes[0].patches[0].get_data().values.sum() == 5
+    assert "7 with none yet" in next(sections.cautions(sweep)).text
+
+
+def test_a_huge_sweep_draws_a_sample_and_says_so(grid):
+    summary = grid.results.summary.sample(3 * MOST_POINTS, replace=True, random_state=0)
+    drawing = drawn(with_summary(grid, summary.reset_index()), Spec("points", x=("n",)))
+    assert len(drawing.figure.axes[0].collections[0].get_offsets()) == MOST_POINTS
+    assert "at most 20,000 dots" in drawing.caption
+
+
+@pytest.mark.parametrize(
+    ("figure", "message"),
+    [
+        ("design.aspn", "`key: value` lines"),
+        ({"x": "design.apsn"}, "Did you mean design.aspn?"),
+        ({"x": "n", "panel": "design.aspn"}, "Did you mean panels?"),
+        ({"x": "n", "kind": "line"}, "Did you mean lines?"),
+        ({"colour": "n"}, "need an x"),
+        ({"x": "n", "y": "design.aspn"}, "y must be a result"),
+        ({"x": "n", "y": ["bias", "sd"]}, "one result"),
+        ({"x": 3}, "takes a key"),
+        ({"x": "n", "kind": "heatmap"}, "one as y"),
+        ({"x": "n", "where": "n"}, "values to keep"),
+        ({"x": "n", "marks": [1, 2, 3]}, "dots"),
+    ],
+)
+def test_a_bad_figure_gets_one_line(figure, message):
+    good = {"x": "design.ate_2", "color": "design.aspn", "y": "coverage"}
+    with pytest.raises(simstudy.InputError, match="figures, entry 2") as error:
+        check_figures([good, figure], ["design.aspn", "design.ate"])
+    assert message in str(error.value) and "\n" not in str(error.value)
+
+
+def test_labels_use_the_papers_symbols():
+    labels = Labels({"violation.size:aspn": "Ratio", "factor.dose": "Dose, mg"})
+    assert as_text(labels.of("working.ate_2")) == "Working average effect of arm 2, ATE_2^w"
+    assert as_html(labels.short("truth.gap_theta")) == "θ<sub>f2</sub><sup>*</sup>"
+    assert labels.level(["truth.effect_shape", "factor.dose"], ["linear", 5]) == (
+        "Linear true effect, Dose, mg = 5"
+    )
+    assert as_text("Serial correlation, ν₁") == "Serial correlation, ν_1"
+    assert labels.of("violation.size", ["none", "aspn"]) == "Ratio"
+    assert as_text(r"$\lambda_1$ costs $5-$10, $\nothing$") == r"λ_1 costs $5-$10, $\nothing$"
+
+
+@settings(max_examples=60)
+@given(st.text("$\\{}_^a1θ %", max_size=12))
+def test_any_label_can_be_drawn(text):
+    with style.journal():
+        assert style.new_figure(1, 1).text(0, 0, style.label(text)).get_window_extent().width >= 0
+
+
+def test_the_overview_averages_what_was_simulated(grid):
+    row = sections.overview(grid).iloc[0]
+    rates = pd.Series(grid.results.summary["rejection_rate"])
+    assert (row["Settings"], row["Mean"]) == (12, pytest.approx(rates.mean()))
+    assert float(row["MCSE of mean"]) == pytest.approx(np.sqrt(0.8 * 0.2 / 480), rel=0.15)
