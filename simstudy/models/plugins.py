@@ -75,8 +75,6 @@ def build_model(targets: Sequence[str], parameters: Mapping[str, Any]) -> Model:
         }
         with users_code(target):
             parts.append(kind(**own))
-    if len(parts) > 1 and not all(isinstance(part, ChainModel) for part in parts):
-        raise InputError("Only chain models combine; one of these draws its own arrays.")
     return reduce(add, parts)
 
 

@@ -1,0 +1,55 @@
+"""The numerator p̃_t of the weight p̃_t(A_t)/p_t(A_t), for real and simulated trials alike.
+
+An arm that cannot be given at a point has no rows there to stand for it. So every numerator is 0
+wherever the randomization is, or the weights would not average 1.
+"""
+
+import numpy as np
+
+from ..arrays import Booleans, Floats, Integers
+from .numerics import newton, orthonormalizer
+
+NUMERATORS = ("randomization", "average", "estimate")
+
+
+def among_possible(numerator: Floats, possible: Booleans) -> Floats:
+    """The numerator shared among the arms that can be given. Shape (N, K + 1)."""
+    kept = numerator * possible
+    return kept / kept.sum(axis=1, keepdims=True)
+
+
+def average_numerator(randomization: Floats) -> Floats:
+    """From p_t(k), shape (T, K + 1), its mean over time at each of those points."""
+    return among_possible(randomization.mean(axis=0), randomization > 0)
+
+
+def estimated_numerator(moderators: Floats, arm: Integers, possible: Booleans) -> Floats:
+    """p̃_t(k | S_t) by multinomial logistic regression. May raise `FitFailure`.
+
+    `possible`, shape (N, K + 1), says which arms each row could have been given.
+    """
+    levels = possible.shape[1]
+    if moderators.shape[1] == 1 and not np.ptp(moderators) and possible.all():
+        return np.tile(np.bincount(arm, minlength=levels) / len(arm), (len(arm), 1))
+    x = moderators @ orthonormalizer(moderators)
+    if np.linalg.norm(x.mean(axis=0)) < 1 - 1e-6:  # no intercept in their span
+        x = np.column_stack([x, np.ones(len(x))])
+    return _multinomial_fit(x, np.eye(levels)[arm], possible)
+
+
+def _multinomial_fit(x: Floats, chosen: Floats, possible: Booleans) -> Floats:
+    active = chosen.shape[1] - 1
+
+    def fitted(gamma: Floats) -> Floats:
+        odds = np.column_stack([np.ones(len(x)), np.exp(x @ gamma.reshape(active, -1).T)])
+        return among_possible(odds, possible)
+
+    def equation(gamma: Floats) -> tuple[Floats, Floats]:
+        p = fitted(gamma)[:, 1:]
+        blocks = [
+            [(x.T * (p[:, j] * ((j == k) - p[:, k]))) @ x for k in range(active)]
+            for j in range(active)
+        ]
+        return ((chosen[:, 1:] - p).T @ x).ravel(), np.block(blocks)
+
+    return fitted(newton(equation, np.zeros(active * x.shape[1])))
