@@ -29,6 +29,10 @@ analysis:
   methods: [emee]
   moderators: null
   controls: null
+  numerator: randomization
+  window: 1
+  tests: []
+  multiplicity: none
 
 hypothesis: alternative
 significance: 0.05
@@ -44,3 +48,4 @@ report: true
 shards: 1
 shard: null
 data: null
+check: true

@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .engine.in_memory import simulate as simulate
     from .errors import InputError as InputError
+    from .methods.base import Estimate as Estimate
+    from .methods.base import Method as Method
     from .models.base import ArrayModel as ArrayModel
     from .models.base import ChainModel as ChainModel
     from .models.base import Now as Now
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from .planning.design import Design as Design
     from .readers.reader import read_trial as read_trial
     from .store.results import load as load
+    from .sweep.one_setting import draw as draw
+    from .sweep.one_setting import simulate as simulate
     from .sweep.workflow import run as run
     from .trials.analyse import emee as emee
     from .trials.example import example_trial as example_trial
@@ -37,7 +40,10 @@ _HOMES = {
     "Previous": "models.base",
     "Trial": "models.base",
     "check_model": "models.contract",
-    "simulate": "engine.in_memory",
+    "Method": "methods.base",
+    "Estimate": "methods.base",
+    "simulate": "sweep.one_setting",
+    "draw": "sweep.one_setting",
     "run": "sweep.workflow",
     "load": "store.results",
     "emee": "trials.analyse",

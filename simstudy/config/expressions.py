@@ -5,23 +5,36 @@ import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Context, Decimal
 from functools import cache
-from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
 
 _REFERENCE = re.compile(r"\$\{\s*([\w.]+)\s*\}")
-_OPERATIONS: dict[Any, Callable[..., Any]] = {
+
+
+def _in_decimal(function: Callable[..., Decimal], arguments: int) -> Callable[..., Floats]:
+    """Processors differ in the last bit of exp, log and powers, and an id must not."""
+
+    def one(*numbers: float) -> float:
+        return float(function(*map(Decimal, numbers)))
+
+    return lambda *arrays: np.asarray(np.frompyfunc(one, arguments, 1)(*arrays), dtype=float)
+
+
+_DECIMAL = Context(prec=40, traps=[])
+_OPERATIONS: dict[object, Callable[..., Floats]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
+    ast.Pow: _in_decimal(_DECIMAL.power, 2),
     ast.USub: operator.neg,
-    "exp": np.exp,
-    "log": np.log,
+    "exp": _in_decimal(_DECIMAL.exp, 1),
+    "log": _in_decimal(_DECIMAL.ln, 1),
 }
 
 
@@ -30,14 +43,14 @@ class Expression:
     text: str
 
     @staticmethod
-    def is_one(value: Any) -> bool:
+    def is_one(value: object) -> bool:
         return isinstance(value, str) and any(mark in value for mark in ("${", "exp(", "log("))
 
     @property
     def references(self) -> list[str]:
         return _REFERENCE.findall(self.text)
 
-    def evaluate(self, lookup: Callable[[str], Any]) -> Any:
+    def evaluate(self, lookup: Callable[[str], object]) -> object:
         names = self.references
         if _REFERENCE.fullmatch(self.text.strip()):
             return lookup(names[0])
@@ -60,10 +73,10 @@ def _parse(text: str) -> ast.expr:
     return ast.parse(_REFERENCE.sub(lambda _: f"_{next(numbers)}", text.strip()), mode="eval").body
 
 
-def _evaluate(node: ast.expr, given: dict[str, Any]) -> Any:
+def _evaluate(node: ast.expr, given: dict[str, object]) -> Floats:
     match node:
         case ast.Constant(value=int() | float() as value):
-            return np.float64(value)
+            return np.array(value, dtype=float)
         case ast.Name(id=name):
             return np.asarray(given[name], dtype=float)
         case ast.List(elts=items):

@@ -14,11 +14,14 @@ from hydra.errors import HydraException
 from .. import limits
 from ..errors import InputError
 from .expressions import Expression
+from .keys import FORMULA_KEYS, METHODS_KEY
 
 
 def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -> list[Any]:
     """One value, or those of `a,b`, `choice()`, `range()` or `glob()` over the key's `options`."""
     text = text.strip()
+    if key in (METHODS_KEY, *FORMULA_KEYS) and "${" not in text:
+        return _swept_words(text)
     if Expression.is_one(text):
         return [unquote(text)]
     if re.fullmatch(r"c\(.*\)", text):
@@ -41,6 +44,30 @@ def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -
 
 def unquote(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] in "'\"" else text
+
+
+def _swept_words(text: str) -> list[object]:
+    """Formulas and paths, whose brackets, spaces and backslashes Hydra's grammar would refuse."""
+
+    def one(word: str) -> object:
+        if listed := re.fullmatch(r"\[(.*)]|c\((.*)\)", word, re.S):
+            return [unquote(x) for x in _split(listed[1] or listed[2] or "") if x]
+        return None if word.lower() == "null" else unquote(word)
+
+    chosen = re.fullmatch(r"choice\((.*)\)", text, re.S)
+    return [one(word) for word in _split(chosen[1] if chosen else text)]
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside all brackets and quotes."""
+    parts, depth = [""], 0
+    for token in re.findall(r"""\"[^"]*"|'[^']*'|`[^`]*`|.""", text, re.S):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [part.strip() for part in parts]
 
 
 @cache

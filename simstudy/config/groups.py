@@ -17,14 +17,16 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ..errors import InputError, suggestion
+from ..models import notebook
 from ..models.base import parameter_names
-from ..models.plugins import load_plugin
+from ..models.plugins import file_of, load_plugin
 from ..planning.design import READERS as DESIGN_READERS
 from ..planning.values import anything
 from .keys import TARGETS, flatten, read_value
 from .tree import conf_folder
 from .user_files import find_file, read_yaml
 
+_OWN_KEYS = {"design": tuple(DESIGN_READERS), "violation": ("size", "label")}
 YAML = (".yaml", ".yml")
 
 
@@ -89,6 +91,11 @@ class Groups:
             content = {_placed(group, key): x for key, x in flatten(read_yaml(path)).items()}
         else:
             name, content = path.stem, self._compose(None, [f"+{group}={path.stem}"])
+            # Without `# @package _global_`, Hydra puts every key of the file under its group.
+            content = {
+                _placed(group, key.partition(".")[2]) if key.startswith(f"{group}.") else key: x
+                for key, x in content.items()
+            }
         beside = (path.parent, *self.folders, *(folder.parent for folder in self.folders))
         try:
             values = {key: self.read(key, x, beside) for key, x in content.items()}
@@ -109,8 +116,8 @@ class Groups:
         """A model, or several joined by `+`, with the defaults of their parameters."""
         is_one_file = any((folder / name).is_file() for folder in (*folders, Path()))
         parts = [
-            Layer(part, {TARGETS: (_locate(part, folders),)})
-            if ".py" in part
+            Layer(_short_name(part), {TARGETS: (_locate(part, folders),)})
+            if file_of(part)[0]
             else self._option(group, part, folders)
             for part in ([name] if is_one_file else name.split("+"))
         ]
@@ -119,8 +126,9 @@ class Groups:
         for part in parts:
             if TARGETS not in part.values:
                 raise InputError(f"{part.source} must name its model, as `_target_: my_model.py`.")
-            kind = load_plugin(part.values[TARGETS][0]).kind
-            own = {f"model.{x}": getattr(kind, x, None) for x in parameter_names(kind)}
+            plugin = load_plugin(part.values[TARGETS][0])
+            kind, example = plugin.kind, plugin.example
+            own = {f"model.{x}": getattr(example, x, None) for x in parameter_names(kind)}
             for key in part.values.keys() - own.keys() - {TARGETS}:
                 raise InputError(f"{part.source}: no parameter {key}. {suggestion(key, own)}")
             targets = {TARGETS: values[TARGETS] + part.values[TARGETS]}
@@ -140,15 +148,19 @@ class Groups:
 
 def _placed(group: str, key: str) -> str:
     """A user's file may leave out its own group's name: `aspn` for `design.aspn`."""
-    own = key in DESIGN_READERS if group == "design" else "." not in key
+    own = key in _OWN_KEYS[group] if group in _OWN_KEYS else "." not in key
     return f"{group}.{key}" if own else key
+
+
+def _short_name(target: str) -> str:
+    return Path(target).stem if target.endswith(notebook.SUFFIX) else target
 
 
 def _locate(target: str, folders: tuple[Path, ...]) -> str:
     """A model's target with its file, if it has one, as an absolute path."""
-    file, found, name = target.rpartition(".py")
-    if found and (not name or name.startswith(":")):
-        return f"{find_file(file + '.py', folders)}{name}"
+    file, name = file_of(target)
+    if file:
+        return f"{find_file(str(file), folders)}{f':{name}' if name else ''}"
     module, _, name = target.rpartition(".")
     try:
         return f"{find_file(module.replace('.', '/') + '.py', folders)}:{name}"

@@ -7,17 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..engine.setting import HYPOTHESES, KNOWS, METHODS
+from ..engine.analysis import READERS as ANALYSIS_READERS
+from ..engine.analysis import as_list
+from ..engine.setting import HYPOTHESES, KNOWS
 from ..errors import InputError, suggestion
+from ..methods.base import Method
+from ..methods.built_in import METHODS
+from ..models.plugins import file_of, load_plugin
 from ..planning import values
 from ..planning.design import READERS as DESIGN_READERS
+from ..planning.values import Value
 from .expressions import Expression
 from .user_files import find_file, read_numbers
+from .vocabulary import translation
 
-Reader = Callable[[str, Any], Any]
+Reader = Callable[[str, object], Any]
 GROUPS = ("violation", "model", "design")  # a later one wins a key that both set
-DESIGN_ALONE = ("decision_points", "randomization", "contrast")
-TARGETS = "model._target_"
+DESIGN_ALONE = ("decision_points", "points_per_day", "randomization", "contrast")
+TARGETS, METHODS_KEY = "model._target_", "analysis.methods"
+FORMULA_KEYS = ("analysis.moderators", "analysis.controls")
 
 
 def _optional(read: Reader) -> Reader:
@@ -25,7 +33,7 @@ def _optional(read: Reader) -> Reader:
 
 
 def _count(least: int, limit: int) -> Reader:
-    def read(key: str, value: Any) -> int:
+    def read(key: str, value: object) -> int:
         result = values.whole_number(key, value, least)
         limits.check(key, result, limit)
         return result
@@ -33,15 +41,11 @@ def _count(least: int, limit: int) -> Reader:
     return read
 
 
-def _names(key: str, value: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(str, value if isinstance(value, list | tuple) else [value])))
+def _names(key: str, value: object) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(str, as_list(value))))
 
 
-def _methods(key: str, value: Any) -> tuple[str, ...]:
-    return tuple(values.choice(key, name, METHODS) for name in _names(key, value) or [""])
-
-
-def _text(key: str, value: Any) -> str:
+def _text(key: str, value: object) -> str:
     return str(value)
 
 
@@ -56,9 +60,7 @@ SETTING_KEYS: dict[str, Reader] = {
         if key not in DESIGN_ALONE
     },
     "working.knows": partial(values.choice, options=KNOWS),
-    "analysis.methods": _methods,
-    "analysis.moderators": _optional(_names),
-    "analysis.controls": _optional(_names),
+    **{f"analysis.{key}": read for key, read in ANALYSIS_READERS.items()},
     "significance": values.proportion,
     "power": values.proportion,
     "n": _optional(partial(values.whole_number, least=1)),
@@ -74,20 +76,21 @@ RUN_KEYS: dict[str, Reader] = {
     "shards": _count(1, limits.SHARDS),
     "shard": _optional(_count(0, limits.SHARDS)),
     "data": _optional(_text),
+    "check": values.flag,
 }
 _READERS = SETTING_KEYS | RUN_KEYS | {"violation.label": _text, TARGETS: _names}
 
 
-def canonical(key: Any) -> str:
+def canonical(key: object) -> str:
     """Our spelling of a key. Hydra's `ate.0` counts from 0, and is our `ate_1`."""
     name = re.sub(r"[\s-]+", "_", str(key).strip())
     name = name if name.startswith(("model.", "factor.")) else name.lower()
     return re.sub(r"\.(\d+)$", lambda match: f"_{int(match[1]) + 1}", name)
 
 
-def flatten(content: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(content: Mapping[str, object], prefix: str = "") -> dict[str, object]:
     """Nested keys as dotted ones."""
-    flat: dict[str, Any] = {}
+    flat: dict[str, object] = {}
     for key, value in content.items():
         if isinstance(value, Mapping):
             flat |= flatten(value, f"{prefix}{str(key).lower()}.")
@@ -110,27 +113,45 @@ def check_key(key: str, known: Collection[str]) -> None:
     side, _, name = key.rpartition(".")
     if name in DESIGN_ALONE and side in ("truth", "working"):
         raise InputError(f"{key} cannot differ from the design's. Set design.{name}.")
+    alike = [option for option in known if option.endswith(f".{name}") or option == name]
+    if hint := None if alike else translation(key):
+        raise InputError(f"There is no key {key}. {hint}")
     if side == "model":
         own = [option for option in known if option.startswith("model.") and option != TARGETS]
         hint = suggestion(key, own) if own else "Pick a model that does, as in model=gm_sc."
         raise InputError(f"{key} is not a parameter that the chosen model has. {hint}")
-    alike = [option for option in known if option.endswith(f".{name}") or option == name]
     hint = f"Did you mean {alike[0]}?" if alike else ""
     hint = hint or suggestion(key if side or _near(key) else f"design.{key}", known)
     raise InputError(f"There is no key {key}. {hint}")
 
 
-def read_value(key: str, value: Any, folders: tuple[Path, ...] = ()) -> Any:
+def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Value | Expression":
     """The key's value in its own type, or an `Expression` that will give it."""
+    if key == METHODS_KEY:
+        return tuple(dict.fromkeys(_method(str(x), folders) for x in as_list(value) or [""]))
+    if key in FORMULA_KEYS and "${" not in str(value):
+        return _READERS[key](key, value)
     if isinstance(value, list) and any(map(Expression.is_one, value)):
         value = values.show(value)
     if Expression.is_one(value) and key not in RUN_KEYS and key != "violation.label":
-        return Expression(value)
+        return Expression(str(value))
     is_table = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt"))
     if is_table and key.startswith(("design.", "truth.", "working.")):
-        value = read_numbers(find_file(value, folders))
+        value = read_numbers(find_file(str(value), folders))
     read = values.number if element_of(key, SETTING_KEYS) else _READERS.get(key, values.anything)
     return read(key, value)
+
+
+def _method(name: str, folders: tuple[Path, ...]) -> str:
+    """A built-in method's name, or a user's target with its file as an absolute path."""
+    path, kind = file_of(name)
+    if path is None:
+        if Path(f"{name}.py").is_file() and name not in METHODS:
+            raise InputError(f"There is no method {name}. For your file, write {name}.py.")
+        return values.choice(METHODS_KEY, name, METHODS)
+    target = f"{find_file(str(path), folders)}{f':{kind}' if kind else ''}"
+    load_plugin(target, Method)
+    return target
 
 
 def _near(key: str) -> bool:

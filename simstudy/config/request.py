@@ -4,11 +4,13 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from .. import limits
+from ..engine.analysis import as_list
 from ..errors import InputError
-from ..planning.values import show
+from ..planning.values import shape, show
 from . import grid as grids
 from .arguments import Arguments
 from .expressions import Expression
@@ -17,6 +19,7 @@ from .grid import Factor, Grid, GridPoint, Product, Union
 from .groups import Groups, Layer
 from .keys import (
     GROUPS,
+    METHODS_KEY,
     RUN_KEYS,
     SETTING_KEYS,
     TARGETS,
@@ -25,8 +28,10 @@ from .keys import (
     flatten,
     read_value,
 )
-from .resolve import Values, merge_layers, resolve
+from .options import RunOptions, is_option
+from .resolve import merge_layers, resolve
 from .study import Study, load_study
+from .values import SettingValues
 
 
 @dataclass(frozen=True)
@@ -37,15 +42,13 @@ class Request:
     defaults: GridPoint
     study: dict[str, Any]  # its name and descriptive keys; empty without one
 
-    def settings(self) -> Iterator[Values]:
-        thinned = Product((self.grid,), self.options["thin"])
+    def settings(self) -> Iterator[SettingValues]:
+        thinned = Product((self.grid,), self.options.thin)
         return (resolve(merge_layers(self.defaults, point)) for point in grids.points(thinned))
 
     @cached_property
-    def options(self) -> dict[str, Any]:
-        """The keys of the whole run, and any under a command's own prefix."""
-        first = merge_layers(self.defaults, next(grids.points(self.grid)))
-        return {key: value for key, value in first.items() if _is_option(key)}
+    def options(self) -> RunOptions:
+        return RunOptions.among(merge_layers(self.defaults, next(grids.points(self.grid))))
 
     @cached_property
     def given(self) -> dict[str, list[Any]]:
@@ -75,11 +78,9 @@ class Request:
 
     def fingerprint(self) -> str:
         """A text that two requests share only if they have the same settings."""
-        defaults = {key: value for key, value in self.defaults.items() if not _is_option(key)}
-        grid = grids.rebuild(self.grid, lambda x: Product(()) if _is_option(x.key) else x)
-        return repr(
-            (grids.outline(grid), defaults, self.options["thin"], self.study.get("simulate"))
-        )
+        defaults = {key: value for key, value in self.defaults.items() if not is_option(key)}
+        grid = grids.rebuild(self.grid, lambda x: Product(()) if is_option(x.key) else x)
+        return repr((grids.outline(grid), defaults, self.options.thin, self.study.get("simulate")))
 
     def config(self) -> dict[str, str]:
         """Every key with its value, or with the values that it is swept over."""
@@ -88,7 +89,7 @@ class Request:
         for key in SETTING_KEYS:
             if key.startswith(("truth.", "working.")) and key not in listed:
                 listed[key] = listed[f"design.{key.partition('.')[2]}"]
-        return {key: ",".join(map(_shown, values)) for key, values in listed.items()}
+        return {key: ",".join(_shown(key, x) for x in values) for key, values in listed.items()}
 
 
 def read_request(
@@ -152,18 +153,37 @@ def _check(request: Request, own_keys: Sequence[str]) -> None:
     for source, key, values in entries:
         tied = [name for x in values if isinstance(x, Expression) for name in x.references]
         try:
-            for name in tied if isinstance(values[0], Layer) else [key, *tied]:
+            # A design file may hold keys for `stress` and `size`, which judge them.
+            is_passed_on = is_option(key) and (source or key.startswith("pilot."))
+            for name in tied if isinstance(values[0], Layer) or is_passed_on else [key, *tied]:
                 check_key(name, known)
         except InputError as error:
             raise InputError(f"{source}{error}") from None
-        if _is_option(key) and len(values) > 1:
+        if is_option(key) and len(values) > 1:
             raise InputError(f"{key} belongs to the whole run and cannot be swept.")
         if key in parameters:
             _check_type(key, parameters[key], values)
+    _check_brackets(request)
     if "violation.size" in request.given and not any(
         "violation.size" in layer.values for layer in request.layers
     ):
         raise InputError("violation.size needs a violation, such as violation=aspn.")
+
+
+def _check_brackets(request: Request) -> None:
+    """`design.ate=1.2,1.6` is a sweep of two one-arm trials, and seldom meant as one."""
+    key = "design.randomization"
+    schedules = request.given.get(key) or [x.values[key] for x in request.layers if key in x.values]
+    widths = {shape(x)[-1:] for x in schedules or [request.defaults[key]]}
+    if (2,) in widths or () in widths:  # one active arm, or an expression
+        return
+    for name in (key, "design.ate", "truth.ate", "working.ate", "design.contrast"):
+        swept, text = request.given.get(name, ()), request.arguments.overrides.get(name, "")
+        if "," in text and all(isinstance(x, tuple) and shape(x)[-1] == 1 for x in swept):
+            raise InputError(
+                f"{name}={text} is a sweep over single values. For one list, put it in brackets: "
+                f"{name}=[{text}]"
+            )
 
 
 def _check_type(key: str, default: Any, values: list[Any]) -> None:
@@ -176,15 +196,13 @@ def _check_type(key: str, default: Any, values: list[Any]) -> None:
             )
 
 
-def _is_option(key: str) -> bool:
-    return key in RUN_KEYS or key.startswith("stress.")
-
-
 def _is_file(text: str) -> bool:
     return "." in text and os.path.isfile(text)  # noqa: PTH113 (Path raises on overlong names)
 
 
-def _shown(value: Any) -> str:
+def _shown(key: str, value: object) -> str:
+    if key == METHODS_KEY:
+        return show([Path(str(target)).name for target in as_list(value)])
     if isinstance(value, Layer):
         return value.name
     return value.text if isinstance(value, Expression) else show(value)

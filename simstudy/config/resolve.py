@@ -1,24 +1,20 @@
-"""From a point of the grid to every value of a setting, and from those to the `Setting`."""
+"""From a point of the grid to every value of a setting."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..engine.setting import Analysis, Setting, blaming
+from ..engine.setting import Setting
 from ..errors import InputError
-from ..models.plugins import build_model
-from ..planning.calculator import error_rates
-from ..planning.design import READERS as DESIGN_READERS
-from ..planning.design import Design
-from ..planning.values import anything, show
+from ..planning.values import show
 from .expressions import Expression
 from .grid import GridPoint
 from .groups import Layer
-from .keys import DESIGN_ALONE, GROUPS, SETTING_KEYS, TARGETS, element_of, read_value
+from .keys import GROUPS, SETTING_KEYS, element_of, read_value
+from .values import SettingValues
 
-Values = dict[str, Any]  # plain, typed and complete; keys are config names
+Values = SettingValues
 
 
 def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
@@ -33,7 +29,7 @@ def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
     return merged | point
 
 
-def resolve(given: GridPoint) -> Values:
+def resolve(given: GridPoint) -> SettingValues:
     """Work out copies, elements and expressions. Keys that this model lacks are left out."""
     model, violation = given["model"], given["violation"]
     own = [*model.values, *SETTING_KEYS, *(key for key in given if key.startswith("factor."))]
@@ -47,13 +43,13 @@ def resolve(given: GridPoint) -> Values:
             f"violation={violation.name} has no effect, because the key that it sets is also "
             "given directly. Drop one of the two."
         )
-    return values
+    return SettingValues(values)
 
 
 class _Resolver:
     def __init__(self, given: GridPoint, known: Mapping[str, None]) -> None:
         self.given, self.known = given, known
-        self.done: Values = {}
+        self.done: dict[str, Any] = {}
         self.started: set[str] = set()
         self.referenced: set[str] = set()
         self.elements = {key: at for key in given if (at := element_of(key, known))}
@@ -104,44 +100,4 @@ def _indexable(key: str, whole: Any, index: int) -> Any:
 
 
 def build_setting(values: Mapping[str, Any]) -> Setting:
-    """Raises `InputError` if the values do not fit together."""
-    parameters = {
-        key.removeprefix("model."): anything(key, value)
-        for key, value in values.items()
-        if key.startswith("model.") and key != TARGETS
-    }
-    analysis = [SETTING_KEYS[key](key, values[key]) for key in _ANALYSIS_KEYS]
-    significance, power = error_rates(values["significance"], values["power"])
-    sides = {side: _side_values(side, values) for side in ("truth", "working")}
-    designs = {}
-    for side, given in sides.items():
-        with blaming(side, sides["truth"] != sides["working"]):
-            designs[side] = _design(given)
-    return Setting(
-        truth=designs["truth"],
-        working=designs["working"],
-        model=build_model(values[TARGETS], parameters),
-        knows=values["working.knows"],
-        hypothesis=values["hypothesis"],
-        significance=significance,
-        power=power,
-        given_n=values["n"],
-        analysis=Analysis(*analysis),
-    )
-
-
-_ANALYSIS_KEYS = ("analysis.methods", "analysis.moderators", "analysis.controls")
-
-
-def _side_values(side: str, values: Mapping[str, Any]) -> tuple[Any, ...]:
-    keys = [f"{'design' if key in DESIGN_ALONE else side}.{key}" for key in DESIGN_READERS]
-    return tuple(_hashable(values[key]) for key in keys)
-
-
-def _hashable(value: Any) -> Any:
-    return tuple(map(_hashable, value)) if isinstance(value, list) else value
-
-
-@lru_cache(maxsize=256)
-def _design(given: tuple[Any, ...]) -> Design:
-    return Design(**dict(zip(DESIGN_READERS, given, strict=True)))
+    return SettingValues.stored(values).setting()

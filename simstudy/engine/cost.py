@@ -28,8 +28,8 @@ def replicate_seconds(setting: Setting) -> float:
 
 
 def _on_kernel(setting: Setting) -> bool:
-    analysis, working = setting.analysis, setting.working_curves
-    if not analysis.depends_on_time_alone or analysis.methods != ("emee",):
+    working = setting.working_curves
+    if not setting.is_as_formula_assumes:
         return False
     if isinstance(setting.law, Pilot) and setting.law.states is None:
         return False  # the model has its own randomization

@@ -1,126 +1,115 @@
-"""Simulate and fit a range of a setting's replicates, on the kernel wherever it applies."""
+"""Fit a range of a setting's replicates, on the kernel wherever it applies."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import chain, groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import suggestion
-from ..estimation.emee import Rows, Solution, fit_emee
-from ..estimation.failures import SINGULAR, FitFailure
-from ..estimation.gee import fit_gee
+from ..arrays import Array, Booleans, Floats, Integers
+from ..estimation.failures import REASONS, SINGULAR, FitFailure
 from ..estimation.wald import wald_statistic
 from ..kernel.estimator import DOUBTFUL, fit_trials
 from ..kernel.layout import Layout, layout_of
+from ..methods.calling import Usable, attempt
 from ..models.base import ChainModel, Trial
-from ..models.plugins import ModelError
+from .rows import trial_rows
 from .setting import Setting
 from .streams import as_states, as_trial, chain_states, drawn_trials
-
-ESTIMATORS: dict[str, Callable[[Rows], Solution]] = {
-    "emee": fit_emee,
-    "gee_independence": partial(fit_gee, exchangeable=False),
-    "gee_exchangeable": partial(fit_gee, exchangeable=True),
-}
 
 
 class Fits(NamedTuple):
     """One row a fit. `se` and `statistic` hold the corrected version, then the plain one."""
 
-    failure: Integers  # (R,), an index into `failures.REASONS`
+    failure: Array  # (R,) the reason, or None
     beta: Floats  # (R, Kp)
     se: Floats  # (R, 2, Kp)
-    statistic: Floats  # (R, 2)
+    statistic: Floats  # (R, 2) of the design's own test
+    others: Floats  # (R, tests) the corrected statistics of `analysis.tests`
+    people: Integers  # (R,) the n of the scaled F
+    df: Floats  # (R,) of a method's own t and F
+    is_scaled_f: Booleans  # (R,)
+
+    @staticmethod
+    def joined(groups: Iterator["Fits"]) -> "Fits":
+        return Fits(*(np.concatenate(column) for column in zip(*groups, strict=True)))
 
 
-def simulate_replicates(setting: Setting, seed: int, start: int, stop: int) -> dict[str, Any]:
-    """The columns of `replicates/` for `start` to `stop` − 1: a row a replicate and method."""
-    groups = zip(*_fit_groups(setting, seed, start, stop), strict=True)
-    fits = Fits(*(np.concatenate(group) for group in groups))
-    for array in fits[1:]:
-        array[fits.failure != 0] = np.nan
-    methods = len(setting.analysis.methods)
-    rejected = fits.statistic > setting.test.critical_value(setting.significance)
-    columns = {
-        "replicate": np.arange(start, stop, dtype=np.int32).repeat(methods),
-        "method": np.tile(np.arange(methods, dtype=np.int8), stop - start),
-        "failure": fits.failure,
-        "statistic": fits.statistic[:, 0],
-        "statistic_unadjusted": fits.statistic[:, 1],
-        "rejected": rejected[:, 0],
-        "rejected_unadjusted": rejected[:, 1],
-    }
-    for j in range(fits.beta.shape[1]):
-        columns[f"estimate_{j + 1}"] = fits.beta[:, j]
-        columns[f"se_{j + 1}"] = fits.se[:, 0, j]
-        columns[f"se_unadjusted_{j + 1}"] = fits.se[:, 1, j]
-    return columns
+def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
+    """Replicates `start` to `stop` − 1, with a row for each method."""
+    return Fits.joined(_fit_groups(setting, seed, start, stop))
+
+
+def fit_trial(setting: Setting, trial: Trial, seed: int, replicate: int) -> Fits:
+    """One trial by every method, through the interface that users' methods have."""
+    methods, people = setting.analysis.estimators, setting.n
+    found: list[Usable | str]
+    try:
+        rows = trial_rows(setting, trial, seed, replicate)
+    except FitFailure:
+        found = ["the numerator cannot be estimated"] * len(methods)
+    else:
+        found, people = [attempt(method, rows) for method in methods], rows._rows.people
+    return Fits.joined(_tested(setting, estimate, people) for estimate in found)
 
 
 def _fit_groups(setting: Setting, seed: int, start: int, stop: int) -> Iterator[Fits]:
-    analysis = setting.analysis
-    suits_kernel = analysis.depends_on_time_alone and analysis.methods == ("emee",)
-    layout = layout_of(setting.working_curves) if suits_kernel else None
+    layout = layout_of(setting.working_curves) if setting.is_as_formula_assumes else None
     if layout and isinstance(setting.model, ChainModel):
         for states in chain_states(setting, seed, start, stop):
             yield _fit_states(setting, states, layout)
         return
-    drawn = chain.from_iterable(drawn_trials(setting, seed, start, stop))
-    for as_designed, trials in groupby(drawn, lambda trial: trial.probability is None):
-        if layout and as_designed:
-            yield from (_fit_states(setting, x, layout) for x in as_states(setting, trials))
+    drawn = enumerate(chain.from_iterable(drawn_trials(setting, seed, start, stop)), start)
+    for is_simple, trials in groupby(drawn, lambda numbered: _is_simple(numbered[1])):
+        if layout and is_simple:
+            groups = as_states(setting, (trial for _, trial in trials))
+            yield from (_fit_states(setting, states, layout) for states in groups)
         else:
-            for rows in map(partial(rows_of, setting), trials):
-                yield from (fit_rows(setting, rows, method) for method in analysis.methods)
+            yield from (fit_trial(setting, trial, seed, r) for r, trial in trials)
+
+
+def _is_simple(trial: Trial) -> bool:
+    return trial.probability is None and getattr(trial, "missing", None) is None
 
 
 def _fit_states(setting: Setting, states: Integers, layout: Layout) -> Fits:
-    """Trials on the kernel, and those that it is in doubt about on the plain estimator."""
-    fits = Fits(*fit_trials(states, layout))
-    for r in np.flatnonzero(fits.failure == DOUBTFUL):
-        plain = fit_rows(setting, rows_of(setting, as_trial(states[r])), "emee")
-        for column, value in zip(fits, plain, strict=True):
+    """Trials on the kernel, and those that it is in doubt about one by one."""
+    codes, beta, se, statistic = fit_trials(states, layout._replace(contrast=setting.contrast))
+    others = [
+        fit_trials(states, layout._replace(contrast=x))[3][:, 0] for x in setting.tests.values()
+    ]
+    count, df = len(states), setting.n - setting.controls - beta.shape[1]
+    fits = Fits(
+        np.array(REASONS, object)[codes],
+        beta,
+        se,
+        statistic,
+        np.reshape(others, (-1, count)).T,
+        *(np.full(count, value) for value in (setting.n, float(df), True)),
+    )
+    for r in np.flatnonzero(codes == DOUBTFUL):
+        for column, value in zip(fits, fit_trial(setting, as_trial(states[r]), 0, 0), strict=True):
             column[r] = value[0]
     return fits
 
 
-def fit_rows(setting: Setting, rows: Rows, method: str) -> Fits:
-    """One trial on the plain estimator."""
-    width = setting.contrast.shape[1]
+def _tested(setting: Setting, estimate: Usable | str, people: int) -> Fits:
+    if isinstance(estimate, str):
+        return _failed(setting, estimate)
+    beta, variances = estimate.beta, estimate.variances
     try:
-        estimate = ESTIMATORS[method](rows)
-        variances = (estimate.variance, estimate.variance_unadjusted)
-        statistic = [wald_statistic(setting.contrast, estimate.beta, v) for v in variances]
-    except (FitFailure, np.linalg.LinAlgError) as failure:
-        code = np.array([getattr(failure, "code", SINGULAR)], np.int8)
-        return Fits(code, np.zeros((1, width)), np.zeros((1, 2, width)), np.zeros((1, 2)))
-    se = np.sqrt([[np.diag(variance) for variance in variances]])
-    return Fits(np.zeros(1, np.int8), estimate.beta[None], se, np.array([statistic]))
+        statistic = [wald_statistic(setting.contrast, beta, v) for v in variances]
+        others = [wald_statistic(x, beta, variances[0]) for x in setting.tests.values()]
+    except np.linalg.LinAlgError:
+        return _failed(setting, str(FitFailure(SINGULAR)))
+    se = np.sqrt(variances.diagonal(axis1=1, axis2=2))
+    row = (None, beta, se, statistic, others, people, float(estimate.df), estimate.is_scaled_f)
+    return Fits(*(np.array([value]) for value in row))
 
 
-def rows_of(setting: Setting, trial: Trial) -> Rows:
-    """The trial's available points, with the design's randomization as the numerator."""
-    working, analysis = setting.working_curves, setting.analysis
-    person, t = points = np.nonzero(trial.available)
-    arm, numerator = trial.arm[points].astype(int), working.randomization[t]
-    weight = np.ones(len(t))
-    if trial.probability is not None:
-        weight = working.randomization[t, arm] / trial.probability[points]
-
-    def terms(names: tuple[str, ...] | None, of_time: Floats) -> Floats:
-        if names is None:
-            return of_time[t]
-        return np.column_stack([np.ones(len(t)), *(_covariate(trial, x)[points] for x in names)])
-
-    f, g = terms(analysis.moderators, working.f), terms(analysis.controls, working.g)
-    outcome = trial.outcome[points].astype(float)
-    return Rows(person, setting.n, arm, outcome, weight, numerator, f, g)
-
-
-def _covariate(trial: Trial, name: str) -> Floats:
-    if name not in trial.covariates:
-        raise ModelError(f"The model has no covariate {name}. {suggestion(name, trial.covariates)}")
-    return trial.covariates[name]
+def _failed(setting: Setting, reason: str) -> Fits:
+    width = setting.contrast.shape[1]
+    shapes = ((1, width), (1, 2, width), (1, 2), (1, len(setting.tests)))
+    numbers = (np.full(shape, np.nan) for shape in shapes)
+    reference = (np.array([value]) for value in (setting.n, np.nan, True))
+    return Fits(np.array([reason], object), *numbers, *reference)

@@ -6,43 +6,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..arrays import Floats
 from ..errors import InputError
-from ..estimation.wald import ScaledF, expand_contrast
-from ..models.base import ArrayModel, ChainModel, Model, parameters_of, parts_of
+from ..estimation.numerators import average_numerator
+from ..estimation.wald import ScaledF
+from ..models.base import ArrayModel, ChainModel, Model, Trial, parameters_of, parts_of
 from ..models.chain import Chain, build_chain
 from ..models.drawing import Pilot, draw_pilot
 from ..models.plugins import ModelError, users_code
 from ..planning.calculator import PowerFormula, scaled_f
+from ..planning.contrasts import Contrast, constant_in, named_tests, on_coefficients
 from ..planning.curves import Curves, check_success
 from ..planning.design import Design, contrast_matrix, randomization_matrix
-from ..planning.values import anything
+from ..planning.values import Numbers, anything
+from .analysis import Analysis
+from .variables import PanelFormula, example_trial, panel_formula, variables_of
 
 KNOWS = ("nothing", "averages", "curves")
 HYPOTHESES = ("alternative", "no_effect", "equal_effects")
-METHODS = ("emee", "gee_independence", "gee_exchangeable")
 _FORMAT_1_FIELDS = {
     *("decision_points", "randomization", "contrast", "ate", "aspn", "aa", "gap_theta"),
     *("effect_shape", "effect_theta", "baseline_shape", "baseline_theta"),
-    *("availability_shape", "availability_theta", "methods", "moderators", "controls"),
+    *("availability_shape", "availability_theta"),
 }
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """How each trial is fitted. Covariates, after an intercept, replace the working f or g."""
-
-    methods: tuple[str, ...] = ("emee",)
-    moderators: tuple[str, ...] | None = None
-    controls: tuple[str, ...] | None = None
-
-    @property
-    def depends_on_time_alone(self) -> bool:
-        return self.moderators is None and self.controls is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +49,18 @@ class Setting:
     given_n: int | None = None
     analysis: Analysis = field(default_factory=Analysis)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Setting"], tuple[object, ...]]:
         return Setting, tuple(getattr(self, item.name) for item in fields(self))
 
     @cached_property
     def content(self) -> str:
         """A digest of the fields that does not depend on how they were spelled."""
+        rest = self.analysis.beyond(self.analysis.in_stream(self._is_covariate))
+        return digest([self.stream, rest]) if rest else self.stream
+
+    @cached_property
+    def stream(self) -> str:
+        """A digest of the fields that pick the trials."""
         model = [
             [
                 type(part).__name__,
@@ -74,7 +70,15 @@ class Setting:
         ]
         designs = [_design_content(self.truth), _design_content(self.working)]
         test = [self.hypothesis, self.significance, self.power, self.given_n]
-        return digest([designs, model, self.knows, test, _stated(self.analysis)])
+        analysis = self.analysis.in_stream(self._is_covariate)
+        return digest([designs, model, self.knows, test, analysis])
+
+    def _is_covariate(self, name: str) -> bool:
+        return name in self._example.covariates
+
+    @cached_property
+    def _example(self) -> Trial:
+        return example_trial(self.model, self.true_curves)
 
     @cached_property
     def true_curves(self) -> Curves:
@@ -117,25 +121,72 @@ class Setting:
         return PowerFormula.of(self.working_curves).smallest_n(self.significance, self.power)
 
     @cached_property
+    def numerator(self) -> Floats:
+        """p̃_t(k), shape (T, K + 1). An estimated one starts from the average."""
+        p = self.working_curves.randomization
+        return p if self.analysis.numerator == "randomization" else average_numerator(p)
+
+    @cached_property
+    def formulas(self) -> tuple[PanelFormula | None, PanelFormula | None]:
+        """Of the moderators and the controls; None where the working f or g serves."""
+        return self._formula("moderators"), self._formula("controls")
+
+    def _formula(self, role: str) -> PanelFormula | None:
+        terms = getattr(self.analysis, role)
+        return None if terms is None else panel_formula(role, terms, self._example, self.truth.arms)
+
+    @property
+    def is_as_formula_assumes(self) -> bool:
+        """Whether the analysis is EMEE-catA of the next outcome, on the working f, g and p."""
+        analysis = self.analysis
+        is_plain = analysis.methods == ("emee",) and analysis.window == 1
+        is_plain &= analysis.depends_on_time_alone and analysis.numerator != "estimate"
+        return is_plain and np.allclose(self.numerator, self.working_curves.randomization, 0, 1e-12)
+
+    @cached_property
     def terms(self) -> tuple[str, ...]:
         """The names of an arm's coefficients."""
-        if self.analysis.moderators is not None:
-            return ("intercept", *self.analysis.moderators)
+        if moderators := self.formulas[0]:
+            return tuple("intercept" if name == "Intercept" else name for name in moderators.names)
         p = self.working_curves.f.shape[1]
         if self.working.effect_shape == "constant":
             return ("intercept", *(f"curve {j}" for j in range(1, p)))
         return ("intercept", "time", "time^2")[:p]
 
     @cached_property
-    def contrast(self) -> Any:
-        """L̃, shape (l, Kp)."""
-        return expand_contrast(self.working_curves.contrast, len(self.terms))
+    def controls(self) -> int:
+        """q."""
+        controls = self.formulas[1]
+        return len(controls.names) if controls else self.working_curves.g.shape[1]
+
+    @cached_property
+    def contrast(self) -> Floats:
+        """L̃ of the design's own test, shape (l, Kp)."""
+        return self._on_coefficients(self.working.contrast)
+
+    @cached_property
+    def tests(self) -> dict[str, Floats]:
+        """L̃ of each of `analysis.tests`, by name."""
+        try:
+            named = named_tests(self.analysis.tests, self.truth.arms)
+            return {name: self._on_coefficients(contrast) for name, contrast in named.items()}
+        except InputError as error:
+            raise InputError(f"In analysis.tests: {error}") from None
+
+    @property
+    def test_names(self) -> tuple[str, ...]:
+        return (*self.tests, "any", "all") if self.tests else ()
 
     @cached_property
     def test(self) -> ScaledF:
-        controls = self.analysis.controls
-        q = self.working_curves.g.shape[1] if controls is None else 1 + len(controls)
-        return scaled_f(self.n, q, len(self.contrast))
+        return scaled_f(self.n, self.controls, len(self.contrast))
+
+    def _on_coefficients(self, contrast: Contrast | None) -> Floats:
+        constant = None
+        if contrast == "effect_changes" and (moderators := self.formulas[0]):
+            everywhere = np.ones(self._example.arm.shape, bool)
+            constant = constant_in(moderators.matrix(variables_of(self._example), everywhere))
+        return on_coefficients(contrast, self.truth.arms, len(self.terms), constant)
 
     def check(self) -> None:
         """Raise `InputError` with the reason if this setting cannot be simulated."""
@@ -144,14 +195,27 @@ class Setting:
             marginals = self.law.marginals
         if not marginals.aa > 0 or not marginals.aspn > 0:
             raise InputError("Under this model nobody is ever available and successful untreated.")
+        self.formulas  # noqa: B018 (a bad formula is the fault of neither side)
         with blaming("working", differ):
             check_success(self.working_curves)
             cells = self.test.people * self.truth.decision_points
         limits.check("n × T", cells, limits.CELLS_IN_A_TRIAL, "Simulate a smaller trial.")
-        if isinstance(self.model, ChainModel) and (
-            self.analysis.moderators or self.analysis.controls
-        ):
-            raise InputError("A chain model has no covariates for analysis.moderators or controls.")
+        self._check_analysis()
+
+    def _check_analysis(self) -> None:
+        analysis, points = self.analysis, self.truth.decision_points
+        if analysis.window > points:
+            raise InputError(
+                f"analysis.window={analysis.window} is longer than the trial's {points} decision "
+                "points. Shorten it."
+            )
+        if analysis.multiplicity != "none" and not analysis.tests:
+            raise InputError(
+                f"analysis.multiplicity={analysis.multiplicity} has no tests to adjust. "
+                "Name them, as in analysis.tests=[each_arm]."
+            )
+        for contrast in self.tests.values():
+            scaled_f(self.n, self.controls, len(contrast))
 
 
 @contextmanager
@@ -165,11 +229,11 @@ def blaming(side: str, sides_differ: bool) -> Iterator[None]:
         raise InputError(f"In {side}: {error}") from None
 
 
-def digest(content: Any) -> str:
+def digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _stated(record: Design | Analysis) -> dict[str, object]:
+def _stated(record: Design) -> dict[str, object]:
     """The fields that make an id: those of format 1, and any other that is not at its default."""
     return {
         item.name: getattr(record, item.name)
@@ -186,7 +250,7 @@ def _law(model: Model, curves: Curves) -> Chain | Pilot:
     raise InputError(f"model must be a ChainModel or ArrayModel object, not {model!r}.")
 
 
-def _moved(working: Design, aspn: float, aa: float) -> tuple[Any, Any]:
+def _moved(working: Design, aspn: float, aa: float) -> tuple[Numbers, Numbers]:
     """These averages, or the design's own point-by-point curves rescaled to have them."""
     if not isinstance(working.aspn, tuple) and not isinstance(working.aa, tuple):
         return aspn, aa
@@ -203,6 +267,7 @@ def _design_content(design: Design) -> str:
     randomization = randomization_matrix(design.randomization, design.decision_points)
     spelled_out = {
         "randomization": randomization.round(12).tolist(),
-        "contrast": contrast_matrix(design.contrast, design.arms).tolist(),
     }
+    if design.contrast != "effect_changes":
+        spelled_out["contrast"] = contrast_matrix(design.contrast, design.arms).tolist()
     return digest(_stated(design) | spelled_out)

@@ -1,4 +1,4 @@
-"""Draw a setting's trials. Replicate r depends on the seed, the setting's content and r alone."""
+"""Draw a setting's trials. Replicate r depends on the seed, the setting's stream and r alone."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -28,7 +28,7 @@ def chain_states(setting: Setting, seed: int, start: int, stop: int) -> Iterator
     table = alias_table(setting.law.transition)
     points, n = len(table), setting.n
     words = (points * n + 1) // 2
-    stream = np.random.PCG64(_seeds(setting, seed)).advance(start * words)
+    stream = np.random.PCG64(seeds_of(setting, seed)).advance(start * words)
     for group in _groups(setting, range(start, stop), CELLS_FITTED_AT_ONCE):
         states = np.empty((len(group), points, n), np.uint8)
         for part in _groups(setting, states, CELLS_DRAWN_AT_ONCE):
@@ -45,7 +45,7 @@ def drawn_trials(setting: Setting, seed: int, start: int, stop: int) -> Iterator
                 yield [as_trial(states) for states in part]
         return
     for replicates in _groups(setting, range(start, stop), CELLS_DRAWN_AT_ONCE):
-        generators = (np.random.default_rng(_seeds(setting, seed, r)) for r in replicates)
+        generators = (np.random.default_rng(seeds_of(setting, seed, r)) for r in replicates)
         yield [draw_trial(model, setting.true_curves, setting.n, rng) for rng in generators]
 
 
@@ -60,8 +60,8 @@ def as_states(setting: Setting, trials: Iterator[Trial]) -> Iterator[Integers]:
         yield np.ascontiguousarray(group)
 
 
-def _seeds(setting: Setting, seed: int, *replicate: int) -> np.random.SeedSequence:
-    return np.random.SeedSequence(seed, spawn_key=(int(setting.content, 16), *replicate))
+def seeds_of(setting: Setting, seed: int, *replicate: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(int(setting.stream, 16), *replicate))
 
 
 def _groups(setting: Setting, replicates: Any, cells: int) -> Iterator[Any]:

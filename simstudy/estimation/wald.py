@@ -48,6 +48,9 @@ class ScaledF:
     def p_value(self, statistic: float) -> float:
         return float(special.fdtrc(self.rank, self.residual_df, self.scale * statistic))
 
+    def p_values(self, statistics: Floats) -> Floats:
+        return special.fdtrc(self.rank, self.residual_df, self.scale * statistics)
+
     def power(self, noncentrality: float, significance: float) -> float:
         """P(F(l, n − q − l; λ) exceeds the critical value)."""
         if noncentrality < 1e-12:
@@ -60,3 +63,9 @@ class ScaledF:
 
     def _quantile(self, significance: float) -> float:
         return float(special.fdtri(self.rank, self.residual_df, 1 - significance))
+
+
+def wald_p_values(statistic: Floats, rank: int, df: Floats) -> Floats:
+    """For a method's own reference: F(l, df) of the statistic over l, or χ² if df is infinite."""
+    by_f = special.fdtrc(rank, np.where(np.isinf(df), 1, df), statistic / rank)
+    return np.where(np.isinf(df), special.chdtrc(rank, statistic), by_f)

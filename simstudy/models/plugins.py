@@ -1,4 +1,4 @@
-"""Load a model's class from a module or a user's file, and report its exceptions."""
+"""Load a model or a method from a module or a user's file, and report its exceptions."""
 
 import hashlib
 import importlib
@@ -18,52 +18,73 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggestion
+from . import notebook
 from .base import ArrayModel, ChainModel, Model, parameter_names
 from .released import BUILT_IN, built_in_code
 
-_LIBRARY = str(Path(__file__).parents[1])
+_LIBRARIES = (Path(__file__).parents[1], Path(traceback.__file__).parent)
 
 
 class ModelError(InputError):
-    """A model's code raised an exception or broke its contract."""
+    """A user's model or method raised an exception or broke its contract."""
 
 
 @dataclass(frozen=True)
 class Plugin:
-    kind: type[Model]
-    code: str  # a digest of the source, so that an edited model never reuses old results
+    example: Any  # the class; or from a notebook, perhaps an object with values of its own
+    code: str  # a digest of the source, so that edited code never reuses old results
+    sources: tuple[Path, ...] = ()  # a user's file, and the neighbours that it imports
+
+    @property
+    def kind(self) -> Any:
+        return self.example if isinstance(self.example, type) else type(self.example)
 
 
 @contextmanager
 def users_code(what: object) -> Iterator[None]:
-    """Turn an exception in a model's code into a message with its file and line."""
+    """Turn an exception in a user's code into a message with its file and line."""
     try:
         yield
     except InputError:
         raise
-    except SyntaxError as error:
-        raise ModelError(f"{error.filename}, line {error.lineno}: {error.msg}.") from error
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if not _is_library(frame.filename)]
-        place = f"{own[-1].filename}, line {own[-1].lineno}" if own else str(what)
-        reason = " ".join(f"{type(error).__name__}: {error}".split())
-        raise ModelError(f"{place}: {reason}") from error
+        raise ModelError(describe_exception(error, what)) from error
 
 
-def load_plugin(target: str) -> Plugin:
-    """The class that `package.module.Class`, `file.py` or `file.py:Class` names."""
-    match = re.fullmatch(r"(.*\.py)(?::(\w+))?", target)
-    if not match:
-        return _load_installed(target)
-    path = Path(match[1])
+def describe_exception(error: BaseException, what: object, whole_path: bool = True) -> str:
+    """The exception on one line, at the last line of the user's that it passed, or at `what`."""
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: {error.msg}."
+    lines = [(x.f_code.co_filename, line) for x, line in traceback.walk_tb(error.__traceback__)]
+    own = [(file, line) for file, line in lines if not _is_library(file)]
+    place = str(what)
+    if own:
+        file, line = own[-1]
+        place = f"{file if whole_path else Path(file).name}, line {line}"
+    return f"{place}: {' '.join(f'{type(error).__name__}: {error}'.split())}"
+
+
+def load_plugin(target: str, base: type = Model) -> Plugin:
+    """The subclass of `base` that `package.module.Class`, `file.py` or `file.py:Class` names."""
+    path, name = file_of(target)
+    if path is None:
+        return _load_installed(target, base)
     if not path.is_file():
-        raise InputError(f"The model file {path} does not exist.")
-    module, code = _load_file(path)
-    return Plugin(_model_in(module, match[2], path.name), code)
+        raise InputError(f"The {base.__name__.lower()} file {path} does not exist.")
+    if path.suffix == notebook.SUFFIX:
+        with users_code(path):
+            return Plugin(*notebook.load(path), (path,))
+    module, sources, code = _load_file(path)
+    return Plugin(_class_in(module, name, path.name, base), code, tuple(sources))
 
 
-def build_model(targets: Sequence[str], parameters: Mapping[str, Any]) -> Model:
+def file_of(target: str) -> tuple[Path | None, str | None]:
+    """The user's file that a target names, if any, and the class that it picks from it."""
+    match = re.fullmatch(rf"(.*(?:\.py|\{notebook.SUFFIX}))(?::(\w+))?", target)
+    return (Path(match[1]), match[2]) if match else (None, None)
+
+
+def build_model(targets: Sequence[str], parameters: Mapping[str, object]) -> Model:
     """The models named, combined, each given those of the parameters that it has."""
     parts = []
     for target in targets:
@@ -78,7 +99,7 @@ def build_model(targets: Sequence[str], parameters: Mapping[str, Any]) -> Model:
     return reduce(add, parts)
 
 
-def _like(default: Any, value: Any) -> Any:
+def _like(default: object, value: object) -> object:
     """Config numbers are floats and lists are tuples; a count or an array gets its type back."""
     if type(default) is int and isinstance(value, float) and value.is_integer():
         return int(value)
@@ -86,26 +107,26 @@ def _like(default: Any, value: Any) -> Any:
 
 
 @cache
-def _load_installed(target: str) -> Plugin:
+def _load_installed(target: str, base: type) -> Plugin:
     name, _, attribute = target.rpartition(".")
     with users_code(f"model {target}"):
         module = importlib.import_module(name or target)
     is_ours = target.startswith(BUILT_IN)
     code = built_in_code(target) if is_ours else _digest([Path(str(module.__file__))])
-    return Plugin(_model_in(module, attribute, name), code)
+    return Plugin(_class_in(module, attribute, name, base), code)
 
 
 # Each user's file that was run: its module, and the files that it read, with their digest.
 _LOADED: dict[Path, tuple[ModuleType, list[Path], str]] = {}
 
 
-def _load_file(path: Path) -> tuple[ModuleType, str]:
+def _load_file(path: Path) -> tuple[ModuleType, list[Path], str]:
     module, sources, code = _LOADED.get(path, (None, [], ""))
     if module is None or _digest(sources) != code:
         module, sources = _run_file(path)
         code = _digest(sources)
         _LOADED[path] = module, sources, code
-    return module, code
+    return module, sources, code
 
 
 def _run_file(path: Path) -> tuple[ModuleType, list[Path]]:
@@ -143,7 +164,7 @@ def _is_beside(file: str, path: Path) -> bool:
 @lru_cache(maxsize=1024)
 def _is_library(file: str) -> bool:
     installed = re.search(r"(site|dist)-packages|^<frozen|\.pyx$", file) is not None
-    return installed or file.startswith((_LIBRARY + "/", str(Path(traceback.__file__).parent)))
+    return installed or any(map(Path(file).is_relative_to, _LIBRARIES))
 
 
 def _digest(sources: Sequence[Path]) -> str:
@@ -151,20 +172,21 @@ def _digest(sources: Sequence[Path]) -> str:
     return hashlib.sha256(b"\0".join(texts)).hexdigest()[:16]
 
 
-def _model_in(module: ModuleType, name: str | None, place: str) -> type[Model]:
-    models = {
+def _class_in(module: ModuleType, name: str | None, place: str, base: type) -> type:
+    word, bases = base.__name__.lower(), (ChainModel, ArrayModel) if base is Model else (base,)
+    found = {
         key: value
         for key, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, ChainModel | ArrayModel)
+        if isinstance(value, type) and issubclass(value, bases)
         if key == name or value.__module__ == module.__name__
     }
-    if not models:
-        raise InputError(f"{place} defines no subclass of simstudy.ChainModel or ArrayModel.")
-    if name is None and len(models) > 1:
-        raise InputError(
-            f"{place} defines {' and '.join(models)}. Pick one, as in "
-            f"model={place}:{next(iter(models))}."
-        )
-    if name is not None and name not in models:
-        raise InputError(f"{place} has no model {name}. {suggestion(name, models)}")
-    return models[name or next(iter(models))]
+    if not found:
+        names = " or ".join(kind.__name__ for kind in bases)
+        raise InputError(f"{place} defines no subclass of simstudy.{names}.")
+    if name is None and len(found) > 1:
+        pick = f"{place}:{next(iter(found))}"
+        example = f"model={pick}" if base is Model else f"analysis.methods=[emee,{pick}]"
+        raise InputError(f"{place} defines {' and '.join(found)}. Pick one, as in {example}.")
+    if name is not None and name not in found:
+        raise InputError(f"{place} has no {word} {name}. {suggestion(name, found)}")
+    return found[name or next(iter(found))]

@@ -4,14 +4,15 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 from ..errors import InputError, suggestion
 
+Value: TypeAlias = "bool | int | float | str | tuple[Value, ...] | None"  # of a config key
 Numbers = Any  # a float, a tuple of floats, or a tuple of such rows
 
 
-def number(key: str, value: Any) -> float:
+def number(key: str, value: object) -> float:
     result = math.nan
     if isinstance(value, str):
         result = _read_number(value)
@@ -23,7 +24,7 @@ def number(key: str, value: Any) -> float:
     raise InputError(f"{key} must be a number, such as 0.8, 80% or 4/5, not {_short(value)}.{hint}")
 
 
-def whole_number(key: str, value: Any, least: int = 0) -> int:
+def whole_number(key: str, value: object, least: int = 0) -> int:
     if isinstance(value, str) and value.strip().isdecimal() and len(value) < 300:
         value = int(value)
     result = number(key, value)
@@ -32,14 +33,14 @@ def whole_number(key: str, value: Any, least: int = 0) -> int:
     return value if isinstance(value, int) else int(result)
 
 
-def proportion(key: str, value: Any) -> float:
+def proportion(key: str, value: object) -> float:
     result = number(key, value)
     if not 0 < result < 1:
         raise InputError(f"{key} must lie between 0 and 1 (as 0.8 or 80%), not {result:g}.")
     return result
 
 
-def numbers(key: str, value: Any) -> Numbers:
+def numbers(key: str, value: object) -> Numbers:
     """One number, a row of numbers, or equally long rows."""
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
@@ -61,21 +62,21 @@ def shape(value: Numbers) -> tuple[int, ...]:
     return (len(value), *shape(value[0])) if isinstance(value, tuple) else ()
 
 
-def choice(key: str, value: Any, options: Iterable[str]) -> str:
+def choice(key: str, value: object, options: Iterable[str]) -> str:
     name = re.sub(r"[\s-]+", "_", str(value).strip().lower())
     if name not in options:
         raise InputError(f"{key} cannot be {_short(value)}. {suggestion(name, options)}")
     return name
 
 
-def flag(key: str, value: Any) -> bool:
+def flag(key: str, value: object) -> bool:
     name = str(value).strip().lower()
     if name not in ("true", "yes", "on", "1", "t", "false", "no", "off", "0", "f"):
         raise InputError(f"{key} must be true or false, not {_short(value)}.")
     return name in ("true", "yes", "on", "1", "t")
 
 
-def anything(key: str, value: Any) -> Any:
+def anything(key: str, value: object) -> Value:
     """A value of no declared type: numbers where it reads as numbers, else itself."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -93,7 +94,7 @@ def anything(key: str, value: Any) -> Any:
         return str(value)
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     """A value as it would be typed in an override."""
     if _is_list(value):
         return f"[{','.join(map(show, value))}]"
@@ -102,7 +103,7 @@ def show(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> TypeGuard[Sequence[object]]:
     return isinstance(value, Sequence) and not isinstance(value, str)
 
 
@@ -125,6 +126,6 @@ def _read_number(text: str) -> float:
         return math.nan
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     text = repr(value) if isinstance(value, str) else show(value)
     return text if len(text) <= 40 else text[:39] + "…"

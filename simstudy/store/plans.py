@@ -9,10 +9,15 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..config.values import SettingValues
+from ..engine.analysis import as_list
 from .tables import UNREADABLE, read_notes, read_table, write_table
 
 # Columns that the engine needs and the summary leaves out.
-PRIVATE = ("content", "code", "seconds", "changes", "fault")
+PRIVATE = (
+    *("content", "code", "seconds", "changes", "fault"),
+    *("methods", "method_code", "own_method", "tests"),
+)
 
 
 class Recipe(NamedTuple):
@@ -21,10 +26,18 @@ class Recipe(NamedTuple):
     base: dict[str, Any]
     changes: str  # JSON of the values that differ from `base`
     code: str  # a digest of the model's source
+    method_code: str | None  # and of the user's methods'
+    methods: str | None  # their names, joined by commas; format 1 has them in the values alone
 
     @property
-    def values(self) -> dict[str, Any]:
-        return self.base | json.loads(self.changes)
+    def values(self) -> SettingValues:
+        return SettingValues.stored(self.base | json.loads(self.changes))
+
+    @property
+    def method_names(self) -> list[str]:
+        if self.methods:
+            return self.methods.split(",")
+        return list(map(str, as_list(self.values["analysis.methods"])))
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,11 @@ class Plan:
     own_model: bool  # whether any setting runs a user's code
 
     def recipe(self, position: int) -> Recipe:
-        return Recipe(self.base, *(self.settings[x][position].as_py() for x in ("changes", "code")))
+        table, names = self.settings, Recipe._fields[1:]
+        stored: list[Any] = [
+            table[x][position].as_py() if x in table.schema.names else None for x in names
+        ]
+        return Recipe(self.base, *stored)
 
     def among(self, setting_ids: Iterable[str]) -> pa.Table:
         wanted = pa.array(list(setting_ids), pa.string())

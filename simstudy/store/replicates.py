@@ -17,7 +17,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..atomic import publish, staged
-from ..estimation.failures import REASONS
 from .tables import NOTES, UNREADABLE, open_parquet, read_notes
 
 FOLDER = "replicates"
@@ -132,7 +131,7 @@ def as_table(block: Block, columns: Columns, width: int) -> pa.Table:
     words = {
         "setting_id": pa.repeat(block.setting_id, block.rows),
         "method": pa.array(block.methods).take(columns["method"]),
-        "failure": pa.array(REASONS).take(columns["failure"]),
+        "failure": pa.array(columns["failure"], pa.string()),
     }
     absent, wanted = np.full(block.rows, np.nan), schema(width)
     arrays = [

@@ -21,7 +21,7 @@ def default_folder(name: str, arguments: Arguments) -> Path:
 
 
 def out_folder(request: Request, name: str, arguments: Arguments) -> Path:
-    out = request.options["out"]
+    out = request.options.out
     return Path(out).expanduser() if out else default_folder(name, arguments)
 
 

@@ -47,7 +47,7 @@ def check_launcher(request: Request) -> None:
         raise InputError(
             f"{words[0]} applies only with hydra/launcher=…. The output folder is out=."
         )
-    if request.options["shard"] is not None:
+    if request.options.shard is not None:
         raise InputError("shard= runs one slice here, and hydra/launcher= submits all. Give one.")
     if any("=submitit" in word for word in words) and not (
         find_spec("hydra_plugins") and find_spec("hydra_plugins.hydra_submitit_launcher")
@@ -71,7 +71,7 @@ def launch(request: Request, plans: dict[Path, Plan], share: Share, out: Path) -
     folder = QuotedString(str(logs).replace("${", r"\${"), Quote.single).with_quotes()
     words = [*_QUIET, f"hydra.sweep.dir={folder}", *request.arguments.hydra]
     names = {run.resolve(): plan.name for run, plan in plans.items()}
-    task = ShardTask(names, share, request.options["workers"])
+    task = ShardTask(names, share, request.options.workers)
     note(f"Submitting {len(shards)} shard(s). Their logs are under {logs}")
     try:
         sweep = [*words, f"shard={','.join(map(str, shards))}"]

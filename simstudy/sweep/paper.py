@@ -57,8 +57,8 @@ def _chosen(arguments: Arguments) -> list[str]:
 
 def _open_collection(request: Request, arguments: Arguments, out: Path, names: list[str]) -> None:
     earlier = earlier_manifest(out, collection=True)
-    table = _table_two(request.options["data"])
-    manifest = command_manifest("reproduce", arguments, out, request.options["replicates"])
+    table = _table_two(request.options.data)
+    manifest = command_manifest("reproduce", arguments, out, request.options.replicates)
     manifest[STUDIES] = [x for x in paper_studies() if x in names or x in earlier.get(STUDIES, ())]
     if manifest != earlier:
         write_manifest(out, manifest)

@@ -1,39 +1,40 @@
 """One setting's rows in a plan: its identity, its n and what it should show."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from scipy import special
 
-from ..config.keys import TARGETS
-from ..config.resolve import build_setting
+from ..config.values import SettingValues
 from ..engine.cost import replicate_seconds
 from ..engine.prediction import Prediction, predict
 from ..engine.setting import Setting, digest
+from ..engine.vetting import vet
 from ..errors import InputError
-from ..models.plugins import BUILT_IN, ModelError, load_plugin
+from ..models.plugins import ModelError
 from ..planning.calculator import cautions
+from ..planning.values import Value
 
-Values = Mapping[str, Any]
 COEFFICIENTS = pa.schema(
     {"setting_id": pa.string(), "method": pa.string(), "coefficient": pa.int64()}
     | {"arm": pa.int64(), "term": pa.string()}
-    | dict.fromkeys(("truth", "quantile", "calculator_se"), pa.float64())
+    | dict.fromkeys(("truth", "quantile", "calculator_se", "target"), pa.float64())
 )
 
 
 class Planned(NamedTuple):
-    row: dict[str, Any]
-    coefficients: list[tuple[Any, ...]]  # rows of `COEFFICIENTS`
+    row: dict[str, Value]
+    coefficients: list[tuple[Value, ...]]  # rows of `COEFFICIENTS`
 
 
-def size_setting(values: Values) -> Planned:
+def size_setting(values: SettingValues) -> Planned:
     try:
-        setting = build_setting(values)
+        setting = values.setting()
         setting.check()
+        vet(setting)
         prediction = predict(setting)
     except InputError as error:
         return invalid_setting(values, str(error), fault=isinstance(error, ModelError))
@@ -50,48 +51,49 @@ def size_setting(values: Values) -> Planned:
         "sized_aspn": float(working.baseline @ working.availability / working.availability.sum()),
         "sized_aa": float(working.availability.mean()),
         "warnings": " ".join(cautions(setting.informed, setting.n)) or None,
-        "content": digest([setting.content, [Path(x).name for x in values[TARGETS]]]),
-        "code": model_code(values),
+        "content": digest([setting.content, [Path(x).name for x in values.model_targets]]),
+        "code": values.model_code,
+        "method_code": values.method_code,
+        "methods": ",".join(setting.analysis.method_names),
+        "own_method": bool(values.method_targets),
+        "tests": ",".join(setting.test_names) or None,
         "seconds": float(replicate_seconds(setting)),
     }
-    return Planned(row, [(setting_id, *rest) for rest in _coefficients(setting, prediction)])
+    return Planned(row, [(setting_id, *rest) for rest in coefficient_rows(setting, prediction)])
 
 
-def invalid_setting(values: Values, reason: str, fault: bool) -> Planned:
-    """`fault` marks a model that broke, as against values that cannot go together."""
-    setting_id = digest({key: value for key, value in values.items() if key != TARGETS})
+def invalid_setting(values: SettingValues, reason: str, fault: bool) -> Planned:
+    """`fault` marks a user's code that broke, as against values that cannot go together."""
+    setting_id = digest(values.stated())
     row = {"setting_id": setting_id, "reason": reason, "content": setting_id}
-    return Planned(row | {"seconds": 0.0, "fault": fault}, [])
+    return Planned({**row, "seconds": 0.0, "fault": fault}, [])
 
 
-def model_code(values: Values) -> str:
-    return "+".join(load_plugin(target).code for target in values[TARGETS])
+def coefficient_rows(setting: Setting, prediction: Prediction) -> Iterator[tuple[Value, ...]]:
+    """The rows of `COEFFICIENTS`, less the setting's id."""
+    terms, target = setting.terms, getattr(prediction, "target", prediction.beta)
+    known = list(zip(prediction.beta, prediction.calculator_se, target, strict=True))
+    residual_df = setting.n - setting.controls - len(known)
+    for method in setting.analysis.method_names:
+        is_t = method in ("emee", "emee_per_decision")
+        quantile = float(special.stdtrit(residual_df if is_t else np.inf, 0.975))
+        for j, (truth, se, aim) in enumerate(known):
+            arm, term = divmod(j, len(terms))
+            yield method, j + 1, arm + 1, terms[term], truth, quantile, se, aim
 
 
-def is_built_in(values: Values) -> bool:
-    return all(target.startswith(BUILT_IN) for target in values[TARGETS])
-
-
-def _identify(setting: Setting, values: Values) -> str:
+def _identify(setting: Setting, values: SettingValues) -> str:
     """Stored results are reused only under the same id."""
     labels = {
         key: value
-        for key, value in values.items()
+        for key, value in values.by_key.items()
         if key.startswith(("violation", "factor.")) and value is not None
     }
-    parts = [setting.content, values["seed"], setting.n, labels, model_code(values)]
-    if not is_built_in(values):
+    parts = [setting.content, values.seed, setting.n, labels, values.model_code]
+    if values.has_own_model:
         # A user's model may read a data file, whose edits show here and not in its code.
         marginals = setting.law.marginals
         parts += [array.round(8).tolist() for array in (marginals.availability, marginals.success)]
+    if values.method_targets:
+        parts.append(values.method_code)
     return digest(parts)
-
-
-def _coefficients(setting: Setting, prediction: Prediction) -> Iterator[tuple[Any, ...]]:
-    beta, terms = prediction.beta.tolist(), setting.terms
-    residual_df = setting.n - setting.test.controls - len(beta)
-    for method in setting.analysis.methods:
-        quantile = special.stdtrit(residual_df if method == "emee" else np.inf, 0.975)
-        for j, (truth, se) in enumerate(zip(beta, prediction.calculator_se.tolist(), strict=True)):
-            arm, term = divmod(j, len(terms))
-            yield method, j + 1, arm + 1, terms[term], truth, float(quantile), se

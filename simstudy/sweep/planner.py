@@ -9,22 +9,30 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from simstudy.generative_models import gm0
+
 from ..config import grid as grids
-from ..config.keys import TARGETS
+from ..config.keys import METHODS_KEY, TARGETS
 from ..config.request import Request
+from ..config.values import SettingValues
 from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import digest
 from ..engine.workers import Death, map_batches, pool_size
-from ..models.plugins import BUILT_IN, load_plugin
+from ..kernel.warm_up import warm_up
+from ..methods.base import Method
+from ..methods.built_in import METHODS
+from ..models.plugins import load_plugin
+from ..models.released import BUILT_IN
 from ..store.plans import Plan, read_plan
 from ..store.tables import flat_table, stack
-from .planned import COEFFICIENTS, Planned, Values, invalid_setting, size_setting
+from .planned import COEFFICIENTS, Planned, invalid_setting, size_setting
 from .progress import progress_bar
 
 AT_ONCE, A_BATCH = 4_000, 100  # settings
-_TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()} | dict.fromkeys(
-    ("reason", "marginals", "warnings", "code"), pa.string()
-)
+_TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()}
+_TYPES |= dict.fromkeys(("reason", "marginals", "warnings", "code"), pa.string())
+_TYPES |= {"method_code": pa.string(), "own_method": pa.bool_(), "tests": pa.string()}
+_TYPES |= {"methods": pa.string()}
 
 
 def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
@@ -32,7 +40,9 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     name, own_model = _name(request), _has_own_model(request)
     if run and not own_model and (stored := read_plan(run, name)):
         return stored
-    count = grids.count(request.grid, thinned=True) // request.options["thin"]
+    if _methods(request):
+        warm_up()  # a method is tried on some trials as it is planned
+    count = grids.count(request.grid, thinned=True) // request.options.thin
     workers = pool_size(workers, count * SETTING_SECONDS, own_model)
     base, settings, coefficients = next(request.settings()), [], []
     simulate = request.study.get("simulate", True)
@@ -47,16 +57,16 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     table = stack(settings)
     if own_model:
         name = digest([name, table["setting_id"].to_pylist()])
-    return Plan(name, table, stack(coefficients), base, own_model)
+    return Plan(name, table, stack(coefficients), dict(base), own_model)
 
 
 def _has_own_model(request: Request) -> bool:
-    return not all(target.startswith(BUILT_IN) for target in _targets(request))
+    return not all(x.startswith(BUILT_IN) for x in _targets(request)) or bool(_methods(request))
 
 
 def _sized_chunks(
-    settings: Iterator[Values], workers: int, count: int
-) -> Iterator[list[tuple[Values, Planned]]]:
+    settings: Iterator[SettingValues], workers: int, count: int
+) -> Iterator[list[tuple[SettingValues, Planned]]]:
     """Each distinct setting with its rows, in the grid's order."""
     seen = set()
     with progress_bar("Planning", count) as bar:
@@ -69,7 +79,7 @@ def _sized_chunks(
                     sized |= result
                     bar.update(len(result))
                 elif result.again:
-                    reason = "A worker process died while the model was being checked."
+                    reason = "A worker process died while the model or method was being checked."
                     sized[result.job[0]] = invalid_setting(result.job[1], reason, fault=True)
             chunk = []
             for position, values in jobs:
@@ -80,20 +90,19 @@ def _sized_chunks(
                 yield chunk
 
 
-def _size_batch(jobs: Iterable[tuple[int, Values]]) -> dict[int, Planned]:
+def _size_batch(jobs: Iterable[tuple[int, SettingValues]]) -> dict[int, Planned]:
     return {position: size_setting(values) for position, values in jobs}
 
 
 def _settings_table(
-    chunk: Sequence[tuple[Values, Planned]], base: Values, simulate: bool
+    chunk: Sequence[tuple[SettingValues, Planned]], base: SettingValues, simulate: bool
 ) -> pa.Table:
     rows = []
     for values, sized in chunk:
-        changes = {
-            key: values.get(key) for key in {**base, **values} if values.get(key) != base.get(key)
-        }
-        shown = {key: value for key, value in values.items() if key not in (TARGETS, "n")}
-        row = {"n": values["n"]} | sized.row | {"changes": json.dumps(changes)} | shown
+        own, first = values.by_key, base.by_key
+        changes = {key: own.get(key) for key in {**first, **own} if own.get(key) != first.get(key)}
+        shown = {key: value for key, value in values.shown.items() if key != "n"}
+        row = {"n": own["n"]} | sized.row | {"changes": json.dumps(changes)} | shown
         rows.append(row if simulate else row | {"seconds": 0.0})
     return flat_table(rows, _TYPES)
 
@@ -101,6 +110,7 @@ def _settings_table(
 def _name(request: Request) -> str:
     """A digest of all that a plan follows from."""
     code = [load_plugin(target).code for target in _targets(request)]
+    code += [load_plugin(target, Method).code for target in _methods(request)]
     return digest([request.fingerprint(), code, _library_code()])
 
 
@@ -108,7 +118,15 @@ def _targets(request: Request) -> list[str]:
     return [target for layer in request.layers for target in layer.values.get(TARGETS, ())]
 
 
+def _methods(request: Request) -> list[str]:
+    """The targets of the user's methods."""
+    lists = [layer.values[METHODS_KEY] for layer in request.layers if METHODS_KEY in layer.values]
+    lists += request.given.get(METHODS_KEY, [])
+    return [target for methods in lists for target in methods if target not in METHODS]
+
+
 @cache
 def _library_code() -> str:
-    sources = sorted(Path(__file__).parents[1].glob("*/*.py"))
+    folders = (Path(__file__).parents[1], Path(gm0.__file__).parent)
+    sources = sorted({path for folder in folders for path in folder.rglob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -6,18 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..config.resolve import build_setting
-from ..engine.fitting import fit_rows, rows_of
-from ..engine.setting import Setting
-from ..engine.streams import drawn_trials
+from ..engine.fitting import fit_trial
+from ..engine.replicates import Columns, as_columns
 from ..errors import InputError
-from ..estimation.failures import REASONS
-from ..kernel.warm_up import warm_up
-from ..models.base import Trial
 from ..store.plans import Plan, Recipe
 from ..store.results import Results, runs_in
 from ..store.summary import stored_plans
-from .planned import is_built_in
+from .one_setting import as_frame, one_trial
 from .simulator import rebuild
 
 TOLERANCE = 1e-6  # between the kernel and the plain estimator
@@ -40,17 +35,16 @@ def replay(results: Results, setting_id: str, replicate: int) -> Replay:
             f"Replicate {replicate} of {setting_id} is not stored. It has "
             f"{rows['replicate'].nunique():,}, numbered from 0 to {rows['replicate'].max()}."
         )
-    # A later release may reword a built-in model's file. The comparison shows if more has changed.
-    setting = build_setting(recipe.values) if is_built_in(recipe.values) else rebuild(recipe)
-    warm_up()
-    (trial,) = next(drawn_trials(setting, recipe.values["seed"], replicate, replicate + 1))
+    setting, seed = rebuild(recipe), recipe.values.seed
+    trial = one_trial(setting, seed, replicate)
+    refits = as_columns(setting, fit_trial(setting, trial, seed, replicate), replicate)
     compared = [
         (method, name, stored[method][name], value, _same(stored[method][name], value))
-        for method in setting.analysis.methods
-        for name, value in _refit(setting, trial, method).items()
+        for row, method in enumerate(setting.analysis.method_names)
+        for name, value in _refit(refits, row).items()
     ]
     columns = ["method", "quantity", "stored", "refitted", "same"]
-    return Replay(setting_id, _long(setting, trial), pd.DataFrame(compared, columns=columns))
+    return Replay(setting_id, as_frame(setting, trial), pd.DataFrame(compared, columns=columns))
 
 
 def _find(results: Results, start: str) -> tuple[str, Recipe]:
@@ -71,31 +65,14 @@ def _find(results: Results, start: str) -> tuple[str, Recipe]:
     return setting_id, plan.recipe(position)
 
 
-def _refit(setting: Setting, trial: Trial, method: str) -> dict[str, object]:
-    fit = fit_rows(setting, rows_of(setting, trial), method)
-    if fit.failure[0]:
-        return {"failure": REASONS[fit.failure[0]]}
-    statistics = {"": fit.statistic[0, 0], "_unadjusted": fit.statistic[0, 1]}
-    critical = setting.test.critical_value(setting.significance)
-    found: dict[str, object] = {f"statistic{kind}": x for kind, x in statistics.items()}
-    found |= {f"rejected{kind}": bool(x > critical) for kind, x in statistics.items()}
-    for j, values in enumerate(zip(fit.beta[0], *fit.se[0], strict=True), 1):
-        found |= dict(zip((f"estimate_{j}", f"se_{j}", f"se_unadjusted_{j}"), values, strict=True))
-    return found
+def _refit(columns: Columns, row: int) -> dict[str, object]:
+    if columns["failure"][row]:
+        return {"failure": columns["failure"][row]}
+    names = [name for name in columns if name not in ("replicate", "method", "failure")]
+    return {name: columns[name][row].item() for name in names}
 
 
 def _same(stored: object, refitted: object) -> bool:
     if isinstance(stored, float) and isinstance(refitted, float):
         return bool(np.isclose(stored, refitted, rtol=TOLERANCE, atol=TOLERANCE))
     return bool(stored == refitted)
-
-
-def _long(setting: Setting, trial: Trial) -> pd.DataFrame:
-    person, t = np.indices(trial.arm.shape)
-    probability = trial.probability
-    if probability is None:
-        probability = setting.working_curves.randomization[t, trial.arm]
-    columns = {"id": person + 1, "time": t + 1, "available": trial.available, "arm": trial.arm}
-    columns |= {"outcome": trial.outcome, "probability": np.where(trial.available, probability, 1)}
-    columns |= {name: x for name, x in trial.covariates.items() if name not in columns}
-    return pd.DataFrame({name: np.ravel(array) for name, array in columns.items()})

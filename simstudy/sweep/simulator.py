@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ..config.resolve import build_setting
 from ..engine.batches import cut_batches, without
 from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import Setting
 from ..engine.workers import Death, map_batches, pool_size
 from ..errors import InputError
 from ..kernel.warm_up import warm_up
+from ..planning.values import show
 from ..store.plans import Plan, Recipe
 from ..store.replicates import Block, Columns, Inventory, write_blocks
-from .planned import model_code
 from .progress import progress_bar
 
 Failures = dict[str, str]  # what went wrong, by setting id
@@ -61,7 +60,7 @@ def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Assignment
 
     def job(shard: int, position: int, start: int, stop: int) -> Assignment:
         recipe = plan.recipe(position)
-        block = Block(ids[position], start, stop, recipe.values["analysis.methods"])
+        block = Block(ids[position], start, stop, recipe.method_names)
         cost = SETTING_SECONDS + seconds[position] * (stop - start)
         return Assignment(run, width, recipe, block, cost, shard)
 
@@ -75,20 +74,24 @@ def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Assignment
 
 
 def simulate_block(recipe: Recipe, start: int, stop: int) -> Columns:
-    from ..engine.fitting import simulate_replicates  # numba loads only where it is used
+    from ..engine.replicates import simulate_replicates  # numba loads only where it is used
 
-    return simulate_replicates(rebuild(recipe), recipe.values["seed"], start, stop)
+    return simulate_replicates(rebuild(recipe), recipe.values.seed, start, stop)
 
 
 def rebuild(recipe: Recipe) -> Setting:
-    """The planned setting, provided that its model's code is still the same."""
+    """The planned setting, provided that the user's code is still the same."""
     values = recipe.values
-    if model_code(values) != recipe.code:
-        raise InputError(
-            f"The code of model {values['model']} has changed since this run was planned. "
-            "Restore it, or give the run's command again to simulate the new code."
-        )
-    return build_setting(values)
+    for key, now, planned in (
+        ("model", values.model_code, recipe.code),
+        ("analysis.methods", values.method_code, recipe.method_code),
+    ):
+        if now != planned:
+            raise InputError(
+                f"The code of {key} {show(values.shown[key])} has changed since this run was "
+                "planned. Restore it, or give the run's command again to simulate the new code."
+            )
+    return values.setting()
 
 
 def _run(jobs: Iterable[Assignment]) -> tuple[float, Failures]:

@@ -1,7 +1,7 @@
 """`run` and `reproduce`, from the command's words to a summarised folder."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
@@ -10,6 +10,7 @@ from pathlib import Path
 from simstudy.analysis.plots.specs import check_figures
 
 from ..config.arguments import Arguments
+from ..config.dictionary import as_words
 from ..config.request import Request, read_request
 from ..engine.workers import usable_cores
 from ..errors import InputError
@@ -32,9 +33,21 @@ class Outcome:
     shard: int | None = None
 
 
-def run(overrides: str | Sequence[str] = (), *, out: str | PathLike[str] | None = None) -> Results:
-    """`simstudy run` from Python. `overrides` are the command's words, as a list or one string."""
-    words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
+def run(
+    overrides: str | Sequence[str] | Mapping[str, object] = (),
+    *,
+    out: str | PathLike[str] | None = None,
+) -> Results:
+    """`simstudy run` from Python.
+
+    `overrides` are the command's words, as a list or one string. Or they are a dictionary of keys,
+    whose values may be a `Design`, models and methods, and in which a list makes a sweep.
+    """
+    if isinstance(overrides, Mapping):
+        folder = Path(str(out or overrides.get("out") or "runs/run")).expanduser().parent
+        words = as_words(overrides, folder / ".notebook")
+    else:
+        words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
     words += [] if out is None else [f"out={Path(out)}"]
     outcome = run_request(read_request(Arguments.split(words)))
     if outcome.problem:
@@ -43,7 +56,7 @@ def run(overrides: str | Sequence[str] = (), *, out: str | PathLike[str] | None 
 
 
 def run_request(request: Request) -> Outcome:
-    if request.options["data"]:
+    if request.options.data:
         raise InputError(
             "data= is for `simstudy reproduce`. To analyse a trial, use `simstudy fit`."
         )
@@ -55,7 +68,7 @@ def run_request(request: Request) -> Outcome:
 
 
 def check_options(request: Request) -> None:
-    shard, shards = request.options["shard"], request.options["shards"]
+    shard, shards = request.options.shard, request.options.shards
     if shard is not None and shard >= shards:
         raise InputError(
             f"shard={shard} does not exist: shards={shards} count from 0 to {shards - 1}."
@@ -65,7 +78,7 @@ def check_options(request: Request) -> None:
 
 def checked_plan(request: Request, run: Path | None = None) -> Plan:
     """The request's plan. It is an error if no setting is valid."""
-    plan = make_plan(request, usable_cores(request.options["workers"]), run)
+    plan = make_plan(request, usable_cores(request.options.workers), run)
     invalid, settings = plan.invalid, plan.settings
     if len(invalid) == len(settings):
         reason = invalid["reason"][0].as_py()
@@ -85,7 +98,7 @@ def open_run(request: Request, run: Path) -> Plan:
     """Plan the request, and record the plan in its folder."""
     earlier = earlier_manifest(run)
     plan = checked_plan(request, run)
-    manifest = command_manifest("run", request.arguments, run, request.options["replicates"])
+    manifest = command_manifest("run", request.arguments, run, request.options.replicates)
     manifest |= grid_manifest(request)
     manifest["plans"] = list(dict.fromkeys([plan.name, *earlier.get("plans", [])]))
     if not earlier:
@@ -99,12 +112,12 @@ def open_run(request: Request, run: Path) -> Plan:
 def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
     """Simulate what is missing. Unless this is one shard of many, summarise and report."""
     options = request.options
-    share = Share(options["replicates"], options["shards"], options["shard"])
+    share = Share(options.replicates, options.shards, options.shard)
 
     def simulate() -> Failures:
         if request.arguments.hydra:
             return launch(request, plans, share, out)
-        return simulate_missing(plans, share, usable_cores(options["workers"]))
+        return simulate_missing(plans, share, usable_cores(options.workers))
 
     for folder in plans:
         check_files(folder)
@@ -119,7 +132,7 @@ def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
     if gather(out, failures):  # damage inside a file shows only when its rows are read
         gather(out, failures := failures | simulate())
     problem, results = _problem(plans, failures), load(out)
-    return Outcome(results, draw_report(results) if options["report"] else None, problem)
+    return Outcome(results, draw_report(results) if options.report else None, problem)
 
 
 def draw_report(results: Results) -> Path:
@@ -142,6 +155,6 @@ def _problem(plans: dict[Path, Plan], failures: Failures) -> str | None:
     if not lines and not broken:
         return None
     return (
-        f"A model or a worker failed in {len(lines) + broken:,} setting(s), named above. "
+        f"A model, a method or a worker failed in {len(lines) + broken:,} setting(s), named above. "
         "The rest is stored, and the same command does only what is missing."
     )

@@ -9,10 +9,11 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from simstudy import ArrayModel, Curves, Design, InputError, Trial
-from simstudy.engine.fitting import Fits, fit_rows, rows_of, simulate_replicates
+from simstudy.engine.fitting import Fits, fit_trial
+from simstudy.engine.replicates import simulate_replicates
 from simstudy.engine.setting import Setting
 from simstudy.engine.streams import chain_states, drawn_trials
-from simstudy.estimation.failures import NO_CONVERGENCE, NO_SUCCESS, SINGULAR
+from simstudy.estimation.failures import NO_CONVERGENCE, NO_SUCCESS, REASONS, SINGULAR
 from simstudy.generative_models.gm0 import Independent
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
@@ -52,8 +53,7 @@ def kernel_failures(setting, replicates):
 def check_against_plain(setting, replicates):
     """Compare the engine with the plain estimator on the same trials; give the failure codes."""
     trials = [x for group in drawn_trials(setting, 1, 0, replicates) for x in group]
-    fits = [fit_rows(setting, rows_of(setting, trial), "emee") for trial in trials]
-    plain = Fits(*map(np.concatenate, zip(*fits, strict=True)))
+    plain = Fits.joined(fit_trial(setting, trial, 1, r) for r, trial in enumerate(trials))
     columns = simulate_replicates(setting, 1, 0, replicates)
     np.testing.assert_array_equal(columns["failure"], plain.failure)
     expected = {"statistic": plain.statistic[:, 0], "statistic_unadjusted": plain.statistic[:, 1]}
@@ -61,10 +61,9 @@ def check_against_plain(setting, replicates):
         expected[f"estimate_{j + 1}"] = plain.beta[:, j]
         expected[f"se_{j + 1}"], expected[f"se_unadjusted_{j + 1}"] = plain.se[:, :, j].T
     for name, values in expected.items():
-        values = np.where(plain.failure, np.nan, values)
         np.testing.assert_allclose(columns[name], values, rtol=1e-7, atol=1e-9, err_msg=name)
-    assert not columns["rejected"][plain.failure != 0].any()
-    return plain.failure
+    assert not columns["rejected"][plain.failure.astype(bool)].any()
+    return np.array([REASONS.index(reason) for reason in plain.failure])
 
 
 @pytest.mark.parametrize(
@@ -191,5 +190,5 @@ def test_a_model_that_draws_arrays_gets_the_plain_estimators_results(share):
 
 
 def test_a_model_that_draws_arrays_is_fitted_by_the_kernel(monkeypatch):
-    monkeypatch.setattr("simstudy.engine.fitting.ESTIMATORS", {})
+    monkeypatch.setattr("simstudy.engine.fitting.fit_trial", None)
     assert not simulate_replicates(setting_of(40, 12, Frail()), 1, 0, 30)["failure"].any()

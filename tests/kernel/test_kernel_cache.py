@@ -20,7 +20,7 @@ print("numba" in sys.modules)
 SIMULATE = """
 from simstudy import ChainModel
 from simstudy import Design
-from simstudy.engine.fitting import simulate_replicates
+from simstudy.engine.replicates import simulate_replicates
 from simstudy.engine.setting import Setting
 from simstudy.kernel.compiling import _SIGNATURES
 design = Design(30, (1, 1), ate=1.5, aspn=0.3)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from simstudy import ArrayModel, Design, Trial
-from simstudy.engine.fitting import simulate_replicates
+from simstudy.engine.replicates import simulate_replicates
 from simstudy.engine.setting import Setting
 from simstudy.engine.streams import chain_states, drawn_trials
 from simstudy.generative_models.gm0 import Independent
@@ -109,7 +109,7 @@ def test_seeds_and_settings_have_their_own_streams():
 # Stored runs are replayed from their seeds. If a test below fails, mend the code, not the digest.
 def pinned(model):
     setting = setting_of(model, 11)
-    vars(setting)["content"] = "0123456789abcdef"
+    vars(setting)["stream"] = "0123456789abcdef"
     return setting
 
 

@@ -1,0 +1,77 @@
+"""Check a user's model and methods on a setting, before any result rests on them."""
+
+import pickle
+from dataclasses import replace
+from itertools import chain
+
+import cloudpickle
+import numpy as np
+
+from ..kernel.warm_up import warm_up
+from ..methods.base import Method, TrialRows
+from ..methods.built_in import METHODS
+from ..methods.calling import Usable, attempt, each_warning_once, place_of
+from ..models.base import parts_of
+from ..models.contract import check_model
+from ..models.plugins import ModelError, users_code
+from ..models.released import BUILT_IN
+from .setting import Setting
+
+TRIES = 50  # a method that fails this many trials which EMEE-catA fits has failed them all
+MOST_TRIALS = 500
+
+
+def vet(setting: Setting) -> None:
+    """Raise `ModelError` with the first breach of a contract. Built-in parts cost nothing."""
+    if not all(type(part).__module__.startswith(BUILT_IN) for part in parts_of(setting.model)):
+        check_model(setting.model, setting.truth)
+    for method in setting.analysis.own_methods:
+        check_method(method, setting)
+
+
+def check_method(method: Method, setting: Setting) -> bool:
+    """The method can reach a worker, fits some trial, and fits it the same way twice.
+
+    False if the trials are too thin to tell.
+    """
+    with users_code(f"{type(method).__name__} cannot be sent to worker processes"):
+        pickle.loads(cloudpickle.dumps(method))
+    with each_warning_once():
+        if (found := _first_fit(method, setting)) is None:
+            return False
+        rows, first = found
+        again = attempt(method, rows)
+    if isinstance(again, str) or not _is_same(first, again):
+        raise ModelError(
+            f"{place_of(method)}: {type(method).__name__}.fit gives different results on the same "
+            "rows, so its runs could not be repeated. Take all randomness from rows.rng, and keep "
+            "no state between calls."
+        )
+    return True
+
+
+def _first_fit(method: Method, setting: Setting) -> tuple[TrialRows, Usable] | None:
+    """None if the design's trials are too thin for any method to be judged on them."""
+    warm_up()
+    from .rows import trial_rows  # these load numba
+    from .streams import drawn_trials
+
+    as_planned = replace(setting, analysis=replace(setting.analysis, numerator="average"))
+    fitted = as_planned if setting.analysis.numerator == "estimate" else setting
+    reasons: list[str] = []
+    draws = (drawn_trials(fitted, 0, r, r + 1) for r in range(MOST_TRIALS))
+    for r, (trial,) in enumerate(chain.from_iterable(draws)):
+        rows = trial_rows(fitted, trial, 0, r)
+        if not isinstance(found := attempt(method, rows), str):
+            return rows, found
+        if not isinstance(attempt(METHODS["emee_per_decision"], rows), str):
+            reasons.append(found)
+        if len(reasons) == TRIES:
+            name = type(method).__name__
+            raise ModelError(f"{name} failed on each of its first {TRIES} trials. {reasons[0]}")
+    return None
+
+
+def _is_same(one: Usable, other: Usable) -> bool:
+    pairs = (one.beta, other.beta), (one.variances, other.variances)
+    return one.df == other.df and all(np.allclose(a, b, rtol=1e-9, atol=1e-12) for a, b in pairs)

@@ -1,0 +1,41 @@
+"""`simstudy check`: the models and methods of a request, each held to its contract."""
+
+from collections.abc import Iterator, Sequence
+
+from ..config.arguments import Arguments
+from ..config.keys import METHODS_KEY
+from ..config.request import Request, read_request
+from ..engine.vetting import check_method
+from ..errors import InputError
+from ..models.contract import TRIAL_DESIGN, check_model
+
+
+def read_check(words: Sequence[str]) -> Request:
+    arguments = Arguments.split(words)
+    if not arguments.overrides.keys() & {"design", "study", "design.aa"}:
+        arguments.overrides["design.aa"] = str(TRIAL_DESIGN.aa)
+    return read_request(arguments)
+
+
+def check(request: Request) -> Iterator[str]:
+    """A finding for each part that passes. The first that does not raises `InputError`."""
+    named = {*request.given, *(key for layer in request.layers for key in layer.values)}
+    if not named & {"model", METHODS_KEY}:
+        raise InputError(
+            "Name the model to check, as in `simstudy check model=mine.py`, "
+            "or the method, as in analysis.methods=[mine.py]."
+        )
+    for setting in (values.setting() for values in request.settings()):
+        if "model" in named:
+            marginals = check_model(setting.model, setting.truth)
+            yield f"{setting.model!r} keeps the contract.\n  It has {marginals}."
+        if METHODS_KEY in named:
+            setting.check()
+            analysis = setting.analysis
+            for name, method in zip(analysis.method_names, analysis.estimators, strict=True):
+                if not check_method(method, setting):
+                    raise InputError(
+                        f"{name} cannot be checked, as this design's trials have too few "
+                        "successes to fit. Raise n or design.aspn."
+                    )
+                yield f"{name} keeps the contract."

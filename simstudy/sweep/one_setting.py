@@ -1,0 +1,177 @@
+"""`simulate` and `draw`: one setting from Python, with no config and no files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..engine.analysis import Analysis
+from ..engine.in_memory import Job, Rate, all_replicates
+from ..engine.keywords import SEED, checked_setting, counted
+from ..engine.prediction import predict
+from ..engine.replicates import Columns
+from ..engine.rows import assigned_probability
+from ..engine.setting import Setting
+from ..engine.streams import drawn_trials
+from ..engine.variables import variables_of
+from ..estimation.windows import along_last_axis, any_event
+from ..kernel.warm_up import warm_up
+from ..methods.base import Method
+from ..models.base import Model, Trial
+from ..models.marginals import Marginals
+from ..planning.design import Design
+from ..planning.values import whole_number
+
+Methods = Sequence[str | Method | type[Method]] | str | Method | type[Method]
+Terms = str | Sequence[str] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """The result of `simulate`. Its names are those of a stored run's summary."""
+
+    n: int
+    replicates: int
+    failed: int
+    rejection_rate: float
+    rejection_rate_unadjusted: float
+    mcse: float
+    predicted_power: float
+    marginals: Marginals
+    _setting: Setting = field(kw_only=True)
+    _columns: Columns = field(kw_only=True)
+
+    def table(self) -> pd.DataFrame:
+        """A row a replicate and method: statistics, estimates, standard errors, and any failure."""
+        columns = {name: x for name, x in self._columns.items() if name != "method"}
+        methods = np.array(self._setting.analysis.method_names)[self._columns["method"]]
+        return pd.DataFrame(columns | {"failure": list(columns["failure"]), "method": methods})
+
+    def __repr__(self) -> str:
+        return (
+            f"n = {self.n}, {self.replicates:,} replicates, {self.failed:,} failed fits\n"
+            f"Rejection rate {self.rejection_rate:.3f} (Monte Carlo SE {self.mcse:.4f}); "
+            f"unadjusted {self.rejection_rate_unadjusted:.3f}; "
+            f"predicted {self.predicted_power:.3f}\n"
+            f"The model has {self.marginals}"
+        )
+
+
+def simulate(
+    design: Design,
+    model: Model | type[Model] | None = None,
+    *,
+    n: int | None = None,
+    truth: Design | None = None,
+    knows: str = "nothing",
+    hypothesis: str = "alternative",
+    significance: float = 0.05,
+    power: float = 0.8,
+    replicates: int = 1000,
+    seed: int = SEED,
+    workers: int | None = None,
+    methods: Methods = ("emee",),
+    moderators: Terms = None,
+    controls: Terms = None,
+    numerator: str = "randomization",
+    window: int = 1,
+    tests: Sequence[object] | str = (),
+    multiplicity: str = "none",
+) -> Simulation:
+    """Simulate trials under `model` (GM-0 by default), sized and analysed as `design` assumes.
+
+    The data follow `truth` if it is given. From `methods` on, the keywords are the `analysis`
+    keys. The replicates are those that `simstudy run` stores for the same setting and seed.
+    """
+    analysis = Analysis.of(
+        methods=methods,
+        moderators=moderators,
+        controls=controls,
+        numerator=numerator,
+        window=window,
+        tests=tests,
+        multiplicity=multiplicity,
+    )
+    setting = checked_setting(
+        design,
+        model,
+        analysis,
+        n=n,
+        truth=truth,
+        knows=knows,
+        hypothesis=hypothesis,
+        significance=significance,
+        power=power,
+    )
+    job = Job(setting, 0, counted("replicates", replicates, limits.REPLICATES))
+    workers = None if workers is None else counted("workers", workers, limits.WORKERS)
+    columns = all_replicates(job, whole_number("seed", seed), workers)
+    rate = Rate.of(columns)
+    unadjusted = columns["rejected_unadjusted"][columns["method"] == 0]
+    return Simulation(
+        n=setting.n,
+        replicates=rate.replicates,
+        failed=rate.failed,
+        rejection_rate=rate.value,
+        rejection_rate_unadjusted=float(unadjusted.mean()),
+        mcse=rate.mcse,
+        predicted_power=predict(setting).power,
+        marginals=setting.law.marginals,
+        _setting=setting,
+        _columns=columns,
+    )
+
+
+def draw(
+    design: Design,
+    model: Model | type[Model] | None = None,
+    *,
+    n: int | None = None,
+    seed: int = SEED,
+    replicate: int = 0,
+    truth: Design | None = None,
+    knows: str = "nothing",
+    hypothesis: str = "alternative",
+    significance: float = 0.05,
+    power: float = 0.8,
+    **analysis: object,
+) -> pd.DataFrame:
+    """The trial behind one replicate of `simulate` with the same arguments, as `emee` takes it."""
+    setting = checked_setting(
+        design,
+        model,
+        Analysis.of(**analysis),
+        n=n,
+        truth=truth,
+        knows=knows,
+        hypothesis=hypothesis,
+        significance=significance,
+        power=power,
+    )
+    replicate = counted("replicate", replicate, limits.REPLICATES, least=0)
+    return as_frame(setting, one_trial(setting, whole_number("seed", seed), replicate))
+
+
+def one_trial(setting: Setting, seed: int, replicate: int) -> Trial:
+    warm_up()
+    (trial,) = next(drawn_trials(setting, seed, replicate, replicate + 1))
+    return trial
+
+
+def as_frame(setting: Setting, trial: Trial) -> pd.DataFrame:
+    """A row a person and decision point. `outcome` is one point's event, or NaN if missing."""
+    person, t = np.indices(trial.arm.shape)
+    event, window = variables_of(trial)["outcome"], setting.analysis.window
+    columns = {"id": person + 1, "time": t + 1, "available": trial.available.astype(int)}
+    columns["arm"] = trial.arm.astype(int)
+    columns["outcome"] = event if np.isnan(event).any() else event.astype(int)
+    columns["probability"] = assigned_probability(setting, trial)
+    if window > 1:
+        columns["window_outcome"] = any_event(event, window, along_last_axis)
+    schedule = setting.working_curves.randomization
+    if trial.probability is None and np.ptp(schedule, axis=0).any():
+        columns |= {f"probability_{arm}": p[t] for arm, p in enumerate(schedule.T)}
+    columns |= {name: x for name, x in trial.covariates.items() if name not in columns}
+    return pd.DataFrame({name: np.ravel(array) for name, array in columns.items()})
