@@ -2,10 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import cache
-from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, RangeSweep, Sweep
@@ -17,7 +16,7 @@ from .expressions import Expression
 from .keys import FORMULA_KEYS, METHODS_KEY
 
 
-def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -> list[Any]:
+def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -> Sequence[object]:
     """One value, or those of `a,b`, `choice()`, `range()` or `glob()` over the key's `options`."""
     text = text.strip()
     if key in (METHODS_KEY, *FORMULA_KEYS) and "${" not in text:
@@ -75,7 +74,7 @@ def _parser() -> OverridesParser:
     return OverridesParser.create()
 
 
-def _listed(key: str, value: Any, options: Callable[[], list[str]]) -> list[Any]:
+def _listed(key: str, value: object, options: Callable[[], list[str]]) -> Sequence[object]:
     if isinstance(value, RangeSweep):
         return _range(key, value)
     if isinstance(value, ChoiceSweep):
@@ -89,7 +88,7 @@ def _listed(key: str, value: Any, options: Callable[[], list[str]]) -> list[Any]
     return [_plain(value)]
 
 
-def _range(key: str, sweep: RangeSweep) -> list[Any]:
+def _range(key: str, sweep: RangeSweep) -> Sequence[object]:
     """Counted before it is built, and stepped in decimal so that it passes exactly through 0."""
     start, stop, step = (Decimal(str(x)) for x in (sweep.start, sweep.stop, sweep.step))
     if not step or not all(x.is_finite() for x in (start, stop, step)):
@@ -100,7 +99,7 @@ def _range(key: str, sweep: RangeSweep) -> list[Any]:
     return [kind(start + i * step) for i in range(count)]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, dict):

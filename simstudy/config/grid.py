@@ -2,18 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-GridPoint = dict[str, Any]
+GridPoint = dict[str, object]
 
 
 @dataclass(frozen=True)
 class Factor:
     key: str
-    values: list[Any]
+    values: Sequence[object]
     folders: tuple[Path, ...] = ()  # where the files that it names are looked for
 
 
@@ -83,7 +82,7 @@ def optional_keys(grid: Grid) -> set[str]:
     return {factor.key for factor in factors(grid)} - _sure_keys(grid)
 
 
-def outline(grid: Grid) -> Any:
+def outline(grid: Grid) -> list[object]:
     """The grid as plain lists, less empty parts and the folders of its files."""
     if isinstance(grid, Factor):
         return [grid.key, grid.values]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import yaml
 from hydra import version
@@ -16,18 +16,21 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from ..engine.analysis import as_list
 from ..errors import InputError, suggestion
 from ..models import notebook
 from ..models.base import parameter_names
 from ..models.plugins import file_of, load_plugin
 from ..planning.design import READERS as DESIGN_READERS
-from ..planning.values import anything
+from ..planning.values import Value, anything
+from .expressions import Expression
 from .keys import TARGETS, flatten, read_value
 from .tree import conf_folder
 from .user_files import find_file, read_yaml
 
 _OWN_KEYS = {"design": tuple(DESIGN_READERS), "violation": ("size", "label")}
 YAML = (".yaml", ".yml")
+Given: TypeAlias = "Value | Expression | Layer"  # what a key holds until its setting is resolved
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class Layer:
     """One option of a group, and the keys that it sets."""
 
     name: str
-    values: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, Given] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     source: str = ""
 
@@ -57,7 +60,7 @@ class Groups:
         return Hydra("simstudy", ConfigLoaderImpl(search_path))
 
     @cached_property
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> dict[str, object]:
         return self._compose("config", [])
 
     def files(self, group: str) -> dict[str, Path]:
@@ -78,7 +81,7 @@ class Groups:
             raise InputError(f"There is no {group} {option}. {hint or suggestion(option, named)}")
         return named.get(option) or next(named[x] for x in named if x.lower() == option.lower())
 
-    def layer(self, group: str, option: Any, folders: tuple[Path, ...] = ()) -> Layer:
+    def layer(self, group: str, option: object, folders: tuple[Path, ...] = ()) -> Layer:
         name = "+".join(map(str, option)) if isinstance(option, list) else str(option)
         if (group, name, folders) not in self._layers:
             load = self._models if group == "model" else self._option
@@ -102,9 +105,10 @@ class Groups:
         except InputError as error:
             raise type(error)(f"{path.name}: {error}") from None
         label = values.pop("violation.label", None)
-        return Layer(name, values, {f"violation.size:{name}": label} if label else {}, path.name)
+        labels = {f"violation.size:{name}": str(label)} if label else {}
+        return Layer(name, values, labels, path.name)
 
-    def read(self, key: str, value: Any, folders: tuple[Path, ...]) -> Any:
+    def read(self, key: str, value: object, folders: tuple[Path, ...]) -> Given:
         """A key's value in its own type; for a group, the layer that it names."""
         if self.files(key):
             return self.layer(key, value, folders)
@@ -121,22 +125,24 @@ class Groups:
             else self._option(group, part, folders)
             for part in ([name] if is_one_file else name.split("+"))
         ]
-        values: dict[str, Any] = {TARGETS: ()}
+        targets: tuple[str, ...] = ()
+        values: dict[str, Given] = {TARGETS: targets}
         labels: dict[str, str] = {}
         for part in parts:
             if TARGETS not in part.values:
                 raise InputError(f"{part.source} must name its model, as `_target_: my_model.py`.")
-            plugin = load_plugin(part.values[TARGETS][0])
+            targets += tuple(map(str, as_list(part.values[TARGETS])))
+            plugin = load_plugin(targets[-1])
             kind, example = plugin.kind, plugin.example
             own = {f"model.{x}": getattr(example, x, None) for x in parameter_names(kind)}
             for key in part.values.keys() - own.keys() - {TARGETS}:
                 raise InputError(f"{part.source}: no parameter {key}. {suggestion(key, own)}")
-            targets = {TARGETS: values[TARGETS] + part.values[TARGETS]}
-            values |= {key: anything(key, x) for key, x in own.items()} | part.values | targets
+            values |= {key: anything(key, x) for key, x in own.items()}
+            values |= part.values | {TARGETS: targets}
             labels |= {f"model.{key}": str(label) for key, label in kind.labels.items()}
         return Layer("+".join(part.name for part in parts), values, labels)
 
-    def _compose(self, config: str | None, overrides: list[str]) -> dict[str, Any]:
+    def _compose(self, config: str | None, overrides: list[str]) -> dict[str, object]:
         try:
             composed = self.hydra.config_loader.load_configuration(config, overrides, RunMode.RUN)
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:

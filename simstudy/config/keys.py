@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from .. import limits
 from ..engine.analysis import READERS as ANALYSIS_READERS
@@ -21,7 +20,7 @@ from .expressions import Expression
 from .user_files import find_file, read_numbers
 from .vocabulary import translation
 
-Reader = Callable[[str, object], Any]
+Reader = Callable[[str, object], Value]
 GROUPS = ("violation", "model", "design")  # a later one wins a key that both set
 DESIGN_ALONE = ("decision_points", "points_per_day", "randomization", "contrast")
 TARGETS, METHODS_KEY = "model._target_", "analysis.methods"
@@ -78,7 +77,12 @@ RUN_KEYS: dict[str, Reader] = {
     "data": _optional(_text),
     "check": values.flag,
 }
-_READERS = SETTING_KEYS | RUN_KEYS | {"violation.label": _text, TARGETS: _names}
+_READERS: dict[str, Reader] = {
+    **SETTING_KEYS,
+    **RUN_KEYS,
+    "violation.label": _text,
+    TARGETS: _names,
+}
 
 
 def canonical(key: object) -> str:
@@ -138,8 +142,9 @@ def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Valu
     is_table = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt"))
     if is_table and key.startswith(("design.", "truth.", "working.")):
         value = read_numbers(find_file(str(value), folders))
-    read = values.number if element_of(key, SETTING_KEYS) else _READERS.get(key, values.anything)
-    return read(key, value)
+    if element_of(key, SETTING_KEYS):
+        return values.number(key, value)
+    return _READERS.get(key, values.anything)(key, value)
 
 
 def _method(name: str, folders: tuple[Path, ...]) -> str:

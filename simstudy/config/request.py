@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from .. import limits
 from ..engine.analysis import as_list
@@ -30,7 +29,7 @@ from .keys import (
 )
 from .options import RunOptions, is_option
 from .resolve import merge_layers, resolve
-from .study import Study, load_study
+from .study import About, Study, load_study
 from .values import SettingValues
 
 
@@ -40,7 +39,7 @@ class Request:
     groups: Groups
     grid: Grid
     defaults: GridPoint
-    study: dict[str, Any]  # its name and descriptive keys; empty without one
+    study: About  # empty without one
 
     def settings(self) -> Iterator[SettingValues]:
         thinned = Product((self.grid,), self.options.thin)
@@ -51,9 +50,9 @@ class Request:
         return RunOptions.among(merge_layers(self.defaults, next(grids.points(self.grid))))
 
     @cached_property
-    def given(self) -> dict[str, list[Any]]:
+    def given(self) -> dict[str, list[object]]:
         """Each key that is not left at its default, with its distinct values."""
-        found: dict[str, dict[Any, None]] = {}
+        found: dict[str, dict[object, None]] = {}
         for factor in grids.factors(self.grid):
             found.setdefault(factor.key, {}).update(dict.fromkeys(factor.values))
         return {key: list(values) for key, values in found.items()}
@@ -65,10 +64,15 @@ class Request:
         found = [x for values in chosen.values() for x in values if isinstance(x, Layer)]
         return found + [x for layer in found for x in layer.values.values() if isinstance(x, Layer)]
 
+    def targets(self, key: str) -> list[str]:
+        """Every model or method that some setting names under `key`."""
+        named = [*(x.values.get(key, ()) for x in self.layers), *self.given.get(key, ())]
+        return list(dict.fromkeys(str(target) for x in named for target in as_list(x)))
+
     @property
     def labels(self) -> dict[str, str]:
         own = {key: label for layer in self.layers for key, label in layer.labels.items()}
-        return own | {str(key): str(x) for key, x in self.study.get("labels", {}).items()}
+        return own | self.study.get("labels", {})
 
     @property
     def factors(self) -> list[str]:
@@ -111,7 +115,7 @@ def read_request(
         return Factor(factor.key, [reader(factor.key, x, factor.folders) for x in factor.values])
 
     base = {key: value for key, value in groups.defaults.items() if key != "study"}
-    defaults = {key: groups.read(key, value, ()) for key, value in base.items()}
+    defaults: GridPoint = {key: groups.read(key, value, ()) for key, value in base.items()}
     request = Request(arguments, groups, grids.rebuild(grid, read), defaults, study.about)
     _check(request, own_keys)
     return request
@@ -126,7 +130,7 @@ def _factors(groups: Groups, key: str, text: str) -> list[Factor]:
     return [Factor(key, values)]
 
 
-def _study(groups: Groups, names: list[Any]) -> Study:
+def _study(groups: Groups, names: list[object]) -> Study:
     studies = [load_study(groups, str(name)) for name in names if name not in (None, "none")]
     if len(studies) < 2:
         return studies[0] if studies else Study()
@@ -186,7 +190,7 @@ def _check_brackets(request: Request) -> None:
             )
 
 
-def _check_type(key: str, default: Any, values: list[Any]) -> None:
+def _check_type(key: str, default: object, values: list[object]) -> None:
     for value in values:
         if isinstance(default, bool) and not isinstance(value, bool | Expression):
             raise InputError(f"{key} must be true or false, not {show(value)}.")

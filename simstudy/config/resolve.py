@@ -1,13 +1,14 @@
 """From a point of the grid to every value of a setting."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from ..arrays import Floats
 from ..engine.setting import Setting
 from ..errors import InputError
-from ..planning.values import show
+from ..planning.values import Value, show
 from .expressions import Expression
 from .grid import GridPoint
 from .groups import Layer
@@ -31,10 +32,11 @@ def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
 
 def resolve(given: GridPoint) -> SettingValues:
     """Work out copies, elements and expressions. Keys that this model lacks are left out."""
-    model, violation = given["model"], given["violation"]
+    layers = {group: x for group in reversed(GROUPS) if isinstance(x := given.get(group), Layer)}
+    model, violation = layers["model"], layers["violation"]
     own = [*model.values, *SETTING_KEYS, *(key for key in given if key.startswith("factor."))]
     resolver = _Resolver(given, dict.fromkeys(own))
-    values = {group: given[group].name for group in reversed(GROUPS) if given.get(group)}
+    values: dict[str, Value] = {group: layer.name for group, layer in layers.items()}
     values |= {key: resolver.value(key) for key in own}
     if "violation.size" not in violation.values:
         values["violation.size"] = None
@@ -49,12 +51,12 @@ def resolve(given: GridPoint) -> SettingValues:
 class _Resolver:
     def __init__(self, given: GridPoint, known: Mapping[str, None]) -> None:
         self.given, self.known = given, known
-        self.done: dict[str, Any] = {}
+        self.done: dict[str, Value] = {}
         self.started: set[str] = set()
         self.referenced: set[str] = set()
         self.elements = {key: at for key in given if (at := element_of(key, known))}
 
-    def value(self, key: str) -> Any:
+    def value(self, key: str) -> Value:
         if key not in self.done:
             if key in self.started:
                 raise InputError(f"{key} is defined through itself. Break the circle of ${{…}}.")
@@ -62,18 +64,16 @@ class _Resolver:
             self.done[key] = self._with_elements(key, self._whole(key))
         return self.done[key]
 
-    def _whole(self, key: str) -> Any:
+    def _whole(self, key: str) -> Value:
         side, _, name = key.partition(".")
         if key not in self.given and side in ("truth", "working"):
             return self.value(f"design.{name}")
         value = self.given.get(key)
-        return (
-            read_value(key, value.evaluate(self._lookup))
-            if isinstance(value, Expression)
-            else value
-        )
+        if isinstance(value, Expression):
+            value = read_value(key, value.evaluate(self._lookup))
+        return cast(Value, value)
 
-    def _lookup(self, key: str) -> Any:
+    def _lookup(self, key: str) -> object:
         self.referenced.add(key)
         if at := element_of(key, self.known):
             return _indexable(key, self.value(at[0]), at[1])[..., at[1]].tolist()
@@ -81,23 +81,23 @@ class _Resolver:
             raise InputError(f"${{{key}}} has no value in some settings. Give it one in all.")
         return self.value(key)
 
-    def _with_elements(self, key: str, whole: Any) -> Any:
+    def _with_elements(self, key: str, whole: Value) -> Value:
         for element, (base, index) in self.elements.items():
             if base == key:
                 array, value = _indexable(element, whole, index), self.given[element]
-                array[..., index] = (
-                    value.evaluate(self._lookup) if isinstance(value, Expression) else value
-                )
-                whole = read_value(key, array.tolist())
+                if isinstance(value, Expression):
+                    value = value.evaluate(self._lookup)
+                array[..., index] = np.asarray(value)
+                whole = cast(Value, read_value(key, array.tolist()))
         return whole
 
 
-def _indexable(key: str, whole: Any, index: int) -> Any:
+def _indexable(key: str, whole: Value, index: int) -> Floats:
     array = np.array(whole)
     if array.dtype != float or not array.ndim or index >= array.shape[-1]:
         raise InputError(f"{key} is no element of {show(whole)[:60]}. Set the whole list first.")
     return array
 
 
-def build_setting(values: Mapping[str, Any]) -> Setting:
+def build_setting(values: Mapping[str, object]) -> Setting:
     return SettingValues.stored(values).setting()

@@ -61,7 +61,9 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
 
 
 def _has_own_model(request: Request) -> bool:
-    return not all(x.startswith(BUILT_IN) for x in _targets(request)) or bool(_methods(request))
+    return not all(x.startswith(BUILT_IN) for x in request.targets(TARGETS)) or bool(
+        _methods(request)
+    )
 
 
 def _sized_chunks(
@@ -109,20 +111,14 @@ def _settings_table(
 
 def _name(request: Request) -> str:
     """A digest of all that a plan follows from."""
-    code = [load_plugin(target).code for target in _targets(request)]
+    code = [load_plugin(target).code for target in request.targets(TARGETS)]
     code += [load_plugin(target, Method).code for target in _methods(request)]
     return digest([request.fingerprint(), code, _library_code()])
 
 
-def _targets(request: Request) -> list[str]:
-    return [target for layer in request.layers for target in layer.values.get(TARGETS, ())]
-
-
 def _methods(request: Request) -> list[str]:
     """The targets of the user's methods."""
-    lists = [layer.values[METHODS_KEY] for layer in request.layers if METHODS_KEY in layer.values]
-    lists += request.given.get(METHODS_KEY, [])
-    return [target for methods in lists for target in methods if target not in METHODS]
+    return [target for target in request.targets(METHODS_KEY) if target not in METHODS]
 
 
 @cache
