@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..estimation.failures import FitFailure
-from ..models.plugins import describe_exception
+from ..models.plugins import describe_exception, source_of
 from .base import Estimate, Method, TrialRows
 from .built_in import Sandwich
 
@@ -52,7 +52,8 @@ def place_of(method: Method) -> str:
     code = getattr(method.fit, "__code__", None)
     if code is None or code is Method.fit.__code__:
         return type(method).__name__
-    return f"{Path(code.co_filename).name}, line {code.co_firstlineno}"
+    file = source_of(code, getattr(method.fit, "__globals__", {}))
+    return f"{Path(file).name}, line {code.co_firstlineno}"
 
 
 @contextmanager

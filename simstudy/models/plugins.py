@@ -12,7 +12,7 @@ from functools import cache, lru_cache, reduce
 from importlib.util import decode_source
 from operator import add
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -55,13 +55,20 @@ def describe_exception(error: BaseException, what: object, whole_path: bool = Tr
     """The exception on one line, at the last line of the user's that it passed, or at `what`."""
     if isinstance(error, SyntaxError):
         return f"{error.filename}, line {error.lineno}: {error.msg}."
-    lines = [(x.f_code.co_filename, line) for x, line in traceback.walk_tb(error.__traceback__)]
+    frames = traceback.walk_tb(error.__traceback__)
+    lines = [(source_of(frame.f_code, frame.f_globals), line) for frame, line in frames]
     own = [(file, line) for file, line in lines if not _is_library(file)]
     place = str(what)
     if own:
         file, line = own[-1]
         place = f"{file if whole_path else Path(file).name}, line {line}"
     return f"{place}: {' '.join(f'{type(error).__name__}: {error}'.split())}"
+
+
+def source_of(code: CodeType, names: Mapping[str, object]) -> str:
+    """The file of some code. cloudpickle blanks it from 3.1.3 on, but keeps the module's own."""
+    is_blank = code.co_filename == "<dynamic-code>"
+    return str(names.get("__file__") or "<notebook>") if is_blank else code.co_filename
 
 
 def load_plugin(target: str, base: type = Model) -> Plugin:
