@@ -4,7 +4,6 @@ import pickle
 from dataclasses import replace
 from itertools import chain
 
-import cloudpickle
 import numpy as np
 
 from ..kernel.warm_up import warm_up
@@ -13,6 +12,7 @@ from ..methods.built_in import METHODS
 from ..methods.calling import Usable, attempt, each_warning_once, place_of
 from ..models.base import parts_of
 from ..models.contract import check_model
+from ..models.notebook import pickled
 from ..models.plugins import ModelError, users_code
 from ..models.released import BUILT_IN
 from .setting import Setting
@@ -35,7 +35,7 @@ def check_method(method: Method, setting: Setting) -> bool:
     False if the trials are too thin to tell.
     """
     with users_code(f"{type(method).__name__} cannot be sent to worker processes"):
-        pickle.loads(cloudpickle.dumps(method))
+        pickle.loads(pickled(method))
     with each_warning_once():
         if (found := _first_fit(method, setting)) is None:
             return False

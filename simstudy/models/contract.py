@@ -9,7 +9,6 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from ..arrays import Floats
@@ -20,6 +19,7 @@ from .base import ArrayModel, ChainModel, Model, Trial, as_model, parts_of
 from .chain import build_chain
 from .drawing import draw_pilot, draw_trial
 from .marginals import Marginals
+from .notebook import pickled
 from .plugins import ModelError, users_code
 
 # Availability below 1, or treatment while unavailable could never show.
@@ -45,7 +45,7 @@ def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Ma
     else:
         marginals = _check_draws(model, curves)
     with users_code(f"{type(model).__name__} cannot be sent to worker processes"):
-        pickle.loads(cloudpickle.dumps(model))
+        pickle.loads(pickled(model))
     return marginals
 
 

@@ -23,8 +23,19 @@ def save(thing: object, folder: Path) -> Path:
         code = hashlib.sha256(stream.getvalue()).hexdigest()[:16]
     kind = thing if isinstance(thing, type) else type(thing)
     path = folder / code / f"{kind.__name__}{SUFFIX}"
-    write_file(path, cloudpickle.dumps((thing, code)))
+    write_file(path, pickled((thing, code)))
     return path
+
+
+def pickled(thing: object) -> bytes:
+    """Bytes that load as a copy.
+
+    Loading cloudpickle's own would rewrite a notebook's class in place, with a snapshot of the
+    notebook's names, and the class would then miss every later edit to them.
+    """
+    with io.BytesIO() as stream:
+        _Copier(stream).dump(thing)
+        return stream.getvalue()
 
 
 def load(path: Path) -> tuple[object, str]:
@@ -33,6 +44,15 @@ def load(path: Path) -> tuple[object, str]:
 
 
 _loads = lru_cache(maxsize=32)(pickle.loads)
+
+
+class _Copier(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        reduced = super().reducer_override(thing)
+        if reduced is NotImplemented or reduced[0].__name__ != "_make_skeleton_class":
+            return reduced
+        make, (*definition, _tracking_id, extra), *rest = reduced
+        return make, (*definition, None, extra), *rest
 
 
 class _Fingerprinter(cloudpickle.Pickler):
