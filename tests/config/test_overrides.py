@@ -1,5 +1,6 @@
 """Overrides and study files: the grids that they give, and the mistakes that they are told of."""
 
+import numpy as np
 import pytest
 import yaml
 
@@ -49,6 +50,23 @@ def test_a_config_dir_adds_options_to_the_groups(tmp_path):
     assert column("truth.aspn", "--config-dir", "conf", "design=pilot,drink_less") == [0.11, 0.036]
 
 
+@pytest.mark.parametrize(
+    "size", ["size: 1.5", "violation: {size: 1.5}", "# @package _global_\nviolation: {size: 1.5}"]
+)
+@pytest.mark.parametrize("name", ["mine", "conf/violation/mine.yaml"])
+def test_a_violation_file_needs_no_package_line(size, name, tmp_path):
+    (folder := tmp_path / "conf" / "violation").mkdir(parents=True)
+    text = f"{size}\nworking:\n  aspn: ${{truth.aspn}} * ${{violation.size}}\n"
+    (folder / "mine.yaml").write_text(text)
+    assert column("working.aspn", "--config-dir", "conf", f"violation={name}") == [0.3]
+
+
+def test_a_tied_value_does_not_rest_on_the_processors_exp(monkeypatch):
+    words = "factor.b=0.1,0.35", "design.aspn=0.1*exp(${factor.b})"
+    monkeypatch.setattr(np, "exp", None)
+    assert column("truth.aspn", *words) == [0.11051709180756, 0.14190675485933]
+
+
 def test_cfg_job_prints_the_config_and_runs_nothing(cli, tmp_path):
     printed = yaml.safe_load(cli("run", "model=gm_sc", "design.aspn=0.3", "--cfg", "job").stdout)
     assert printed["design"]["aspn"] == 0.3 and printed["model"]["lag_effect"] == 0.2
@@ -61,6 +79,16 @@ def test_cfg_job_prints_the_config_and_runs_nothing(cli, tmp_path):
         ("design.aspm=0.2", "Did you mean design.aspn"),
         ("aspn=0.2", "Did you mean design.aspn"),
         ("replicate=5", "Did you mean replicates"),
+        ("alpha=0.01", "Did you mean significance"),
+        ("sig.level=0.01", "Did you mean significance"),
+        ("nsim=500", "Did you mean replicates"),
+        ("design.T=40", "Did you mean design.decision_points"),
+        ("availability=0.7", "Did you mean design.aa"),
+        ("design.availability=0.7", "Did you mean design.aa"),
+        ("model=gm_sc nu1=0.1", "Did you mean model.lag_effect"),
+        ("odds.ratio=1.5", "not odds ratios"),
+        ("design.ate=1.2,1.6", r"in brackets: design.ate=\[1.2,1.6]"),
+        ("design.randomization=0.4,0.3,0.3", r"design.randomization=\[0.4,0.3,0.3]"),
         ("model=gm_cs", "Did you mean gm_sc"),
         ("model.lag_effect=0.1", "not a parameter"),
         ("study=allhold", "Did you mean all_hold"),
