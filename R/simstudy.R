@@ -40,7 +40,8 @@ simstudy_fit <- function(data, ...) {
 
 .simstudy_keys <- function(given) {
   unlist(Map(function(key, value) {
-    swept <- if (is.list(value) && !is.data.frame(value)) value else list(value)
+    is_swept <- (is.list(value) && !is.data.frame(value)) || key == "model"
+    swept <- if (is_swept) as.list(value) else list(value)
     paste0(key, "=", paste(vapply(swept, .simstudy_text, ""), collapse = ","))
   }, .simstudy_names(given), given), use.names = FALSE)
 }
@@ -51,6 +52,7 @@ simstudy_fit <- function(data, ...) {
     if (isTRUE(value)) return(flag)
     is_listed <- is.atomic(value) && !is.matrix(value)
     text <- vapply(if (is_listed) as.list(value) else list(value), .simstudy_text, "")
+    if (is_listed && !is.null(names(value))) text <- paste0(names(value), "=", text)
     paste0(flag, "=", paste(text, collapse = ","))
   }, paste0("--", chartr("_.", "--", .simstudy_names(given))), given), use.names = FALSE)
 }

@@ -144,7 +144,23 @@ def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Valu
         value = read_numbers(find_file(str(value), folders))
     if element_of(key, SETTING_KEYS):
         return values.number(key, value)
-    return _READERS.get(key, values.anything)(key, value)
+    read = _READERS.get(key, values.anything)
+    try:
+        return read(key, value)
+    except InputError:
+        if key in SETTING_KEYS and isinstance(value, list) and _each_reads(read, key, value):
+            swept = ",".join(map(values.show, value))
+            raise InputError(
+                f"{key} takes one value. For a sweep, leave out the brackets: {key}={swept}"
+            ) from None
+        raise
+
+
+def _each_reads(read: Reader, key: str, items: list[object]) -> bool:
+    try:
+        return bool(items) and not any(isinstance(read(key, item), tuple) for item in items)
+    except InputError:
+        return False
 
 
 def _method(name: str, folders: tuple[Path, ...]) -> str:

@@ -89,6 +89,8 @@ def test_cfg_job_prints_the_config_and_runs_nothing(cli, tmp_path):
         ("odds.ratio=1.5", "not odds ratios"),
         ("design.ate=1.2,1.6", r"in brackets: design.ate=\[1.2,1.6]"),
         ("design.randomization=0.4,0.3,0.3", r"design.randomization=\[0.4,0.3,0.3]"),
+        ("n=[50,100]", "leave out the brackets: n=50,100"),
+        ("hypothesis=[alternative,no_effect]", "leave out the brackets"),
         ("model=gm_cs", "Did you mean gm_sc"),
         ("model.lag_effect=0.1", "not a parameter"),
         ("study=allhold", "Did you mean all_hold"),
