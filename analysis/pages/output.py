@@ -27,7 +27,9 @@ class Output:
             return None
         png = style.save(drawing.figure, self.folder / "figures", name)
         caption = f"{plot.spec.caption or _subject(plot)} {drawing.caption}"
-        return Picture(png, as_html(f"{caption} (figures/{name}.pdf)"))
+        return Picture(
+            png, as_html(f"{caption} (figures/{name}.pdf)"), style.words_in(drawing.figure)
+        )
 
     def table(self, name: str, frame: pd.DataFrame, caption: str, **options: Any) -> Table:
         """Headings may hold symbols. `options` are those of `Table`."""

@@ -1,18 +1,21 @@
 """A self-contained HTML page of sections, each holding text, tables and figures.
 
-Every string is escaped, unless it is `Markup` such as `symbols.as_html` returns.
+Every string is escaped, unless it is `Markup` such as `symbols.as_html` returns. A term of
+the glossary is defined beside the first block that uses it.
 """
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
 
 from simstudy.atomic import write_file
+
+from .glossary import terms_in
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Code:
 class Picture:
     png: bytes  # from `style.render` or `style.save`
     caption: str = ""
+    words: str = ""  # those in the figure, from `style.words_in`, for the glossary
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +54,33 @@ class Section:
     blocks: Sequence["Block"]
 
 
-Block = str | Note | Code | Picture | Table | Section
+@dataclass(frozen=True)
+class Definitions:
+    meanings: Mapping[str, str]
+
+
+Block = str | Note | Code | Picture | Table | Section | Definitions
 
 
 def render_page(title: str, blocks: Sequence[Block], subtitle: str = "") -> str:
     """A page with more than four sections opens with a list of them."""
+    at_the_top = terms_in(f"{title} {subtitle}")
+    shown = [Definitions(at_the_top), *_with_definitions(blocks, set(at_the_top))]
+    return _template("page.html").render(title=title, subtitle=subtitle, blocks=shown)
+
+
+def render_fragment(blocks: Sequence[Block]) -> str:
+    """The blocks alone, to stand in someone else's page."""
+    return _template("fragment.html").render(blocks=blocks)
+
+
+def write_page(path: Path, title: str, blocks: Sequence[Block], subtitle: str = "") -> Path:
+    write_file(path, render_page(title, blocks, subtitle))
+    return path
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -68,17 +94,35 @@ def render_page(title: str, blocks: Sequence[Block], subtitle: str = "") -> str:
         "cell": _cell,
         "numeric_columns": _numeric_columns,
     }
-    template = environment.get_template("page.html")
-    return template.render(title=title, subtitle=subtitle, blocks=blocks)
+    return environment.get_template(name)
 
 
-def write_page(path: Path, title: str, blocks: Sequence[Block], subtitle: str = "") -> Path:
-    write_file(path, render_page(title, blocks, subtitle))
-    return path
+def _with_definitions(blocks: Sequence[Block], known: set[str]) -> Iterator[Block]:
+    for block in blocks:
+        new = terms_in(_words(block), known)
+        known.update(new)
+        if isinstance(block, Section):
+            yield Section(block.title, [Definitions(new), *_with_definitions(block.blocks, known)])
+        elif isinstance(block, Table) and len(block.frame) > 12 and not block.folded:
+            yield from (Definitions(new), block)  # below it they would be off the screen
+        else:
+            yield from (block, Definitions(new))
 
 
-def _cell(value: Any, decimals: int) -> Any:
-    if pd.isna(value):
+def _words(block: Block) -> str:
+    match block:
+        case str(text) | Note(text) | Section(text):
+            return text
+        case Picture(_, caption, words):
+            return f"{caption} {words}"
+        case Table(frame, caption):
+            cells = frame.select_dtypes(exclude="number").to_numpy().ravel()
+            return " ".join(map(str, [caption, *frame.columns, *cells]))
+    return ""
+
+
+def _cell(value: object, decimals: int) -> object:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, float):
         return f"{value:z.{decimals}f}".replace("-", "−")

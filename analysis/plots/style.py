@@ -11,9 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
 
 from simstudy.atomic import write_file
 
@@ -27,6 +29,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 PAGE_WIDTH = 7.2  # inches
 DPI = 200
 
+_DEFAULTS: Any = {key: x for key, x in matplotlib.rcParamsDefault.items() if key != "backend"}
 _LOOK: Any = {
     "font.family": "DejaVu Sans",
     "font.size": 8,
@@ -44,6 +47,7 @@ _LOOK: Any = {
     "lines.linewidth": 1.4,
     "lines.markersize": 3.5,
     "legend.frameon": False,
+    "savefig.dpi": DPI,
     "agg.path.chunksize": 10_000,  # or a line of very many points overflows
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
@@ -52,15 +56,35 @@ _LOOK: Any = {
 @contextmanager
 def journal() -> Iterator[None]:
     """Draw inside this, as `with journal():` or `@journal()`. The user's own style is set aside."""
-    defaults: Any = {k: x for k, x in matplotlib.rcParamsDefault.items() if k != "backend"}
-    with matplotlib.rc_context(defaults | _LOOK), warnings.catch_warnings():
+    with matplotlib.rc_context(_DEFAULTS | _LOOK), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         yield
 
 
+class JournalFigure(Figure):
+    """A figure that keeps its look wherever it is drawn or saved, and shows in a notebook."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with journal():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with journal():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """A notebook shows a plain `Figure` only once pyplot has drawn something."""
+        return render(self), {"width": round(100 * self.get_figwidth())}
+
+
 def new_figure(width: float = PAGE_WIDTH, height: float = 3.0) -> Figure:
     """A figure that needs no display and that pyplot does not keep alive."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return JournalFigure(figsize=(width, height), layout="constrained")
+
+
+def words_in(figure: Figure) -> str:
+    """The titles, axis labels, legends and named ticks of a figure that has been drawn."""
+    return " ".join(text.get_text() for text in figure.findobj(Text))
 
 
 def series_styles() -> Iterator[tuple[str, str]]:

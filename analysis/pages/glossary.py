@@ -1,0 +1,45 @@
+"""The paper's abbreviations, explained for a reader who has not seen it."""
+
+import re
+from collections.abc import Collection
+
+TERMS = {
+    "ATE": "an arm's average treatment effect: its chance of success divided by that with no "
+    "treatment, each averaged over the available decision points",
+    "rATE": "the ratio of two arms' average treatment effects",
+    "MEE": "the marginal excursion effect: an arm's log relative risk at one decision point",
+    "ASPN": "the baseline: the chance of success with no treatment, averaged over the available "
+    "decision points",
+    "SPNC": "the chance of success with no treatment at each decision point",
+    "AA": "average availability: the share of decision points at which a person can be treated",
+    "τ(t)": "the chance of being available at decision point t",
+    "Working": "(superscript w) what the sample size formula is told and the analysis assumes, as "
+    "against the truth (superscript *), from which trials are simulated",
+    "(WA-a)": "the formula's assumption that the shape of each effect over time is known",
+    "(WA-b)": "the formula's assumption that the shape of the baseline over time is known",
+    "(WA-c)": "the formula's assumption that availability at each decision point is known",
+    "(WA-d)": "the formula's assumption that an outcome does not depend on earlier outcomes",
+    "(WA-e)": "the formula's assumption that availability does not depend on earlier treatments "
+    "or outcomes",
+    "GM-0": "the model in which a person's decision points are independent",
+    "GM-SC": "the model with serial correlation: a success changes the chance of the next",
+    "GM-EA": "the model in which the last treatment and outcome change availability",
+    "EMEE-catA": "Lin and Qian's estimator of each arm's marginal excursion effect",
+    "GEE": "generalized estimating equations with a log link, and an independent (ind) or "
+    "exchangeable (exch) working correlation",
+    "MCSE": "Monte Carlo standard error: how far a simulated result would move with another seed",
+    "Large-sample": "calculated from the true model by theory for large n, with nothing simulated",
+}
+_PATTERNS = {term: rf"(?<![A-Za-z]){re.escape(term)}s?(?![A-Za-z])" for term in TERMS} | {
+    "Working": r"\b[Ww]orking (?!correlation)|\^w|<sup>w",
+    "Large-sample": r"[Ll]arge-sample",
+}
+
+
+def terms_in(text: str, known: Collection[str] = ()) -> dict[str, str]:
+    """The terms that a text uses and that are not yet known, with their meanings."""
+    return {
+        term: TERMS[term]
+        for term, pattern in _PATTERNS.items()
+        if term not in known and re.search(pattern, text)
+    }

@@ -1,0 +1,47 @@
+"""Pages, their glossary, and what a notebook shows."""
+
+import pandas as pd
+import pytest
+
+from simstudy.analysis.notebook import table_html
+from simstudy.analysis.pages.glossary import TERMS, terms_in
+from simstudy.analysis.pages.page import Picture, Section, Table, render_page
+from simstudy.analysis.plots import style
+
+
+def test_a_term_is_defined_once_beside_its_first_use():
+    table = Table(pd.DataFrame({"Model": ["GM-SC"], "ASPN": [0.2]}), "second")
+    inner = [table, "third: ASPN again", Picture(b"", "fourth", words="$ATE_2$")]
+    page = render_page("On AA", ["first: ASPN", Section("Part", inner)])
+    order = ["<dt>AA<", "first", "<dt>ASPN<", "second", "<dt>GM-SC<", "third", "fourth", "<dt>ATE<"]
+    places = [page.index(text) for text in order]
+    assert places == sorted(places) and page.count("<dt>") == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "terms"),
+    [
+        ("ATEs and the rATE", ["ATE", "rATE"]),
+        ("RATE, LATE, AAA, rATE", ["rATE"]),
+        ("EMEE-catA and GEE-ind", ["EMEE-catA", "GEE"]),
+        ("θ<sup>w</sup>", ["Working"]),
+        ("a working correlation, working.knows", []),
+    ],
+)
+def test_terms_are_found_as_whole_words(text, terms):
+    assert terms_in(text) == {term: TERMS[term] for term in terms}
+
+
+def test_a_notebooks_table_is_escaped_and_short():
+    frame = pd.DataFrame({"<i>": ["<script>$a$"] * 100, "list": [[1, 2]] * 100, "x": 0.12345})
+    html = table_html(frame, "<b>")
+    assert not any(tag in html for tag in ("<i>", "<script>", "<b>"))
+    assert html.count(">0.123<") == 60 and "60 of 100 rows" in html
+
+
+def test_a_figure_shows_in_a_notebook_and_saves_fit_for_a_journal(tmp_path):
+    figure = style.new_figure(2, 1)
+    figure.text(0, 0, "θ")
+    assert figure._repr_png_()[0].startswith(b"\x89PNG")
+    figure.savefig(tmp_path / "figure.pdf")
+    assert b"/Type3" not in (tmp_path / "figure.pdf").read_bytes()
