@@ -8,6 +8,7 @@ study: null
 
 design:
   decision_points: 30
+  points_per_day: 1
   randomization: [1, 1, 1]
   contrast: null
   ate: [1.2, 1.6]

@@ -1,4 +1,4 @@
-"""The weekend model: one decision point a day from a Monday, and a different rate at weekends."""
+"""The weekend model: the trial starts on a Monday, and the success rate differs at weekends."""
 
 import numpy as np
 
@@ -10,5 +10,5 @@ class Weekend(simstudy.ChainModel):
     labels = {"weekend_effect": "Weekend effect, $θ_w$"}
 
     def success(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
-        is_weekend = (now.t - 1) % 7 >= 5
+        is_weekend = (now.day - 1) % 7 >= 5
         return now.success * np.exp(self.weekend_effect * is_weekend)

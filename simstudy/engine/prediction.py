@@ -23,6 +23,11 @@ class Prediction:
     beta: Floats  # what β̂ estimates, (Kp,)
     calculator_se: Floats  # the standard error that the working assumptions imply, (Kp,)
 
+    @property
+    def target(self) -> Floats:
+        """What the investigator means by β, (Kp,)."""
+        return self.beta
+
 
 def predict(setting: Setting) -> Prediction:
     working = setting.working_curves

@@ -27,6 +27,11 @@ class Now:
     success: Any  # SPNC(t)·exp(MEE_arm(t)), as the design has it; for `success` only
     curves: Curves
 
+    @property
+    def day(self) -> Any:
+        """The day of the trial, from 1."""
+        return (self.t - 1) // self.curves.points_per_day + 1
+
 
 @dataclass(frozen=True)
 class Previous:
@@ -46,6 +51,7 @@ class Trial:
     outcome: Any
     probability: Any = None  # of the arm assigned, if not the design's randomization
     covariates: dict[str, Any] = field(default_factory=dict)
+    missing: Any = None  # true where the outcome is not recorded
 
 
 class Model:

@@ -46,7 +46,10 @@ def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generat
         if not ((probability > 0) & (probability <= 1))[available == 1].all():
             raise ModelError(f"{name}: probability must lie in (0, 1] at available points.")
     covariates = {key: _array(f"{name}: {key}", x, shape) for key, x in trial.covariates.items()}
-    return Trial(available, arm, outcome, probability, covariates)
+    missing = trial.missing
+    if missing is not None:
+        missing = _codes(f"{name}: missing", missing, shape, 1).view(bool)
+    return Trial(available, arm, outcome, probability, covariates, missing)
 
 
 def draw_pilot(model: ArrayModel, curves: Curves) -> Pilot:

@@ -9,9 +9,9 @@ import numpy as np
 from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
-from ..estimation.wald import ScaledF, expand_contrast, wald_statistic
+from ..estimation.wald import ScaledF, wald_statistic
 from . import values
-from .curves import Curves, check_success
+from .curves import Curves, check_identified, check_success
 from .design import Design
 from .equation import centred_terms, working_beta
 
@@ -89,8 +89,8 @@ def average_effects(design: Design) -> tuple[float, ...]:
     if not isinstance(design.ate[0], tuple):
         return design.ate
     curves = Curves.of(design)
-    totals = curves.availability @ curves.success
-    return tuple((totals[1:] / totals[0]).tolist())
+    weights = (curves.availability * curves.baseline)[:, None] * curves.possible[:, 1:]
+    return tuple(np.average(np.exp(curves.effect), axis=0, weights=weights).tolist())
 
 
 def stretch_effects(design: Design, factor: float) -> Design:
@@ -127,8 +127,14 @@ class PowerFormula:
     def of(curves: Curves) -> "PowerFormula":
         """The formula when every working assumption holds."""
         check_success(curves)
-        contrast = expand_contrast(curves.contrast, curves.f.shape[1])
-        if abs(curves.effect @ curves.contrast.T).max() < 1e-10 * abs(curves.contrast).max():
+        contrast = curves.tested
+        if curves.contrast.shape[1] > curves.arms:
+            if abs(contrast @ working_beta(curves)).max() < 1e-10:
+                raise InputError(
+                    "The contrast is zero for these effects, so no n gives power. For "
+                    "effect_changes, set effect_theta to how much they change, such as 0.5."
+                )
+        elif abs(curves.effect @ curves.contrast.T).max() < 1e-10 * abs(curves.contrast).max():
             raise InputError(
                 "The contrast is zero at these values of ate, so no n gives power. "
                 "Make the ATEs differ, or test contrast=any_effect with an ATE other than 1."
@@ -176,6 +182,7 @@ def asymptotic_variance(curves: Curves) -> Floats:
     M = Σ_t Σ_a τ(t)·p_t(a)·u_t·SPNC(t)·X Xᵀ
     Σ = Σ_t Σ_a τ(t)·p_t(a)·u_t²·SPNC(t)·(exp(−MEE_a(t)) − SPNC(t))·X Xᵀ
     """
+    check_identified(curves)
     p, spnc = curves.randomization, curves.baseline[:, None]
     x = centred_terms(curves).reshape(p.size, -1)
     u = np.exp((p[:, 1:] * curves.effect).sum(axis=1, keepdims=True))

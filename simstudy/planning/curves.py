@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
 from . import values
+from .contrasts import constant_in, on_coefficients
 from .design import (
     READERS,
     SHAPES,
@@ -32,12 +33,14 @@ class Curves:
     effect: Floats  # MEE_k(t), a log relative risk, (T, K)
     f: Floats  # the effect's basis, (T, p)
     g: Floats  # the baseline's basis, (T, q)
-    contrast: Floats  # L, (v, K)
+    contrast: Floats  # L, with a column an arm (v, K) or a coefficient (v, Kp)
+    points_per_day: int = 1
 
     def __post_init__(self) -> None:
         # Settings share cached curves, so a model must not be able to write to them.
         for array in vars(self).values():
-            array.flags.writeable = False
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
 
     @property
     def decision_points(self) -> int:
@@ -46,6 +49,17 @@ class Curves:
     @property
     def arms(self) -> int:
         return self.effect.shape[1]
+
+    @property
+    def possible(self) -> Booleans:
+        """Whether level k = 0…K can be given at each point. Shape (T, K + 1)."""
+        return self.randomization > 0
+
+    @cached_property
+    def tested(self) -> Floats:
+        """L̃, the contrast on the coefficients of f with full row rank. Shape (l, Kp)."""
+        contrast = self.contrast if len(self.contrast) else "effect_changes"
+        return on_coefficients(contrast, self.arms, self.f.shape[1])
 
     @cached_property
     def success(self) -> Floats:
@@ -98,16 +112,32 @@ class Curves:
         _check_availability(tau, "availability")
         baseline = np.exp(g @ _shaped("alpha", alpha, (g.shape[1],)))
         effect = f @ _shaped("beta", beta, (arms, f.shape[1])).T
+        if contrast == "effect_changes":
+            contrast = on_coefficients(contrast, arms, f.shape[1], constant_in(f))
+            return cls(p, tau, baseline, effect, f, g, contrast)
         return cls(p, tau, baseline, effect, f, g, contrast_matrix(contrast, arms))
 
 
 def check_success(curves: Curves) -> None:
-    point, arm = np.unravel_index(curves.success.argmax(), curves.success.shape)
+    point, arm = np.unravel_index((curves.success * curves.possible).argmax(), curves.success.shape)
     if curves.success[point, arm] > 1 + ROUNDING:
         raise InputError(
             f"The success probability of arm {arm} is {curves.success[point, arm]:.4g} at "
             f"decision point {point + 1}, above 1. Lower aspn or ate, or flatten their shapes."
         )
+
+
+def check_identified(curves: Curves) -> None:
+    """Each arm is given at enough points to tell the terms of its effect apart."""
+    if curves.possible.all():
+        return
+    for arm, points in enumerate(curves.possible.T & (curves.availability > 0)):
+        if np.linalg.matrix_rank(curves.f[points]) < curves.f.shape[1]:
+            raise InputError(
+                f"Arm {arm} can be given at {points.sum()} decision point(s), which cannot tell "
+                f"the {curves.f.shape[1]} terms of its effect apart. Use a simpler effect_shape, "
+                "or give the arm at more points."
+            )
 
 
 def scaled_time(points: int) -> Floats:
@@ -164,15 +194,20 @@ def _curves_of(design: Design) -> Curves:
         log_baseline = fit_to_average(w, share, design.aspn, "aspn")
         g = _polynomial(design.baseline_shape, points)
     baseline = np.exp(log_baseline)
-    if isinstance(design.ate[0], tuple):
-        effect = np.log(design.ate)
-        f = _basis_holding(effect, design.effect_shape, "ate")
-    else:
-        effect = _effects(design, share * baseline / (share @ baseline))
-        f = _polynomial(design.effect_shape, points)
     p = randomization_matrix(design.randomization, points)
-    contrast = contrast_matrix(design.contrast, design.arms)
-    return Curves(p, availability, baseline, effect, f, g, contrast)
+    given = p[:, 1:] > 0
+    for arm in np.flatnonzero(availability @ given == 0)[:1] + 1:
+        raise InputError(
+            f"Arm {arm} is given only where nobody is available. Change randomization or aa."
+        )
+    if isinstance(design.ate[0], tuple):
+        f = _basis_holding(np.log(design.ate), design.effect_shape, "ate", given)
+        effect = _continued(np.log(design.ate), f, given)
+    else:
+        effect = _effects(design, share * baseline / (share @ baseline), given)
+        f = _polynomial(design.effect_shape, points)
+    contrast = contrast_matrix(design.contrast, design.arms, f.shape[1])
+    return Curves(p, availability, baseline, effect, f, g, contrast, design.points_per_day)
 
 
 def _availability(design: Design) -> Floats:
@@ -193,15 +228,20 @@ def _check_availability(tau: Floats, keys: str) -> None:
         )
 
 
-def _effects(design: Design, weights: Floats) -> Floats:
-    """MEE_k(t) such that Σ_t weights·exp(MEE_k) = ATE_k, for weights ∝ τ(t)·SPNC(t)."""
+def _effects(design: Design, weights: Floats, given: Booleans) -> Floats:
+    """MEE_k(t) such that exp(MEE_k) averages ATE_k where arm k is `given`, shape (T, K).
+
+    The `weights` of that average are proportional to τ(t)·SPNC(t), and sum to 1.
+    """
     points = design.decision_points
     w = shape_weights(design.effect_shape, design.effect_theta, points)
+    own = [weights if x.all() else weights * x / (weights @ x) for x in given.T]
+    arms = list(zip(own, design.ate, strict=True))
     if design.gap_theta is None:
-        return np.column_stack([fit_to_average(w, weights, ate, "ate") for ate in design.ate])
-    first = fit_to_average(w, weights, design.ate[0], "ate")
+        return np.column_stack([fit_to_average(w, share, ate, "ate") for share, ate in arms])
+    first = fit_to_average(w, *arms[0], "ate")
     w = shape_weights(design.effect_shape, design.gap_theta, points)
-    gaps = [fit_to_average(w, weights * np.exp(first), ate, "ate") for ate in design.ate[1:]]
+    gaps = [fit_to_average(w, share * np.exp(first), ate, "ate") for share, ate in arms[1:]]
     return np.column_stack([first, *(first + gap for gap in gaps)])
 
 
@@ -209,11 +249,12 @@ def _polynomial(shape: str, points: int) -> Floats:
     return np.vander(scaled_time(points), SHAPES.index(shape) + 1, increasing=True)
 
 
-def _basis_holding(curves: Floats, shape: str, key: str) -> Floats:
+def _basis_holding(curves: Floats, shape: str, key: str, given: Booleans | None = None) -> Floats:
     """The basis for log curves given point by point: their shape's, else (1, the curves)."""
     basis = _polynomial(shape, len(curves))
-    for curve in curves.T:
-        rest = curve - basis @ np.linalg.lstsq(basis, curve)[0]
+    given = np.ones(curves.shape, bool) if given is None else given
+    for curve, points in zip(curves.T, given.T, strict=True):
+        rest = points * (curve - basis @ np.linalg.lstsq(basis[points], curve[points])[0])
         size = abs(rest).max()
         if shape == "constant" and size > 1e-8:
             basis = np.column_stack([basis, rest / size])
@@ -223,6 +264,14 @@ def _basis_holding(curves: Floats, shape: str, key: str) -> Floats:
                 "Leave its shape unset, and the curve itself becomes the basis."
             )
     return basis
+
+
+def _continued(effect: Floats, f: Floats, given: Booleans) -> Floats:
+    """Each arm's curve, with its fit on f in place of whatever stands where it is not given."""
+    fits = [
+        f @ np.linalg.lstsq(f[x], curve[x])[0] for curve, x in zip(effect.T, given.T, strict=True)
+    ]
+    return np.where(given, effect, np.column_stack(fits))
 
 
 def _basis(key: str, matrix: Any) -> Floats:

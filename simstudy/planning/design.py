@@ -11,11 +11,11 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from . import values
+from .contrasts import CONTRASTS
 from .values import Numbers
 
 SHAPES = ("constant", "linear", "quadratic")
 AVAILABILITY_SHAPES = ("constant", "linear", "periodic")
-CONTRASTS = ("any_effect", "arms_differ")
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class Design:
     """A micro-randomized trial and what is assumed of it.
 
     `ate`, `aspn` and `aa` are averages over time, spread by their shapes. Give one of them
-    with a row for each decision point, and it is the curve itself.
+    with a row for each decision point, and it is the curve itself. An arm's `ate` is its
+    average over the points at which the randomization can give it.
     """
 
     decision_points: int
@@ -40,11 +41,17 @@ class Design:
     baseline_theta: float = 0.0
     availability_shape: str = "constant"
     availability_theta: float = 0.0
+    points_per_day: int = 1
 
     def __post_init__(self) -> None:
         for key, read in READERS.items():
             object.__setattr__(self, key, read(key, getattr(self, key)))
         limits.check("decision_points", self.decision_points, limits.DECISION_POINTS)
+        if self.points_per_day > self.decision_points:
+            raise InputError(
+                f"points_per_day is {self.points_per_day}, more than the {self.decision_points} "
+                "decision_points. Those count the whole trial: give days × points_per_day."
+            )
         check_randomization(self.randomization, self.decision_points)
         if self.arms == 1 and values.shape(self.ate) == (self.decision_points,) != (1,):
             object.__setattr__(self, "ate", tuple((risk,) for risk in self.ate))
@@ -79,6 +86,7 @@ def _read_contrast(key: str, value: Any) -> Numbers | str | None:
 
 READERS: dict[str, Callable[[str, Any], Any]] = {
     "decision_points": partial(values.whole_number, least=1),
+    "points_per_day": partial(values.whole_number, least=1),
     "randomization": _read_row,
     "contrast": _read_contrast,
     "ate": _read_row,
@@ -110,15 +118,25 @@ def check_randomization(randomization: Numbers, decision_points: int) -> None:
     # Rounding to two decimals moves each probability by up to 0.005.
     slack = min(0.005 * levels, 0.03) + 1e-9
     usable = (abs(rows.sum(axis=1) - 1) <= slack) | (rows == rows.round()).all(axis=1)
-    for index in np.flatnonzero(~usable | (rows <= 0).any(axis=1))[:1]:
+    for index in np.flatnonzero(~usable | (rows < 0).any(axis=1) | (rows[:, 0] == 0))[:1]:
         row = rows[index]
         where = f"randomization {values.show(row.tolist())}"
         where += f" (row {index + 1})" if len(rows) > 1 else ""
-        if (row <= 0).any():
-            raise InputError(f"{where} must give every level a probability above 0.")
+        if (row < 0).any():
+            raise InputError(f"{where} has a probability below 0.")
+        if row[0] == 0:
+            raise InputError(
+                f"{where} must give no treatment, which comes first, a probability above 0: "
+                "effects are measured against it. For a point with no randomization, set aa to 0."
+            )
         raise InputError(
             f"{where} sums to {row.sum():.4g}, not 1. Give probabilities, no treatment first, "
             "or whole-number ratios such as [2,1,1]."
+        )
+    for arm in np.flatnonzero(~rows.any(axis=0))[:1]:
+        raise InputError(
+            f"randomization never gives arm {arm}. Give it a probability above 0 at some "
+            "decision point, or drop it from randomization and ate."
         )
 
 
@@ -133,10 +151,10 @@ def check_contrast(contrast: Numbers | str | None, arms: int) -> None:
         raise InputError("contrast arms_differ needs two active arms or more. Use any_effect.")
     if not isinstance(contrast, tuple):
         return
-    if len(contrast[0]) != arms:
+    if len(contrast[0]) % arms:
         raise InputError(
             f"contrast has {len(contrast[0])} columns for {arms} active arm(s). "
-            "Give one column an active arm, and none for no treatment."
+            "Give one column an active arm, or one a coefficient, and none for no treatment."
         )
     if not np.any(contrast):
         raise InputError("contrast is all zeros, so it tests nothing. Try [[1,-1]] or any_effect.")
@@ -147,9 +165,11 @@ def contrast_name(contrast: Numbers | str | None, arms: int) -> Numbers | str:
     return contrast or ("any_effect" if arms == 1 else "arms_differ")
 
 
-def contrast_matrix(contrast: Numbers | str | None, arms: int) -> Floats:
-    """L, shape (v, K)."""
+def contrast_matrix(contrast: Numbers | str | None, arms: int, terms: int = 1) -> Floats:
+    """L, shape (v, K); or (v, Kp), if it tells an arm's `terms` apart."""
     contrast = contrast_name(contrast, arms)
+    if contrast == "effect_changes":
+        return np.kron(np.eye(arms), np.eye(terms)[1:]).astype(float)
     if contrast == "any_effect":
         return np.eye(arms)
     if contrast == "arms_differ":
