@@ -133,6 +133,8 @@ def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Valu
     """The key's value in its own type, or an `Expression` that will give it."""
     if key == METHODS_KEY:
         return tuple(dict.fromkeys(_method(str(x), folders) for x in as_list(value) or [""]))
+    if key == "pilot.arms":  # labels from a user's data stay text, whatever they look like
+        return tuple(map(str, as_list(value)))
     if key in FORMULA_KEYS and "${" not in str(value):
         return _READERS[key](key, value)
     if isinstance(value, list) and any(map(Expression.is_one, value)):
