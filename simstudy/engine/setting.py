@@ -48,6 +48,7 @@ class Setting:
     power: float = 0.8
     given_n: int | None = None
     analysis: Analysis = field(default_factory=Analysis)
+    shared_draws: bool = False  # take the random numbers that all such settings share
 
     def __reduce__(self) -> tuple[type["Setting"], tuple[object, ...]]:
         return Setting, tuple(getattr(self, item.name) for item in fields(self))
@@ -238,6 +239,7 @@ def _stated(record: Design) -> dict[str, object]:
     return {
         item.name: getattr(record, item.name)
         for item in fields(record)
+        if item.compare
         if item.name in _FORMAT_1_FIELDS or getattr(record, item.name) != item.default
     }
 

@@ -61,7 +61,8 @@ def as_states(setting: Setting, trials: Iterator[Trial]) -> Iterator[Integers]:
 
 
 def seeds_of(setting: Setting, seed: int, *replicate: int) -> np.random.SeedSequence:
-    return np.random.SeedSequence(seed, spawn_key=(int(setting.stream, 16), *replicate))
+    stream = 0 if setting.shared_draws else int(setting.stream, 16)
+    return np.random.SeedSequence(seed, spawn_key=(stream, *replicate))
 
 
 def _groups(setting: Setting, replicates: Any, cells: int) -> Iterator[Any]:

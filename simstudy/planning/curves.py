@@ -188,7 +188,7 @@ def _curves_of(design: Design) -> Curves:
     share = availability / availability.sum()
     if isinstance(design.aspn, tuple):
         log_baseline = np.log(design.aspn)
-        g = _basis_holding(log_baseline[:, None], design.baseline_shape, "aspn")
+        g = _basis_holding(log_baseline[:, None], design.baseline_shape)
     else:
         w = shape_weights(design.baseline_shape, design.baseline_theta, points)
         log_baseline = fit_to_average(w, share, design.aspn, "aspn")
@@ -201,7 +201,7 @@ def _curves_of(design: Design) -> Curves:
             f"Arm {arm} is given only where nobody is available. Change randomization or aa."
         )
     if isinstance(design.ate[0], tuple):
-        f = _basis_holding(np.log(design.ate), design.effect_shape, "ate", given)
+        f = _basis_holding(np.log(design.ate), design.effect_shape, given)
         effect = _continued(np.log(design.ate), f, given)
     else:
         effect = _effects(design, share * baseline / (share @ baseline), given)
@@ -249,20 +249,16 @@ def _polynomial(shape: str, points: int) -> Floats:
     return np.vander(scaled_time(points), SHAPES.index(shape) + 1, increasing=True)
 
 
-def _basis_holding(curves: Floats, shape: str, key: str, given: Booleans | None = None) -> Floats:
+def _basis_holding(curves: Floats, shape: str, given: Booleans | None = None) -> Floats:
     """The basis for log curves given point by point: their shape's, else (1, the curves)."""
     basis = _polynomial(shape, len(curves))
+    if shape != "constant":
+        return basis
     given = np.ones(curves.shape, bool) if given is None else given
     for curve, points in zip(curves.T, given.T, strict=True):
         rest = points * (curve - basis @ np.linalg.lstsq(basis[points], curve[points])[0])
-        size = abs(rest).max()
-        if shape == "constant" and size > 1e-8:
+        if (size := abs(rest).max()) > 1e-8:
             basis = np.column_stack([basis, rest / size])
-        elif size > 0.05:
-            raise InputError(
-                f"The logarithm of {key} is up to {size:.2g} away from any {shape} curve. "
-                "Leave its shape unset, and the curve itself becomes the basis."
-            )
     return basis
 
 

@@ -1,7 +1,7 @@
 """The description of a trial, checked once and then frozen."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any
 
@@ -42,6 +42,8 @@ class Design:
     availability_shape: str = "constant"
     availability_theta: float = 0.0
     points_per_day: int = 1
+    # What a design file keeps of its pilot. It is no part of the design.
+    pilot: Mapping[str, object] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for key, read in READERS.items():
