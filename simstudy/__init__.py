@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .models.base import Previous as Previous
     from .models.base import Trial as Trial
     from .models.contract import check_model as check_model
-    from .planning.calculator import detectable_effect as detectable_effect
+    from .planning.detectable import detectable_effect as detectable_effect
     from .planning.calculator import power as power
     from .planning.calculator import sample_size as sample_size
     from .planning.curves import Curves as Curves
@@ -33,7 +33,7 @@ _HOMES = {
     "Curves": "planning.curves",
     "sample_size": "planning.calculator",
     "power": "planning.calculator",
-    "detectable_effect": "planning.calculator",
+    "detectable_effect": "planning.detectable",
     "ChainModel": "models.base",
     "ArrayModel": "models.base",
     "Now": "models.base",

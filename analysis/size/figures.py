@@ -1,4 +1,4 @@
-"""The formula's power against n."""
+"""Power against n: the formula's curve, and the sizes that were simulated."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,23 +7,30 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from simstudy.atomic import write_file
-from simstudy.planning.answer import Answer
+from simstudy.sizing.advice import Advice
 
 from ..plots import style
 from ..plots.labels import Labels
 
 
 @style.journal()
-def save_power_curves(answers: Sequence[tuple[Mapping[str, str], Answer]], path: Path) -> None:
-    """One curve a design, named by its swept values. The file's ending gives its format."""
-    figure = style.new_figure(4.8, 3.2 + 0.17 * len(answers))
+def save_power_curves(designs: Sequence[tuple[Mapping[str, str], Advice]], path: Path) -> None:
+    """One colour a design, named by its swept values. The file's ending gives its format."""
+    figure = style.new_figure(4.8, 3.4 + 0.17 * len(designs))
     axes = figure.subplots()
-    for (factors, answer), (colour, marker) in zip(answers, style.series_styles(), strict=False):
-        axes.plot(*zip(*answer.power_curve(), strict=True), color=colour)
+    for (factors, advice), (colour, marker) in zip(designs, style.series_styles(), strict=False):
+        if advice.answer:
+            axes.plot(*zip(*advice.answer.power_curve(), strict=True), color=colour)
         name = Labels().level(factors, map(_typed, factors.values()))
-        words = ": ".join(filter(None, [name, f"n = {answer.n}, power {answer.power:.3f}"]))
-        axes.plot(answer.n, answer.power, marker, color=colour, ms=5, label=style.label(words))
-    for target in {answer.target for _, answer in answers}:
+        words = ": ".join(filter(None, [name, _result(advice)]))
+        axes.plot(advice.n, advice.power, marker, color=colour, ms=5, label=style.label(words))
+        for n, rate in advice.findings.power.items() if advice.findings else ():
+            axes.errorbar(n, rate.value, 1.96 * rate.mcse, fmt="x", color=colour, ms=5, lw=0.8)
+    if any(advice.findings and advice.findings.power for _, advice in designs):
+        axes.plot([], [], "x", color=style.GREY, ms=5, label="Simulated, with 95% interval")
+    if any(advice.answer for _, advice in designs):
+        axes.plot([], [], color=style.GREY, label="The formula")
+    for target in {advice.setting.power for _, advice in designs}:
         draw_power_axes(axes, target)
     figure.legend(loc="outside lower center")
     write_file(path, style.render(figure, path.suffix[1:].lower()))
@@ -34,6 +41,11 @@ def draw_power_axes(axes: Axes, target: float) -> None:
     axes.set(xlabel="Number of people, n", ylabel="Power", ylim=(0, 1.01))
     axes.set_xlim(left=0)
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def _result(advice: Advice) -> str:
+    result, advised = f"n = {advice.n}, power {advice.power:.3f}", advice.advised_n
+    return result if advised in (None, advice.n) else f"{result}; advised n = {advised}"
 
 
 def _typed(value: str) -> float | str:

@@ -8,7 +8,7 @@ from simstudy import limits
 from simstudy.engine.in_memory import Rate
 from simstudy.generative_models.gm0 import Independent
 from simstudy.planning.answer import null_hypothesis
-from simstudy.planning.calculator import unused_keys
+from simstudy.planning.cautions import unused_keys
 from simstudy.planning.curves import Curves
 from simstudy.planning.design import Design
 from simstudy.stress.procedure import FEWEST

@@ -39,7 +39,8 @@ def _spelled_out(keys: dict[str, object]) -> Iterator[tuple[str, object]]:
     for key, value in keys.items():
         own: dict[str, object] = {}
         if isinstance(value, Design):
-            own = {f"{key}.{item.name}": getattr(value, item.name) for item in fields(value)}
+            stated = (item.name for item in fields(value) if item.compare)  # not its pilot
+            own = {f"{key}.{name}": getattr(value, name) for name in stated}
         elif isinstance(value, Model):
             parameters = (x for part in parts_of(value) for x in parameters_of(part).items())
             own = {canonical(f"model.{name}"): _one_value(x) for name, x in parameters}

@@ -1,8 +1,6 @@
 """Simulate settings with no config and no files: for notebooks, `size` and the stress test."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,6 +11,7 @@ from .batches import cut_batches
 from .cost import replicate_seconds
 from .keywords import SEED as SEED
 from .keywords import default_model as default_model
+from .rate import Rate as Rate
 from .replicates import Columns, simulate_replicates
 from .setting import Setting
 from .workers import Death, map_batches, workers_for
@@ -26,37 +25,6 @@ class Job(NamedTuple):
     setting: Setting
     start: int
     stop: int
-
-
-@dataclass(frozen=True)
-class Rate:
-    """How often the test rejected. A failed fit counts as not rejecting."""
-
-    rejected: int = 0
-    replicates: int = 0
-    failed: int = 0
-
-    @staticmethod
-    def of(columns: Columns) -> "Rate":
-        """The first method's rate, on the design's own test."""
-        first = columns["method"] == 0
-        rejected, failed = columns["rejected"][first], columns["failure"][first].astype(bool)
-        return Rate(int(rejected.sum()), len(rejected), int(failed.sum()))
-
-    @property
-    def value(self) -> float:
-        return self.rejected / self.replicates
-
-    @property
-    def mcse(self) -> float:
-        return math.sqrt(self.value * (1 - self.value) / self.replicates)
-
-    def __add__(self, other: "Rate") -> "Rate":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Rate(*map(sum, pairs))
-
-    def __str__(self) -> str:
-        return f"{self.value:.3f} (Monte Carlo SE {self.mcse:.4f})"
 
 
 def rejection_rates(

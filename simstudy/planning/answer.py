@@ -1,15 +1,18 @@
 """All that the formula says about one design, for people to read."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from .calculator import PowerFormula, cautions, detectable_effect, sample_size
+from .calculator import PowerFormula
+from .cautions import doubts, slips
 from .curves import Curves
 from .design import Design, contrast_name
-from .values import show
+from .detectable import typable_effect
+from .values import Numbers, show
 
 TABLE_POWERS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
@@ -21,16 +24,27 @@ class Answer:
     target: float
     n: int
     n_is_given: bool
-    warnings: tuple[str, ...]
 
     @staticmethod
     def of(design: Design, significance: float, target: float, n: int | None = None) -> "Answer":
         """With no `n`, at the smallest that reaches the target power."""
-        if n is None:
-            size = sample_size(design, significance, target)
-            return Answer(design, significance, target, size.n, False, size.warnings)
-        PowerFormula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
-        return Answer(design, significance, target, n, True, cautions(design, n))
+        formula = PowerFormula.of(Curves.of(design))
+        people = n or formula.smallest_n(significance, target)
+        formula.power(people, significance)  # refuses an n that is too small for the test
+        return Answer(design, significance, target, people, n is not None)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        floor = [] if self.n_is_given else self.formula.floor_note(self.n)
+        return (*floor, *slips(self.design), *doubts(self.design, self.n))
+
+    @cached_property
+    def detectable(self) -> Numbers | None:
+        """The `ate` that n people detect with the target power, if any is possible."""
+        try:
+            return typable_effect(self.design, self.n, self.significance, self.target)
+        except InputError:
+            return None
 
     @property
     def formula(self) -> PowerFormula:
@@ -69,12 +83,10 @@ class Answer:
         return [*lines, f"Null hypothesis: {null_hypothesis(self.design)}."]
 
     def _detectable(self) -> str:
-        try:
-            ate = detectable_effect(self.design, self.n, self.significance, self.target)
-        except InputError as error:
-            return str(error)
-        listed = ",".join(f"{x:.6g}" for x in ate)
-        return f"Smallest detectable effect at power {self.target:g}: ate=[{listed}]."
+        if self.detectable is None:
+            return f"No possible effect reaches power {self.target:g} with n = {self.n}. Raise n."
+        typed = str(np.array(self.detectable).tolist()).replace(" ", "")
+        return f"Smallest detectable effect at power {self.target:g}: ate={typed}."
 
 
 def null_hypothesis(design: Design) -> str:
@@ -84,4 +96,8 @@ def null_hypothesis(design: Design) -> str:
         return "the treatment has no effect" if arms == 1 else "no active arm has any effect"
     if contrast == "arms_differ":
         return f"the {arms} active arms have the same effect"
-    return f"the contrast {show(contrast)} of the arms' log relative risks is zero"
+    if contrast == "effect_changes":
+        whose = "the treatment's" if arms == 1 else "each arm's"
+        return f"{whose} effect is the same at all times and for everyone"
+    subject = "the arms' log relative risks" if len(contrast[0]) == arms else "the coefficients"
+    return f"the contrast {show(contrast)} of {subject} is zero"

@@ -1,8 +1,10 @@
 """The sample-size calculator: the paper's Algorithm 1."""
 
 from bisect import bisect_left
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import overload
 
 import numpy as np
 
@@ -11,12 +13,12 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..estimation.wald import ScaledF, wald_statistic
 from . import values
+from .cautions import cautions
 from .curves import Curves, check_identified, check_success
 from .design import Design
 from .equation import centred_terms, working_beta
 
 SMALLEST_N = 10
-SMALL_N = 30
 
 
 @dataclass(frozen=True)
@@ -39,49 +41,29 @@ def sample_size(
     significance, target = error_rates(significance, power)
     formula = PowerFormula.of(as_curves(design))
     n = formula.smallest_n(significance, target)
-    notes = cautions(design, n)
-    if n == formula.least_n:
-        notes = (f"The search starts at n = {n}, which already reaches the power.", *notes)
+    notes = (*formula.floor_note(n), *cautions(design, n))
     return SampleSize(n, formula.power(n, significance), notes)
 
 
-def power(design: Design | Curves, n: int, significance: float = 0.05) -> float:
-    """The formula's power with `n` people."""
+@overload
+def power(design: Design | Curves, n: int, significance: float = 0.05) -> float: ...
+@overload
+def power(design: Design | Curves, n: Iterable[int], significance: float = 0.05) -> Floats: ...
+def power(
+    design: Design | Curves, n: int | Iterable[int], significance: float = 0.05
+) -> float | Floats:
+    """The formula's power with `n` people; for a list of n, an array with the power of each."""
     formula = PowerFormula.of(as_curves(design))
     significance = values.proportion("significance", significance)
-    return formula.power(values.whole_number("n", n, least=1), significance)
 
+    def at(people: object) -> float:
+        return formula.power(values.whole_number("n", people, least=1), significance)
 
-def detectable_effect(
-    design: Design, n: int, significance: float = 0.05, power: float = 0.8
-) -> tuple[float, ...]:
-    """The ATEs at which `n` people just reach `power`.
-
-    The design's log ATEs are stretched or shrunk: away from the first arm tested when the
-    contrast compares arms, and away from no effect otherwise.
-    """
-    significance, target = error_rates(significance, power)
-    if not isinstance(design, Design):
-        raise InputError("The detectable effect needs a simstudy.Design, not raw matrices.")
-    n = values.whole_number("n", n, least=1)
-    PowerFormula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
-
-    def reached(factor: float) -> bool | None:
-        try:
-            formula = PowerFormula.of(Curves.of(stretch_effects(design, factor)))
-        except InputError:
-            return None
-        return formula.power(n, significance) >= target
-
-    # Power need not rise for ever with the effect, so walk up to the first crossing.
-    high = next((x for x in np.geomspace(1e-4, 1e4, 161) if reached(x) is not False), 1e4)
-    low = 0.0
-    for _ in range(40):
-        middle = (low + high) / 2
-        low, high = (middle, high) if reached(middle) is False else (low, middle)
-    if not reached(high):
-        raise InputError(f"No possible effect reaches power {target:g} with n = {n}. Raise n.")
-    return average_effects(stretch_effects(design, high))
+    if isinstance(n, np.ndarray):
+        n = n.tolist()
+    if isinstance(n, Iterable) and not isinstance(n, str):
+        return np.array([at(each) for each in n])
+    return at(n)
 
 
 def average_effects(design: Design) -> tuple[float, ...]:
@@ -93,18 +75,9 @@ def average_effects(design: Design) -> tuple[float, ...]:
     return tuple(np.average(np.exp(curves.effect), axis=0, weights=weights).tolist())
 
 
-def stretch_effects(design: Design, factor: float) -> Design:
-    """The design with the tested part of its log ATEs multiplied by `factor`."""
-    contrast, log_ate = Curves.of(design).contrast, np.log(design.ate)
-    tested = contrast.any(axis=0)
-    anchor = log_ate[..., [tested.argmax()]] if compares_arms(contrast) else 0.0
-    stretched = np.where(tested, anchor + factor * (log_ate - anchor), log_ate)
-    return replace(design, ate=np.exp(stretched.clip(-50, 50)))
-
-
-def compares_arms(contrast: Floats) -> bool:
-    """Whether the test is of differences between arms, whatever their common effect."""
-    return np.allclose(contrast.sum(axis=1) / abs(contrast).max(), 0)
+def compares_arms(tested: Floats, arms: int) -> bool:
+    """Whether L̃ (l, Kp) is blind to an effect that all arms share."""
+    return bool(abs(tested.reshape(len(tested), arms, -1).sum(axis=1)).max() < 1e-9)
 
 
 def as_curves(design: Design | Curves) -> Curves:
@@ -146,6 +119,10 @@ class PowerFormula:
     @property
     def least_n(self) -> int:
         return max(SMALLEST_N, self.controls + self.rank + 1)
+
+    def floor_note(self, n: int) -> list[str]:
+        is_floor = n == self.least_n
+        return [f"The search starts at n = {n}, which already reaches the power."] * is_floor
 
     def power(self, n: int, significance: float) -> float:
         return scaled_f(n, self.controls, self.rank).power(n * self.noncentrality, significance)
@@ -197,45 +174,6 @@ def asymptotic_variance(curves: Curves) -> Floats:
             "Use a simpler effect_shape."
         )
     return np.linalg.solve(m, np.linalg.solve(m, sigma).T)
-
-
-def cautions(design: Design | Curves, n: int) -> tuple[str, ...]:
-    """Reasons to doubt the formula's answer, or that the design says what was meant."""
-    notes = unused_keys(design) if isinstance(design, Design) else []
-    if not _baseline_spans_effect(as_curves(design)):
-        notes.append(
-            "The formula's guarantee needs p_t(k)·f_t in the span of g_t, and it is not: the "
-            "baseline's shape is simpler than the effect's or the randomization's. "
-            "Confirm the power by simulation."
-        )
-    if n < SMALL_N:
-        notes.append(
-            f"With fewer than {SMALL_N} people the formula can overstate power, by 0.07 in one "
-            "design with n = 10. Confirm it with `simstudy stress`."
-        )
-    return tuple(notes)
-
-
-@lru_cache(maxsize=256)
-def _baseline_spans_effect(curves: Curves) -> bool:
-    needed = (curves.randomization[:, 1:, None] * curves.f[:, None, :]).reshape(len(curves.f), -1)
-    rest = needed - curves.g @ np.linalg.lstsq(curves.g, needed)[0]
-    return bool(abs(rest).max() < 1e-8 * abs(needed).max())
-
-
-def unused_keys(design: Design) -> list[str]:
-    shaped = [
-        ("effect_theta", "effect_shape", "ate", isinstance(design.ate[0], tuple)),
-        ("gap_theta", "effect_shape", "ate", isinstance(design.ate[0], tuple)),
-        ("baseline_theta", "baseline_shape", "aspn", isinstance(design.aspn, tuple)),
-        ("availability_theta", "availability_shape", "aa", isinstance(design.aa, tuple)),
-    ]
-    return [
-        f"{theta} has no effect while "
-        + (f"{level} is given point by point." if pointwise else f"{shape} is constant.")
-        for theta, shape, level, pointwise in shaped
-        if getattr(design, theta) and (pointwise or getattr(design, shape) == "constant")
-    ]
 
 
 def error_rates(significance: float, power: float) -> tuple[float, float]:

@@ -124,7 +124,7 @@ def _sized(point: Point, search: Search) -> Restored:
 
 def _under_the_null(planned: Setting) -> Setting:
     """Arms that are compared keep a common effect, as they would in a real trial."""
-    if compares_arms(planned.working_curves.contrast):
+    if compares_arms(planned.contrast, planned.truth.arms):
         null = replace(planned, hypothesis="equal_effects")
         with suppress(InputError):
             null.check()

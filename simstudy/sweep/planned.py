@@ -15,7 +15,7 @@ from ..engine.setting import Setting, digest
 from ..engine.vetting import vet
 from ..errors import InputError
 from ..models.plugins import ModelError
-from ..planning.calculator import cautions
+from ..planning.cautions import cautions
 from ..planning.values import Value
 
 COEFFICIENTS = pa.schema(

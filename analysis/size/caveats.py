@@ -1,0 +1,97 @@
+"""Everything that stands between the first line of `size` and a trial that works."""
+
+from collections.abc import Iterator
+
+from simstudy.planning.cautions import slips
+from simstudy.sizing.advice import Advice, why_no_n
+from simstudy.sizing.findings import Findings, falls_short, is_inflated
+from simstudy.sizing.statement import has_schedule
+
+NOTICEABLE = 0.01  # a loss of power, or a share of failed fits
+
+
+def warnings_of(advice: Advice) -> list[str]:
+    found = list(advice.answer.warnings if advice.answer else slips(advice.setting.working))
+    if advice.findings:
+        found += [*_of_power(advice, advice.findings), *_of_level(advice, advice.findings)]
+    return [*found, *_of_pilot(advice)]
+
+
+def inflated_level(advice: Advice) -> float | None:
+    """The type I error nearest the advised n, if it is too high."""
+    levels, n = advice.findings.type_i_error if advice.findings else {}, advice.advised_n
+    if not levels or n is None:
+        return None
+    level = levels[max((m for m in levels if m <= n), default=min(levels))]
+    return level.value if is_inflated(level, advice.setting.significance) else None
+
+
+def _of_power(advice: Advice, found: Findings) -> Iterator[str]:
+    target, answer = advice.setting.power, advice.answer
+    if not found.power:
+        yield (
+            "The formula's answer was not checked: simulating it would pass the budget or the "
+            "limit on n × T. replicates=1000 lifts the budget."
+        )
+        return
+    for n, power in found.power.items():
+        promised = answer.power_at(n) if answer and n in (answer.n, advice.formula_n) else 0
+        if power.value < promised - NOTICEABLE and falls_short(power, min(promised, 0.999)):
+            is_material = power.value < target - NOTICEABLE
+            if is_material or n != advice.formula_n:
+                yield (
+                    f"The formula overstates the power: with n = {n} it is {power.value:.3f} in "
+                    f"simulation, not {promised:.3f}."
+                )
+    if found.n is None and (advice.formula_n or not answer):
+        reason = why_no_n(found, target)
+        yield reason[0].upper() + reason[1:]
+    if (power := found.detectable) and falls_short(power, target - NOTICEABLE):
+        yield f"At the formula's smallest detectable effect, simulated power is only {power}."
+    n = advice.setting.given_n or found.n or advice.n
+    if (power := found.power.get(n)) and power.failed > NOTICEABLE * power.replicates:
+        yield (
+            f"With n = {n}, the analysis fails in {power.failed / power.replicates:.1%} of trials. "
+            "They count as finding no effect."
+        )
+
+
+def _of_level(advice: Advice, found: Findings) -> Iterator[str]:
+    setting, levels = advice.setting, found.type_i_error
+    high = [n for n in sorted(levels) if is_inflated(levels[n], setting.significance)]
+    if found.power.keys() - levels.keys():
+        yield "The budget ran out before the type I error was simulated. replicates=1000 lifts it."
+    if not high:
+        return
+    rates = ", ".join(f"{levels[n].value:.3f} with n = {n}" for n in high)
+    text = (
+        "The type I error is inflated: when the null hypothesis is true, the test rejects it at a "
+        f"rate of {rates}, not {setting.significance:g}."
+    )
+    if larger := [n for n in sorted(levels) if n > high[-1]]:
+        mend = f"More people mend it: it is {levels[larger[0]].value:.3f} with n = {larger[0]}."
+    elif setting.analysis.numerator == "randomization" and has_schedule(setting):
+        mend = "The schedule weights each arm's times differently: try analysis.numerator=average."
+    else:
+        mend = "Try a more even randomization, another analysis or a lower significance."
+    yield f"{text} {mend}"
+
+
+def _of_pilot(advice: Advice) -> Iterator[str]:
+    if (pilot := advice.pilot) is None:
+        return
+    if pilot.probability_range:
+        low, high = pilot.probability_range
+        yield (
+            f"The pilot's probabilities depended on context, from {low:.3g} to {high:.3g}, and the "
+            "design holds only their averages. If the next trial is randomized as the pilot was, "
+            "only pilot_n and the advised n allow for that."
+        )
+    if advice.setting.working.arms != len(pilot.ate):
+        yield (
+            f"The pilot had {len(pilot.ate)} active arm(s) and this design has "
+            f"{advice.setting.working.arms}, so pilot_n uses the arms' mean variance ratio."
+        )
+    needs, n = advice.pilot_n, advice.formula_n
+    if needs and n and needs > 1.1 * n:
+        yield f"The pilot was noisier than the formula assumes: it asks for n = {needs}, not {n}."

@@ -1,0 +1,199 @@
+"""What `simstudy size` prints and writes, for one design or a sweep."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from simstudy.analysis.size import records, text
+from simstudy.analysis.size.caveats import warnings_of
+
+from ..config.keys import TARGETS
+from ..config.request import Request
+from ..config.values import SettingValues
+from ..engine.setting import Setting
+from ..errors import InputError
+from ..sizing.advice import Advice, advise, advise_each
+from ..sizing.effort import Effort
+from ..sizing.formula import formula_answer
+from ..sizing.pilot import PilotEvidence
+from ..sizing.statement import Statement
+from .as_json import print_json
+from .common import table
+from .inputs import HEADER, brief, inputs_used, origins, print_warnings, swept_keys, wrapped
+
+MOST_CURVES = 7
+SIMULATED = ("model", "truth.", "analysis.", "violation")  # keys that the formula does not read
+
+
+@dataclass(frozen=True)
+class Sizing:
+    request: Request
+    files: dict[str, Path]  # by flag
+    as_json: bool
+
+    @cached_property
+    def settings(self) -> list[SettingValues]:
+        return list(self.request.settings())
+
+    @cached_property
+    def pilot(self) -> PilotEvidence | None:
+        return PilotEvidence.read(self.request.options.pilot)
+
+    def show(self) -> None:
+        if len(self.settings) == 1:
+            self._show_one(self.settings[0].setting(), self._effort(self.settings[0]))
+        else:
+            self._show_sweep()
+
+    def _show_one(self, setting: Setting, effort: Effort | None) -> None:
+        pilot, answer = self.pilot, formula_answer(setting)
+        if answer and not self.as_json:  # before the wait for the simulation
+            self._print_assumptions(answer.lines(), setting, answer.n)
+            shown = [(n, f"{x:.4f}", "<" * (n == answer.n)) for n, x in answer.power_table()]
+            print("", table(shown, ("n", "Power by the formula", "")), sep="\n", flush=True)
+        advice = advise(setting, pilot, effort)
+        warnings = [*warnings_of(advice), *self._ignored()]
+        self._write(records.power_by_n(advice), [({}, advice)])
+        if self.as_json:
+            print_json(records.document(advice) | {"warnings": warnings})
+            return
+        if not answer:
+            self._print_assumptions(text.simulated_answer(advice), setting, advice.n)
+        _print_paragraph(list(text.simulation(advice, advice.findings)) if advice.findings else [])
+        _print_paragraph(list(text.from_pilot(advice, pilot)) if pilot else [])
+        print_warnings(warnings)
+        self._print_written()
+        _print_paragraph([text.conclusion(advice)])
+
+    def _print_assumptions(self, first_lines: list[str], setting: Setting, n: int) -> None:
+        print(*first_lines, sep="\n")
+        print("", *text.implied(setting, text.arm_names(setting, self.pilot), n), sep="\n")
+        statement = Statement.of(setting)
+        _print_paragraph([text.analysis(statement)])
+        if statement.command:
+            print(statement.command)
+        print("", table(self._inputs(), HEADER), sep="\n")
+
+    def _show_sweep(self) -> None:
+        factors = [key for key in swept_keys(self.request, self.settings) if key != "n"]
+        if "--plot" in self.files and (count := len(self.settings)) > MOST_CURVES:
+            raise InputError(f"--plot draws up to {MOST_CURVES} settings, not {count}.")
+        rows, shown, designs = [], [], []
+        marks: dict[str, str] = {}
+        for values, found in zip(self.settings, self._advise_each(), strict=True):
+            levels = {key: values.shown.get(key) for key in factors}
+            named = {"target" if key == "power" else key: _cell(x) for key, x in levels.items()}
+            if isinstance(found, InputError):
+                rows.append(named | {"n": values.n, "power": None, "note": f"invalid: {found}"})
+                shown.append(rows[-1])
+                continue
+            warnings, record = warnings_of(found), named | records.summary(found)
+            own = [marks.setdefault(warning, f"[{len(marks) + 1}]") for warning in warnings]
+            rows.append(record | {"note": " ".join(warnings)})
+            shown.append(record | {"note": " ".join(own)})
+            designs.append(({key: brief(x) for key, x in levels.items()}, found))
+        if not self.as_json:
+            print(_sweep_table(shown, len(factors)))
+        if not designs:
+            raise InputError(f"No setting of this sweep is valid. The first is {rows[0]['note']}")
+        self._write(_filled(rows), designs)
+        if self.as_json:
+            print_json({"settings": _filled(rows), "warnings": [*marks, *self._ignored()]})
+            return
+        print("", table(self._inputs(), HEADER), sep="\n")
+        print_warnings([*(f"{mark} {x}" for x, mark in marks.items()), *self._ignored()])
+        self._print_written()
+
+    def _advise_each(self) -> list[Advice | InputError]:
+        found: dict[int, Advice | InputError] = {}
+        valid: dict[int, Setting] = {}
+        for row, values in enumerate(self.settings):
+            try:
+                valid[row] = values.setting()
+            except InputError as error:
+                found[row] = error
+        efforts = [self._effort(self.settings[row]) for row in valid]
+        found |= zip(valid, advise_each([*valid.values()], self.pilot, efforts), strict=True)
+        return [found[row] for row in sorted(found)]
+
+    def _effort(self, values: SettingValues) -> Effort | None:
+        options = self.request.options
+        replicates = options.replicates if "replicates" in self._origins else None
+        return Effort(values.seed, options.workers, replicates) if options.check else None
+
+    @cached_property
+    def _origins(self) -> dict[str, str]:
+        return origins(self.request, self.settings[0])
+
+    def _inputs(self) -> list[tuple[str, str, str]]:
+        """The formula's inputs, then those given that the simulation alone reads."""
+        rows, first = inputs_used(self.request, self.settings), self.settings[0].shown
+        skipped = {*(row[0] for row in rows), *swept_keys(self.request, self.settings)}
+        given = [x for x in first if x in self._origins and x.startswith((*SIMULATED, "seed"))]
+        more = [(key, brief(first[key]), self._origins[key]) for key in given if key not in skipped]
+        return rows + more * self.request.options.check
+
+    def _ignored(self) -> list[str]:
+        """A warning for keys that look as if they would change n, and do not."""
+        found = []
+        if "hypothesis" in self._origins:
+            found.append("size does not use hypothesis: it needs both the effect and its absence.")
+        knows = any(values["working.knows"] != "nothing" for values in self.settings)
+        unused = ("analysis.",) if knows else SIMULATED
+        keys = [key for key in self._origins if key.startswith(unused) and key != TARGETS]
+        if keys and not self.request.options.check:
+            found.append(f"The formula does not use {', '.join(keys)}. Drop check=false to do so.")
+        return found
+
+    def _write(
+        self, rows: list[records.Record], designs: Sequence[tuple[dict[str, str], Advice]]
+    ) -> None:
+        if path := self.files.get("--csv"):
+            with path.open("w", encoding="utf-8", newline="") as file:
+                writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+                writer.writeheader()
+                writer.writerows(rows)
+        if path := self.files.get("--plot"):
+            from simstudy.analysis.size.figures import save_power_curves  # loads matplotlib
+
+            save_power_curves(designs, path)
+
+    def _print_written(self) -> None:
+        _print_paragraph([f"Wrote {path}" for path in self.files.values()])
+
+
+def _print_paragraph(sentences: Sequence[str]) -> None:
+    if sentences:
+        print("", *map(wrapped, sentences), sep="\n")
+
+
+def _cell(value: object) -> object:
+    """A swept value as one cell of a table."""
+    return brief(value) if isinstance(value, tuple) else value
+
+
+def _filled(rows: Sequence[Mapping[str, object]]) -> list[records.Record]:
+    """Every row with every column."""
+    columns = max(rows, key=len)
+    return [{key: row.get(key) for key in columns} for row in rows]
+
+
+def _sweep_table(rows: Sequence[Mapping[str, object]], factors: int) -> str:
+    """Monte Carlo errors follow their figures, and columns that add nothing are left out."""
+    rows = _filled(rows)
+    keys = list(rows[0])
+    dull = {"simulated_n", "variance_ratio", *(key for key in keys if key.endswith("_mcse"))}
+    dull |= {key for key in keys if all(row[key] is None for row in rows)} - {"n", "power"}
+    if not any(row.get("simulated_power") or row.get("advised_n") != row["n"] for row in rows):
+        dull.add("advised_n")
+
+    def cell(row: Mapping[str, object], key: str) -> str:
+        value, error = row[key], row.get(f"{key}_mcse")
+        if key in keys[:factors] or not isinstance(value, float):
+            return "" if value is None else str(value) if key == "note" else brief(value)
+        return f"{value:.4f}" if error is None else f"{value:.3f} ({error:.4f})"
+
+    kept = [key for key in keys if key not in dull]
+    return table([[cell(row, key) for key in kept] for row in rows], kept)

@@ -1,0 +1,150 @@
+"""All that is known of one setting's sample size, and the n that follows from it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..engine.rate import Rate
+from ..engine.setting import Setting
+from ..errors import InputError
+from ..models.plugins import ModelError
+from ..planning.answer import Answer
+from .assurance import Assurance, pilot_n, variance_ratio
+from .effort import Effort
+from .findings import Findings
+from .formula import beyond_formula, formula_answer, is_doubtful
+from .pilot import PilotEvidence
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    setting: Setting
+    answer: Answer | None  # None where no formula applies
+    findings: Findings | None  # None if nothing was to be simulated
+    pilot: PilotEvidence | None
+
+    @property
+    def n(self) -> int:
+        """As given, else the formula's, else the simulation's."""
+        n = self.answer.n if self.answer else self.setting.given_n or self.simulated_n
+        assert n is not None  # `advise` has refused the rest
+        return n
+
+    @property
+    def power(self) -> float:
+        if self.answer:
+            return self.answer.power
+        assert self.simulated_power is not None
+        return self.simulated_power.value
+
+    @cached_property
+    def formula_n(self) -> int | None:
+        return self.answer.n_for(self.setting.power) if self.answer else None
+
+    @property
+    def simulated_n(self) -> int | None:
+        return self.findings.n if self.findings else None
+
+    @property
+    def simulated_power(self) -> Rate | None:
+        return self.findings.power.get(self.n) if self.findings else None
+
+    @property
+    def simulated_type_i_error(self) -> Rate | None:
+        return self.findings.type_i_error.get(self.n) if self.findings else None
+
+    @cached_property
+    def variance_ratio(self) -> float | None:
+        return variance_ratio(self.pilot, self.setting.informed) if self.pilot else None
+
+    @cached_property
+    def pilot_n(self) -> int | None:
+        setting = self.setting
+        if self.pilot and self.answer:
+            return pilot_n(self.pilot, setting.informed, setting.significance, setting.power)
+        if self.variance_ratio and self.simulated_n:
+            return math.ceil(self.variance_ratio * self.simulated_n)
+        return None
+
+    @cached_property
+    def assurance(self) -> Assurance | None:
+        return Assurance.of(self.pilot, self.answer) if self.pilot and self.answer else None
+
+    @property
+    def advised_n(self) -> int | None:
+        """What the simulation asks for, raised by as much as the pilot's variance does."""
+        is_simulated = self.findings is not None and self.formula_n in self.findings.power
+        n = self.simulated_n if is_simulated or not self.answer else self.formula_n
+        if n is None or self.pilot is None:
+            return n
+        if self.pilot_n is None:
+            return None
+        return max(n, math.ceil(n * self.pilot_n / (self.formula_n or n)))
+
+
+def advise(setting: Setting, pilot: PilotEvidence | None, effort: Effort | None) -> Advice:
+    """With no `effort`, nothing is simulated."""
+    answer = formula_answer(setting)
+    findings = None if effort is None else _simulated(setting, answer, effort)
+    return _advice(setting, answer, findings, pilot)
+
+
+def advise_each(
+    settings: Sequence[Setting], pilot: PilotEvidence | None, efforts: Sequence[Effort | None]
+) -> Iterator[Advice | InputError]:
+    """A sweep: only doubtful rows are simulated, and they share one budget."""
+    doubtful, spent = [_needs_simulation(setting) for setting in settings], 0.0
+    for setting, effort, is_wanted in zip(settings, efforts, doubtful, strict=True):
+        try:
+            answer, findings = formula_answer(setting), None
+            if effort and is_wanted:
+                findings = _simulated(setting, answer, effort.for_row(sum(doubtful), spent))
+                spent += findings.spent
+            yield _advice(setting, answer, findings, pilot)
+        except ModelError:
+            raise
+        except InputError as error:
+            yield error
+
+
+def _simulated(setting: Setting, answer: Answer | None, effort: Effort) -> Findings:
+    from .simulation import simulate_size  # loads numba, which the formula's answer never waits for
+
+    return simulate_size(setting, answer, effort)
+
+
+def _needs_simulation(setting: Setting) -> bool:
+    try:
+        answer = formula_answer(setting)
+    except InputError:
+        return False
+    if answer is None:
+        return True
+    return is_doubtful(setting, min(answer.n, answer.n_for(setting.power) or answer.n))
+
+
+def _advice(
+    setting: Setting, answer: Answer | None, findings: Findings | None, pilot: PilotEvidence | None
+) -> Advice:
+    if answer is None:
+        no_formula = f"No formula applies to {beyond_formula(setting)}"
+        if findings is None:
+            raise InputError(f"{no_formula}, so n must come from simulation. Drop check=false.")
+        if (setting.given_n or findings.n) not in findings.power:
+            raise InputError(f"{no_formula}, and {why_no_n(findings, setting.power)}")
+    return Advice(setting, answer, findings, pilot)
+
+
+def why_no_n(findings: Findings, target: float) -> str:
+    """The end of a sentence, and the way out."""
+    guess = f" The search pointed to about {findings.guess:,} people." if findings.guess else ""
+    if findings.ran_out:
+        return (
+            f"the simulation's budget ran out before an n with power {target:g} was confirmed."
+            f"{guess} replicates=1000 lifts the budget, and simulates that many trials a figure."
+        )
+    return (
+        f"no n that can be simulated was found to have power {target:g}.{guess} "
+        "Check that the truth and the model hold the effect under test."
+    )
