@@ -1,7 +1,17 @@
 """What the paper claims about type I error and power, in our words."""
 
-from . import claims
-from .claims import ADEQUATE, OVER, SOME_OVER, SOME_UNDER, UNDER, Claim, Part
+from .claims import Claim, Part
+from .expectations import (
+    ABOVE,
+    ADEQUATE,
+    BELOW,
+    CONTROLLED,
+    NOMINAL,
+    OVER,
+    SOME_OVER,
+    SOME_UNDER,
+    UNDER,
+)
 
 _TOO_HIGH, _TOO_LOW = "violation_size - 1", "1 - violation_size"
 _INFORMED, _UNINFORMED = "working_knows != 'nothing'", "working_knows == 'nothing'"
@@ -29,7 +39,8 @@ TABLE_ONE = {
         Claim(
             "Wrong effect shape, working effect constant",
             ADEQUATE,
-            Part("effect_true_linear", "abs(truth_effect_theta)"),
+            # At the formula's floor of 10, power exceeds the target whatever the effect's shape.
+            Part("effect_true_linear", "abs(truth_effect_theta)", "n > 10"),
         ),
         Claim(
             "Wrong effect shape, working effect linear",
@@ -119,14 +130,12 @@ TABLE_ONE = {
 }
 
 TYPE_I_ERROR = [
-    Claim(
-        "Type I error is controlled when all assumptions hold", claims.CONTROLLED, _null("All hold")
-    ),
-    Claim("It is controlled when (WA-a) fails", claims.CONTROLLED, _null("(WA-a) fails")),
-    Claim("It is controlled when other assumptions fail", claims.CONTROLLED, _null("Others fail")),
+    Claim("Type I error is controlled when all assumptions hold", CONTROLLED, _null("All hold")),
+    Claim("It is controlled when (WA-a) fails", CONTROLLED, _null("(WA-a) fails")),
+    Claim("It is controlled when other assumptions fail", CONTROLLED, _null("Others fail")),
     Claim(
         "In every setting it is the nominal level, up to Monte Carlo error",
-        claims.NOMINAL,
+        NOMINAL,
         Part("type_i_error"),
     ),
 ]
@@ -135,11 +144,11 @@ ALL_HOLD = [
     Claim("Power is adequate when all assumptions hold", ADEQUATE, Part("all_hold")),
     Claim(
         "Without the small-sample correction its mean is above the target",
-        claims.ABOVE,
+        ABOVE,
         Part("all_hold"),
         rate="rejection_rate_unadjusted",
     ),
-    Claim("With the correction its mean is below the target", claims.BELOW, Part("all_hold")),
+    Claim("With the correction its mean is below the target", BELOW, Part("all_hold")),
 ]
 
 IN_THE_TEXT = [

@@ -3,34 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from ..plots.settings import Sweep
 from . import rule
-from .rule import AGREES, ANY, DIFFERS, LEVEL_MARGIN, POWER_MARGIN, Mean, Range, Verdict
-
-
-@dataclass(frozen=True)
-class Expect:
-    """Ranges are measured from the target."""
-
-    words: str
-    mean: Range
-    each: Range = ANY  # no single setting may be clearly outside this
-    strongest: bool = False  # the mean is of the strongest violations alone
-    some: bool = False  # a single setting clearly outside `each` is what is claimed
-
-
-_NOT_UNDER, _NOT_OVER = (-POWER_MARGIN, np.inf), (-np.inf, POWER_MARGIN)
-ADEQUATE = Expect("adequate", (-POWER_MARGIN, POWER_MARGIN), _NOT_UNDER)
-UNDER = Expect("under-powered", (-np.inf, -POWER_MARGIN), strongest=True)
-OVER = Expect("over-powered", (POWER_MARGIN, np.inf), strongest=True)
-SOME_UNDER = Expect("under-powered for some models", UNDER.mean, _NOT_UNDER, True, True)
-SOME_OVER = Expect("over-powered for some models", OVER.mean, _NOT_OVER, True, True)
-ABOVE, BELOW = Expect("above the target", (0, np.inf)), Expect("below the target", (-np.inf, 0))
-CONTROLLED = Expect("controlled", (-np.inf, LEVEL_MARGIN), (-np.inf, LEVEL_MARGIN))
-NOMINAL = Expect("nominal", (-LEVEL_MARGIN, LEVEL_MARGIN), (-LEVEL_MARGIN, LEVEL_MARGIN))
+from .expectations import Entry, Evidence, InRange
+from .rule import Verdict
 
 
 @dataclass(frozen=True)
@@ -60,7 +38,7 @@ class Part:
 
 class Claim:
     def __init__(
-        self, words: str, expect: Expect, *parts: Part, rate: str = "rejection_rate"
+        self, words: str, expect: Entry | InRange, *parts: Part, rate: str = "rejection_rate"
     ) -> None:
         self.words, self.expect, self.parts, self.rate = words, expect, parts, rate
 
@@ -69,38 +47,5 @@ class Claim:
         if len(found) < len(self.parts) or not all(rows["strongest"].any() for rows in found):
             return Verdict(self.words)
         names = [self.rate, "replicates", "target", "strongest", "predicted_power"]
-        return self._judged(pd.concat([rows[names] for rows in found], ignore_index=True))
-
-    def _judged(self, rows: pd.DataFrame) -> Verdict:
-        expect, target = self.expect, rows["target"].mean()
-        pooled = rows[rows["strongest"]] if expect.strongest else rows
-        mean = Mean.of(pooled[self.rate], pooled["replicates"])
-        gap = (mean.interval[0] - target, mean.interval[1] - target)
-        outcome, found = rule.judge(gap, expect.mean), _power_words(gap)
-        detail = f"Mean of {len(pooled):,} settings" + _large_sample(pooled)
-        if expect.each == ANY:
-            return Verdict(self.words, outcome, str(mean), f"{detail}.", (1,), found)
-        allowed = (target + expect.each[0], target + expect.each[1])
-        strays = rule.clearly_outside(rows[self.rate], rows["replicates"], allowed)
-        if strays:
-            outcome = AGREES if expect.some else DIFFERS
-            found = (
-                expect.words if expect.some else SOME_UNDER.words if found != UNDER.words else found
-            )
-        detail += f". {strays:,} of {len(rows):,} clearly {_beyond(allowed)}."
-        return Verdict(self.words, outcome, str(mean), detail, (1, len(rows)), found)
-
-
-def _power_words(gap: Range) -> str:
-    fitting = (x.words for x in (UNDER, ADEQUATE, OVER) if rule.judge(gap, x.mean) == AGREES)
-    return next(fitting, "unclear")
-
-
-def _large_sample(rows: pd.DataFrame) -> str:
-    low, high = (f"{x:.3f}" for x in rows["predicted_power"].agg(["min", "max"]))
-    return "" if low == high else f"; large-sample {low} to {high}"
-
-
-def _beyond(allowed: Range) -> str:
-    sides = zip(("below", "above"), allowed, strict=True)
-    return " or ".join(f"{side} {end:.3g}" for side, end in sides if np.isfinite(end))
+        rows = pd.concat([rows[names] for rows in found], ignore_index=True)
+        return self.expect.verdict(self.words, Evidence(rows.rename(columns={self.rate: "rate"})))

@@ -9,7 +9,7 @@ from ..plots.settings import Sweep
 from . import rule
 from .rule import AGREES, DIFFERS, POWER_MARGIN, Verdict
 
-PUBLISHED_N = 1197
+PUBLISHED_N, PUBLISHED_ATES = 1197, (3.27, 3.62)
 _NU_4 = "model.after_success"
 
 
@@ -48,27 +48,36 @@ def _rise(rows: pd.DataFrame) -> tuple[float, float]:
 
 def _drink_less_n(sweeps: Mapping[str, Sweep]) -> Verdict:
     claim = f"A new Drink Less trial needs {PUBLISHED_N} people"
-    n = _sizes(sweeps).get((3.62, 3.27))
+    n = _sizes(sweeps).get(PUBLISHED_ATES)
     if n is None:
         return Verdict(claim)
     return Verdict(claim, AGREES if n == PUBLISHED_N else DIFFERS, f"{n:.0f}", "Calculated.")
 
 
 def _lower_bound(sweeps: Mapping[str, Sweep]) -> Verdict:
+    """It is conservative if the n at both lower bounds suffices for any ATEs in their ranges."""
     claim = "Taking the lower bound of each ATE is conservative"
-    sizes = _sizes(sweeps)
-    lower, usual = sizes.get((3.62, 3.1)), sizes.get((3.62, 3.27))
-    if lower is None or usual is None:
+    sizes, (first, second) = _sizes(sweeps), PUBLISHED_ATES
+    low_1, low_2 = map(min, zip(PUBLISHED_ATES, *sizes, strict=True))
+    pairs = [(low_1, low_2), (low_1, second), (first, low_2), PUBLISHED_ATES]
+    if len({*pairs} & sizes.keys()) < len(pairs):
         return Verdict(claim)
-    detail = f"Calculated: the Drink Less n with arm 1's ATE at 3.1, against {usual:.0f} at 3.27."
-    return Verdict(claim, AGREES if lower >= usual else DIFFERS, f"{lower:.0f}", detail)
+    both, arm_1, arm_2, neither = (sizes[pair] for pair in pairs)
+    larger = sum(n > both for n in sizes.values())
+    detail = (
+        f"Calculated: the Drink Less n with both ATEs at the foot of Figure 1(a)'s ranges, "
+        f"{low_1:g} and {low_2:g}. The estimates need {neither:.0f}; lowering arm 1 alone gives "
+        f"{arm_1:.0f}, and arm 2 alone {arm_2:.0f}. Of {len(sizes):,} pairs in the ranges, "
+        f"{larger:,} need more than {both:.0f}; the most is {max(sizes.values()):.0f}."
+    )
+    return Verdict(claim, DIFFERS if larger else AGREES, f"{both:.0f}", detail)
 
 
 def _sizes(sweeps: Mapping[str, Sweep]) -> dict[tuple[float, float], float]:
-    """n by ATE₂ and ATE₁, on the grid of Figure 1(a)."""
+    """n by ATE₁ and ATE₂, on the grid of Figure 1(a)."""
     if "drink_less_sizes" not in sweeps:
         return {}
     sweep = sweeps["drink_less_sizes"]
-    rows = sweep.columns(["design.ate_2", "design.ate_1", "n"])
+    rows = sweep.columns(["design.ate_1", "design.ate_2", "n"])
     rows = rows[sweep.valid & (sweep.column("factor.figure") == "1a")]
-    return {(second, first): n for second, first, n in rows.itertuples(index=False)}
+    return {(first, second): n for first, second, n in rows.itertuples(index=False)}

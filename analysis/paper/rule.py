@@ -1,16 +1,17 @@
 """The one rule by which every simulated claim is judged."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..plots.rates import exact_interval
+
 AGREES, DIFFERS, TOO_FEW, NOT_RUN = "agrees", "differs", "too few replicates to tell", "not run"
 TONES = {AGREES: "good", DIFFERS: "bad", TOO_FEW: "unsure", NOT_RUN: "unsure"}
 
-# The paper calls powers of 0.79 to 0.81 adequate, 0.788 too low and 0.815 too high.
+# Both margins are our choice. The paper does not say how near the target counts as on it.
 POWER_MARGIN = 0.01
 LEVEL_MARGIN = 0.005
 RISK = 0.0005  # that one family of comparisons misleads
@@ -49,13 +50,6 @@ class Mean:
         return f"{self.value:z.4f} ± {self.mcse:.4f}"
 
 
-def exact_interval(rate: Any, trials: Any, risk: float) -> tuple[Any, Any]:
-    """Clopper and Pearson's interval, which stays honest with few replicates."""
-    hits, misses = rate * trials, (1 - rate) * trials
-    low = np.where(hits > 0, stats.beta.ppf(risk / 2, hits, misses + 1), 0)
-    return low, np.where(misses > 0, stats.beta.isf(risk / 2, hits + 1, misses), 1)
-
-
 def critical_z(comparisons: int = 1) -> float:
     return float(stats.norm.isf(RISK / 2 / comparisons))
 
@@ -68,7 +62,7 @@ def judge(interval: Range, claimed: Range) -> str:
 
 def clearly_outside(rates: pd.Series, replicates: pd.Series, allowed: Range) -> int:
     """How many single settings lie outside a range, allowing for how many are looked at."""
-    low, high = exact_interval(rates, replicates, RISK / len(rates))
+    low, high = exact_interval(np.asarray(rates), np.asarray(replicates), RISK / len(rates))
     return int(((high < allowed[0]) | (low > allowed[1])).sum())
 
 
@@ -76,21 +70,24 @@ def statement(verdicts: list[Verdict]) -> list[str]:
     """The rule in words, a paragraph an item."""
     families = [count for verdict in verdicts for count in verdict.comparisons]
     return [
-        f"Power within {POWER_MARGIN} of its target is adequate; below that a trial is "
-        "under-powered, and above it over-powered. A type I error rate has a margin of "
-        f"{LEVEL_MARGIN}. A claim agrees when the {1 - RISK:.2%} interval for the mean rate of its "
-        "settings lies inside the range that it claims, and differs when the interval lies "
-        "outside. Otherwise there are too few replicates to tell. Values are given ± one Monte "
-        "Carlo standard error.",
-        f"A claim of too little or too much power is judged on the {STRONGEST:.0%} of its "
-        "settings, with ties, in which the violation is strongest. A claim about some models "
-        "also agrees if any single setting is clearly as it says. A claim of adequate power or "
-        "of a controlled error rate is judged on all its settings, and also differs if any single "
-        "one is clearly under-powered or rejects too often.",
+        "The paper does not say how near its target a rate must be, so the margins here are our "
+        f"choice: {POWER_MARGIN} for power, and {LEVEL_MARGIN} for a type I error rate. A rate is "
+        f"clearly inside or outside a margin when all of its {1 - RISK:.2%} interval is. A claim "
+        "agrees when it clearly holds and differs when it clearly does not. Otherwise there are "
+        "too few replicates to tell. Values are given ± one Monte Carlo standard error.",
+        "A result earns at most one of Table 1's entries, the first of these that fits, so a claim "
+        "and its opposite cannot both agree. It is under-powered, or over-powered, if mean power "
+        f"is clearly so in the {STRONGEST:.0%} of its settings, with ties, where the violation is "
+        "strongest. It is under-powered for some models, or else over-powered for some, if any one "
+        "setting or the mean of all is clearly so. It is adequate if the mean of all is clearly "
+        "inside the margin, and the strongest settings' mean is estimated to be inside too. A "
+        "claim about some models is also met by the stronger entry in its direction.",
+        "A claim about type I error is judged on the mean of its settings, and also differs if any "
+        "one setting is clearly outside what it allows.",
         "A simulated table agrees when no cell is further from the published one than the Monte "
         f"Carlo error of both runs allows; this needs {TABLE_REPLICATES} replicates. The single "
         "settings of a claim, or the cells of a table, are one family with a Bonferroni "
         f"correction, and each mean is a family of its own. This report makes {sum(families):,} "
         f"comparisons in {len(families)} families, each at a risk of {RISK}, so the chance that "
-        f"Monte Carlo error alone gives any wrong verdict is at most {len(families) * RISK:.1%}.",
+        f"Monte Carlo error alone makes any of them mislead is at most {len(families) * RISK:.1%}.",
     ]

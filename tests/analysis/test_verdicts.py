@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import simstudy
 from conftest import REFERENCE
-from simstudy.analysis.paper import claims, rule, tables
+from simstudy.analysis.paper import expectations, rule, tables
 from simstudy.analysis.paper.comparisons import compared
 from simstudy.analysis.paper.rule import AGREES, DIFFERS, NOT_RUN, TOO_FEW
 from simstudy.analysis.paper.verdicts import Verdicts
@@ -65,19 +67,55 @@ def test_a_direction_is_not_judged_before_its_strongest_settings_have_run(level)
     ]
 
 
+ENTRIES = {
+    name: getattr(expectations, name.upper())
+    for name in ("under", "some_under", "adequate", "some_over", "over")
+}
+
+
+def judged(mild, strongest, replicates):
+    """Each entry's outcome on some mild violations and the strongest ones."""
+    rates, flags = [*mild, *strongest], [False] * len(mild) + [True] * len(strongest)
+    rows = pd.DataFrame({"rate": rates, "strongest": flags, "replicates": replicates})
+    evidence = expectations.Evidence(rows.assign(target=0.8, predicted_power=0.8))
+    return {name: entry.verdict("", evidence).outcome for name, entry in ENTRIES.items()}
+
+
 @pytest.mark.parametrize(
-    ("expect", "stray", "outcome"),
+    ("mild", "strongest", "agreeing"),
     [
-        (claims.ADEQUATE, 0.8, AGREES),
-        (claims.ADEQUATE, 0.76, DIFFERS),
-        (claims.SOME_UNDER, 0.8, DIFFERS),
-        (claims.SOME_UNDER, 0.76, AGREES),
+        ([0.8] * 9, 0.8, {"adequate"}),
+        ([0.8] * 9, 0.78, {"under", "some_under"}),  # the mean of all is within the margin
+        ([0.8] * 9, 0.82, {"over", "some_over"}),
+        ([0.76, *[0.8] * 8], 0.8, {"some_under"}),
+        ([0.84, *[0.8] * 8], 0.8, {"some_over"}),
+        ([0.76, 0.84, *[0.8] * 7], 0.8, {"some_under"}),
+        ([0.76, *[0.8] * 8], 0.9, {"over", "some_over"}),
     ],
 )
-def test_one_setting_decides_a_claim_about_all_or_some(level, expect, stray, outcome):
-    summary = level.results.summary.assign(replicates=100_000, rejection_rate=[stray, *[0.8] * 9])
-    claim = claims.Claim("", expect, claims.Part("study"))
-    assert claim.verdict({"study": edited(level, summary=summary)}).outcome == outcome
+def test_a_clear_result_agrees_with_its_entry_and_differs_from_the_rest(mild, strongest, agreeing):
+    expected = {name: AGREES if name in agreeing else DIFFERS for name in ENTRIES}
+    assert judged(mild, [strongest], 10**6) == expected
+
+
+def test_adequacy_waits_while_the_strongest_settings_look_low():
+    outcomes = judged([0.8] * 90, [0.787] * 10, 1000)
+    assert (outcomes["adequate"], outcomes["under"], outcomes["over"]) == (
+        TOO_FEW,
+        TOO_FEW,
+        DIFFERS,
+    )
+
+
+POWERS = st.lists(st.floats(0.76, 0.84), min_size=1, max_size=4)
+
+
+@settings(max_examples=60)
+@given(POWERS, POWERS, st.sampled_from([10**3, 10**4, 10**5, 10**7]))
+def test_a_claim_and_its_opposite_never_both_agree(mild, strongest, replicates):
+    outcomes = judged(mild, strongest, replicates)
+    directions = {name.removeprefix("some_") for name, x in outcomes.items() if x == AGREES}
+    assert len(directions) <= 1 and set(outcomes.values()) != {DIFFERS}
 
 
 def test_chance_alone_seldom_singles_out_a_setting():
@@ -129,12 +167,20 @@ def test_the_published_table_two_is_the_reference():
     assert ours.equals(pd.read_csv(REFERENCE / "paper_drink_less.csv"))
 
 
-@pytest.mark.parametrize(("aspn", "outcome"), [(0.036, AGREES), (0.04, DIFFERS)])
-def test_the_drink_less_size_is_judged_from_the_run(tmp_path, aspn, outcome):
-    words = ["design=drink_less", "design.ate_1=3.1,3.27", "factor.figure=1a", "replicates=1"]
-    sweep = run(tmp_path, *words, f"design.aspn={aspn}")
-    _, size, lower_bound = compared({"drink_less_sizes": sweep})
-    assert (size.outcome, lower_bound.outcome) == (outcome, DIFFERS)
+def drink_less(folder, *words):
+    grid = ["design.ate_1=3.1,3.27", "design.ate_2=3.5,3.62", "factor.figure=1a", "replicates=1"]
+    return compared({"drink_less_sizes": run(folder, "design=drink_less", *grid, *words)})[1:]
+
+
+def test_the_lower_bound_is_judged_with_both_arms_lowered(tmp_path):
+    size, lower_bound = drink_less(tmp_path)
+    assert (size.outcome, lower_bound.outcome, lower_bound.measured) == (AGREES, DIFFERS, "885")
+    assert "arm 1 alone gives 533, and arm 2 alone 2726" in lower_bound.detail
+
+
+def test_both_drink_less_verdicts_flip_for_a_test_of_one_arm(tmp_path):
+    size, lower_bound = drink_less(tmp_path, "design.contrast=[[1,0]]")
+    assert (size.outcome, lower_bound.outcome) == (DIFFERS, AGREES)
 
 
 @pytest.mark.parametrize(("slope", "outcome"), [(0, AGREES), (0.07, DIFFERS)])

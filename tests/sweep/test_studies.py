@@ -107,16 +107,18 @@ def test_every_setting_of_the_type_i_error_study_is_a_true_null(paper):
     assert np.allclose(rows["predicted_power"], 0.05)
 
 
+def for_ever(study, rates):
+    """The study as if each setting had run for ever, and had given these rates."""
+    sweep, rates = Sweep(replace(study)), rates.clip(0, 1)
+    vars(sweep.results)["summary"] = study.summary.assign(
+        rejection_rate=rates, rejection_rate_unadjusted=rates, replicates=10**8
+    )
+    return sweep
+
+
 def large_sample(paper, change):
-    """The slice as if each setting had run for ever, with `change` applied to its power."""
-    sweeps = {}
-    for name, study in paper.studies.items():
-        sweeps[name] = Sweep(replace(study))
-        rates = change(study.summary["predicted_power"]).clip(0, 1)
-        vars(sweeps[name].results)["summary"] = study.summary.assign(
-            rejection_rate=rates, replicates=10**8
-        )
-    return Verdicts.of(sweeps)
+    studies = paper.studies.items()
+    return Verdicts.of({k: for_ever(x, change(x.summary["predicted_power"])) for k, x in studies})
 
 
 def test_each_row_of_table_one_points_the_way_of_large_sample_power(paper):
@@ -137,10 +139,19 @@ def test_each_row_of_table_one_differs_unless_power_is_as_it_says(paper, power, 
     assert list(judged["Verdict"]) == list(expected)
 
 
-@pytest.mark.parametrize(("excess", "outcome"), [(0, "agrees"), (0.02, "differs")])
-def test_type_i_error_verdicts_flip(paper, excess, outcome):
-    verdicts = large_sample(paper, lambda rate: rate + excess).main[: len(catalogue.TYPE_I_ERROR)]
-    assert {verdict.outcome for verdict in verdicts} == {outcome}
+def test_every_claim_about_rates_can_agree_and_can_differ(paper):
+    """At some rate or other, each of them goes each way."""
+    claims = [*(x for group in catalogue.TABLE_ONE.values() for x in group), *catalogue.IN_THE_TEXT]
+    claims += [*catalogue.TYPE_I_ERROR, *catalogue.ALL_HOLD]
+    found = {claim.words: set() for claim in claims}
+    for excess in (-0.02, 0, 0.02):
+        sweeps = {}
+        for name, study in paper.studies.items():
+            rates = Sweep(study).settings["target"] + excess
+            sweeps[name] = for_ever(study, rates)
+        for claim in claims:
+            found[claim.words].add(claim.verdict(sweeps).outcome)
+    assert not {words: x for words, x in found.items() if not x >= {"agrees", "differs"}}
 
 
 def test_the_report_of_some_studies_says_what_is_missing(paper):
