@@ -9,6 +9,6 @@ class CarryOver(simstudy.ChainModel):
     carry_over: float = 0.25  # the share of the last log relative risk that remains
     labels = {"carry_over": "Share of the last effect carried over"}
 
-    def success(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
+    def success(self, now: simstudy.Now, previous: simstudy.Previous) -> np.ndarray:
         effect = np.insert(now.curves.effect, 0, 0, axis=1)  # no treatment leaves nothing
         return now.success * np.exp(self.carry_over * effect[now.t - 2, previous.arm])

@@ -12,7 +12,7 @@ BASELINE = np.array([0.2, 0.5, 0.4])  # in these proportions
 ADAPTIVE = np.array([[0.5, 0.3, 0.2], [0.2, 0.5, 0.3], [0.3, 0.2, 0.5]])  # P(arm | Z)
 
 
-class Covariate(simstudy.ArrayModel):
+class Covariate(simstudy.TraitModel):
     moderation: float = 0.3
     adaptive: bool = False
     labels = {
@@ -20,40 +20,31 @@ class Covariate(simstudy.ArrayModel):
         "adaptive": "Randomization depends on Z",
     }
 
-    def draw(self, curves: simstudy.Curves, n: int, rng: np.random.Generator) -> simstudy.Trial:
-        shape, t = (n, curves.decision_points), np.arange(curves.decision_points)
-        z = rng.choice(LEVELS, shape)
-        available = rng.random(shape) < curves.availability
-        if not self.adaptive:
-            arm, probability = curves.randomize(available, rng), None
-        elif curves.arms == 2:
-            arm = available * (rng.random((*shape, 1)) >= ADAPTIVE.cumsum(axis=1)[z, :2]).sum(-1)
-            probability = ADAPTIVE[z, arm]
-        else:
-            raise simstudy.InputError("model.adaptive=true needs a design with two active arms.")
-        outcome = rng.random(shape) < self._success(curves)[z, t, arm]
-        return simstudy.Trial(available, arm, outcome, probability, {"z": z})
-
-    def marginals(self, curves: simstudy.Curves) -> tuple[np.ndarray, np.ndarray]:
-        return curves.availability, curves.success
+    def traits(self, curves: simstudy.Curves) -> simstudy.Traits:
+        return simstudy.Traits(
+            covariate="z",
+            by_level=self._by_level(curves),
+            randomization=self._randomization(curves) if self.adaptive else None,
+        )
 
     def true_effects(
         self, curves: simstudy.Curves, moderators: tuple[str, ...]
     ) -> np.ndarray | None:
+        """For a subclass with a `draw` of its own. Otherwise they follow from the traits."""
         if moderators != ("z",) or not np.allclose(curves.effect, curves.effect[0]):
             return None
-        success = self._success(curves)[:, 0]
+        success = curves.success[0] * self._by_level(curves)
         effect = np.log(success[:, 1:] / success[:, :1])
         return np.column_stack([effect[0], effect[1] - effect[0]])
 
-    def _success(self, curves: simstudy.Curves) -> np.ndarray:
-        """P(Y_t = 1 | Z, arm), shape (3, T, K + 1). Where there is no effect, Z moderates none."""
+    def _by_level(self, curves: simstudy.Curves) -> np.ndarray:
+        """Z's factor on success, shape (3, K + 1). Where there is no effect, Z moderates none."""
         moderated = np.append(False, curves.effect.any(axis=0))
         weight = BASELINE[:, None] * np.exp(self.moderation * np.outer(LEVELS, moderated))
-        success = curves.success * (weight / weight.mean(axis=0))[:, None]
-        if success.max() > 1:
-            raise simstudy.InputError(
-                f"At one level of Z the success probability is {success.max():.4g}, above 1. "
-                "Lower aspn, ate or model.moderation."
-            )
-        return success
+        return weight / weight.mean(axis=0)
+
+    def _randomization(self, curves: simstudy.Curves) -> np.ndarray:
+        if curves.arms != 2:
+            raise simstudy.InputError("model.adaptive=true needs a design with two active arms.")
+        offered = ADAPTIVE * curves.possible[:, None]
+        return offered / offered.sum(axis=2, keepdims=True)

@@ -1,11 +1,13 @@
 """GM-0: availability and success are exactly what the true curves say."""
 
+import numpy as np
+
 import simstudy
 
 
 class Independent(simstudy.ChainModel):
-    def availability(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
+    def availability(self, now: simstudy.Now, previous: simstudy.Previous) -> np.ndarray:
         return now.availability
 
-    def success(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
+    def success(self, now: simstudy.Now, previous: simstudy.Previous) -> np.ndarray:
         return now.success

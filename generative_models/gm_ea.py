@@ -17,7 +17,7 @@ class EndogenousAvailability(simstudy.ChainModel):
         "approximate_availability": "Approximate recursion for τ(t)",
     }
 
-    def availability(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
+    def availability(self, now: simstudy.Now, previous: simstudy.Previous) -> np.ndarray:
         after_arm = self._by_arm(now.curves.arms)[previous.arm]
         return now.availability + after_arm + self.after_success * previous.outcome
 

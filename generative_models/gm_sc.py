@@ -9,5 +9,5 @@ class SerialCorrelation(simstudy.ChainModel):
     lag_effect: float = 0.2
     labels = {"lag_effect": "Serial correlation, ν₁"}
 
-    def success(self, now: simstudy.Now, previous: simstudy.Previous) -> float:
+    def success(self, now: simstudy.Now, previous: simstudy.Previous) -> np.ndarray:
         return now.success * np.exp(self.lag_effect * previous.outcome)

@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from .models.base import Previous as Previous
     from .models.base import Trial as Trial
     from .models.contract import check_model as check_model
-    from .planning.detectable import detectable_effect as detectable_effect
+    from .models.trait_model import TraitModel as TraitModel
+    from .models.traits import Traits as Traits
     from .planning.calculator import power as power
     from .planning.calculator import sample_size as sample_size
     from .planning.curves import Curves as Curves
     from .planning.design import Design as Design
+    from .planning.detectable import detectable_effect as detectable_effect
     from .readers.reader import read_trial as read_trial
     from .store.results import load as load
     from .sweep.one_setting import draw as draw
@@ -36,6 +38,8 @@ _HOMES = {
     "detectable_effect": "planning.detectable",
     "ChainModel": "models.base",
     "ArrayModel": "models.base",
+    "TraitModel": "models.trait_model",
+    "Traits": "models.traits",
     "Now": "models.base",
     "Previous": "models.base",
     "Trial": "models.base",

@@ -14,10 +14,11 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..estimation.numerators import average_numerator
 from ..estimation.wald import ScaledF
-from ..models.base import ArrayModel, ChainModel, Model, Trial, parameters_of, parts_of
-from ..models.chain import Chain, build_chain
+from ..models.base import ArrayModel, Model, Trial, parameters_of, parts_of
 from ..models.drawing import Pilot, draw_pilot
+from ..models.exact import ExactLaw
 from ..models.plugins import ModelError, users_code
+from ..models.trait_model import is_exact
 from ..planning.calculator import PowerFormula, scaled_f
 from ..planning.contrasts import Contrast, constant_in, named_tests, on_coefficients
 from ..planning.curves import Curves, check_success
@@ -75,10 +76,11 @@ class Setting:
         return digest([designs, model, self.knows, test, analysis])
 
     def _is_covariate(self, name: str) -> bool:
-        return name in self._example.covariates
+        return name in self.example.covariates
 
     @cached_property
-    def _example(self) -> Trial:
+    def example(self) -> Trial:
+        """A trial in which everything varies, to fix what a formula's terms are."""
         return example_trial(self.model, self.true_curves)
 
     @cached_property
@@ -90,7 +92,7 @@ class Setting:
         return replace(curves, effect=shared.repeat(curves.arms, axis=1))
 
     @cached_property
-    def law(self) -> Chain | Pilot:
+    def law(self) -> ExactLaw | Pilot:
         """The distribution of a person's data under the model and the hypothesis."""
         return _law(self.model, self.true_curves)
 
@@ -134,15 +136,21 @@ class Setting:
 
     def _formula(self, role: str) -> PanelFormula | None:
         terms = getattr(self.analysis, role)
-        return None if terms is None else panel_formula(role, terms, self._example, self.truth.arms)
+        return None if terms is None else panel_formula(role, terms, self.example, self.truth.arms)
 
     @property
     def is_as_formula_assumes(self) -> bool:
         """Whether the analysis is EMEE-catA of the next outcome, on the working f, g and p."""
-        analysis = self.analysis
-        is_plain = analysis.methods == ("emee",) and analysis.window == 1
-        is_plain &= analysis.depends_on_time_alone and analysis.numerator != "estimate"
-        return is_plain and np.allclose(self.numerator, self.working_curves.randomization, 0, 1e-12)
+        return self.analysis.methods == ("emee",) and self.has_working_terms
+
+    @property
+    def has_working_terms(self) -> bool:
+        """Whether the analysis, by whichever methods, has that outcome, f, g and p."""
+        analysis, p = self.analysis, self.working_curves.randomization
+        if analysis.window > 1 or not analysis.depends_on_time_alone:
+            return False
+        is_average = analysis.numerator == "average" and np.allclose(self.numerator, p, 0, 1e-12)
+        return analysis.numerator == "randomization" or is_average
 
     @cached_property
     def terms(self) -> tuple[str, ...]:
@@ -185,8 +193,8 @@ class Setting:
     def _on_coefficients(self, contrast: Contrast | None) -> Floats:
         constant = None
         if contrast == "effect_changes" and (moderators := self.formulas[0]):
-            everywhere = np.ones(self._example.arm.shape, bool)
-            constant = constant_in(moderators.matrix(variables_of(self._example), everywhere))
+            everywhere = np.ones(self.example.arm.shape, bool)
+            constant = constant_in(moderators.matrix(variables_of(self.example), everywhere))
         return on_coefficients(contrast, self.truth.arms, len(self.terms), constant)
 
     def check(self) -> None:
@@ -244,9 +252,9 @@ def _stated(record: Design) -> dict[str, object]:
     }
 
 
-def _law(model: Model, curves: Curves) -> Chain | Pilot:
-    if isinstance(model, ChainModel):
-        return build_chain(model, curves)
+def _law(model: Model, curves: Curves) -> ExactLaw | Pilot:
+    if is_exact(model):
+        return ExactLaw.of(model, curves)
     if isinstance(model, ArrayModel):
         return draw_pilot(model, curves)
     raise InputError(f"model must be a ChainModel or ArrayModel object, not {model!r}.")

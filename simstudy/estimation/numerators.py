@@ -28,17 +28,21 @@ def estimated_numerator(moderators: Floats, arm: Integers, possible: Booleans) -
 
     `possible`, shape (N, K + 1), says which arms each row could have been given.
     """
-    levels = possible.shape[1]
+    return fitted_numerator(moderators, np.eye(possible.shape[1])[arm], possible)
+
+
+def fitted_numerator(moderators: Floats, counts: Floats, possible: Booleans) -> Floats:
+    """The same from how often each row had each arm, shape (N, K + 1)."""
     if moderators.shape[1] == 1 and not np.ptp(moderators) and possible.all():
-        return np.tile(np.bincount(arm, minlength=levels) / len(arm), (len(arm), 1))
+        return np.tile(counts.sum(axis=0) / counts.sum(), (len(counts), 1))
     x = moderators @ orthonormalizer(moderators)
     if np.linalg.norm(x.mean(axis=0)) < 1 - 1e-6:  # no intercept in their span
         x = np.column_stack([x, np.ones(len(x))])
-    return _multinomial_fit(x, np.eye(levels)[arm], possible)
+    return _multinomial_fit(x, counts, possible)
 
 
-def _multinomial_fit(x: Floats, chosen: Floats, possible: Booleans) -> Floats:
-    active = chosen.shape[1] - 1
+def _multinomial_fit(x: Floats, counts: Floats, possible: Booleans) -> Floats:
+    active, total = counts.shape[1] - 1, counts.sum(axis=1)
 
     def fitted(gamma: Floats) -> Floats:
         odds = np.column_stack([np.ones(len(x)), np.exp(x @ gamma.reshape(active, -1).T)])
@@ -47,9 +51,9 @@ def _multinomial_fit(x: Floats, chosen: Floats, possible: Booleans) -> Floats:
     def equation(gamma: Floats) -> tuple[Floats, Floats]:
         p = fitted(gamma)[:, 1:]
         blocks = [
-            [(x.T * (p[:, j] * ((j == k) - p[:, k]))) @ x for k in range(active)]
+            [(x.T * (total * p[:, j] * ((j == k) - p[:, k]))) @ x for k in range(active)]
             for j in range(active)
         ]
-        return ((chosen[:, 1:] - p).T @ x).ravel(), np.block(blocks)
+        return ((counts[:, 1:] - total[:, None] * p).T @ x).ravel(), np.block(blocks)
 
     return fitted(newton(equation, np.zeros(active * x.shape[1])))

@@ -1,12 +1,13 @@
-"""Draw trials from a Markov chain by Walker's alias method: one uniform a decision point.
+"""Draw trials from a Markov chain, with or without traits laid over it.
 
+A chain alone takes one uniform a decision point, by Walker's alias method.
 Stored runs are replayed from their seeds, so which state a uniform gives must never change.
 """
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..models.chain import FIRST_STATE
+from ..arrays import Booleans, Floats, Integers
+from ..models.rules import FIRST_STATE, Rules
 from .compiling import array, entry_point, load_kernel
 
 _BITS, _SLOT, _FILLED = np.uint64(32), 2**32, -(2**62)
@@ -59,3 +60,51 @@ def walk(table: Integers, uniforms: Integers, states: Integers) -> None:
                 entry = rows[previous[i] if t else np.uint8(FIRST_STATE), slot]
                 keep = np.uint32(scaled) < np.uint32(entry >> _BITS)
                 now[i] = np.uint8(slot) if keep else np.uint8(entry)
+
+
+def person_tables(rules: Rules) -> list[Floats]:
+    """The first arguments of `walk_people`."""
+    load_kernel()
+    tables = (rules.remaining, rules.available, rules.randomization, rules.edges, rules.success)
+    by_level = np.broadcast_to(rules.by_level, rules.randomization.shape[1:])
+    return [np.array(table, order="C") for table in (*tables, by_level, rules.missing)]
+
+
+@entry_point(
+    *(array(1), array(2), array(3), array(3), array(3), array(2), array(2)),
+    *(array(1), array(2), array(2, "int64"), array(3)),
+    *(array(2, "uint8"), array(2, "boolean"), array(2)),
+)
+def walk_people(
+    remaining: Floats,
+    available: Floats,
+    randomization: Floats,
+    edges: Floats,
+    success: Floats,
+    by_level: Floats,
+    unrecorded: Floats,
+    patience: Floats,  # this and the next three are a trial's `Chances`
+    factors: Floats,
+    level: Integers,
+    uniforms: Floats,
+    states: Integers,
+    missing: Booleans,
+    probability: Floats,
+) -> None:
+    """Fill the last three, each (T, n) or else empty, with the trial of `ExactLaw.draw`."""
+    points, people = states.shape
+    for t in range(points):
+        for i in range(people):
+            previous = states[t - 1, i] if t else np.uint8(FIRST_STATE)
+            z = np.uint64(level[i, t])
+            here = (patience[i] < remaining[t]) & (uniforms[0, i, t] < available[t, previous])
+            arm = np.uint64(0)
+            for k in range(edges.shape[2]):
+                arm += np.uint64(here & (uniforms[1, i, t] >= edges[t, z, k]))
+            chance = success[t, previous, arm] * by_level[z, arm] * factors[i, arm]
+            outcome = np.uint64(uniforms[2, i, t] < chance)
+            states[t, i] = np.uint64(2) * (np.uint64(here) + arm) + outcome
+            if len(missing):
+                missing[t, i] = uniforms[3, i, t] < unrecorded[arm, outcome]
+            if len(probability):
+                probability[t, i] = randomization[t, z, arm]

@@ -1,12 +1,15 @@
-"""The two kinds of generative model that a user can write."""
+"""What a user writes a generative model with: a chain, or arrays of their own."""
 
 import inspect
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from ..arrays import Floats
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Booleans, Floats, Integers
 from ..errors import InputError, suggestion
 from ..planning.curves import Curves
 from ..planning.values import show
@@ -21,14 +24,14 @@ class Now:
     The fields are arrays that broadcast against each other and against `Previous`.
     """
 
-    t: Any  # 1 … T
-    arm: Any  # 0 … K; for `success` only
-    availability: Any  # τ(t), as the design has it
-    success: Any  # SPNC(t)·exp(MEE_arm(t)), as the design has it; for `success` only
+    t: Integers  # 1 … T
+    arm: Integers  # 0 … K; for `success` only
+    availability: Floats  # τ(t), as the design has it
+    success: Floats  # SPNC(t)·exp(MEE_arm(t)), as the design has it; for `success` only
     curves: Curves
 
     @property
-    def day(self) -> Any:
+    def day(self) -> Integers:
         """The day of the trial, from 1."""
         return (self.t - 1) // self.curves.points_per_day + 1
 
@@ -37,21 +40,21 @@ class Now:
 class Previous:
     """The decision point before. Before t = 1: available, no treatment and no success."""
 
-    available: Any
-    arm: Any
-    outcome: Any
+    available: Integers
+    arm: Integers
+    outcome: Integers
 
 
 @dataclass(frozen=True)
 class Trial:
     """One simulated trial. Each array has a row a person and a column a decision point."""
 
-    available: Any
-    arm: Any
-    outcome: Any
-    probability: Any = None  # of the arm assigned, if not the design's randomization
-    covariates: dict[str, Any] = field(default_factory=dict)
-    missing: Any = None  # true where the outcome is not recorded
+    available: Array
+    arm: Array
+    outcome: Array
+    probability: Floats | None = None  # of the arm assigned, if not the design's randomization
+    covariates: dict[str, Array] = field(default_factory=dict)
+    missing: Booleans | None = None  # true where the outcome is not recorded
 
 
 class Model:
@@ -59,7 +62,7 @@ class Model:
 
     labels: ClassVar[dict[str, str]] = {}  # words for the parameters in figures
 
-    def __init__(self, **parameters: Any) -> None:
+    def __init__(self, **parameters: object) -> None:
         name, known = type(self).__name__, parameter_names(type(self))
         for key, value in parameters.items():
             if key not in known:
@@ -76,6 +79,22 @@ class Model:
     def assumed_availability(self, curves: Curves) -> Floats | None:
         """A τ(t) for `working.knows` to give the calculator in place of the model's own."""
         return None
+
+    def __add__(self, other: "Model") -> "Model":
+        if not isinstance(other, Model):
+            raise InputError(f"{self!r} combines only with a model object, not with {other!r}.")
+        joiner = other if isinstance(self, ChainModel) else self
+        return joiner._joined(*parts_of(self), *parts_of(other))
+
+    def _joined(self, *parts: "Model") -> "Model":
+        own = next((part for part in parts if part._draws_its_own()), self)
+        raise InputError(
+            f"{type(own).__name__} draws its own arrays, so it combines with no other model. "
+            "Write it as a simstudy.ChainModel or TraitModel, or put the rest in its draw."
+        )
+
+    def _draws_its_own(self) -> bool:
+        return not isinstance(self, ChainModel)
 
 
 class ChainModel(Model):
@@ -95,24 +114,22 @@ class ChainModel(Model):
                     f"{cls.__name__}.{name} is never called. {suggestion(name, unset)}"
                 )
 
-    def availability(self, now: Now, previous: Previous) -> Any:
+    def availability(self, now: Now, previous: Previous) -> ArrayLike:
         """The probability of being available."""
         return now.availability
 
-    def success(self, now: Now, previous: Previous) -> Any:
+    def success(self, now: Now, previous: Previous) -> ArrayLike:
         """The probability of success under `now.arm`."""
         return now.success
 
-    def __add__(self, other: "ChainModel") -> "ChainModel":
-        if not isinstance(other, ChainModel):
-            raise InputError(f"Only chain models combine, and {other!r} is not one.")
-        return Combined(*parts_of(self), *parts_of(other))
+    def _joined(self, *parts: Model) -> Model:
+        return Combined(*parts)
 
 
-class Combined(ChainModel):
-    """Chain models in a row: each takes the probabilities of the last for the design's."""
+class Parts(Model):
+    """Models joined by `+`."""
 
-    def __init__(self, *parts: Any) -> None:
+    def __init__(self, *parts: Model) -> None:
         self.parts = parts
 
     def __repr__(self) -> str:
@@ -123,10 +140,14 @@ class Combined(ChainModel):
         return next((tau for tau in assumed if tau is not None), None)
 
 
+class Combined(Parts, ChainModel):
+    """Chain models in a row: each takes the probabilities of the last for the design's."""
+
+
 class ArrayModel(Model):
     """A model that draws its own arrays, for what a chain cannot say."""
 
-    def draw(self, curves: Curves, n: int, rng: Any) -> Trial:
+    def draw(self, curves: Curves, n: int, rng: np.random.Generator) -> Trial:
         """One trial of `n` people, with all its randomness from the NumPy generator `rng`."""
         raise InputError(f"{type(self).__name__} needs a method draw(self, curves, n, rng).")
 
@@ -142,7 +163,7 @@ class ArrayModel(Model):
         return None
 
 
-def as_model(model: Any) -> ChainModel | ArrayModel:
+def as_model(model: object) -> ChainModel | ArrayModel:
     """The model itself, or for a class the model with its defaults."""
     if isinstance(model, type) and issubclass(model, Model):
         model = model()
@@ -154,11 +175,11 @@ def as_model(model: Any) -> ChainModel | ArrayModel:
     return model
 
 
-def parts_of(model: Model) -> tuple[Any, ...]:
-    return model.parts if isinstance(model, Combined) else (model,)
+def parts_of(model: Model) -> tuple[Model, ...]:
+    return model.parts if isinstance(model, Parts) else (model,)
 
 
-def parameters_of(model: Model) -> dict[str, Any]:
+def parameters_of(model: Model) -> dict[str, object]:
     return {name: getattr(model, name) for name in parameter_names(type(model))}
 
 

@@ -11,16 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..errors import InputError
 from ..planning.curves import ROUNDING, Curves, check_success
 from ..planning.design import Design
-from .base import ArrayModel, ChainModel, Model, Trial, as_model, parts_of
-from .chain import build_chain
+from .base import ArrayModel, Model, Trial, as_model, parts_of
 from .drawing import draw_pilot, draw_trial
+from .exact import ExactLaw
 from .marginals import Marginals
 from .notebook import pickled
 from .plugins import ModelError, users_code
+from .rules import Rules, rules_of
+from .trait_model import is_exact
 
 # Availability below 1, or treatment while unavailable could never show.
 TRIAL_DESIGN = Design(30, (1, 1, 1), ate=(1.2, 1.6), aspn=0.2, aa=0.7)
@@ -39,35 +41,47 @@ def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Ma
     if not isinstance(design, Design):
         raise InputError(f"design must be a simstudy.Design, not a {type(design).__name__}.")
     curves = Curves.of(design)
-    if isinstance(model, ChainModel):
-        _check_randomness(model, lambda seed: [build_chain(model, curves).transition])
-        marginals = build_chain(model, curves).marginals
-    else:
-        marginals = _check_draws(model, curves)
-    with users_code(f"{type(model).__name__} cannot be sent to worker processes"):
-        pickle.loads(pickled(model))
-    return marginals
-
-
-def _check_draws(model: ArrayModel, curves: Curves) -> Marginals:
-    def draw(n: int, seed: int) -> Trial:
-        return draw_trial(model, curves, n, _WatchedGenerator(np.random.PCG64(seed)))
-
-    def arrays(seed: int) -> list[Any]:
-        trial = draw(51 + (curves.decision_points == 51), seed)  # n = T would hide a swapped shape
-        return [trial.available, trial.arm, trial.outcome, *trial.covariates.values()]
-
-    check_success(curves)
-    _check_randomness(model, arrays)
+    check_quickly(model, curves)
+    if is_exact(model):
+        return ExactLaw.of(model, curves).marginals
+    assert isinstance(model, ArrayModel)
     marginals = draw_pilot(model, curves).marginals
-    large = draw(max(200, min(20_000, LARGE_DRAW // curves.decision_points)), seed=3)
+    large = _watched(model, curves, max(200, min(20_000, LARGE_DRAW // curves.decision_points)), 3)
     _check_arms(model, large, curves)
     if marginals.exact:
         _check_marginals(model, large, marginals)
     return marginals
 
 
-def _check_randomness(model: Model, draw: Callable[[int], list[Any]]) -> None:
+def check_quickly(model: Model, curves: Curves) -> None:
+    """The checks that need no large draw, and a coarse one of the arms."""
+    if is_exact(model):
+        _check_randomness(model, lambda seed: _tables(rules_of(parts_of(model), curves)))
+    else:
+        assert isinstance(model, ArrayModel)
+        check_success(curves)
+        n = 51 + (curves.decision_points == 51)  # n = T would hide a swapped shape
+        _check_randomness(model, lambda seed: _arrays(_watched(model, curves, n, seed)))
+        _check_arms(model, _watched(model, curves, 200, 3), curves)
+    with users_code(f"{type(model).__name__} cannot be sent to worker processes"):
+        pickle.loads(pickled(model))
+
+
+def _watched(model: ArrayModel, curves: Curves, n: int, seed: int) -> Trial:
+    return draw_trial(model, curves, n, _WatchedGenerator(np.random.PCG64(seed)))
+
+
+def _arrays(trial: Trial) -> list[Array]:
+    given = (trial.available, trial.arm, trial.outcome, trial.missing, *trial.covariates.values())
+    return [array for array in given if array is not None]
+
+
+def _tables(rules: Rules) -> list[Array]:
+    traits = (rules.remaining, rules.by_level, rules.randomization, rules.missing)
+    return [rules.available, rules.success, *traits, np.array(rules.traits.spreads or ())]
+
+
+def _check_randomness(model: Model, draw: Callable[[int], list[Array]]) -> None:
     """The same generator gives the same arrays, and nothing else is drawn from or seeded."""
     state = _global_state()
     first, again = draw(1), draw(1)
@@ -81,8 +95,8 @@ def _check_randomness(model: Model, draw: Callable[[int], list[Any]]) -> None:
     else:
         return
     way_out = "Take all randomness from the `rng` passed to draw, and keep no state between calls."
-    if isinstance(model, ChainModel):
-        way_out = "A chain model returns probabilities and draws nothing; an ArrayModel may draw."
+    if is_exact(model):
+        way_out = "Such a model states probabilities and draws nothing; an ArrayModel may draw."
     raise ModelError(f"{model!r} {fault}, so its runs could not be trusted or repeated. {way_out}")
 
 
@@ -149,7 +163,7 @@ def _check_arms(model: ArrayModel, trial: Trial, curves: Curves) -> None:
     stated = curves.randomization[t, trial.arm] if trial.probability is None else trial.probability
     for arm in range(curves.arms + 1):
         given = (trial.arm == arm) / np.where(trial.available, stated, 1)
-        if _is_off_zero((given - 1) * trial.available):
+        if _is_off_zero((given - curves.possible[:, arm]) * trial.available):
             raise ModelError(
                 f"{model!r} does not assign arm {arm} with the probability that the analysis "
                 "will use. Draw arms with curves.randomize(available, rng), or return each "

@@ -1,16 +1,16 @@
 """Trials from models that draw their own arrays: each checked, and a large pilot of them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Integers
+from ..arrays import Array, Floats, Integers
 from ..planning.curves import ROUNDING, Curves, check_success
 from .base import ArrayModel, Trial
-from .chain import encode_states
 from .marginals import Marginals
 from .plugins import ModelError, users_code
+from .rules import encode_states
 
 PILOT_CELLS = 1_000_000
 PILOT_TRIAL = 2_000  # the most people drawn at a time, and the fewest in all
@@ -22,6 +22,7 @@ class Pilot:
 
     marginals: Marginals
     states: Integers | None  # (people, T); None if the model has its own randomization
+    is_complete: bool  # whether every outcome is recorded
 
 
 def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generator) -> Trial:
@@ -40,6 +41,12 @@ def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generat
             f"{name} gives treatment while unavailable (person {person}, decision point "
             f"{point}). Draw the arms with curves.randomize(available, rng)."
         )
+    if not (possible := curves.possible).all():
+        for person, point in np.argwhere(~possible[np.arange(shape[1]), arm])[:1]:
+            raise ModelError(
+                f"{name} gives arm {arm[person, point]} at decision point {point + 1}, where the "
+                "design's randomization is 0. Give it only where curves.randomization is above 0."
+            )
     probability = trial.probability
     if probability is not None:
         probability = _array(f"{name}: probability", probability, shape)
@@ -67,8 +74,12 @@ def draw_pilot(model: ArrayModel, curves: Curves) -> Pilot:
         available += trial.available.mean(axis=0) / count
     successes, points = counts[:, 3::2], counts[:, 2::2] + counts[:, 3::2]
     success = np.divide(successes, points, out=np.array(curves.success), where=points > 0)
-    marginals = _stated_marginals(model, curves) or Marginals(available.clip(0, 1), success, False)
-    return Pilot(marginals, np.concatenate(states) if trial.probability is None else None)
+    estimated = Marginals(available.clip(0, 1), success, curves.possible, exact=False)
+    return Pilot(
+        _stated_marginals(model, curves) or estimated,
+        np.concatenate(states) if trial.probability is None else None,
+        is_complete=trial.missing is None or not trial.missing.any(),
+    )
 
 
 def _weighted_counts(trial: Trial, states: Integers, shape: tuple[int, ...]) -> Floats:
@@ -89,12 +100,14 @@ def _stated_marginals(model: ArrayModel, curves: Curves) -> Marginals | None:
         availability, success = (np.asarray(array, dtype=float) for array in stated)
     if availability.shape != curves.availability.shape or success.shape != curves.success.shape:
         raise ModelError(f"{name} must return arrays of shapes (T,) and (T, K + 1).")
-    if not all((abs(p - 0.5) <= 0.5 + ROUNDING).all() for p in (availability, success)):
+    if not all(
+        (abs(p - 0.5) <= 0.5 + ROUNDING).all() for p in (availability, success[curves.possible])
+    ):
         raise ModelError(f"{name} returned probabilities outside 0 to 1.")
-    return Marginals(availability, success)
+    return Marginals(availability, success, curves.possible)
 
 
-def _array(name: str, given: Any, shape: tuple[int, int]) -> Any:
+def _array(name: str, given: ArrayLike, shape: tuple[int, int]) -> Array:
     array = np.asarray(given)
     if array.shape != shape or array.dtype.kind not in "biuf":
         raise ModelError(
@@ -104,7 +117,7 @@ def _array(name: str, given: Any, shape: tuple[int, int]) -> Any:
     return array
 
 
-def _codes(name: str, given: Any, shape: tuple[int, int], largest: int) -> Integers:
+def _codes(name: str, given: ArrayLike, shape: tuple[int, int], largest: int) -> Integers:
     array = _array(name, given, shape)
     if array.dtype == bool:
         return array.view(np.uint8)

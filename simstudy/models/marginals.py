@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Floats
+from ..arrays import Booleans, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Marginals:
     availability: Floats  # τ(t), (T,)
     success: Floats  # E(Y_t | available, A_t = k), (T, K + 1); column 0 is SPNC(t)
+    possible: Booleans  # where each arm can be given, (T, K + 1)
     exact: bool = True
 
     @property
@@ -21,8 +22,9 @@ class Marginals:
 
     @property
     def ate(self) -> Floats:
-        totals = self.availability @ self.success
-        return totals[1:] / totals[0]
+        """Each arm's relative risk, over the points at which it can be given."""
+        given = self.availability[:, None] * self.possible[:, 1:]
+        return (given * self.success[:, 1:]).sum(axis=0) / (self.success[:, 0] @ given)
 
     def __repr__(self) -> str:
         ate = ", ".join(f"{x:.4g}" for x in self.ate)

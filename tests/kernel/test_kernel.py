@@ -20,7 +20,7 @@ from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.estimator import DOUBTFUL, fit_trials
 from simstudy.kernel.layout import layout_of
-from simstudy.models.chain import encode_states
+from simstudy.models.rules import encode_states
 
 FITS = Path(__file__).parents[1] / "reference" / "fits"
 SHAPES = st.sampled_from(["constant", "linear", "quadratic"])

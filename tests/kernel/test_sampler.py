@@ -14,7 +14,7 @@ from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.sampler import alias_table
-from simstudy.models.chain import FIRST_STATE
+from simstudy.models.rules import FIRST_STATE
 
 MODELS = [Independent(), SerialCorrelation(), EndogenousAvailability(), Weekend()]
 

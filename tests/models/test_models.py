@@ -99,8 +99,6 @@ def test_combined_models_multiply_in_either_order():
 
     for combined in (SerialCorrelation() + Weekend(), Weekend() + SerialCorrelation()):
         assert marginals(combined).success == pytest.approx(marginals(Both()).success)
-    with pytest.raises(InputError, match="Only chain models combine"):
-        Weekend() + Dropout()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,121 @@
+"""The exact distribution of a person's data: a chain, averaged over the traits laid on it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..planning.curves import Curves
+from .base import Model, Trial, parts_of
+from .bounds import check_bounds, peak_success
+from .chain import Chain, build_chain, over_levels
+from .marginals import Marginals
+from .rules import FIRST_STATE, Rules, encode_states, rules_of
+from .spread import Spread
+
+NUMBERS_AT_ONCE = 1_000_000  # in the transition tables of several kinds of people
+
+
+class Chances(NamedTuple):
+    """All that is random in a trial."""
+
+    patience: Floats  # (n,); a person is in the trial while this is below the share remaining
+    factors: Floats  # (n, K + 1)
+    level: Integers  # (n, T)
+    uniforms: Floats  # (3 or 4, n, T); for availability, the arm, success, and going missing
+
+
+@dataclass(frozen=True, eq=False)
+class ExactLaw:
+    rules: Rules
+    average: Chain  # of a person whose factors are all 1
+    spread: Spread | None
+
+    @staticmethod
+    def of(model: Model, curves: Curves) -> "ExactLaw":
+        """Raises `InputError` if a trial can reach an impossible probability."""
+        rules = rules_of(parts_of(model), curves)
+        chain, spreads = build_chain(rules), rules.traits.spreads
+        check_bounds(parts_of(model), rules, chain)
+        if not spreads or not any(spreads) or not (peak := peak_success(rules, chain)):
+            return ExactLaw(rules, chain, None)
+        return ExactLaw(rules, chain, Spread.below(peak, spreads, curves.arms))
+
+    @property
+    def has_traits(self) -> bool:
+        return bool(self.rules.source)
+
+    @property
+    def transition(self) -> Floats:
+        """P(state at t | state before) for the average person, (T, S, S)."""
+        return over_levels(self.average.step)[0]
+
+    def chains(self) -> Iterator[Chain]:
+        """Every kind of person, some at a time. An expectation is a sum over them."""
+        if self.spread is None:
+            yield self.average
+            return
+        factors, shares = self.spread.kinds()
+        size = max(1, NUMBERS_AT_ONCE // self.average.step.size)
+        for at in range(0, len(shares), size):
+            yield build_chain(self.rules, factors[at : at + size], shares[at : at + size])
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        tau, success, otherwise = map(sum, zip(*map(_expectations, self.chains()), strict=True))
+        tau, success = np.asarray(tau), np.asarray(success)
+        # Where nobody is available, success is what it would be if everybody were.
+        success = np.divide(success, tau[:, None], np.asarray(otherwise), where=tau[:, None] > 0)
+        return Marginals(np.minimum(tau, 1), success, self.rules.curves.possible)
+
+    def chances(self, n: int, rng: np.random.Generator) -> Chances:
+        """Stored runs are replayed from their seeds, so the order of these draws must stay."""
+        traits, (points, arms) = self.rules.traits, self.rules.curves.success.shape
+        shape, levels = (n, points), self.rules.levels
+        return Chances(
+            np.zeros(n) if traits.remaining is None else rng.random(n),
+            np.ones((n, arms)) if self.spread is None else self.spread.draw(n, rng),
+            np.zeros(shape, np.int64) if levels == 1 else rng.integers(levels, size=shape),
+            rng.random((3 + (traits.missing is not None), *shape)),
+        )
+
+    def draw(self, n: int, rng: np.random.Generator) -> Trial:
+        """One trial in plain NumPy. `kernel.sampler.walk_people` draws the same one faster."""
+        rules, traits = self.rules, self.rules.traits
+        patience, factors, level, uniforms = self.chances(n, rng)
+        points, everyone = level.shape[1], np.arange(n)
+        present, by_level = patience[:, None] < rules.remaining, rules.by_level
+        chosen = (uniforms[1, ..., None] >= rules.edges[np.arange(points), level]).sum(axis=2)
+        available, outcome = np.empty((2, n, points), bool)
+        state = np.full(n, FIRST_STATE)
+        for t in range(points):
+            available[:, t] = present[:, t] & (uniforms[0, :, t] < rules.available[t, state])
+            now = chosen[:, t] * available[:, t]
+            success = rules.success[t, state, now] * by_level[level[:, t], now]
+            outcome[:, t] = uniforms[2, :, t] < success * factors[everyone, now]
+            state = encode_states(available[:, t], now, outcome[:, t])
+        arm = chosen * available
+        probability = rules.randomization[np.arange(points), level, arm]
+        return Trial(
+            available,
+            arm,
+            outcome,
+            None if traits.randomization is None else probability,
+            {traits.covariate: level} if traits.covariate else {},
+            None if traits.missing is None else uniforms[3] < rules.missing[arm, 1 * outcome],
+        )
+
+
+def _expectations(chain: Chain) -> tuple[Floats, Floats, Floats]:
+    """These kinds' parts of τ(t), of τ(t) × success, and of success whether available or not."""
+    available = chain.before * chain.available
+    levels = chain.success.shape[3]
+    success = chain.success[:, :, :, 0] if levels == 1 else chain.success.mean(axis=3)
+    return (
+        np.einsum("mts->t", available),
+        np.einsum("mts,mtsa->ta", available, success),
+        np.einsum("mts,mtsa->ta", chain.before, success),
+    )
