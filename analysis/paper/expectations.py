@@ -45,10 +45,8 @@ class Evidence:
 
     def describe_strays(self, allowed: Range) -> str:
         low, high = self._absolute(allowed)
-        sides = {
-            f"below {low:.3g}": (allowed[0], np.inf),
-            f"above {high:.3g}": (-np.inf, allowed[1]),
-        }
+        below, above = (allowed[0], np.inf), (-np.inf, allowed[1])
+        sides = {f"below {low:.3g}": below, f"above {high:.3g}": above}
         counts = [f"{self.strays(x):,} clearly {side}" for side, x in sides.items() if x != ANY]
         return f"Of {len(self.rows):,} settings, {' and '.join(counts)}."
 
@@ -86,19 +84,17 @@ class Entry:
     def verdict(self, claim: str, evidence: Evidence) -> Verdict:
         earned, accepted = _earned(evidence), {self, self.implied_by or self}
         outcome = TOO_FEW if accepted & _not_ruled_out(evidence) else DIFFERS
-        shown, other = evidence.strongest, ""
-        detail = shown.describe_mean("the strongest ")
+        shown = strongest = evidence.strongest
+        detail = strongest.describe_mean("the strongest ")
         if self == ADEQUATE:
             shown, detail = evidence, evidence.describe_mean()
-            if not evidence.rows["strongest"].all():
-                other = (
-                    f" The strongest {len(evidence.strongest.rows):,}: {evidence.strongest.mean}."
-                )
+            if len(strongest.rows) < len(evidence.rows):
+                detail += f" The strongest {len(strongest.rows):,} give {strongest.mean}."
         return Verdict(
             claim,
             AGREES if earned in accepted else outcome,
             str(shown.mean),
-            f"{detail}{other} {evidence.describe_strays(_WITHIN)}",
+            f"{detail} {evidence.describe_strays(_WITHIN)}",
             (1, 1, len(evidence.rows)),
             earned.words if earned else "unclear",
         )

@@ -100,11 +100,7 @@ def test_a_clear_result_agrees_with_its_entry_and_differs_from_the_rest(mild, st
 
 def test_adequacy_waits_while_the_strongest_settings_look_low():
     outcomes = judged([0.8] * 90, [0.787] * 10, 1000)
-    assert (outcomes["adequate"], outcomes["under"], outcomes["over"]) == (
-        TOO_FEW,
-        TOO_FEW,
-        DIFFERS,
-    )
+    assert [outcomes[x] for x in ("adequate", "under", "over")] == [TOO_FEW, TOO_FEW, DIFFERS]
 
 
 POWERS = st.lists(st.floats(0.76, 0.84), min_size=1, max_size=4)

@@ -139,16 +139,16 @@ def test_each_row_of_table_one_differs_unless_power_is_as_it_says(paper, power, 
     assert list(judged["Verdict"]) == list(expected)
 
 
-def test_every_claim_about_rates_can_agree_and_can_differ(paper):
-    """At some rate or other, each of them goes each way."""
+def test_every_claim_about_rates_can_agree_and_can_differ(paper, tmp_path):
+    studies = dict(paper.studies)
+    for name in ("serial_correlation", "effect_scale"):  # the slice misses one side of these
+        words = f"study={name} thin=5 replicates=1 workers=1 report=false"
+        studies[name] = simstudy.run(words, out=tmp_path / name)
     claims = [*(x for group in catalogue.TABLE_ONE.values() for x in group), *catalogue.IN_THE_TEXT]
     claims += [*catalogue.TYPE_I_ERROR, *catalogue.ALL_HOLD]
     found = {claim.words: set() for claim in claims}
     for excess in (-0.02, 0, 0.02):
-        sweeps = {}
-        for name, study in paper.studies.items():
-            rates = Sweep(study).settings["target"] + excess
-            sweeps[name] = for_ever(study, rates)
+        sweeps = {k: for_ever(x, Sweep(x).settings["target"] + excess) for k, x in studies.items()}
         for claim in claims:
             found[claim.words].add(claim.verdict(sweeps).outcome)
     assert not {words: x for words, x in found.items() if not x >= {"agrees", "differs"}}
