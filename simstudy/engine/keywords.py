@@ -71,4 +71,4 @@ def _same_trial(design: Design, truth: Design) -> Design:
     return truth
 
 
-_SHARED = ("decision_points", "randomization", "contrast")
+_SHARED = ("decision_points", "points_per_day", "randomization", "contrast")

@@ -11,7 +11,7 @@ from ..methods.base import Method, TrialRows
 from ..methods.built_in import METHODS
 from ..methods.calling import Usable, attempt, each_warning_once, place_of
 from ..models.base import parts_of
-from ..models.contract import check_model
+from ..models.contract import check_quickly
 from ..models.notebook import pickled
 from ..models.plugins import ModelError, users_code
 from ..models.released import BUILT_IN
@@ -24,7 +24,7 @@ MOST_TRIALS = 500
 def vet(setting: Setting) -> None:
     """Raise `ModelError` with the first breach of a contract. Built-in parts cost nothing."""
     if not all(type(part).__module__.startswith(BUILT_IN) for part in parts_of(setting.model)):
-        check_model(setting.model, setting.truth)
+        check_quickly(setting.model, setting.true_curves)
     for method in setting.analysis.own_methods:
         check_method(method, setting)
 
