@@ -1,5 +1,7 @@
 """The largest input accepted. Each is checked before memory is taken for it."""
 
+from dataclasses import dataclass
+
 from .errors import InputError
 
 DECISION_POINTS = 10_000
@@ -10,7 +12,33 @@ REPLICATES = 10_000_000
 SETTINGS = 2_000_000
 SHARDS = 10_000
 WORKERS = 1_024
-CONFIG_FILE_BYTES = 10_000_000
+YAML_BYTES = 10_000_000
+YAML_VALUES = 500_000
+YAML_VALUES_BY_ALIAS = 20_000
+YAML_DEPTH = 50
+
+
+@dataclass(frozen=True)
+class FileLimits:
+    size: int  # in bytes, unpacked
+    rows: int
+    cells: int
+    way_out: str
+    columns: int = 50_000
+
+
+TRIAL_FILE = FileLimits(
+    size=500_000_000,
+    rows=5_000_000,
+    cells=25_000_000,
+    way_out="Save only the rows and columns that the fit needs.",
+)
+CURVE_FILE = FileLimits(
+    size=10_000_000,
+    rows=5 * DECISION_POINTS,  # blank lines count
+    cells=500_000,
+    way_out=f"Give it one row for each decision point, of which {DECISION_POINTS:,} are allowed.",
+)
 
 
 def check(what: str, value: float, limit: int, way_out: str = "Use a smaller value.") -> None:

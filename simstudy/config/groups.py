@@ -26,7 +26,7 @@ from ..planning.values import Value, anything
 from .expressions import Expression
 from .keys import TARGETS, flatten, read_value
 from .tree import conf_folder
-from .user_files import find_file, read_yaml
+from .user_files import check_config_folder, find_file, read_yaml
 
 _OWN_KEYS = {"design": tuple(DESIGN_READERS), "violation": ("size", "label")}
 YAML = (".yaml", ".yml")
@@ -56,6 +56,7 @@ class Groups:
         version.setbase("1.3")
         search_path = create_config_search_path("pkg://simstudy.conf")
         for folder in self.folders:
+            check_config_folder(folder)
             search_path.prepend("command-line", f"file://{folder}", SearchPathQuery("schema"))
         return Hydra("simstudy", ConfigLoaderImpl(search_path))
 

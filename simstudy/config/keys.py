@@ -16,8 +16,9 @@ from ..models.plugins import file_of, load_plugin
 from ..planning import values
 from ..planning.design import READERS as DESIGN_READERS
 from ..planning.values import Value
+from .curve_files import names_curve_file, read_curve
 from .expressions import Expression
-from .user_files import find_file, read_numbers
+from .user_files import find_file
 from .vocabulary import translation
 
 Reader = Callable[[str, object], Value]
@@ -141,9 +142,8 @@ def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Valu
         value = values.show(value)
     if Expression.is_one(value) and key not in RUN_KEYS and key != "violation.label":
         return Expression(str(value))
-    is_table = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt"))
-    if is_table and key.startswith(("design.", "truth.", "working.")):
-        value = read_numbers(find_file(str(value), folders))
+    if names_curve_file(value) and key.startswith(("design.", "truth.", "working.")):
+        value = read_curve(key, find_file(str(value), folders))
     if element_of(key, SETTING_KEYS):
         return values.number(key, value)
     read = _READERS.get(key, values.anything)

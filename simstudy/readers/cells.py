@@ -1,10 +1,9 @@
-"""What the text in one cell means: a missing value, a number, yes or no, or a date."""
+"""What the text in one cell means: a missing value, a number, or yes or no."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ TRUTH = {
     **dict.fromkeys(("1", "1.0", "yes", "y", "true", "t"), 1.0),
     **dict.fromkeys(("0", "0.0", "no", "n", "false", "f"), 0.0),
 }
+_LETTER = re.compile(r"[^\W\d_]")
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -30,15 +30,12 @@ _NUMBER = {
 _DIGITS_ONLY = {
     mark: str.maketrans({mark: "."} | dict.fromkeys(f"{group} '’%")) for mark, group in (".,", ",.")
 }
-_YEARS = ("%Y", "%y")
-_DATE_FORMATS = [
-    *(f"%Y{gap}%m{gap}%d" for gap in ("-", "/", ".", "")),
-    *(f"%d{gap}%m{gap}{year}" for gap in "-/." for year in _YEARS),
-    *(f"%m{gap}%d{gap}{year}" for gap in "-/" for year in _YEARS),
-    *(f"%d{gap}%b{gap}{year}" for gap in ("-", " ", "") for year in _YEARS),
-    *("%y-%m-%d", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
-]
-_CLOCK_FORMATS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
+# What stands in a cell that has no usable value, with the way out. Only its use is an error.
+NESTED, UNCOMPUTED = "<not a plain value>", "<formula with no stored value>"
+UNUSABLE = {
+    NESTED: "Give each row one number, word or date.",
+    UNCOMPUTED: "Open the workbook in a spreadsheet program, recalculate it, and save it.",
+}
 
 
 def squeeze(value: object) -> str:
@@ -57,24 +54,30 @@ def loose_name(name: object) -> str:
     return re.sub(r"[ ._]+", "_", squeeze(name).casefold())
 
 
+def count_words(row: Iterable[str]) -> int:
+    """How many cells hold a letter."""
+    return sum(bool(_LETTER.search(cell)) for cell in row)
+
+
 def as_text(column: pd.Series) -> pd.Series:
     """The column as tidy strings, with None for each spelling of missing."""
-    return map_distinct(column, _text_or_none)
+    codes, texts = coded(column)
+    return pd.Series(np.array([*texts, None], dtype=object)[codes], column.index, dtype=object)
 
 
 def coded(column: pd.Series) -> tuple[Integers, list[str]]:
     """Each row's position (−1 if missing) among the column's distinct tidy strings, and those."""
     codes, distinct = _factorize(column)
-    tidy = np.array([*map(_text_or_none, distinct), None], dtype=object)
+    tidy = np.array([*_texts_or_none(distinct), None], dtype=object)
     merged, texts = pd.factorize(tidy, sort=True)
     return merged[codes], texts.tolist()
 
 
-def map_distinct(column: pd.Series, function: Callable[[Any], object]) -> pd.Series:
-    """Apply `function` once to each distinct value. Missing values stay missing."""
-    codes, distinct = _factorize(column)
+def map_distinct(texts: pd.Series, function: Callable[[str], object]) -> pd.Series:
+    """Apply `function` once to each distinct text. Missing values stay missing."""
+    codes, distinct = pd.factorize(texts)
     results = np.array([*map(function, distinct), None], dtype=object)
-    return pd.Series(results[codes], index=column.index, dtype=object)
+    return pd.Series(results[codes], index=texts.index, dtype=object)
 
 
 def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
@@ -108,38 +111,16 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def date_readings(texts: pd.Series) -> list[pd.Series]:
-    """Each different way in which all of `texts` are dates. 01/02/2024 has two."""
-    # The participant's own clock says which day it was, so the time zone is dropped.
-    texts = texts.str.replace(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|[-+]\d\d:?\d\d)$", "", regex=True)
-    texts = texts.str.replace(r"(?<=\d)T(?=\d)", " ", regex=True)
-    readings: list[pd.Series] = []
-    for date in _DATE_FORMATS:
-        reading = _read_dates(texts, date)
-        if reading is not None and not any(reading.equals(other) for other in readings):
-            readings.append(reading)
-    return readings
-
-
-def _read_dates(texts: pd.Series, date: str) -> pd.Series | None:
-    def read(some: pd.Series) -> pd.Series:
-        tries = (pd.to_datetime(some, format=date + c, errors="coerce") for c in _CLOCK_FORMATS)
-        return pd.concat([found.astype("datetime64[us]") for found in tries], axis=1).max(axis=1)
-
-    if read(texts.head(1)).isna().any():
-        return None
-    dates = read(texts)
-    return dates if dates.dt.year.between(1900, 2200).all() else None
-
-
-def _factorize(column: pd.Series) -> tuple[Integers, list[Any]]:
+def _factorize(column: pd.Series) -> tuple[Integers, list[object]]:
     try:
         codes, distinct = pd.factorize(column)
-    except TypeError:  # a cell holds a list
-        codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
+    except (TypeError, NotImplementedError):  # a cell holds a list
+        codes, distinct = pd.factorize(column.astype(object).map(str, na_action="ignore"))
     return codes, distinct.tolist()
 
 
-def _text_or_none(value: object) -> str | None:
-    text = squeeze(value)
-    return None if text.lower() in MISSING else text
+def _texts_or_none(values: list[object]) -> list[str | None]:
+    texts = [squeeze(value) for value in values]
+    # Beside a plus, a minus is a result or a point on a scale.
+    missing = MISSING if {"+", "++"}.isdisjoint(texts) else MISSING - {"-", "--", "–"}
+    return [None if text.lower() in missing else text for text in texts]

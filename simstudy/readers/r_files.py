@@ -1,85 +1,144 @@
 """The data frames in an .rds or .RData file."""
 
-import warnings
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
-from pathlib import Path
-from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from rdata import conversion, parser
+from dateutil.tz import tzlocal
+
+from ..arrays import Floats
+from ..text import warn_if_guessed
+from . import r_objects as r
+from .cells import NESTED
+from .declared import DAY, ValueLabels, as_times, with_labels
+from .r_objects import RObject
+from .source import Source, Tables
 
 
-def data_frames(file: Path, encoding: str | None) -> dict[str, pd.DataFrame]:
-    with warnings.catch_warnings(action="ignore"):  # rdata warns of each class of a tibble
-        parsed = parser.parse_file(file, extension=file.suffix.lower())
-        # R on Windows may declare a code page and still write UTF-8.
-        try:
-            found = _convert(parsed.object, encoding or "utf-8", force=True)
-        except (AssertionError, UnicodeError):
-            found = _convert(parsed.object, parsed.extra.encoding or "cp1252", force=False)
-    objects = found if isinstance(found, dict) else {file.stem: found}
-    return {str(name): x for name, x in objects.items() if isinstance(x, pd.DataFrame)}
+def tables(source: Source) -> Tables:
+    with _deep_recursion():
+        file = r.Unserializer(source)
+    if file.guessed_encoding:
+        advice = "If its labels look wrong, name its encoding, as in --encoding cp1251."
+        warn_if_guessed(source.name, "cp1252", advice)
+    saved = file.saved
+    objects = [(source.stem, saved)] if _is_frame(saved) else saved.named_items()
+    return {name: partial(_frame, each, source) for name, each in objects if _is_frame(each)}
 
 
-def _convert(saved: Any, encoding: str, force: bool) -> Any:
-    """Of a workspace, only the data frames: rdata fails on some functions and fitted models."""
-    convert = partial(
-        conversion.convert,
-        constructor_dict=_CLASSES,
-        default_encoding=encoding,
-        force_default_encoding=force,
-    )
-    if saved.info.type is not parser.RObjectType.LIST:
-        return convert(saved)
-
-    def is_frame(value: Any) -> bool:
-        classes = (convert(x) for name, x in _pairs(value.attributes) if convert(name) == "class")
-        return "data.frame" in next(classes, ())
-
-    return {convert(name): convert(value) for name, value in _pairs(saved) if is_frame(value)}
+@contextmanager
+def _deep_recursion() -> Iterator[None]:
+    """A fitted model's formula nests once for each term."""
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(usual, 10_000))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)
 
 
-def _pairs(node: Any) -> Iterator[tuple[Any, Any]]:
-    """The names and values of an R pairlist."""
-    while node is not None and node.info.type is parser.RObjectType.LIST:
-        yield node.tag, node.value[0]
-        node = node.value[1]
+def _is_frame(saved: RObject) -> bool:
+    return "data.frame" in saved.words("class") and saved.kind == r.LIST
 
 
-def _frame(columns: dict[str, Any], attributes: Any) -> pd.DataFrame:
-    """scale() and poly() leave a matrix in a column. It is split as write.csv would split it."""
-    flat: dict[str, Any] = {}
-    for name, column in columns.items():
-        if getattr(column, "ndim", 1) == 2:
-            parts = np.asanyarray(column).T
-            flat |= {f"{name}.{j}" if len(parts) > 1 else name: x for j, x in enumerate(parts, 1)}
+def _frame(saved: RObject, source: Source) -> pd.DataFrame:
+    vectors = list(_vectors(saved))
+    rows = _row_count(saved) or max((len(vector.values) for _, vector in vectors), default=0)
+    source.check_shape(rows, len(vectors))
+    columns = (_column(vector) for _, vector in vectors)
+    whole = [x if x is not None and len(x) == rows else pd.Series([NESTED] * rows) for x in columns]
+    frame = pd.DataFrame(dict(enumerate(whole))).set_axis([name for name, _ in vectors], axis=1)
+    return with_labels(frame, {name: x for name, vector in vectors if (x := _labels(vector))})
+
+
+def _row_count(frame: RObject) -> int:
+    """Rows that have no names of their own are stored as c(NA, -n)."""
+    names = frame.attributes.get("row.names", RObject(r.NULL)).values
+    return abs(int(names[1])) if len(names) == 2 and names[0] == r.NA_INTEGER else len(names)
+
+
+def _vectors(frame: RObject, prefix: str = "") -> Iterator[tuple[str, RObject]]:
+    """A data frame or matrix within a column, as poly() leaves, is split into columns."""
+    for name, column in frame.named_items():
+        shape = column.attributes.get("dim", RObject(r.NULL)).values
+        if _is_frame(column):
+            yield from _vectors(column, f"{prefix}{name}.")
+        elif len(shape) == 2 and shape[1] > 1 and len(column.values):
+            for j, values in enumerate(column.values.reshape(int(shape[1]), -1), 1):
+                yield f"{prefix}{name}.{j}", RObject(column.kind, values)
         else:
-            flat[name] = column
-    return conversion.dataframe_constructor(flat, attributes)
+            yield prefix + name, column
 
 
-def _date(days: Any, _attributes: Any) -> Any:
-    return pd.to_datetime(pd.Series(days, dtype=float), unit="D").array
+def _column(vector: RObject) -> pd.Series | None:
+    classes = vector.words("class")
+    if "POSIXlt" in classes:
+        return _clock_times(vector)
+    if vector.kind == r.STRINGS:
+        return _without_declared_missing(pd.Series(vector.values, dtype=object), vector)
+    if vector.kind not in (r.LOGICAL, r.INTEGER, r.DOUBLE):
+        return None
+    if "integer64" in classes:  # kept in the bits of a double, the least of which means NA
+        integers = vector.values.astype(float).view(np.int64)
+        return pd.Series(pd.arrays.IntegerArray(integers, integers == np.iinfo(np.int64).min))
+    numbers = _numbers(vector)
+    if "factor" in classes:
+        return _factor(numbers, vector)
+    if "Date" in classes:
+        return as_times(numbers * DAY, "1970-01-01")
+    if "POSIXct" in classes:
+        return _in_own_zone(as_times(numbers, "1970-01-01").dt.tz_localize("UTC"), vector)
+    kind = {r.LOGICAL: "boolean", r.INTEGER: "Int64", r.DOUBLE: "float64"}[vector.kind]
+    return _without_declared_missing(pd.Series(numbers), vector).astype(kind)
 
 
-def _time(seconds: Any, attributes: Any) -> Any:
-    zone = str(attributes.get("tzone", [""])[0]) or "UTC"
-    times = pd.to_datetime(pd.Series(seconds, dtype=float), unit="s", utc=True)
-    return times.dt.tz_convert(zone).array
+def _numbers(vector: RObject) -> Floats:
+    """Every NA, tagged or not, becomes a plain NaN."""
+    values = vector.values.astype(float)
+    return np.where(
+        np.isnan(values) if vector.kind == r.DOUBLE else values == r.NA_INTEGER, np.nan, values
+    )
 
 
-def _integer64(bits: Any, _attributes: Any) -> Any:
-    """bit64 keeps an integer in the bits of a double, and the least one means NA."""
-    integers = bits.view("int64")
-    return pd.arrays.IntegerArray(integers, integers == np.iinfo("int64").min)
+def _factor(numbers: Floats, vector: RObject) -> pd.Series:
+    # A level may be NA, or occur twice.
+    positions, levels = pd.factorize(vector.attributes["levels"].values)
+    codes = np.append(-1, positions)[np.nan_to_num(numbers).astype(int)]
+    return pd.Series(pd.Categorical.from_codes(codes, levels, "ordered" in vector.words("class")))
 
 
-_CLASSES: Any = {
-    **conversion.DEFAULT_CLASS_MAP,
-    "data.frame": _frame,
-    "Date": _date,
-    "POSIXct": _time,
-    "integer64": _integer64,
-}
+def _in_own_zone(times: pd.Series, vector: RObject) -> pd.Series:
+    """As in R, no zone means this computer's, and an unknown one UTC."""
+    name = next(iter(vector.words("tzone")), "")
+    with suppress(KeyError, ValueError, OSError):
+        return times.dt.tz_convert(ZoneInfo(name) if name else tzlocal())
+    return times
+
+
+def _clock_times(vector: RObject) -> pd.Series:
+    """strptime() gives a list of seconds, minutes, hours, days, months and years."""
+    second, minute, hour, day, month, year = np.broadcast_arrays(*map(_numbers, vector.items[:6]))
+    months = np.nan_to_num(12 * (year - 70) + month).astype(int).astype("datetime64[M]")
+    days = months.astype("datetime64[D]").astype(float) + day - 1
+    return as_times(days * DAY + 3600 * hour + 60 * minute + second, "1970-01-01")
+
+
+def _without_declared_missing(column: pd.Series, vector: RObject) -> pd.Series:
+    """haven keeps SPSS's missing values and range beside the codes."""
+    if values := vector.attributes.get("na_values"):
+        column = column.mask(column.isin(values.values.tolist()))
+    if span := vector.attributes.get("na_range"):
+        column = column.mask(column.between(*span.values.tolist()))
+    return column
+
+
+def _labels(vector: RObject) -> ValueLabels:
+    labels = vector.attributes.get("labels")
+    if not labels or {"haven_labelled", "labelled"}.isdisjoint(vector.words("class")):
+        return {}
+    pairs = zip(labels.values.tolist(), labels.words("names"), strict=False)
+    return {code: label for code, label in pairs if code is not None}

@@ -1,50 +1,56 @@
-"""One reader for the files that trials are kept in."""
+"""One reader for the files that trials and curves are kept in."""
 
 import codecs
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
+from .. import limits
 from ..errors import InputError, suggestion
+from . import delimited, parquet, r_files, stata_sas_spss, workbooks
 from .cells import squeeze
-from .table_finder import read_text, table_in
+from .source import Grid, Source, Tables
+from .table_finder import table_in
 
-Tables = dict[str, pd.DataFrame]
-Reader = Callable[[Path, str | None], Tables]
+Format = tuple[str, Callable[[Source], Tables]]
 
 
 def read_trial(
     path: str | PathLike[str], *, table: str | None = None, encoding: str | None = None
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Parquet, R, Stata, SAS or SPSS file.
+    """Read a CSV, TSV, Excel, Parquet, R, Stata, SAS or SPSS file, which may be compressed.
 
-    `table` picks a sheet or an R data frame where the file holds several. `encoding` is needed
-    only when labels come out garbled. The index is the row's number in the file.
+    `table` picks a sheet, an R data frame or a zipped file where there are several. `encoding` is
+    needed only when labels come out garbled. The index is the row's number in the file.
     """
     file = Path(path).expanduser()
     _check_request(file, encoding)
-    kind, read = _format_of(file)
-    try:
-        tables = read(file, encoding)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library reports a damaged file in its own way
-        reason = squeeze(error)[:120] or type(error).__name__
-        raise InputError(
-            f"{file.name} cannot be read as {kind} ({reason}). Save it again, or export it as CSV."
-        ) from error
-    return _choose(tables, table, file.name)
+    with _within_memory(file):
+        way_out = "Choose one with --table, or with read_trial(file, table=…)."
+        found = _read(Source.of(file, limits.TRIAL_FILE, encoding), table, way_out)
+        if isinstance(found, Grid):
+            return table_in(found)
+    return found.set_axis(pd.RangeIndex(1, len(found) + 1, name="row"))
+
+
+def read_cells(file: Path, allowed: limits.FileLimits) -> Grid:
+    """The cells of a file's one table as text, for a table that may have no header."""
+    found = _read(Source.of(file, allowed, None), None, "Keep one.")
+    if isinstance(found, Grid):
+        return found
+    rows = [[squeeze(cell) for cell in row] for row in found.to_numpy(object)]
+    return Grid(file.name, dict(enumerate(rows, 1)))
 
 
 def _check_request(file: Path, encoding: str | None) -> None:
     if file.is_dir():
         raise InputError(f"{file} is a folder. Name the data file in it.")
     if not file.exists():
-        beside = [other.name for other in file.parent.glob("*") if other.suffix.lower() in _ENDINGS]
+        beside = [other.name for other in file.parent.glob("*") if _is_data(other.name)]
         raise InputError(
             f"There is no file {file}. {suggestion(file.name, beside) if beside else ''}".strip()
         )
@@ -54,82 +60,103 @@ def _check_request(file: Path, encoding: str | None) -> None:
         raise InputError(f"There is no encoding {encoding}. Try utf-8, cp1252 or cp1251.") from None
 
 
-def _format_of(file: Path) -> tuple[str, Reader]:
-    """A workbook is known by its first bytes, since CSV and Excel files often swap endings."""
-    with file.open("rb") as stream:
-        if stream.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            return "an Excel workbook", _read_excel
-    return _ENDINGS.get(file.suffix.lower(), _TEXT)
+def _read(source: Source, wanted: str | None, way_out: str) -> Grid | pd.DataFrame:
+    with _explained(source, "a compressed file"):
+        if members := _zipped_files(source):
+            is_choice = len(members) > 1 or wanted in members
+            source = source.member(_choose(members, wanted if is_choice else None, source, way_out))
+            wanted = None if is_choice else wanted
+        source = source.decompressed()
+    kind, tables_in = _format_of(source)
+    with _explained(source, kind):
+        tables = tables_in(source)
+        return tables[_choose(list(tables), wanted, source, way_out)]()
 
 
-def _choose(tables: Tables, wanted: str | None, source: str) -> pd.DataFrame:
-    if not tables:
-        raise InputError(f"{source} holds no table with a header and rows below it.")
-    if wanted is None and len(tables) > 1:
+def _zipped_files(source: Source) -> list[str]:
+    """The data files of a zip archive that is no workbook."""
+    if not source.content.startswith(_ZIP) or source.ending in (".xlsx", ".xlsm"):
+        return []
+    names = source.archive().namelist()
+    if "[Content_Types].xml" in names:
+        return []
+    if "mimetype" in names or not (found := list(filter(_is_data, names))):
+        raise InputError(f"{source.name} holds no table that can be read. Save it as CSV or .xlsx.")
+    return [name for name in found if "readme" not in name.lower()] or found
+
+
+def _is_data(name: str) -> bool:
+    path = PurePosixPath(name.lower())
+    return not path.name.startswith(".") and any(ending in _BY_ENDING for ending in path.suffixes)
+
+
+def _format_of(source: Source) -> Format:
+    """The first bytes decide where they can, since files often have the wrong ending."""
+    for mark, known in _BY_FIRST_BYTES.items():
+        if source.content.startswith(mark):
+            return known
+    return _BY_ENDING.get(source.ending, _TEXT)
+
+
+def _choose(names: list[str], wanted: str | None, source: Source, way_out: str) -> str:
+    if not names:
+        raise InputError(f"{source.name} holds no table with a header and rows below it.")
+    if wanted is None and len(names) > 1:
+        raise InputError(f"{source.name} holds several tables: {', '.join(names[:25])}. {way_out}")
+    if wanted is None or wanted in names:
+        return wanted or names[0]
+    for name in names:
+        spellings = (name, PurePosixPath(name).name, PurePosixPath(name).stem)
+        if squeeze(wanted).casefold() in (squeeze(each).casefold() for each in spellings):
+            return name
+    raise InputError(f"{source.name} has no table {wanted}. {suggestion(str(wanted), names)}")
+
+
+@contextmanager
+def _explained(source: Source, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as error:  # each library reports a damaged file in its own way
+        reason = squeeze(error)[:120] or type(error).__name__
         raise InputError(
-            f"{source} holds several tables: {', '.join(tables)}. Choose one with --table, or "
-            "with read_trial(file, table=…)."
-        )
-    for name, frame in tables.items():
-        if wanted is None or squeeze(wanted).casefold() == squeeze(name).casefold():
-            return frame
-    raise InputError(f"{source} has no table {wanted}. {suggestion(str(wanted), tables)}")
+            f"{source.name} cannot be read as {kind} ({reason}). Save it again, or as CSV."
+        ) from error
 
 
-def _read_delimited(file: Path, encoding: str | None) -> Tables:
-    return {file.stem: read_text(file, encoding)}
+@contextmanager
+def _within_memory(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        way_out = limits.TRIAL_FILE.way_out
+        raise InputError(f"There is too little memory to read {file.name}. {way_out}") from None
 
 
-def _read_excel(file: Path, _encoding: str | None) -> Tables:
-    with file.open("rb") as stream, warnings.catch_warnings(action="ignore"):
-        sheets = pd.read_excel(stream, sheet_name=None, header=None, dtype=object, na_filter=False)
-    tables, faults = {}, []
-    for name, grid in sheets.items():
-        try:
-            tables[name] = table_in(_numbered(grid), f"{file.name} (sheet {name})")
-        except InputError as fault:
-            # A cover sheet or a codebook may be anything, but a fault in the data must be heard.
-            faults += [fault] if grid.size == max(other.size for other in sheets.values()) else []
-    if faults:
-        raise faults[0]
-    return tables
+def _program(kind: str, function: str) -> Format:
+    return kind, partial(stata_sas_spss.tables, function)
 
 
-def _read_parquet(file: Path, _encoding: str | None) -> Tables:
-    frame = pd.read_parquet(file)
-    return {file.stem: _numbered(frame.reset_index(drop=not any(frame.index.names)))}
-
-
-def _read_r(file: Path, encoding: str | None) -> Tables:
-    from .r_files import data_frames
-
-    return {name: _numbered(frame) for name, frame in data_frames(file, encoding).items()}
-
-
-def _read_labelled(function: str, file: Path, encoding: str | None) -> Tables:
-    """Stata, SAS and SPSS. A column whose every value has a label becomes a category."""
-    import pyreadstat
-
-    frame, details = getattr(pyreadstat, function)(str(file), encoding=encoding)
-    frame.attrs["codes"] = {}
-    for name, labels in details.variable_value_labels.items():
-        if frame[name].dropna().isin(labels).all() and len(set(labels.values())) == len(labels):
-            frame[name] = pd.Categorical(frame[name].map(labels), list(labels.values()))
-            frame.attrs["codes"][name] = {label: squeeze(code) for code, label in labels.items()}
-    return {file.stem: _numbered(frame)}
-
-
-def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
-
-
-_TEXT = ("text", _read_delimited)
-_ENDINGS: dict[str, tuple[str, Reader]] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx", ".xls"), _TEXT),
-    **dict.fromkeys((".parquet", ".pq"), ("Parquet", _read_parquet)),
-    **dict.fromkeys((".rds", ".rdata", ".rda"), ("an R file", _read_r)),
-    ".dta": ("a Stata file", partial(_read_labelled, "read_dta")),
-    ".sas7bdat": ("a SAS file", partial(_read_labelled, "read_sas7bdat")),
-    ".xpt": ("a SAS transport file", partial(_read_labelled, "read_xport")),
-    ".sav": ("an SPSS file", partial(_read_labelled, "read_sav")),
+_ZIP = b"PK\x03\x04"
+_TEXT: Format = ("text", delimited.tables)
+_R: Format = ("an R file", r_files.tables)
+_BY_ENDING: dict[str, Format] = {
+    # A true workbook is known by its first bytes.
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls"), _TEXT),
+    **dict.fromkeys((".parquet", ".pq"), ("Parquet", parquet.tables)),
+    **dict.fromkeys((".rds", ".rdata", ".rda"), _R),
+    **dict.fromkeys((".sav", ".zsav"), _program("an SPSS file", "read_sav")),
+    ".por": _program("an SPSS portable file", "read_por"),
+    ".dta": _program("a Stata file", "read_dta"),
+    ".sas7bdat": _program("a SAS file", "read_sas7bdat"),
+    ".xpt": _program("a SAS transport file", "read_xport"),
+}
+_BY_FIRST_BYTES: dict[bytes, Format] = {
+    _ZIP: ("an Excel workbook", workbooks.xlsx_tables),
+    b"\xd0\xcf\x11\xe0": ("an Excel workbook", workbooks.xls_tables),
+    b"PAR1\x15": _BY_ENDING[".parquet"],
+    b"<stata_dta>": _BY_ENDING[".dta"],
+    **dict.fromkeys((b"$FL2", b"$FL3"), _BY_ENDING[".sav"]),
+    **dict.fromkeys((b"X\n\0\0\0", b"RDX2\n", b"RDX3\n"), _R),
 }

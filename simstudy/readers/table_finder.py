@@ -1,154 +1,144 @@
-"""Find the table in a text file or a sheet: its encoding, separator, header and numbers."""
+"""Find the table among a file's cells: its header, its last row and its columns of numbers."""
 
-import csv
-import gzip
-import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import partial
-from itertools import islice, zip_longest
-from pathlib import Path
-from statistics import median_high
-from typing import Any
+from itertools import zip_longest
 
+import numpy as np
 import pandas as pd
 
+from ..arrays import Array, Booleans, Integers
 from ..errors import InputError
-from ..text import decode, encoding_of, warn_if_guessed
-from .cells import as_text, decimal_marks, map_distinct, read_number, squeeze
+from .cells import MISSING, as_text, count_words, decimal_marks, map_distinct, read_number, squeeze
+from .source import Grid
 
 _ROWS_SEARCHED = 100
-_LETTER = re.compile(r"[^\W\d_]")
 # As numbers, 007 would lose its zeros and a long id its last digits.
 _CODE = re.compile(r"0\d+|\d{16,}")
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 
-def read_text(path: Path, encoding: str | None) -> pd.DataFrame:
-    """A delimited file, indexed by line number."""
-    text = _contents(path, encoding)
-    separator = max(",;\t|", key=partial(_width, text))
-    if _width(text, separator) < 2:
-        separator, text = " ", re.sub(r"(?m) +(?=\r?$)", "", text)
-    rows = dict(_split(text, separator, path.name))
-    columns = dict(enumerate(zip_longest(*rows.values())))
-    return table_in(pd.DataFrame(columns, index=list(rows), dtype=object), path.name)
-
-
-def table_in(grid: pd.DataFrame, source: str) -> pd.DataFrame:
-    """The table in a grid of cells that may also hold a title, blank rows and blank columns."""
-    grid = grid.apply(map_distinct, function=lambda cell: squeeze(cell) or None)
-    grid = grid.dropna(how="all")
-    if len(grid) < 2:
-        raise InputError(f"{source} holds no table: it needs a header and rows below it.")
-    start = _header_position(grid.head(_ROWS_SEARCHED).to_numpy().tolist())
-    header, body = grid.iloc[start], grid.iloc[start + 1 :]
-    body = _without_footer(body[~(body.fillna("") == header.fillna("")).all(axis=1)], source)
-    names = _column_names(header, body, source)
-    return _with_numbers(body[list(names)].set_axis(list(names.values()), axis=1).apply(as_text))
-
-
-def _contents(path: Path, encoding: str | None) -> str:
-    raw = path.read_bytes()
-    if raw.startswith(b"\x1f\x8b"):
-        raw = gzip.decompress(raw)
-    found = encoding_of(raw, encoding)
-    text = decode(raw, path.name, found)
-    if "\0" in text.rstrip("\0"):
+def table_in(grid: Grid) -> pd.DataFrame:
+    """The table in a grid that may also hold a title, notes, blank rows and stray cells."""
+    cells = _tidy(grid)
+    kept = np.flatnonzero((cells != "").any(axis=1))
+    if len(kept) < 2:
+        raise InputError(f"{grid.name} holds no table: it needs a header and rows below it.")
+    # The header is the first row with the most words: a title has few, and data hold numbers.
+    top = max(kept[:_ROWS_SEARCHED], key=lambda row: count_words(cells[row]))
+    numbers = np.array(list(grid.rows))
+    kept = kept[(kept > top) & (cells != cells[top]).any(axis=1)[kept]]
+    if not len(kept) or np.count_nonzero(cells[top] != "") < 2:
         raise InputError(
-            f"{path.name} is not a text file. Other formats are known by their ending: "
-            ".xlsx, .xls, .parquet, .rds, .RData, .dta, .sas7bdat, .xpt or .sav."
-        )
-    if encoding is None:
-        advice = "If its labels look wrong, name its encoding, as in --encoding cp1251."
-        warn_if_guessed(path.name, found, advice)
-    return text
-
-
-def _rows(text: str, separator: str) -> Any:
-    return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-
-
-def _width(text: str, separator: str) -> int:
-    """How many columns the separator yields. Decimal commas split the rows but not the header."""
-    with suppress(csv.Error):
-        if rows := [row for row in islice(_rows(text[:500_000], separator), _ROWS_SEARCHED) if row]:
-            return min(median_high(map(len, rows)), max(map(_words, rows)))
-    return 0
-
-
-def _split(text: str, separator: str, source: str) -> Iterator[tuple[int, tuple[str, ...]]]:
-    """Each row with the number of its first line."""
-    reader, line, width = _rows(text, separator), 1, 2
-    try:
-        for row in reader:
-            yield line, tuple(row)  # the garbage collector would keep rescanning lists
-            width = max(width, len(row))
-            if reader.line_num > line and _holds_rows(row, separator, width):
-                raise csv.Error
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f'{source} has a quotation mark (") in row {line} that is not closed. Remove it.'
-        ) from None
-
-
-def _holds_rows(row: list[str], separator: str, width: int) -> bool:
-    """An unclosed quote swallows the rows below it into one cell."""
-    return any(line.count(separator) == width - 1 for line in "".join(row).split("\n")[1:])
-
-
-def _words(row: Sequence[object]) -> int:
-    return sum(isinstance(cell, str) and bool(_LETTER.search(cell)) for cell in row)
-
-
-def _header_position(rows: list[list[object]]) -> int:
-    """The header is the first row with the most words: a title has few, and data hold numbers."""
-    return max(range(len(rows)), key=lambda position: _words(rows[position]))
-
-
-def _without_footer(body: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Rows at the end that fill one cell are notes."""
-    is_note = (body.notna().sum(axis=1) == 1)[::-1].cummin()[::-1]
-    if is_note.all():
-        raise InputError(
-            f"{source} has no rows of several columns below its header. Separate the columns "
+            f"{grid.name} has no rows of several columns below its header. Separate the columns "
             "with commas, semicolons or tabs."
         )
-    if is_note.any():
-        warnings.warn(
-            f"{source} ends in text that is not data, left out from row {is_note.idxmax()} on.",
-            stacklevel=2,
+    end = _end_of_data(cells, kept)
+    body = pd.DataFrame(cells[kept[:end]], pd.Index(numbers[kept[:end]], name="row"), dtype=object)
+    names = _column_names(grid, numbers[top], cells[top], body)
+    if end < len(kept):
+        _warn(
+            f"{grid.name} ends in text that is not data, left out from row {numbers[kept[end]]} on."
         )
-    return body[~is_note]
+    table = body[list(names)].set_axis(list(names.values()), axis=1)
+    return _with_numbers(table[(table != "").any(axis=1)], grid.name)
 
 
-def _column_names(header: pd.Series, body: pd.DataFrame, source: str) -> dict[int, str]:
-    """The name of each column of the grid that has one."""
-    names = header.dropna().to_dict()
-    beyond = body.loc[:, max(names) + 1 :].notna()
-    if not beyond.any(axis=None):
-        return names
-    # R's write.table puts row names before each row and nothing above them.
-    if beyond.iloc[:, 0].all() and not beyond.iloc[:, 1:].any(axis=None) and body[0].is_unique:
-        return {position + 1: name for position, name in names.items()}
-    raise InputError(
-        f"Row {beyond.any(axis=1).idxmax()} of {source} has more cells than the header in row "
-        f"{header.name}. Name every column, and put quotes round a value that holds the separator."
-    )
+def _tidy(grid: Grid) -> Array:
+    """A rectangle of strings without stray spaces."""
+    cells = np.empty((len(grid.rows), max(map(len, grid.rows.values()), default=0)), dtype=object)
+    for position, column in enumerate(zip_longest(*grid.rows.values(), fillvalue="")):
+        cells[:, position] = map_distinct(pd.Series(column, dtype=object), squeeze)
+    return cells
 
 
-def _with_numbers(table: pd.DataFrame) -> pd.DataFrame:
+def _end_of_data(cells: Array, rows: Integers) -> int:
+    """How many of `rows` come before any notes, legend or totals, which are unlike the first."""
+    first = cells[rows[: min(_ROWS_SEARCHED, (len(rows) + 1) // 2)]]
+    usual = {
+        position: set(map(_kind, column))
+        for position, column in enumerate(first.T)
+        if (column != "").all()
+    }
+
+    def is_data(row: Array) -> bool:
+        alike = [_kind(row[position]) in kinds for position, kinds in usual.items()]
+        label = next(filter(None, row))
+        if _SUMMARY.fullmatch(label) and label not in first:
+            return False
+        return all(alike[:2]) or 2 * sum(alike) > len(alike)
+
+    end = len(rows)
+    while end > len(first) and not is_data(cells[rows[end - 1]]):
+        end -= 1
+    return end
+
+
+def _kind(cell: str) -> str:
+    if not cell:
+        return "blank"
+    # Where numbers stand, NA is a row of data too.
+    if cell.lower() in MISSING or decimal_marks([cell]):
+        return "number"
+    return "word with digits" if re.search(r"\d", cell) else "word"
+
+
+def _column_names(grid: Grid, top: int, header: Array, body: pd.DataFrame) -> dict[int, str]:
+    """The name of each column of the grid that has one. `top` is the header's row."""
+    names = {position: name for position, name in enumerate(header) if name}
+    width = max(names) + 1
+    lengths = np.array([len(grid.rows[row]) for row in body.index])
+    beyond: Booleans = body.iloc[:, width:].to_numpy() != ""
+    if grid.separator:
+        # R's write.table puts row names before each row and nothing above them.
+        is_one_longer = len(grid.rows[top]) == width and (lengths == width + 1).all()
+        if is_one_longer and beyond.any() and body[0].is_unique:
+            return {position + 1: name for position, name in names.items()}
+        _check_lengths(
+            grid, top, body.index[beyond[:, :1].any(axis=1)], body.index[lengths < width]
+        )
+    if beyond.any():
+        row = body.index[beyond.any(axis=1)][0]
+        _warn(f"{grid.name} has cells under no heading, as in row {row}. They were left out.")
+    return names
+
+
+def _check_lengths(grid: Grid, top: int, longer: pd.Index, shorter: pd.Index) -> None:
+    """In text, one cell too many or too few moves the rest of its row to other columns."""
+    if len(longer):
+        raise InputError(
+            f"Row {longer[0]} of {grid.name} has more cells than the header in row {top}. "
+            "Name every column, and put quotes round a value that holds the separator."
+        )
+    if len(shorter):
+        fault = f"Row {shorter[0]} of {grid.name} has fewer cells than the header in row {top}"
+        if grid.separator == " ":
+            raise InputError(f"{fault}. Write NA for a missing value, or save the file as CSV.")
+        _warn(f"{fault}. In such rows ({len(shorter):,} in all) the last cells count as empty.")
+
+
+def _with_numbers(table: pd.DataFrame, source: str) -> pd.DataFrame:
     """Turn columns of numbers into numbers. The file's other columns settle what 1,234 means."""
-    columns = [column for _, column in table.items()]
+    columns = [as_text(column) for _, column in table.items()]
     marks = [decimal_marks(column.dropna().unique()) for column in columns]
     in_file = {mark for possible in marks if len(possible) == 1 for mark in possible}
-    typed = [
-        _numbers(column, possible & in_file or possible)
-        for column, possible in zip(columns, marks, strict=True)
-    ]
-    return pd.concat(typed, axis=1).set_axis(table.columns, axis=1).rename_axis("row")
+    typed = []
+    for name, column, possible in zip(table.columns, columns, marks, strict=True):
+        if len(possible) == 2 and len(in_file) == 1:
+            possible = in_file
+            _warn_of_thousands(f"{name} of {source}", column, *in_file)
+        typed.append(_numbers(column, possible))
+    return pd.concat(typed, axis=1).set_axis(table.columns, axis=1)
+
+
+def _warn_of_thousands(name: str, column: pd.Series, mark: str) -> None:
+    group = "," if mark == "." else "."
+    if text := next((text for text in column.dropna().unique() if group in text), None):
+        _warn(
+            f"In column {name}, {text} was read as {read_number(text, mark):.0f}, since other "
+            f"columns mark decimals with `{mark}`. If that is wrong, use one mark throughout."
+        )
 
 
 def _numbers(column: pd.Series, marks: set[str]) -> pd.Series:
@@ -161,3 +151,7 @@ def _numbers(column: pd.Series, marks: set[str]) -> pd.Series:
         return column  # 1.1 and 1.10 may be two people
     whole = (numbers % 1 == 0).all() and numbers.abs().max() < 2**53
     return numbers.astype(int) if whole else numbers
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)

@@ -10,7 +10,9 @@ import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from ..readers.cells import coded, date_readings
+from ..readers.cells import coded
+from ..readers.dates import Moments
+from .clock import day_of_study, read_time, repeats
 from .columns import Columns, Mask
 
 OUTSIDE, GAP = -1, -2  # in place of a row: beyond the person's follow-up, or absent within it
@@ -22,11 +24,12 @@ class Timeline:
 
     def __init__(self, columns: Columns, id: str, time: str, available: Mask) -> None:
         self._columns, self._name, self._available = columns, time, available
-        self.time, dated = _read_time(columns, time)
-        self.person = _read_people(columns, id, self.time)
-        if dated:
-            self.time = _day_of_study(self.person, self.time)
-            columns.notes.append(f"{time} holds dates: each person's first date counts as day 1.")
+        when = read_time(columns, time)
+        if isinstance(when, Moments):
+            self.person = _read_people(columns, id, when.clock)
+            self.time = day_of_study(columns, time, self.person, when)
+        else:
+            self.person, self.time = _read_people(columns, id, when), when
         self.placed = (self.person >= 0) & ~np.isnan(self.time)
         order = np.lexsort((self.time, self.person))
         self.order = order[self.placed[order]]
@@ -107,59 +110,6 @@ class Timeline:
         return np.isin(np.arange(len(self.person)), rows)
 
 
-def _read_time(columns: Columns, name: str) -> tuple[Floats, bool]:
-    """Time as numbers, and whether they are dates, counted in days."""
-    column = columns.raw(name)
-    if pd.api.types.is_timedelta64_dtype(column):
-        return (column / pd.Timedelta(days=1)).to_numpy(float), False
-    if pd.api.types.is_datetime64_any_dtype(column):
-        return _days(column.dt.tz_localize(None)), True
-    numbers, other = columns.parsed(name)
-    known = numbers[~np.isnan(numbers)]
-    like_20240131 = len(known) > 0 and np.all((known > 1900_00_00) & (known < 2200_00_00))
-    dates = _read_dates(columns, name) if other.any() or like_20240131 else None
-    if dates is not None:
-        return _days(dates), True
-    columns.refuse(
-        name,
-        other,
-        "is neither all numbers nor all dates, as",
-        "Number the decision points, or write every date as 2024-01-31.",
-    )
-    if len(known) > 0 and np.all((known > 36_000) & (known < 60_000)):
-        warnings.warn(
-            f"Column {name} may hold dates that a spreadsheet turned into numbers ({known[0]:g}). "
-            "They were taken as numbers; format them as dates to count each person's days from 1.",
-            stacklevel=2,
-        )
-    return numbers, False
-
-
-def _read_dates(columns: Columns, name: str) -> pd.Series | None:
-    codes, texts = coded(columns.raw(name))
-    readings = date_readings(pd.Series(texts, dtype=str))
-    if len(readings) > 1:
-        one, other = readings[:2]
-        first = (one != other).idxmax()
-        raise InputError(
-            f"Column {name} has ambiguous dates: {texts[first]} in "
-            f"{columns.rows(np.arange(len(codes)) == np.argmax(codes == first))} may be "
-            f"{one[first]:%d %B %Y} or {other[first]:%d %B %Y}. Write dates as 2024-01-31."
-        )
-    return readings[0].reindex(codes) if readings else None
-
-
-def _days(dates: pd.Series) -> Floats:
-    return ((dates - pd.Timestamp("2000-01-01")) / pd.Timedelta(days=1)).to_numpy(float)
-
-
-def _day_of_study(person: Integers, days: Floats) -> Floats:
-    """Day 1 is a person's first date. The clock counts only if a date is used twice."""
-    dates = np.floor(days)
-    first = pd.Series(dates).groupby(person).transform("min").to_numpy()
-    return (days if _repeats(person, dates) else dates) - first + 1
-
-
 def _read_people(columns: Columns, name: str, time: Floats) -> Integers:
     """Ids such as 007 and 7, or P1 and p1, are one person unless both appear at one time."""
     strict, ids = coded(columns.raw(name))
@@ -168,7 +118,7 @@ def _read_people(columns: Columns, name: str, time: Floats) -> Integers:
         return strict
     loose, twins = np.append(merged, -1)[strict], pd.Series(ids).groupby(merged).agg(list)
     example = " and ".join(max(twins, key=len)[:2])
-    apart = _repeats(loose, time)
+    apart = repeats(loose, time)
     verdict = "share times, so they count as different people" if apart else "count as one person"
     warnings.warn(
         f"Column {name} has ids such as {example}, which {verdict}. If that is wrong, mend them.",
@@ -179,8 +129,3 @@ def _read_people(columns: Columns, name: str, time: Floats) -> Integers:
 
 def _loose_id(text: str) -> str:
     return _PADDING.sub("", text.casefold())
-
-
-def _repeats(person: Integers, time: Floats) -> bool:
-    pairs = pd.DataFrame({"person": person, "time": time})[person >= 0]
-    return bool(pairs.dropna().duplicated().any())

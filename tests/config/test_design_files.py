@@ -4,9 +4,9 @@ import pytest
 from simstudy import InputError
 from simstudy.cli import size
 from simstudy.config.arguments import Arguments
+from simstudy.config.curve_files import read_curve
 from simstudy.config.request import read_request
 from simstudy.config.resolve import build_setting
-from simstudy.config.user_files import read_numbers
 
 CLEAN = """\
 decision_points: 20
@@ -83,13 +83,13 @@ def test_a_title_in_a_code_page_gets_a_warning(cli, tmp_path, encoding, warned):
 )
 def test_a_curve_file_as_saved_is_the_clean_one(tmp_path, text):
     (tmp_path / "ate.csv").write_text(text, "utf-8")
-    assert read_numbers(tmp_path / "ate.csv") == RISKS
+    assert read_curve("design.ate", tmp_path / "ate.csv") == RISKS
 
 
 @pytest.mark.parametrize("text", ["aa\n0,5\n0,75\n1\n", "0.5\n75 %\n1\n", "t,aa\n1,.5\n2,.75\n3,1"])
 def test_one_column(tmp_path, text):
     (tmp_path / "aa.csv").write_text(text)
-    assert read_numbers(tmp_path / "aa.csv") == ((0.5,), (0.75,), (1.0,))
+    assert read_curve("design.ate", tmp_path / "aa.csv") == ((0.5,), (0.75,), (1.0,))
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_one_column(tmp_path, text):
 def test_a_bad_curve_file_names_its_line(tmp_path, text, message):
     (tmp_path / "curve.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_numbers(tmp_path / "curve.csv")
+        read_curve("design.ate", tmp_path / "curve.csv")
 
 
 def test_curve_files_beside_a_design_give_the_binary_calculators_n(tmp_path, capsys):
