@@ -8,15 +8,16 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from ..errors import InputError, suggestion
+from .console import prepare_console
 
 COMMANDS = {
     "size": "the sample size for a design, or the power at a given n",
     "stress": "how one design's power holds when its assumptions fail",
     "fit": "analyse a real trial from a data file",
-    "check": "test that a generative model keeps its contract",
+    "check": "test that a model or a method keeps its contract",
     "plan": "list a sweep's settings, their n, and its cost; runs nothing",
     "run": "size, simulate, store and report a sweep",
     "reproduce": "every study of the paper, with a verdict on each claim",
@@ -24,6 +25,7 @@ COMMANDS = {
     "status": "what a stored run has finished, and how to finish the rest",
     "replay": "rebuild and refit one simulated trial of a stored run",
 }
+RESUMING = ("run", "reproduce")
 USAGE = "\n".join(
     [
         "usage: simstudy COMMAND [ARGUMENTS]",
@@ -41,8 +43,9 @@ USAGE = "\n".join(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     _prepare_process()
+    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        return _dispatch(words)
     except InputError as error:
         return _fail(str(error))
     except BrokenPipeError:
@@ -52,7 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"{place}{error.strerror or error}.")
     except KeyboardInterrupt as interruption:
-        print("\nInterrupted. Finished work is kept: the same command resumes.", file=sys.stderr)
+        kept = " Finished work is kept: the same command resumes."
+        print(f"\nInterrupted.{kept if words and words[0] in RESUMING else ''}", file=sys.stderr)
         return 128 + (interruption.args[0] if interruption.args else signal.SIGINT)
 
 
@@ -73,9 +77,7 @@ def _prepare_process() -> None:
     # Our matrices are tiny: BLAS threads would only spin on the workers' cores.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace", line_buffering=True)
+    prepare_console()
     # Imports and figures make many objects and little garbage, and at exit none needs finding.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
@@ -87,7 +89,7 @@ def _interrupt(number: int, _frame: object) -> NoReturn:
     raise KeyboardInterrupt(number)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 

@@ -9,6 +9,7 @@ from .overrides_help import KEYS, options
 
 if TYPE_CHECKING:
     from ..store.plans import Plan
+    from ..sweep.forecast import Forecast
 
 HELP = f"""\
 usage: simstudy plan [KEY=VALUE ...]
@@ -29,15 +30,13 @@ def main(words: Sequence[str]) -> None:
         return print(f"{HELP}\n{options('model', 'violation', 'design', 'study')}")
     from ..config.arguments import Arguments
     from ..config.request import read_request
-    from ..engine.workers import usable_cores
-    from ..sweep.workflow import checked_plan
+    from ..sweep.forecast import forecast
 
     request = read_request(Arguments.split(words))
     if request.arguments.show_config:
         return print_config(request)
-    plan = checked_plan(request)
-    print(_settings(plan, request.factors), end="\n\n")
-    print(_totals(plan, request.options["replicates"], usable_cores(request.options["workers"])))
+    found = forecast(request)
+    print(_settings(found.plan, request.factors), _totals(found), sep="\n\n")
     if not words:
         print(f"\n{options('study')}")
 
@@ -57,22 +56,14 @@ def _settings(plan: "Plan", factors: Sequence[str]) -> str:
     return table(rows, names) + more
 
 
-def _totals(plan: "Plan", replicates: int, workers: int) -> str:
-    import pyarrow.compute as pc
-
-    from ..engine.cost import SETTING_SECONDS
-
-    valid = plan.valid
-    smallest, largest = pc.min_max(valid["n"]).as_py().values()
-    seconds = pc.sum(valid["seconds"]).as_py() * replicates + 2 * SETTING_SECONDS * len(valid)
-    fits = pc.sum(pc.equal(plan.coefficients["coefficient"], 1)).as_py() or 0
-    # Eight bytes for each of two statistics, and for three numbers a coefficient.
-    disk = replicates * (20 * fits + 24 * len(plan.coefficients))
+def _totals(found: "Forecast") -> str:
+    plan, seconds, workers = found.plan, found.cpu_seconds, found.workers
+    sizes = plan.valid["n"].to_numpy()
     return (
         f"{len(plan.settings):,} settings, {len(plan.invalid):,} invalid; "
-        f"n from {smallest:,} to {largest:,}.\n"
-        f"Estimated time for {replicates:,} replicates each: {_duration(seconds)} of CPU, "
-        f"{_duration(seconds / workers)} on {workers} worker(s). Disk: {_size(disk)}."
+        f"n from {sizes.min():,} to {sizes.max():,}.\n"
+        f"Estimated time for {found.replicates:,} replicates each: {_duration(seconds)} of CPU, "
+        f"{_duration(seconds / workers)} on {workers} worker(s). Disk: {_size(found.disk_bytes)}."
     )
 
 

@@ -4,13 +4,14 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..atomic import write_file
 from ..errors import InputError
 from .common import table
 
 
 def main(words: Sequence[str]) -> None:
     given = _parser().parse_args(words)
-    if given.save and given.save.suffix not in (".csv", ".parquet"):
+    if given.save and given.save.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--save takes a .csv or .parquet file, not {given.save}.")
     if given.save and given.save.exists():
         raise InputError(f"{given.save} already exists. Give --save a new name.")
@@ -24,14 +25,13 @@ def main(words: Sequence[str]) -> None:
     print(f"Setting {found.setting_id}, replicate {given.replicate}")
     print(table(shown, ["method", "quantity", "stored", "refitted", ""]))
     if given.save:
-        save = found.data.to_csv if given.save.suffix == ".csv" else found.data.to_parquet
-        save(given.save, index=False)
-        print(f"Data: {given.save}")
-    if not found.comparison["same"].all():
-        raise InputError(
-            "The refit differs from the stored row. If the model is your own, check that it draws "
-            "only from its `rng`: simstudy check model=FILE.py"
+        is_csv = given.save.suffix.lower() == ".csv"
+        write_file(
+            given.save, (found.data.to_csv if is_csv else found.data.to_parquet)(index=False)
         )
+        print(f"Data: {given.save}")
+    if found.problem:
+        raise InputError(found.problem)
     print("The refit matches the stored row.")
 
 
@@ -39,7 +39,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "simstudy replay",
         description="Rebuild one simulated trial from its seed, fit it again with the plain "
-        "estimator, and compare the fit with the stored row.",
+        "estimator, and compare the fit with the stored row. If the setting has a model or a "
+        "method of someone's own, this runs that code, and names its file first.",
     )
     parser.add_argument("folder", metavar="DIR", type=Path, help="the run's folder")
     parser.add_argument(

@@ -12,15 +12,9 @@ def main(words: Sequence[str]) -> None:
         "redraw its figures and report.html. Nothing is simulated, and the run may be unfinished.",
     )
     parser.add_argument("folder", metavar="DIR", type=Path, help="the run's folder")
-    folder = parser.parse_args(words).folder
-    from ..store.manifest import read_manifest
-    from ..store.results import load, runs_in
-    from ..sweep.gathering import gather, name_missing
-    from ..sweep.workflow import Outcome, draw_report
+    parser.add_argument("--json", action="store_true", help="print the tables for a program")
+    given = parser.parse_args(words)
+    from ..sweep.workflow import report_again
     from .outcome import print_outcome
 
-    for run in runs_in(folder, read_manifest(folder)):
-        name_missing(run)
-    gather(folder)
-    results = load(folder)
-    print_outcome(Outcome(results, draw_report(results)))
+    print_outcome(lambda: report_again(given.folder.expanduser()), given.json)

@@ -40,4 +40,4 @@ def main(words: Sequence[str]) -> None:
     outcome = reproduce(arguments)
     if drink_less_fits(outcome.results.path) is None:
         print(f"For Table 2, download {DATA} and add data=FILE.\n")
-    print_outcome(outcome)
+    print_outcome(lambda: outcome)

@@ -6,10 +6,10 @@ from .common import print_config, wants_help
 from .overrides_help import KEYS, RUN_KEYS, options
 
 HELP = f"""\
-usage: simstudy run [KEY=VALUE ...]
+usage: simstudy run [KEY=VALUE ...] [--json]
 
 Size each setting of a sweep, simulate it, store the results as Parquet and draw a report.
-The same command again does only what is missing.
+The same command again does only what is missing. --json prints the tables for a program.
 
   simstudy run study=all_hold
   simstudy run model=gm0,gm_sc,gm_ea,weekend violation=none,aspn,availability
@@ -29,7 +29,7 @@ def main(words: Sequence[str]) -> None:
     from ..sweep.workflow import run_request
     from .outcome import print_outcome
 
-    request = read_request(Arguments.split(words))
-    if request.arguments.show_config:
-        return print_config(request)
-    print_outcome(run_request(request))
+    arguments = Arguments.split([word for word in words if word != "--json"])
+    if arguments.show_config:
+        return print_config(read_request(arguments))
+    print_outcome(lambda: run_request(read_request(arguments)), as_json="--json" in words)

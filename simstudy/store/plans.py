@@ -1,17 +1,22 @@
 """A plan: one command's settings, each sized and checked. A run keeps all its plans."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..atomic import contents
+from ..config.keys import METHODS_KEY
 from ..config.values import SettingValues
 from ..engine.analysis import as_list
-from .tables import UNREADABLE, read_notes, read_table, write_table
+from ..models.plugins import file_of
+from ..models.released import BUILT_IN
+from .parquet import LOST, read_notes, read_table, write_table
+from .replicates import Header
 
 # Columns that the engine needs and the summary leaves out.
 PRIVATE = (
@@ -23,21 +28,30 @@ PRIVATE = (
 class Recipe(NamedTuple):
     """All that it takes to build a setting again, on any machine."""
 
-    base: dict[str, Any]
+    base: Mapping[str, object]
     changes: str  # JSON of the values that differ from `base`
     code: str  # a digest of the model's source
-    method_code: str | None  # and of the user's methods'
-    methods: str | None  # their names, joined by commas; format 1 has them in the values alone
+    method_code: str | None = None  # and of the user's methods'
+    methods: str | None = None  # their names, joined by commas; format 1 has them in the values
 
     @property
     def values(self) -> SettingValues:
-        return SettingValues.stored(self.base | json.loads(self.changes))
+        return SettingValues.stored({**self.base, **json.loads(self.changes)})
 
     @property
     def method_names(self) -> list[str]:
         if self.methods:
             return self.methods.split(",")
-        return list(map(str, as_list(self.values["analysis.methods"])))
+        return list(map(str, as_list(self.values[METHODS_KEY])))
+
+    @property
+    def own_code(self) -> dict[str, str]:
+        """The target of each of the user's models and methods, with its digest. None is run."""
+        values = self.values
+        models = zip(values.model_targets, self.code.split("+"), strict=True)
+        methods = zip(values.method_targets, (self.method_code or "").split("+"), strict=False)
+        own = {x: code for x, code in models if file_of(x)[0] or not x.startswith(BUILT_IN)}
+        return own | dict(methods)
 
 
 @dataclass(frozen=True)
@@ -45,19 +59,21 @@ class Plan:
     name: str
     settings: pa.Table  # a row a setting
     coefficients: pa.Table  # a row a valid setting, method and coefficient
-    base: dict[str, Any]  # the first setting's values
+    base: Mapping[str, object]  # the first setting's values
     own_model: bool  # whether any setting runs a user's code
 
     def recipe(self, position: int) -> Recipe:
-        table, names = self.settings, Recipe._fields[1:]
-        stored: list[Any] = [
-            table[x][position].as_py() if x in table.schema.names else None for x in names
-        ]
-        return Recipe(self.base, *stored)
+        table = self.settings
+        names = [name for name in Recipe._fields if name in table.schema.names]
+        return Recipe(self.base, **{name: table[name][position].as_py() for name in names})
 
     def among(self, setting_ids: Iterable[str]) -> pa.Table:
-        wanted = pa.array(list(setting_ids), pa.string())
-        return self.settings.filter(pc.is_in(self.settings["setting_id"], wanted))
+        return _among(self.settings, setting_ids)
+
+    def only(self, setting_ids: Iterable[str]) -> "Plan":
+        settings = self.among(setting_ids)
+        coefficients = _among(self.coefficients, texts(settings, "setting_id"))
+        return replace(self, settings=settings, coefficients=coefficients)
 
     @property
     def valid(self) -> pa.Table:
@@ -68,9 +84,26 @@ class Plan:
         return self.settings.filter(pc.is_valid(self.settings["reason"]))
 
     @property
-    def width(self) -> int:
-        """The most coefficients that a fit has."""
-        return pc.max(self.coefficients["coefficient"]).as_py() or 0
+    def tests(self) -> dict[str, list[str]]:
+        """By setting, the names of any tests beside the design's own."""
+        pairs = zip(texts(self.settings, "setting_id"), texts(self.settings, "tests"), strict=True)
+        return {setting_id: names.split(",") for setting_id, names in pairs if names}
+
+    @property
+    def header(self) -> Header:
+        """Every column that any of its settings needs."""
+        return Header(
+            width=pc.max(self.coefficients["coefficient"]).as_py() or 0,
+            has_df=any(texts(self.settings, "method_code")),
+            tests=tuple(dict.fromkeys(name for names in self.tests.values() for name in names)),
+        )
+
+
+def texts(settings: pa.Table, name: str) -> list[str]:
+    """A column of words. They are empty where it is null, or if the plan is older than it."""
+    if name not in settings.schema.names:
+        return [""] * len(settings)
+    return [text or "" for text in settings[name].to_pylist()]
 
 
 def write_plan(run: Path, plan: Plan) -> None:
@@ -85,13 +118,19 @@ def read_plan(run: Path, name: str) -> Plan | None:
     """None if it is absent or damaged. Its command can always make it again."""
     settings, coefficients = _paths(run, name)
     try:
-        return Plan(name, read_table(settings), read_table(coefficients), **read_notes(settings))
-    except UNREADABLE:
+        base, own_model = read_notes(settings, lambda notes: (notes["base"], notes["own_model"]))
+        return Plan(name, read_table(settings), read_table(coefficients), base, own_model)
+    except LOST:
         return None
 
 
 def plan_names(run: Path) -> list[str]:
-    return sorted(path.stem for path in run.glob("plans/*.parquet") if "-" not in path.stem)
+    paths = contents(run / "plans")
+    return [path.stem for path in paths if path.suffix == ".parquet" and "-" not in path.stem]
+
+
+def _among(table: pa.Table, setting_ids: Iterable[str]) -> pa.Table:
+    return table.filter(pc.is_in(table["setting_id"], pa.array(list(setting_ids), pa.string())))
 
 
 def _paths(run: Path, name: str) -> tuple[Path, Path]:

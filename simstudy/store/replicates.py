@@ -6,22 +6,25 @@ the same work write the same file, and what is stored can be told without readin
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import accumulate, chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..atomic import publish, staged
-from .tables import NOTES, UNREADABLE, open_parquet, read_notes
+from ..arrays import Array
+from ..atomic import contents, patiently, write_whole
+from .parquet import LOST, NOTES, Damaged, notes_in, read_parquet, table_in, write_table
 
 FOLDER = "replicates"
+ALL_COLUMNS = "0-columns.parquet"  # has no rows, and sorts before any digest
 ROWS_A_GROUP, BLOCKS_A_GROUP = 50_000, 200  # a block in memory has a fixed cost, however short
-Columns = Mapping[str, Any]
+TEST_PREFIX = "test_"
 
 
 class Block(NamedTuple):
@@ -37,11 +40,39 @@ class Block(NamedTuple):
         return (self.stop - self.start) * len(self.methods)
 
 
+class Header(NamedTuple):
+    """The columns of a result file."""
+
+    width: int  # the most coefficients that a fit has
+    has_df: bool = False
+    tests: tuple[str, ...] = ()
+
+    @staticmethod
+    def among(names: Iterable[str]) -> "Header":
+        distinct = dict.fromkeys(names)
+        tests = (x.removeprefix(TEST_PREFIX) for x in distinct if x.startswith(TEST_PREFIX))
+        return Header(sum(x.startswith("estimate_") for x in distinct), "df" in distinct, (*tests,))
+
+    @property
+    def schema(self) -> pa.Schema:
+        kinds = ("estimate", "se", "se_unadjusted")
+        return pa.schema(
+            {"setting_id": pa.string(), "replicate": pa.int32()}
+            | dict.fromkeys(("method", "failure"), pa.string())
+            | dict.fromkeys(("statistic", "statistic_unadjusted"), pa.float64())
+            | dict.fromkeys(("rejected", "rejected_unadjusted"), pa.bool_())
+            | {f"{kind}_{j + 1}": pa.float64() for j in range(self.width) for kind in kinds}
+            | dict.fromkeys(["df"] * self.has_df, pa.float64())
+            | {TEST_PREFIX + name: pa.bool_() for name in self.tests}
+        )
+
+
 @dataclass
 class Inventory:
     """What a run's files hold, by their footers."""
 
     blocks: dict[Path, list[Block]] = field(default_factory=dict)
+    headers: set[Header] = field(default_factory=set)
     damaged: list[Path] = field(default_factory=list)
 
     @staticmethod
@@ -49,63 +80,78 @@ class Inventory:
         inventory = Inventory()
         for path in result_files(run):
             try:
-                inventory.blocks[path] = [Block(*block) for block in read_notes(path)]
+                inventory.blocks[path], header = read_parquet(path, _footer)
+                inventory.headers.add(header)
             except FileNotFoundError:
                 continue  # another process has just set it aside
-            except PermissionError:
-                raise
-            except UNREADABLE:
+            except Damaged:
                 inventory.damaged.append(path)
         return inventory
 
     def ranges(self) -> dict[str, list[tuple[int, int]]]:
         """The stored (start, stop) of each setting."""
         found: dict[str, list[tuple[int, int]]] = {}
-        for blocks in self.blocks.values():
-            for block in blocks:
-                found.setdefault(block.setting_id, []).append((block.start, block.stop))
+        for block in chain.from_iterable(self.blocks.values()):
+            found.setdefault(block.setting_id, []).append((block.start, block.stop))
         return found
+
+    def read(self, setting_ids: Collection[str]) -> Iterator[tuple[str, pa.Table]]:
+        """These settings' rows, a block at a time and each replicate once.
+
+        A file that proves damaged gives none, and goes from `blocks` to `damaged`.
+        """
+        seen: dict[str, list[Block]] = {}
+        for path, blocks in list(self.blocks.items()):
+            if not any(block.setting_id in setting_ids for block in blocks):
+                continue
+            try:
+                found = read_parquet(path, _blocks_with_rows)
+            except LOST:
+                del self.blocks[path]
+                self.damaged.append(path)
+                continue
+            for block, rows in found:
+                if block.setting_id in setting_ids:
+                    earlier = seen.setdefault(block.setting_id, [])
+                    if len(rows := _new_rows(block, rows, earlier)):
+                        yield block.setting_id, rows
+                    earlier.append(block)
 
 
 def result_files(run: Path) -> list[Path]:
-    return sorted((run / FOLDER).glob("[!.]*.parquet"))
+    paths = (path for path in contents(run / FOLDER) if path.match("[!.]*.parquet"))
+    return [path for path in paths if path.name != ALL_COLUMNS]
 
 
-def file_for(run: Path, blocks: Sequence[Block]) -> Path:
-    return run / FOLDER / f"{hashlib.sha256(json.dumps(blocks).encode()).hexdigest()[:20]}.parquet"
+def write_blocks(
+    run: Path, results: Iterable[tuple[Block, Mapping[str, Array]]], header: Header
+) -> None:
+    """One file. It reaches the disk only when all its results have come."""
+    blocks, waiting, schema, sink = [], [], header.schema, pa.BufferOutputStream()
+    words = ["setting_id", "method", "failure"]
+    with pq.ParquetWriter(sink, schema, use_dictionary=words, write_page_checksum=True) as writer:
+        for block, columns in results:
+            blocks.append(block)
+            waiting.append(_as_table(block, columns, schema))
+            if len(waiting) >= BLOCKS_A_GROUP or sum(map(len, waiting)) >= ROWS_A_GROUP:
+                _write_group(writer, waiting)
+        _write_group(writer, waiting)
+        writer.add_key_value_metadata({NOTES: (notes := json.dumps(blocks))})
+    path = run / FOLDER / f"{hashlib.sha256(notes.encode()).hexdigest()[:20]}.parquet"
+    if blocks and not path.exists():
+        content = sink.getvalue()
+        write_whole(path, lambda to: to.write_bytes(content))
 
 
-def write_blocks(run: Path, results: Iterable[tuple[Block, Columns]], width: int) -> None:
-    """One file, written as the results come. It has columns for `width` coefficients."""
-    blocks, waiting = [], []
-    with staged(run / FOLDER) as temporary:
-        options = {
-            "use_dictionary": ["setting_id", "method", "failure"],
-            "write_page_checksum": True,
-        }
-        with pq.ParquetWriter(temporary, schema(width), **options) as writer:
-            for block, columns in results:
-                blocks.append(block)
-                waiting.append(as_table(block, columns, width))
-                if len(waiting) >= BLOCKS_A_GROUP or sum(map(len, waiting)) >= ROWS_A_GROUP:
-                    _write_group(writer, waiting)
-            _write_group(writer, waiting)
-            writer.add_key_value_metadata({NOTES: json.dumps(blocks)})
-        if blocks and not (path := file_for(run, blocks)).exists():
-            publish(temporary, path)
-
-
-def read_blocks(path: Path, blocks: Iterable[Block]) -> Iterator[tuple[Block, pa.Table]]:
-    """The file's rows, a block at a time. Raises one of `UNREADABLE` if it is damaged."""
-    with open_parquet(path) as file:
-        groups = (file.read_row_group(i, use_threads=False) for i in range(file.num_row_groups))
-        rows: Any = ()
-        for block in blocks:
-            rows = rows if len(rows) else next(groups, ())
-            if len(rows) < block.rows or rows["setting_id"][0].as_py() != block.setting_id:
-                raise ValueError(f"{path} does not hold the rows that its footer lists.")
-            yield block, rows.slice(0, block.rows)
-            rows = rows.slice(block.rows)
+def list_all_columns(run: Path, headers: Collection[Header]) -> None:
+    """pandas and R take a folder's columns from its first file. Where files differ, add one."""
+    path = run / FOLDER / ALL_COLUMNS
+    if len(headers) > 1 or (headers and path.exists()):
+        schema = Header.among(name for x in sorted(headers) for name in x.schema.names).schema
+        with suppress(*LOST):
+            if read_parquet(path, table_in).schema == schema:
+                return
+        write_table(path, schema.empty_table(), notes=[])
 
 
 def set_aside(path: Path) -> None:
@@ -113,32 +159,48 @@ def set_aside(path: Path) -> None:
     aside = path.parents[1] / "damaged"
     aside.mkdir(exist_ok=True)
     with suppress(FileNotFoundError):
-        path.replace(aside / f"{path.name}.damaged")
+        patiently(lambda: path.replace(aside / f"{path.name}.damaged"))
 
 
-def schema(width: int) -> pa.Schema:
-    kinds = ("estimate", "se", "se_unadjusted")
-    return pa.schema(
-        {"setting_id": pa.string(), "replicate": pa.int32(), "method": pa.string()}
-        | {"failure": pa.string(), "statistic": pa.float64(), "statistic_unadjusted": pa.float64()}
-        | {"rejected": pa.bool_(), "rejected_unadjusted": pa.bool_()}
-        | {f"{kind}_{j + 1}": pa.float64() for j in range(width) for kind in kinds}
-    )
+def _footer(file: pq.ParquetFile) -> tuple[list[Block], Header]:
+    notes, schema = notes_in(file), file.schema_arrow
+    header = Header.among(schema.names)
+    if not isinstance(notes, list) or header.schema != schema:
+        raise ValueError("This is no result file.")
+    return [Block(*block) for block in notes], header
 
 
-def as_table(block: Block, columns: Columns, width: int) -> pa.Table:
+def _blocks_with_rows(file: pq.ParquetFile) -> list[tuple[Block, pa.Table]]:
+    blocks, table = _footer(file)[0], table_in(file)
+    *starts, total = accumulate((block.rows for block in blocks), initial=0)
+    found = [(x, table.slice(start, x.rows)) for x, start in zip(blocks, starts, strict=True)]
+    if total != len(table) or any(x.setting_id != rows[0][0].as_py() for x, rows in found):
+        raise ValueError("The rows are not those that the footer lists.")
+    return found
+
+
+def _new_rows(block: Block, rows: pa.Table, earlier: Iterable[Block]) -> pa.Table:
+    """Commands that cut the same work differently, at the same time, can overlap."""
+    for other in earlier:
+        if other.start < block.stop and block.start < other.stop:
+            replicate = rows["replicate"].to_numpy()
+            rows = rows.filter((replicate < other.start) | (replicate >= other.stop))
+    return rows
+
+
+def _as_table(block: Block, columns: Mapping[str, Array], schema: pa.Schema) -> pa.Table:
     """The engine's arrays with words for their codes, and null for NaN, which R reads as NA."""
-    words = {
-        "setting_id": pa.repeat(block.setting_id, block.rows),
-        "method": pa.array(block.methods).take(columns["method"]),
-        "failure": pa.array(columns["failure"], pa.string()),
-    }
-    absent, wanted = np.full(block.rows, np.nan), schema(width)
-    arrays = [
-        words[name] if name in words else pa.array(columns.get(name, absent), from_pandas=True)
-        for name in wanted.names
-    ]
-    return pa.Table.from_arrays(arrays, schema=wanted)
+
+    def column(name: str, kind: pa.DataType) -> pa.Array:
+        if name == "setting_id":
+            return pa.repeat(block.setting_id, block.rows)
+        if name == "method":
+            return pa.array(block.methods).take(columns[name])
+        if name not in columns:
+            return pa.nulls(block.rows, kind)
+        return pa.array(np.asarray(columns[name]), kind, from_pandas=True)
+
+    return pa.Table.from_arrays([column(x.name, x.type) for x in schema], schema=schema)
 
 
 def _write_group(writer: pq.ParquetWriter, waiting: list[pa.Table]) -> None:

@@ -1,71 +1,114 @@
-"""`summary.parquet` and `estimates.parquet`, worked out from the plans and the replicates."""
+"""The summary, estimates and tests of a run, derived from its plans and its replicates."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..atomic import patiently
 from ..errors import InputError
-from .manifest import Manifest
-from .plans import PRIVATE, Plan, plan_names, read_plan
-from .replicates import FOLDER, Inventory, read_blocks, result_files
-from .tables import UNREADABLE, read_notes, read_table, stack, write_table
-from .tally import Tally
+from .manifest import FORMAT_VERSION, Manifest
+from .migration import with_targets, without_replicates
+from .parquet import LOST, read_notes, read_table, write_table
+from .plans import PRIVATE, Plan, plan_names, read_plan, texts
+from .replicates import FOLDER, Inventory, result_files
+from .standing import standing
+from .tables import stack
+from .tally import Tally, arrow_columns
 
-SUMMARY, ESTIMATES = "summary.parquet", "estimates.parquet"
+SUMMARY, ESTIMATES, TESTS = "summary.parquet", "estimates.parquet", "tests.parquet"
+
+
+class Sources(NamedTuple):
+    """What a summary was made from, to tell when it is out of date."""
+
+    plans: list[str]
+    replicates: int
+    files: dict[str, int]  # their sizes
+    format_version: int = 1
+
+    @staticmethod
+    def of(manifest: Manifest, files: Sequence[Path]) -> "Sources":
+        sizes = {path.name: patiently(path.stat).st_size for path in files}
+        return Sources(manifest["plans"], manifest["replicates"], sizes, FORMAT_VERSION)
+
+    @staticmethod
+    def in_file(path: Path) -> "Sources":
+        return read_notes(path, lambda notes: Sources(**notes))
 
 
 @dataclass(frozen=True)
 class Summary:
     settings: pa.Table
     estimates: pa.Table
-    sources: dict[str, Any]  # what it was made from, to tell when it is out of date
-    damaged: list[Path] = field(default_factory=list)
+    tests: pa.Table
+    sources: Sources | None = None
+    inventory: Inventory = field(default_factory=Inventory)  # empty unless the files were read
 
 
 def summarise(run: Path, manifest: Manifest, reasons: Mapping[str, str] | None = None) -> Summary:
-    """Read every stored replicate once. `reasons` says why some settings are unfinished."""
+    """Read the stored replicates. `reasons` says why some settings are unfinished."""
     if not (run / FOLDER).exists() and (copied := stored_summary(run, manifest)):
         return copied
     inventory = Inventory.of(run)
-    settings, coefficients = _listed(run, manifest, inventory.ranges())
-    while (tally := _tally(coefficients, inventory)) is None:
-        pass
-    sources = _sources(manifest, list(inventory.blocks))
-    table = _with_results(settings, tally, manifest["replicates"], reasons or {})
-    return Summary(table, tally.estimates(), sources, inventory.damaged)
+    plans = standing(stored_plans(run, manifest), inventory.ranges())
+    tally = _tally(plans, inventory)
+    flagged = (
+        plan.settings.append_column("requested", pa.repeat(plan is plans[0], len(plan.settings)))
+        for plan in plans
+    )
+    settings = _with_results(stack(flagged), tally, manifest["replicates"], reasons or {})
+    sources = Sources.of(manifest, list(inventory.blocks))
+    return Summary(settings, tally.estimates(), tally.tests(), sources, inventory)
 
 
 def write_summary(run: Path, summary: Summary) -> None:
-    for name, table in ((ESTIMATES, summary.estimates), (SUMMARY, summary.settings)):
-        write_table(run / name, table, summary.sources)
+    tables = {TESTS: summary.tests, ESTIMATES: summary.estimates, SUMMARY: summary.settings}
+    for name, table in tables.items():
+        write_table(run / name, table, summary.sources and summary.sources._asdict())
+
+
+def stored_settings(run: Path, manifest: Manifest) -> pa.Table | None:
+    """`summary.parquet`, if it is up to date or the run was copied without its replicates."""
+    with suppress(*LOST):
+        stored, now = Sources.in_file(run / SUMMARY), Sources.of(manifest, result_files(run))
+        has_same_files = stored.files == now.files or not (run / FOLDER).exists()
+        if has_same_files and (stored.plans, stored.replicates) == (now.plans, now.replicates):
+            return read_table(run / SUMMARY)
+    return None
 
 
 def stored_summary(run: Path, manifest: Manifest) -> Summary | None:
-    """The stored summary if it is up to date, or if the run was copied without its replicates."""
-    try:
-        sources = _sources(manifest, result_files(run))
-        stored = read_notes(run / SUMMARY)
-        if not (run / FOLDER).exists():
-            sources["files"] = stored["files"]
-        if stored == sources == read_notes(run / ESTIMATES):
-            return Summary(read_table(run / SUMMARY), read_table(run / ESTIMATES), sources)
-    except UNREADABLE:
-        pass
+    """The same for all three tables, unless the replicates have more to give than they hold."""
+    if (settings := stored_settings(run, manifest)) is None:
+        return None
+    with suppress(*LOST):
+        sources = Sources.in_file(run / SUMMARY)
+        if sources != Sources.in_file(run / ESTIMATES):
+            return None
+        estimates = read_table(run / ESTIMATES)
+        if sources.format_version == FORMAT_VERSION and sources == Sources.in_file(run / TESTS):
+            return Summary(settings, estimates, read_table(run / TESTS), sources)
+        if sources.format_version < FORMAT_VERSION and not (run / FOLDER).exists():
+            plans = standing(stored_plans(run, manifest), texts(settings, "setting_id"))
+            tables = without_replicates(settings, estimates, _empty_tally(plans))
+            return Summary(settings, *tables, sources)
     return None
 
 
 def vanished_files(run: Path) -> list[Path]:
     """Result files that the last summary counted, and that are gone."""
     try:
-        paths = [run / FOLDER / name for name in read_notes(run / SUMMARY)["files"]]
-    except UNREADABLE:
+        counted = Sources.in_file(run / SUMMARY).files
+    except LOST:
         return []
-    return [path for path in paths if not path.exists()]
+    present = {path.name for path in result_files(run)}
+    return [run / FOLDER / name for name in counted if name not in present]
 
 
 def stored_plans(run: Path, manifest: Manifest) -> list[Plan]:
@@ -79,58 +122,23 @@ def stored_plans(run: Path, manifest: Manifest) -> list[Plan]:
     return [plan for plan in plans if plan]
 
 
-def _sources(manifest: Manifest, files: list[Path]) -> dict[str, Any]:
-    sizes = {path.name: path.stat().st_size for path in files}
-    return {"plans": manifest["plans"], "replicates": manifest["replicates"], "files": sizes}
+def _empty_tally(plans: Sequence[Plan]) -> Tally:
+    tests = {setting_id: names for plan in plans for setting_id, names in plan.tests.items()}
+    return Tally(stack(with_targets(plan).coefficients for plan in plans), tests)
 
 
-def _listed(run: Path, manifest: Manifest, stored: Collection[str]) -> tuple[pa.Table, pa.Table]:
-    """The last command's settings, and the earlier ones that have results and still stand."""
-    last, *earlier = stored_plans(run, manifest)
-    settings, coefficients = [_flagged(last.settings, True)], [last.coefficients]
-    for plan in earlier:
-        kept = plan.among(stored)
-        for newer in settings:
-            kept = kept.filter(~_gives_way_to(newer))
-        if len(kept):
-            settings.append(_flagged(kept, False))
-            coefficients.append(
-                plan.coefficients.filter(pc.field("setting_id").isin(kept["setting_id"]))
-            )
-    return stack(settings), stack(coefficients)
-
-
-def _gives_way_to(newer: pa.Table) -> pc.Expression:
-    """True of a setting that is there again, perhaps reseeded, or whose model has been edited."""
-    names = ("setting_id", "content", "model", "code")
-    same_id, same_content, same_model, same_code = (pc.field(x).isin(newer[x]) for x in names)
-    return same_id | same_content | (same_model & ~same_code)
-
-
-def _flagged(settings: pa.Table, requested: bool) -> pa.Table:
-    return settings.append_column("requested", pa.repeat(requested, len(settings)))
-
-
-def _tally(coefficients: pa.Table, inventory: Inventory) -> Tally | None:
-    """None if a file proves damaged part way; it is then moved to the inventory's `damaged`."""
-    tally, counted = Tally(coefficients), {}  # type: ignore[var-annotated]
-    for path, blocks in inventory.blocks.items():
-        try:
-            for block, rows in read_blocks(path, blocks):
-                ranges = counted.setdefault(block.setting_id, [])
-                # Commands that cut the same work differently, at the same time, can overlap.
-                for start, stop in ranges:
-                    if start < block.stop and block.start < stop:
-                        replicate = rows["replicate"].to_numpy()
-                        rows = rows.filter((replicate < start) | (replicate >= stop))
-                ranges.append((block.start, block.stop))
-                if block.setting_id in tally.rows and len(rows):
-                    tally.add(block.setting_id, rows, len(block.methods))
-        except UNREADABLE:
-            del inventory.blocks[path]
-            inventory.damaged.append(path)
-            return None
-    return tally
+def _tally(plans: Sequence[Plan], inventory: Inventory) -> Tally:
+    """Coverage of the mean needs the mean first, so a setting in several blocks is read twice."""
+    tally = _empty_tally(plans)
+    split = {x for x, ranges in inventory.ranges().items() if len(ranges) > 1 and x in tally.places}
+    for setting_id, rows in inventory.read(tally.places):
+        tally.add(setting_id, rows)
+        if setting_id not in split:
+            tally.add_around_mean(setting_id, rows)
+    damaged = len(inventory.damaged)
+    for setting_id, rows in inventory.read(split):
+        tally.add_around_mean(setting_id, rows)
+    return tally if len(inventory.damaged) == damaged else _tally(plans, inventory)
 
 
 def _with_results(
@@ -147,7 +155,7 @@ def _with_results(
         "status": pa.array(status),
         "reason": pc.coalesce(settings["reason"], unfinished),
         "n": settings["n"],
-        **{name: pa.array(column, from_pandas=True) for name, column in results.items()},
+        **arrow_columns(results),
     }
     rest = [name for name in settings.column_names if name not in (*first, *PRIVATE)]
     return pa.table(first | {name: settings[name] for name in rest})

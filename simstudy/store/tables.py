@@ -1,25 +1,16 @@
-"""Flat Arrow tables: built from config values, joined end to end, and kept as Parquet."""
+"""Flat Arrow tables: built from config values, and joined end to end."""
 
 import itertools
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from .. import limits
-from ..atomic import write_whole
 from ..planning.values import show
 
-NOTES = b"simstudy"  # the key of our JSON in a Parquet footer
-# What pyarrow raises on a file that is cut short or overwritten in part.
-UNREADABLE = (pa.ArrowException, OSError, ValueError, KeyError, TypeError)
 
-
-def flat_table(rows: Sequence[Mapping[str, Any]], types: Mapping[str, pa.DataType]) -> pa.Table:
+def flat_table(rows: Sequence[Mapping[str, object]], types: Mapping[str, pa.DataType]) -> pa.Table:
     """A column for each key of the rows and of `types`.
 
     A list is text, and also a numeric column for each of its elements.
@@ -30,7 +21,7 @@ def flat_table(rows: Sequence[Mapping[str, Any]], types: Mapping[str, pa.DataTyp
         columns[key] = (
             pa.array(values, types[key], from_pandas=True) if key in types else _column(values)
         )
-        lists: list[Any] = [value if _is_short_row(value) else () for value in values]
+        lists = list(map(_elements, values))
         for j in range(max(map(len, lists))):
             elements = [row[j] if j < len(row) else None for row in lists]
             columns.setdefault(f"{key}_{j + 1}", pa.array(elements, pa.float64()))
@@ -54,25 +45,7 @@ def stack(tables: Iterable[pa.Table]) -> pa.Table:
     )
 
 
-def write_table(path: Path, table: pa.Table, notes: Any = None) -> None:
-    table = table.replace_schema_metadata({NOTES: json.dumps(notes)})
-    write_whole(path, lambda to: pq.write_table(table, to, write_page_checksum=True))
-
-
-def read_table(path: Path) -> pa.Table:
-    with open_parquet(path) as file:
-        return file.read(use_threads=False)
-
-
-def read_notes(path: Path) -> Any:
-    return json.loads(pq.read_metadata(path).metadata[NOTES])
-
-
-def open_parquet(path: Path) -> pq.ParquetFile:
-    return pq.ParquetFile(path, page_checksum_verification=True)
-
-
-def _column(values: list[Any]) -> pa.Array:
+def _column(values: list[object]) -> pa.Array:
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {int, float} or kinds in ({str}, {bool}):
         return pa.array(values, None if kinds else pa.float64(), from_pandas=True)
@@ -82,12 +55,11 @@ def _column(values: list[Any]) -> pa.Array:
 _text = lru_cache(maxsize=1024, typed=True)(show)
 
 
-def _is_short_row(value: Any) -> bool:
-    return (
-        type(value) is tuple
-        and len(value) <= limits.ARMS + 1
-        and all(type(item) is float for item in value)
-    )
+def _elements(value: object) -> tuple[float, ...]:
+    """Those of a short row of numbers; otherwise none."""
+    if type(value) is not tuple or len(value) > limits.ARMS + 1:
+        return ()
+    return value if all(type(item) is float for item in value) else ()
 
 
 def _common(types: set[pa.DataType]) -> pa.DataType:
@@ -96,6 +68,6 @@ def _common(types: set[pa.DataType]) -> pa.DataType:
     return pa.float64() if types == {pa.int64(), pa.float64()} else pa.string()
 
 
-def _as_type(table: pa.Table, name: str, kind: pa.DataType) -> Any:
+def _as_type(table: pa.Table, name: str, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
     has_values = name in table.column_names and table[name].null_count < len(table)
     return table[name].cast(kind) if has_values else pa.nulls(len(table), kind)

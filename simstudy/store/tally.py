@@ -1,96 +1,169 @@
-"""Running sums over replicates, and the performance measures that follow from them.
+"""Running sums over replicates, so that a summary needs one file in memory at a time."""
 
-The Monte Carlo standard errors are the usual ones for a mean, a proportion and, taking the
-estimates to be normal, a standard deviation.
-"""
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from scipy import special
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
+from .measures import FitSums, performance, rate_with_mcse
+from .replicates import TEST_PREFIX
+
+PRIMARY = "primary"  # the design's own test
+
+
+class _Place(NamedTuple):
+    """Where one setting's sums are."""
+
+    methods: int
+    coefficients: slice  # by method, then coefficient
+    tests: slice  # by method, then test
+    test_columns: list[str]
 
 
 class Tally:
-    """Sums for each row of a coefficients table, whose rows run by setting, then method."""
+    """Sums for each coefficient and each test, of each setting and method."""
 
-    def __init__(self, coefficients: pa.Table) -> None:
+    def __init__(self, coefficients: pa.Table, tests: Mapping[str, Sequence[str]]) -> None:
+        """The table's rows run by setting, then method. `tests` are those beside the primary."""
         self.coefficients = coefficients
         self.truth = coefficients["truth"].to_numpy()
+        self.centre = np.nan_to_num(self.truth)
         self.quantile = coefficients["quantile"].to_numpy()
-        self.rows: dict[str, range] = {}
-        for row, setting_id in enumerate(coefficients["setting_id"].to_pylist()):
-            self.rows[setting_id] = range(self.rows.get(setting_id, [row])[0], row + 1)
-        self.sums = np.zeros((len(coefficients), 11))
-
-    def add(self, setting_id: str, table: pa.Table, methods: int) -> None:
-        """Count some of a setting's replicates, each with a row for each method."""
-        rows = slice(self.rows[setting_id].start, self.rows[setting_id].stop)
-        width = (rows.stop - rows.start) // methods
-
-        def by_coefficient(*names: str) -> Floats:
-            """Shape (methods × coefficients, replicates)."""
-            columns = [table[x.format(j + 1)].to_numpy() for x in names for j in range(width)]
-            return (
-                np.reshape(columns, (width, -1, methods))
-                .transpose(2, 0, 1)
-                .reshape(methods * width, -1)
+        self.places: dict[str, _Place] = {}
+        self.test_keys: list[tuple[str, str, str]] = []
+        first = 0
+        for setting_id, listed in _methods_by_setting(coefficients).items():
+            others, methods = tests.get(setting_id, ()), dict.fromkeys(listed)
+            start = len(self.test_keys)
+            self.test_keys += [(setting_id, x, y) for x in methods for y in (PRIMARY, *others)]
+            self.places[setting_id] = _Place(
+                len(methods),
+                slice(first, first := first + len(listed)),
+                slice(start, len(self.test_keys)),
+                ["rejected", *(TEST_PREFIX + name for name in others)],
             )
+        self.sums = np.zeros((len(FitSums._fields), len(coefficients)))
+        self.replicates, self.covered_mean = np.zeros((2, len(coefficients)))
+        # Replicates, failed fits, rejections, and rejections with the plain sandwich.
+        self.decisions = np.zeros((4, len(self.test_keys)))
 
-        estimate, se, plain_se = map(by_coefficient, ("estimate_{}", "se_{}", "se_unadjusted_{}"))
-        distance = abs(estimate - self.truth[rows, None]) / self.quantile[rows, None]
-        terms = [
-            np.ones_like(estimate),
-            np.isnan(estimate),
-            by_coefficient("rejected"),
-            by_coefficient("rejected_unadjusted"),
-            *(estimate, estimate**2, se, se**2, plain_se, distance <= se, distance <= plain_se),
-        ]
-        self.sums[rows] += np.nansum(terms, axis=2).T
+    def add(self, setting_id: str, rows: pa.Table) -> None:
+        """Count some of a setting's replicates."""
+        place = self.places[setting_id]
+        error, se, quantile = self._fits(place, rows)
+        plain_se = self._by_coefficient(place, rows, "se_unadjusted")
+        terms = _terms(error, se, plain_se, quantile)
+        self.sums[:, place.coefficients] += np.sum(terms, axis=-1).reshape(len(terms), -1)
+        self.replicates[place.coefficients] += error.shape[-1]
 
-    def rejections(self, setting_ids: list[str]) -> dict[str, Floats]:
+        columns = [*place.test_columns, "rejected_unadjusted"]
+        rejected = _by_method(rows, columns, place.methods).sum(axis=-1)
+        failed = np.isnan(error[:, :1]).sum(axis=-1)
+        counts = np.broadcast_arrays(error.shape[-1], failed, rejected[:, :-1], rejected[:, -1:])
+        self.decisions[:, place.tests] += np.reshape(counts, (4, -1))
+
+    def add_around_mean(self, setting_id: str, rows: pa.Table) -> None:
+        """Count the intervals that hold the mean estimate. All of the setting must be added."""
+        place = self.places[setting_id]
+        error, se, quantile = self._fits(place, rows)
+        sums = FitSums(*self.sums[:, place.coefficients])
+        mean = (sums.error / sums.fits.clip(1)).reshape(place.methods, -1, 1)
+        self.covered_mean[place.coefficients] += (
+            (abs(error - mean) <= quantile * se).sum(-1).ravel()
+        )
+
+    def rejections(self, setting_ids: Sequence[str]) -> dict[str, Array]:
         """The summary's counts and rates, from each setting's first method."""
-        first = [self.rows.get(setting_id, [-1])[0] for setting_id in setting_ids]
-        count, failed, rejected, unadjusted = np.vstack([self.sums[:, :4], np.zeros(4)])[first].T
-        with np.errstate(invalid="ignore"):
-            rate = rejected / count
-            return {
-                "replicates": count.astype(int),
-                "failed": failed.astype(int),
-                "rejection_rate": rate,
-                "rejection_rate_unadjusted": unadjusted / count,
-                "mcse": np.sqrt(rate * (1 - rate) / count),
-            }
+        first = [self.places[x].tests.start if x in self.places else -1 for x in setting_ids]
+        return _rates(np.column_stack([self.decisions, np.zeros(4)])[:, first])
+
+    def tests(self) -> pa.Table:
+        """The rows of `tests.parquet`. A failed fit counts as not rejecting."""
+        names = ("setting_id", "method", "test")
+        keys = {
+            x: pa.array([y[j] for y in self.test_keys], pa.string()) for j, x in enumerate(names)
+        }
+        rates = _rates(self.decisions)
+        rates["rejection_rate_unadjusted"][[key[2] != PRIMARY for key in self.test_keys]] = np.nan
+        return pa.table(keys | arrow_columns(rates))
 
     def estimates(self) -> pa.Table:
         """The rows of `estimates.parquet`. They describe the fits that did not fail."""
-        count, failed = self.sums[:, :2].T
-        fits = count - failed
-        with np.errstate(all="ignore"):
-            mean, square, se, se_square, plain_se, *covered = self.sums[:, 4:].T / fits
-            coverage, plain_coverage = np.where(np.isnan(self.truth), np.nan, covered)
-            spare = np.where(fits > 1, fits - 1, np.nan)
-            variance = (square - mean**2).clip(0)
-            sd = np.sqrt(variance * fits / spare)
-            measures = {
-                "replicates": fits.astype(int),
-                "failed": failed.astype(int),
-                "truth": self.truth,
-                "mean": mean,
-                "bias": mean - self.truth,
-                "bias_mcse": sd / np.sqrt(fits),
-                "sd": sd,
-                "sd_mcse": sd / np.sqrt(2 * spare),
-                "rmse": np.sqrt(variance + (mean - self.truth) ** 2),
-                "mean_se": se,
-                "mean_se_mcse": np.sqrt((se_square - se**2).clip(0) / spare),
-                "mean_se_unadjusted": plain_se,
-                "coverage": coverage,
-                "coverage_mcse": np.sqrt(coverage * (1 - coverage) / fits),
-                "coverage_unadjusted": plain_coverage,
-            }
-        names = ("setting_id", "method", "coefficient", "arm", "term")
+        known, sums = self.coefficients, FitSums(*self.sums)
+        counts = {"replicates": sums.fits, "failed": self.replicates - sums.fits}
+        measures = performance(sums, self.covered_mean, self.truth, known["target"].to_numpy())
         return pa.table(
-            {name: self.coefficients[name] for name in names}
-            | {name: pa.array(column, from_pandas=True) for name, column in measures.items()}
-            | {"calculator_se": self.coefficients["calculator_se"]}
+            {name: known[name] for name in ("setting_id", "method", "coefficient", "arm", "term")}
+            | {name: count.astype(np.int64) for name, count in counts.items()}
+            | arrow_columns(measures)
+            | {"calculator_se": known["calculator_se"]}
         )
+
+    def _fits(self, place: _Place, rows: pa.Table) -> tuple[Floats, Floats, Floats]:
+        """Errors, standard errors and the intervals' t: (methods, coefficients, replicates)."""
+        centre, quantile = (
+            x[place.coefficients].reshape(place.methods, -1, 1)
+            for x in (self.centre, self.quantile)
+        )
+        if "df" in rows.schema.names:
+            df = _by_method(rows, ["df"], place.methods)
+            distinct, position = np.unique(df, return_inverse=True)
+            own = special.stdtrit(distinct, 0.975)[position].reshape(df.shape)
+            quantile = np.where(np.isnan(df), quantile, own)
+        estimate, se = (self._by_coefficient(place, rows, kind) for kind in ("estimate", "se"))
+        return estimate - centre, se, quantile
+
+    def _by_coefficient(self, place: _Place, rows: pa.Table, kind: str) -> Floats:
+        width = (place.coefficients.stop - place.coefficients.start) // place.methods
+        return _by_method(rows, (f"{kind}_{j + 1}" for j in range(width)), place.methods)
+
+
+def arrow_columns(columns: Mapping[str, Array]) -> dict[str, pa.Array]:
+    """With null for NaN, which R reads as NA."""
+    return {name: pa.array(column, from_pandas=True) for name, column in columns.items()}
+
+
+def _methods_by_setting(coefficients: pa.Table) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    columns = (coefficients[name].to_pylist() for name in ("setting_id", "method"))
+    for setting_id, method in zip(*columns, strict=True):
+        found.setdefault(setting_id, []).append(method)
+    return found
+
+
+def _by_method(rows: pa.Table, names: Iterable[str], methods: int) -> Array:
+    """Shape (methods, names, replicates), from rows that run by replicate and then method."""
+    columns = np.array([rows[name].to_numpy() for name in names])
+    return np.ascontiguousarray(columns.reshape(len(columns), -1, methods).transpose(2, 0, 1))
+
+
+def _terms(error: Floats, se: Floats, plain_se: Floats, quantile: Floats) -> FitSums:
+    """What each fit adds to each sum. One that failed adds 0."""
+    fitted = ~np.isnan(error)
+    covered, plain_covered = (abs(error) <= quantile * x for x in (se, plain_se))
+    error, se, plain_se = (np.where(fitted, x, 0) for x in (error, se, plain_se))
+    both, width = fitted & fitted[0], 2 * quantile * se
+    own, first = error * both, error[0] * both
+    with np.errstate(over="ignore"):
+        error2, se2 = error * error, se * se
+        return FitSums(
+            *(fitted, error, error2, error2 * error2),
+            *(se, se2, se2 * se2, plain_se),
+            *(width, width * width, covered, plain_covered),
+            *(both, own, own * own, first, first * first, own * first),
+        )
+
+
+def _rates(decisions: Floats) -> dict[str, Array]:
+    replicates, failed, rejected, unadjusted = decisions
+    rate, mcse = rate_with_mcse(rejected, replicates)
+    return {
+        "replicates": replicates.astype(np.int64),
+        "failed": failed.astype(np.int64),
+        "rejection_rate": rate,
+        "rejection_rate_unadjusted": rate_with_mcse(unadjusted, replicates)[0],
+        "mcse": mcse,
+    }

@@ -2,18 +2,21 @@
 
 import uuid
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.types import RunMode
+from omegaconf import DictConfig
 
 from ..config.request import Request
 from ..engine.workers import usable_cores
 from ..errors import InputError
+from ..shell import command_line
 from ..store.plans import Plan, read_plan
+from . import slurm
 from .progress import note
 from .simulator import Failures, Share, missing_batches, simulate_missing
 
@@ -28,12 +31,13 @@ class ShardTask:
     share: Share
     workers: int | None
 
-    def __call__(self, config: Any) -> Failures | str:
+    def __call__(self, config: DictConfig) -> Failures | str:
         """Errors are returned: a launcher that saw one would stop waiting for the other shards."""
         try:
-            plans = {run: _stored_plan(run, name) for run, name in self.plans.items()}
-            share = replace(self.share, shard=config.shard)
-            return simulate_missing(plans, share, usable_cores(self.workers))
+            with slurm.until_the_time_limit():
+                plans = {run: _stored_plan(run, name) for run, name in self.plans.items()}
+                share = replace(self.share, shard=config.shard)
+                return simulate_missing(plans, share, usable_cores(self.workers))
         except (InputError, OSError) as error:
             return f"Shard {config.shard}: {error}"
 
@@ -54,7 +58,8 @@ def check_launcher(request: Request) -> None:
     ):
         raise InputError(
             "The submitit launchers need the cluster extra. In simstudy's folder, run: "
-            "pip install '.[cluster]' (or: pip install hydra-submitit-launcher)"
+            f"{command_line(['pip', 'install', '.[cluster]'])} "
+            "(or: pip install hydra-submitit-launcher)"
         )
     try:
         request.groups.hydra.config_loader.load_configuration("shard", words, RunMode.RUN)
@@ -69,13 +74,16 @@ def launch(request: Request, plans: dict[Path, Plan], share: Share, out: Path) -
         return {}
     logs = out.resolve() / "launcher" / uuid.uuid4().hex[:8]
     folder = QuotedString(str(logs).replace("${", r"\${"), Quote.single).with_quotes()
-    words = [*_QUIET, f"hydra.sweep.dir={folder}", *request.arguments.hydra]
+    is_slurm = any(word.endswith("=submitit_slurm") for word in request.arguments.hydra)
+    defaults = [*_QUIET, f"hydra.sweep.dir={folder}", *[slurm.SHORT_WARNING] * is_slurm]
+    words = [*defaults, *request.arguments.hydra]
     names = {run.resolve(): plan.name for run, plan in plans.items()}
     task = ShardTask(names, share, request.options.workers)
     note(f"Submitting {len(shards)} shard(s). Their logs are under {logs}")
     try:
         sweep = [*words, f"shard={','.join(map(str, shards))}"]
-        batches = request.groups.hydra.multirun("shard", task, sweep, False)
+        with slurm.outside_this_job() if is_slurm else nullcontext():
+            batches = request.groups.hydra.multirun("shard", task, sweep, False)
         returned = [job.return_value for batch in batches for job in batch]
     except Exception as error:
         way_out = "Other shards may still be running. `simstudy status` shows what is left."

@@ -14,8 +14,8 @@ from ..config.user_files import find_file, read_yaml
 from ..errors import InputError
 from ..planning.values import choice
 from ..store.manifest import STUDIES, earlier_manifest, write_manifest
+from ..store.parquet import write_table
 from ..store.results import DRINK_LESS
-from ..store.tables import write_table
 from .destination import command_manifest, out_folder
 from .progress import note
 from .workflow import Outcome, check_options, complete, open_run
@@ -58,8 +58,9 @@ def _chosen(arguments: Arguments) -> list[str]:
 def _open_collection(request: Request, arguments: Arguments, out: Path, names: list[str]) -> None:
     earlier = earlier_manifest(out, collection=True)
     table = _table_two(request.options.data)
-    manifest = command_manifest("reproduce", arguments, out, request.options.replicates)
-    manifest[STUDIES] = [x for x in paper_studies() if x in names or x in earlier.get(STUDIES, ())]
+    manifest = command_manifest("reproduce", arguments, out, request.options.replicates, earlier)
+    wanted = {*names, *earlier.get("studies", ())}
+    manifest["studies"] = [name for name in paper_studies() if name in wanted]
     if manifest != earlier:
         write_manifest(out, manifest)
     if table is not None:

@@ -1,17 +1,14 @@
 """What a long command tells its user while it works. It all goes to standard error."""
 
 import sys
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from tqdm import tqdm
-
-from ..planning.values import show
 
 MOST_NOTES = 10
 
 
-def progress_bar(what: str, total: float) -> Any:
+def progress_bar(what: str, total: float) -> tqdm:
     """Quiet for quick work, and sparing when it writes to a log."""
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     return tqdm(
@@ -37,9 +34,3 @@ def note_each(lines: Sequence[str], count: int, rest: str) -> None:
         note(line)
     if count > MOST_NOTES:
         note(f"… and {count - MOST_NOTES:,} more{rest}.")
-
-
-def describe(row: Mapping[str, Any], factors: Sequence[str]) -> str:
-    """A setting's id, and the values that tell it from the others."""
-    values = [f"{key}={show(row[key])}" for key in factors if row.get(key) is not None]
-    return row["setting_id"] + (f" ({' '.join(values)})" if values else "")

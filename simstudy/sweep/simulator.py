@@ -1,11 +1,12 @@
 """Simulate whatever the runs' plans ask for and their folders lack."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from ..arrays import Array
 from ..engine.batches import cut_batches, without
 from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import Setting
@@ -14,7 +15,7 @@ from ..errors import InputError
 from ..kernel.warm_up import warm_up
 from ..planning.values import show
 from ..store.plans import Plan, Recipe
-from ..store.replicates import Block, Columns, Inventory, write_blocks
+from ..store.replicates import Block, Header, Inventory, write_blocks
 from .progress import progress_bar
 
 Failures = dict[str, str]  # what went wrong, by setting id
@@ -31,7 +32,7 @@ class Share:
 
 class Assignment(NamedTuple):
     run: Path
-    width: int  # of the run's files
+    header: Header
     recipe: Recipe
     block: Block
     seconds: float
@@ -55,14 +56,14 @@ def simulate_missing(plans: dict[Path, Plan], share: Share, workers: int) -> Fai
 
 
 def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Assignment]]:
-    stored, width = Inventory.of(run).ranges(), plan.width
+    stored, header = Inventory.of(run).ranges(), plan.header
     ids, seconds = (plan.settings[name].to_pylist() for name in ("setting_id", "seconds"))
 
     def job(shard: int, position: int, start: int, stop: int) -> Assignment:
         recipe = plan.recipe(position)
         block = Block(ids[position], start, stop, recipe.method_names)
         cost = SETTING_SECONDS + seconds[position] * (stop - start)
-        return Assignment(run, width, recipe, block, cost, shard)
+        return Assignment(run, header, recipe, block, cost, shard)
 
     batches = cut_batches(seconds, share.replicates, share.shards, fine=plan.own_model)
     jobs = (
@@ -73,15 +74,15 @@ def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Assignment
     return [batch for batch in jobs if batch]
 
 
-def simulate_block(recipe: Recipe, start: int, stop: int) -> Columns:
+def simulate_block(recipe: Recipe, start: int, stop: int) -> dict[str, Array]:
     from ..engine.replicates import simulate_replicates  # numba loads only where it is used
 
     return simulate_replicates(rebuild(recipe), recipe.values.seed, start, stop)
 
 
-def rebuild(recipe: Recipe) -> Setting:
+def rebuild(recipe: Recipe, moved: Mapping[str, str] | None = None) -> Setting:
     """The planned setting, provided that the user's code is still the same."""
-    values = recipe.values
+    values = recipe.values.moved(moved) if moved else recipe.values
     for key, now, planned in (
         ("model", values.model_code, recipe.code),
         ("analysis.methods", values.method_code, recipe.method_code),
@@ -99,7 +100,7 @@ def _run(jobs: Iterable[Assignment]) -> tuple[float, Failures]:
     failures: Failures = {}
     seconds, first = [], next(jobs := iter(jobs))
 
-    def results() -> Iterator[tuple[Block, Columns]]:
+    def results() -> Iterator[tuple[Block, dict[str, Array]]]:
         for job in itertools.chain([first], jobs):
             seconds.append(job.seconds)
             try:
@@ -107,7 +108,7 @@ def _run(jobs: Iterable[Assignment]) -> tuple[float, Failures]:
             except (InputError, MemoryError) as error:
                 failures[job.block.setting_id] = str(error) or "Out of memory."
 
-    write_blocks(first.run, results(), first.width)
+    write_blocks(first.run, results(), first.header)
     return sum(seconds), failures
 
 

@@ -1,6 +1,5 @@
-"""`run` and `reproduce`, from the command's words to a summarised folder."""
+"""`run`, `reproduce` and `report`, from the command's words to a summarised folder."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,14 +13,17 @@ from ..config.dictionary import as_words
 from ..config.request import Request, read_request
 from ..engine.workers import usable_cores
 from ..errors import InputError
+from ..shell import split_words
+from ..store.code import keep_code
 from ..store.manifest import earlier_manifest, read_manifest, write_manifest
 from ..store.plans import Plan, write_plan
-from ..store.results import Results, load
+from ..store.results import Results, load, runs_in
 from .destination import command_manifest, grid_manifest, out_folder
-from .gathering import check_files, gather
+from .drift import check_top_up
+from .gathering import gather, name_missing, prepare_files
 from .launcher import check_launcher, launch
+from .notices import name_failures, name_invalid, name_warnings
 from .planner import make_plan
-from .progress import MOST_NOTES, describe, note_each
 from .simulator import Failures, Share, simulate_missing
 
 
@@ -47,7 +49,7 @@ def run(
         folder = Path(str(out or overrides.get("out") or "runs/run")).expanduser().parent
         words = as_words(overrides, folder / ".notebook")
     else:
-        words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
+        words = split_words(overrides) if isinstance(overrides, str) else list(overrides)
     words += [] if out is None else [f"out={Path(out)}"]
     outcome = run_request(read_request(Arguments.split(words)))
     if outcome.problem:
@@ -64,6 +66,7 @@ def run_request(request: Request) -> Outcome:
     check_options(request)
     plan = open_run(request, out)
     name_invalid(plan, request.factors)
+    name_warnings(plan, request.factors)
     return complete(request, out, {out: plan})
 
 
@@ -88,22 +91,17 @@ def checked_plan(request: Request, run: Path | None = None) -> Plan:
     return plan
 
 
-def name_invalid(plan: Plan, factors: Sequence[str]) -> None:
-    rows = plan.invalid.slice(0, MOST_NOTES).to_pylist()
-    lines = [f"Invalid: {describe(row, factors)}: {row['reason']}" for row in rows]
-    note_each(lines, len(plan.invalid), " invalid settings, each with its reason in the summary")
-
-
 def open_run(request: Request, run: Path) -> Plan:
     """Plan the request, and record the plan in its folder."""
     earlier = earlier_manifest(run)
     plan = checked_plan(request, run)
-    manifest = command_manifest("run", request.arguments, run, request.options.replicates)
+    manifest = command_manifest("run", request.arguments, run, request.options.replicates, earlier)
     manifest |= grid_manifest(request)
     manifest["plans"] = list(dict.fromkeys([plan.name, *earlier.get("plans", [])]))
     if not earlier:
         write_manifest(run, manifest)  # first, so that the folder is never taken for a stranger's
     write_plan(run, plan)
+    keep_code(run, plan)
     if earlier and earlier != manifest:
         write_manifest(run, manifest)
     return plan
@@ -119,10 +117,11 @@ def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
             return launch(request, plans, share, out)
         return simulate_missing(plans, share, usable_cores(options.workers))
 
-    for folder in plans:
-        check_files(folder)
+    for folder, plan in plans.items():
+        prepare_files(folder, plan)
+        check_top_up(folder, plan, share.replicates)
     if share.shard is not None:
-        return Outcome(load(out), None, _problem(plans, simulate()), share.shard)
+        return Outcome(load(out), None, name_failures(plans, simulate()), share.shard)
     try:
         failures = simulate()
     except (KeyboardInterrupt, InputError):
@@ -131,30 +130,20 @@ def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
         raise
     if gather(out, failures):  # damage inside a file shows only when its rows are read
         gather(out, failures := failures | simulate())
-    problem, results = _problem(plans, failures), load(out)
-    return Outcome(results, draw_report(results) if options.report else None, problem)
+    problem, results = name_failures(plans, failures), load(out)
+    return Outcome(results, _draw_report(results) if options.report else None, problem)
 
 
-def draw_report(results: Results) -> Path:
-    from simstudy.analysis.sweep.report import (
-        write_report,  # matplotlib loads only where it is used
-    )
+def report_again(folder: Path) -> Outcome:
+    """Summarise what is stored, and redraw its report."""
+    for run in runs_in(folder, read_manifest(folder)):
+        name_missing(run)
+    gather(folder)
+    results = load(folder)
+    return Outcome(results, _draw_report(results))
 
-    return write_report(results)
 
+def _draw_report(results: Results) -> Path:
+    from simstudy.analysis.sweep import report  # matplotlib loads only where it is used
 
-def _problem(plans: dict[Path, Plan], failures: Failures) -> str | None:
-    """Name each setting whose model or worker failed."""
-    lines, broken = [], 0
-    for folder, plan in plans.items():
-        factors = read_manifest(folder)["factors"]
-        broken += sum(filter(None, plan.settings["fault"].to_pylist()))
-        for row in plan.among(failures).to_pylist():
-            lines.append(f"Failed: {describe(row, factors)}: {failures[row['setting_id']]}")
-    note_each(lines, len(lines), " failed settings")
-    if not lines and not broken:
-        return None
-    return (
-        f"A model, a method or a worker failed in {len(lines) + broken:,} setting(s), named above. "
-        "The rest is stored, and the same command does only what is missing."
-    )
+    return report.write_report(results)

@@ -31,7 +31,7 @@ def test_a_sweep_names_its_invalid_setting_and_runs_the_rest(cli, tmp_path):
     assert list(summary["replicates"]) == [50, 50, 0]
     assert "arm 2 is 1.12" in summary["reason"][0.7]
     manifest = json.loads((report.parent / "manifest.json").read_text())
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     assert manifest["config"]["design.aspn"] == "0.2,0.3,0.7"
     for path in report.parent.glob("**/*.parquet"):
         for field in pq.read_schema(path):
@@ -110,8 +110,7 @@ def test_an_edited_model_never_mixes_with_its_old_rows(tmp_path):
     assert list(after["replicates"]) == [15]
     assert after["setting_id"][0] != before["setting_id"][0]
     assert after["marginal_aspn"][0] == pytest.approx(0.1)
-    with pytest.raises(simstudy.InputError, match="has changed"):
-        replay(simstudy.load(out), before["setting_id"][0], 0)
+    assert replay(simstudy.load(out), before["setting_id"][0], 0).problem is None
     model.write_text(code + "    return now.success * s.factor\n  factor = 0.6\n")
     assert list(run(out, f"model={model}").summary["model.factor"]) == [0.6]
 
