@@ -13,8 +13,9 @@ from ..estimation.wald import wald_statistic
 from ..models.base import ArrayModel
 from ..models.drawing import Pilot
 from ..models.exact import ExactLaw
-from ..models.expected_rows import ExpectedRows, Window
+from ..models.expected_rows import ExpectedRows
 from ..models.large_sample import Limit, large_sample_limit, projected_effects
+from ..models.outlook import Window
 from ..models.plugins import ModelError, users_code
 from ..models.variance import exact_variance, sampled_variance
 from ..planning.calculator import asymptotic_variance
@@ -122,7 +123,7 @@ def _variance(
 ) -> Floats | None:
     law = setting.law
     if isinstance(law, ExactLaw):
-        return exact_variance(law, limit.influence, known, kept) if window.length == 1 else None
+        return exact_variance(law, window, limit.influence, known, kept)
     if law.states is None:
         return None
     influence = limit.influence * known[..., None, None, None]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Booleans, Floats, Integers
 from ..kernel.sampler import alias_table, person_tables, walk, walk_people
-from ..models.base import ArrayModel, Trial
+from ..models.base import ArrayModel, Trial, parts_of
 from ..models.drawing import draw_trial
 from ..models.exact import ExactLaw
 from ..models.rules import decode_states, encode_states
@@ -18,6 +18,7 @@ CELLS_DRAWN_AT_ONCE = 60_000  # few enough that the uniforms stay in the process
 CELLS_FITTED_AT_ONCE = 3_000_000  # enough that Python's share of a fit is small
 CELLS_WITH_COVARIATES = 500_000  # these take eight bytes each, and not one
 REPLICATES_AT_ONCE = 1_000
+_JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835  # the step of NumPy's PCG64.jumped
 
 
 class Batch(NamedTuple):
@@ -143,7 +144,17 @@ def seeds_of(setting: Setting, seed: int, *replicate: int) -> np.random.SeedSequ
 
 
 def _generators(setting: Setting, seed: int, replicates: range) -> Iterator[np.random.Generator]:
-    return (np.random.default_rng(seeds_of(setting, seed, r)) for r in replicates)
+    """One for each replicate, to be used before the next is asked for."""
+    if len(parts_of(setting.model)) == 1:  # stored runs have these trials
+        yield from (np.random.default_rng(seeds_of(setting, seed, r)) for r in replicates)
+        return
+    # Jumping along one stream is ten times as fast as seeding another.
+    stream = np.random.PCG64(seeds_of(setting, seed))
+    rng, beginning = np.random.Generator(stream), stream.state
+    for r in replicates:
+        stream.state = beginning
+        stream.advance(r * _JUMP)
+        yield rng
 
 
 def _groups(setting: Setting, replicates: range, cells: int) -> Iterator[range]:

@@ -7,7 +7,7 @@ Stored runs are replayed from their seeds, so which state a uniform gives must n
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
-from ..models.rules import FIRST_STATE, Rules
+from ..models.rules import FIRST_STATE, Rules, decode_states
 from .compiling import array, entry_point, load_kernel
 
 _BITS, _SLOT, _FILLED = np.uint64(32), 2**32, -(2**62)
@@ -65,24 +65,25 @@ def walk(table: Integers, uniforms: Integers, states: Integers) -> None:
 def person_tables(rules: Rules) -> list[Floats]:
     """The first arguments of `walk_people`."""
     load_kernel()
-    tables = (rules.remaining, rules.available, rules.randomization, rules.edges, rules.success)
-    by_level = np.broadcast_to(rules.by_level, rules.randomization.shape[1:])
-    return [np.array(table, order="C") for table in (*tables, by_level, rules.missing)]
+    _, arm, outcome = decode_states(np.arange(rules.available.shape[1]))
+    chain = (rules.remaining, rules.available, rules.edges, rules.success, rules.by_level)
+    by_state = (rules.missing[arm, outcome], rules.randomization[..., arm])
+    return [np.array(table, order="C") for table in (*chain, *by_state)]
 
 
 @entry_point(
-    *(array(1), array(2), array(3), array(3), array(3), array(2), array(2)),
+    *(array(1), array(2), array(3), array(3), array(2), array(1), array(3)),
     *(array(1), array(2), array(2, "int64"), array(3)),
     *(array(2, "uint8"), array(2, "boolean"), array(2)),
 )
 def walk_people(
     remaining: Floats,
     available: Floats,
-    randomization: Floats,
     edges: Floats,
     success: Floats,
     by_level: Floats,
     unrecorded: Floats,
+    assigned: Floats,
     patience: Floats,  # this and the next three are a trial's `Chances`
     factors: Floats,
     level: Integers,
@@ -94,17 +95,20 @@ def walk_people(
     """Fill the last three, each (T, n) or else empty, with the trial of `ExactLaw.draw`."""
     points, people = states.shape
     for t in range(points):
+        # Slices taken once a point save a third of the time.
+        previous, now, levels = states[t - 1], states[t], level[:, t]
+        for_presence, for_arm, for_success = uniforms[0, :, t], uniforms[1, :, t], uniforms[2, :, t]
+        staying, tau, cuts, chance = remaining[t], available[t], edges[t], success[t]
         for i in range(people):
-            previous = states[t - 1, i] if t else np.uint8(FIRST_STATE)
-            z = np.uint64(level[i, t])
-            here = (patience[i] < remaining[t]) & (uniforms[0, i, t] < available[t, previous])
+            state, z = previous[i] if t else np.uint8(FIRST_STATE), np.uint64(levels[i])
+            here = np.uint64((patience[i] < staying) & (for_presence[i] < tau[state]))
             arm = np.uint64(0)
-            for k in range(edges.shape[2]):
-                arm += np.uint64(here & (uniforms[1, i, t] >= edges[t, z, k]))
-            chance = success[t, previous, arm] * by_level[z, arm] * factors[i, arm]
-            outcome = np.uint64(uniforms[2, i, t] < chance)
-            states[t, i] = np.uint64(2) * (np.uint64(here) + arm) + outcome
-            if len(missing):
-                missing[t, i] = uniforms[3, i, t] < unrecorded[arm, outcome]
-            if len(probability):
-                probability[t, i] = randomization[t, z, arm]
+            for k in range(cuts.shape[1]):
+                arm += np.uint64(for_arm[i] >= cuts[z, k])
+            arm *= here
+            outcome = for_success[i] < chance[state, arm] * by_level[z, arm] * factors[i, arm]
+            now[i] = np.uint64(2) * (here + arm) + np.uint64(outcome)
+        for i in range(missing.shape[1]):
+            missing[t, i] = uniforms[3, i, t] < unrecorded[now[i]]
+        for i in range(probability.shape[1]):
+            probability[t, i] = assigned[t, np.uint64(levels[i]), now[i]]

@@ -9,18 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .chain import Chain, over_levels
 from .exact import ExactLaw
 from .marginals import Marginals
-from .rules import Rules, decode_states
-
-
-@dataclass(frozen=True)
-class Window:
-    """An outcome of any success in `length` points, and how later points are weighted."""
-
-    length: int = 1
-    per_decision: bool = False
+from .outlook import Outlook, Window
+from .rules import decode_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +34,7 @@ class ExpectedRows:
     def of(law: ExactLaw, window: Window, complete: bool = False) -> "ExpectedRows":
         """If `complete`, as though no outcome went missing."""
         seen = np.ones(len(law.average.states)) if complete else recorded(law)
-        by_state = sum(_by_state(chain, law.rules, seen, window) for chain in law.chains())
+        by_state = sum(_by_state(Outlook(x, law.rules, window, seen)) for x in law.chains())
         pairs = np.asarray(by_state)[..., 2 : 2 * law.rules.curves.arms + 4]
         quiet, events, count = pairs[..., ::2] + pairs[..., 1::2]
         inverse = reciprocal(law.rules.randomization)[:, None]
@@ -65,12 +57,6 @@ def recorded(law: ExactLaw) -> Floats:
     return 1 - law.rules.missing[arm, outcome]
 
 
-def untreated_weight(chain: Chain, rules: Rules) -> Floats:
-    """1(A_t = 0)/p_t(0), and 1 where unavailable. By time, level and state, (T, L, S)."""
-    available, arm, _ = decode_states(chain.states)
-    return np.where(available, (arm == 0) / rules.randomization[..., :1], 1)
-
-
 def reciprocal(values: Floats) -> Floats:
     """1/x, and 0 for what never happens."""
     return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
@@ -82,28 +68,8 @@ def sum_to(array: Floats, shape: tuple[int, ...]) -> Floats:
     return array.sum(axis=axes, keepdims=True) if axes else array
 
 
-def _by_state(chain: Chain, rules: Rules, seen: Floats, window: Window) -> Floats:
-    """Weighted windows with no event, those with one, and all unweighted. (3, T, S, L, S)
-
-    Each pass of the loop lengthens the windows by a point. The later weights turn the chain into
-    one with no more treatment, and a window counts only if all its outcomes are recorded.
-    """
-    event = chain.states % 2
-    as_run = over_levels(chain.step) * seen
-    untreated = over_levels(chain.step * untreated_weight(chain, rules)[:, None]) * seen
-    after_event = as_run if window.per_decision else untreated
-    whole = settled = np.ones(chain.before.shape)
-    none, some = whole * (1 - event), whole * event
-    for _ in range(window.length - 1):
-        whole, settled = _onward(as_run, whole, 1), _onward(after_event, settled, 1)
-        none = (1 - event) * _onward(untreated, none, 1)
-        some = np.where(event, settled, _onward(untreated, some, 0))
-    joint = chain.before[..., None, None] * chain.step
-    return np.array([np.einsum("mtszx,mtx->tszx", joint, x * seen) for x in (none, some, whole)])
-
-
-def _onward(transition: Floats, values: Floats, at_the_end: float) -> Floats:
-    """The expectation of the next point's `values` (M, T, S), given the state at each point."""
-    expected = np.full(values.shape, float(at_the_end))
-    expected[:, :-1] = (transition[:, 1:] @ values[:, 1:, :, None])[..., 0]
-    return expected
+def _by_state(outlook: Outlook) -> Floats:
+    """Weighted windows with no event, those with one, and all unweighted. (3, T, S, L, S)"""
+    joint = outlook.chain.before[..., None, None] * outlook.chain.step * outlook.seen
+    later = np.concatenate([outlook.weight(), outlook.whole()], axis=3)
+    return np.array([np.einsum("mtszx,mtx->tszx", joint, later[..., j]) for j in range(3)])
