@@ -4,8 +4,8 @@ The constants are nanoseconds, fitted to timings on a core whose floor (see
 `benchmarks/kernel.py`) is 2.4 ns. They are good to a factor of about two.
 """
 
-from ..kernel.layout import layout_of
 from ..models.drawing import Pilot
+from .paths import time_layout
 from .setting import Setting
 
 SETTING_SECONDS = 0.002  # to plan a setting, and again to set it up and store it
@@ -35,4 +35,4 @@ def _on_kernel(setting: Setting) -> bool:
         return False  # the model has its own randomization
     # Planning is quicker without layouts, and only randomization that varies tends to lack one.
     steady = (working.randomization == working.randomization[0]).all()
-    return steady or layout_of(working) is not None
+    return steady or time_layout(setting) is not None

@@ -1,115 +1,141 @@
-"""Fit a range of a setting's replicates, on the kernel wherever it applies."""
+"""Fit a range of a setting's replicates, each method in the quickest way that applies to it.
 
-from collections.abc import Iterator
-from itertools import chain, groupby
-from typing import NamedTuple
+EMEE-catA on functions of time alone goes to `kernel.estimator`. Other built-in analyses, and the
+trials which that is in doubt about, go to `kernel.by_row`. A user's method is called for each
+trial, and so is every method in `fit_trial`, against which the kernels are tested.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Array, Booleans, Floats, Integers
-from ..estimation.failures import REASONS, SINGULAR, FitFailure
-from ..estimation.wald import wald_statistic
-from ..kernel.estimator import DOUBTFUL, fit_trials
-from ..kernel.layout import Layout, layout_of
-from ..methods.calling import Usable, attempt
-from ..models.base import ChainModel, Trial
-from .rows import trial_rows
+from ..arrays import Floats, Integers
+from ..estimation.failures import FitFailure
+from ..kernel.by_row.emee import fit_emee_stack
+from ..kernel.by_row.gee import fit_gee_stack
+from ..kernel.compiling import load_kernel
+from ..kernel.estimator import DOUBTFUL, fit_states
+from ..kernel.layout import Layout
+from ..kernel.solutions import Solutions
+from ..kernel.weights import analysed_states, cell_weights
+from ..methods.base import Method
+from ..methods.built_in import EMEES
+from ..methods.calling import attempt
+from ..models.base import Trial
+from .fits import Fits, of_estimates, of_solutions
+from .paths import is_weighted, time_layout
+from .rows import StackedRows, people_left
 from .setting import Setting
-from .streams import as_states, as_trial, chain_states, drawn_trials
+from .stacking import parts, some, stacked
+from .streams import Batch, drawn_batches
 
-
-class Fits(NamedTuple):
-    """One row a fit. `se` and `statistic` hold the corrected version, then the plain one."""
-
-    failure: Array  # (R,) the reason, or None
-    beta: Floats  # (R, Kp)
-    se: Floats  # (R, 2, Kp)
-    statistic: Floats  # (R, 2) of the design's own test
-    others: Floats  # (R, tests) the corrected statistics of `analysis.tests`
-    people: Integers  # (R,) the n of the scaled F
-    df: Floats  # (R,) of a method's own t and F
-    is_scaled_f: Booleans  # (R,)
-
-    @staticmethod
-    def joined(groups: Iterator["Fits"]) -> "Fits":
-        return Fits(*(np.concatenate(column) for column in zip(*groups, strict=True)))
+# Enough that Python's share of the work is small, and few enough to stay in the processor's cache.
+CELLS_IN_A_STACK, CELLS_WEIGHTED_AT_ONCE = 100_000, 600_000
+Methods = Sequence[str | Method]  # a name stands for a built-in method's compiled twin
 
 
 def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
     """Replicates `start` to `stop` − 1, with a row for each method."""
-    return Fits.joined(_fit_groups(setting, seed, start, stop))
+    batches = []
+    for batch in drawn_batches(setting, seed, start, stop):
+        batches.append(_fit_batch(setting, batch, seed, start))
+        start += len(batch.states)
+    return Fits.joined(batches)
 
 
 def fit_trial(setting: Setting, trial: Trial, seed: int, replicate: int) -> Fits:
     """One trial by every method, through the interface that users' methods have."""
-    methods, people = setting.analysis.estimators, setting.n
-    found: list[Usable | str]
-    try:
-        rows = trial_rows(setting, trial, seed, replicate)
-    except FitFailure:
-        found = ["the numerator cannot be estimated"] * len(methods)
-    else:
-        found, people = [attempt(method, rows) for method in methods], rows._rows.people
-    return Fits.joined(_tested(setting, estimate, people) for estimate in found)
+    load_kernel()
+    return _on_trial(setting, trial, setting.analysis.estimators, seed, replicate)
 
 
-def _fit_groups(setting: Setting, seed: int, start: int, stop: int) -> Iterator[Fits]:
-    layout = layout_of(setting.working_curves) if setting.is_as_formula_assumes else None
-    if layout and isinstance(setting.model, ChainModel):
-        for states in chain_states(setting, seed, start, stop):
-            yield _fit_states(setting, states, layout)
-        return
-    drawn = enumerate(chain.from_iterable(drawn_trials(setting, seed, start, stop)), start)
-    for is_simple, trials in groupby(drawn, lambda numbered: _is_simple(numbered[1])):
-        if layout and is_simple:
-            groups = as_states(setting, (trial for _, trial in trials))
-            yield from (_fit_states(setting, states, layout) for states in groups)
-        else:
-            yield from (fit_trial(setting, trial, seed, r) for r, trial in trials)
+def _fit_batch(setting: Setting, batch: Batch, seed: int, first: int) -> Fits:
+    methods, layout = setting.analysis.methods, time_layout(setting)
+    fits = {
+        j: _by_time(setting, batch, layout, method)
+        for j, method in enumerate(methods)
+        if layout and isinstance(method, str) and method in EMEES
+    }
+    if rest := {j: method for j, method in enumerate(methods) if j not in fits}:
+        together = _by_row(setting, batch, [*rest.values()], seed, first)
+        fits |= {j: Fits(*(x[k :: len(rest)] for x in together)) for k, j in enumerate(rest)}
+    return Fits.interleaved([fits[j] for j in range(len(methods))])
 
 
-def _is_simple(trial: Trial) -> bool:
-    return trial.probability is None and getattr(trial, "missing", None) is None
+def _by_time(setting: Setting, batch: Batch, layout: Layout, method: str) -> Fits:
+    if batch.probability is None and not is_weighted(setting):
+        return _on_states(setting, batch, layout, method, None)
+    schedules = setting.working_curves.randomization, setting.numerator
+    window, per_decision = setting.analysis.window, method == "emee_per_decision"
+    fits = []
+    for _, part in parts(batch, CELLS_WEIGHTED_AT_ONCE):
+        weight = cell_weights(part.states, part.probability, *schedules, window, per_decision)
+        fits.append(_on_states(setting, part, layout, method, weight))
+    return Fits.joined(fits)
 
 
-def _fit_states(setting: Setting, states: Integers, layout: Layout) -> Fits:
-    """Trials on the kernel, and those that it is in doubt about one by one."""
-    codes, beta, se, statistic = fit_trials(states, layout._replace(contrast=setting.contrast))
-    others = [
-        fit_trials(states, layout._replace(contrast=x))[3][:, 0] for x in setting.tests.values()
-    ]
-    count, df = len(states), setting.n - setting.controls - beta.shape[1]
-    fits = Fits(
-        np.array(REASONS, object)[codes],
-        beta,
-        se,
-        statistic,
-        np.reshape(others, (-1, count)).T,
-        *(np.full(count, value) for value in (setting.n, float(df), True)),
-    )
-    for r in np.flatnonzero(codes == DOUBTFUL):
-        for column, value in zip(fits, fit_trial(setting, as_trial(states[r]), 0, 0), strict=True):
-            column[r] = value[0]
+def _on_states(
+    setting: Setting, batch: Batch, layout: Layout, method: str, weight: Floats | None
+) -> Fits:
+    states = analysed_states(batch.states, batch.missing, setting.analysis.window)
+    people = np.full(len(states), setting.n)
+    if batch.missing is not None:
+        people = people_left(states.max(axis=1) >= 2, batch.states.max(axis=1) >= 2)
+    found = fit_states(states, layout, weight)
+    fits = of_solutions(setting, found, people, _df(setting, method, people))
+    if (doubtful := np.flatnonzero(found.failure == DOUBTFUL)).size:
+        again = _by_row(setting, some(batch, doubtful), [method], seed=0, first=0)
+        for column, values in zip(fits, again, strict=True):
+            column[doubtful] = values
     return fits
 
 
-def _tested(setting: Setting, estimate: Usable | str, people: int) -> Fits:
-    if isinstance(estimate, str):
-        return _failed(setting, estimate)
-    beta, variances = estimate.beta, estimate.variances
+def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
+    """Only a user's method has a use for the `seed` and the `first` replicate's number."""
+    stacks = parts(batch, CELLS_IN_A_STACK)
+    return Fits.joined(_on_stack(setting, x, methods, seed, first + r) for r, x in stacks)
+
+
+def _on_stack(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
+    """The trials together, unless a formula pools a trial's people or is undefined in one."""
+    if not any(getattr(x, "pools_people", False) for x in setting.formulas):
+        with suppress(FitFailure):
+            return _on_rows(setting, StackedRows(setting, stacked(batch)), methods, seed, first)
+    trials = parts(batch, cells=0)
+    return Fits.joined(_on_trial(setting, stacked(x), methods, seed, first + r) for r, x in trials)
+
+
+def _on_trial(setting: Setting, trial: Trial, methods: Methods, seed: int, replicate: int) -> Fits:
     try:
-        statistic = [wald_statistic(setting.contrast, beta, v) for v in variances]
-        others = [wald_statistic(x, beta, variances[0]) for x in setting.tests.values()]
-    except np.linalg.LinAlgError:
-        return _failed(setting, str(FitFailure(SINGULAR)))
-    se = np.sqrt(variances.diagonal(axis1=1, axis2=2))
-    row = (None, beta, se, statistic, others, people, float(estimate.df), estimate.is_scaled_f)
-    return Fits(*(np.array([value]) for value in row))
+        rows = StackedRows(setting, trial)
+    except FitFailure as failure:
+        reasons = [str(failure)] * len(methods)
+        return of_estimates(setting, reasons, np.full(len(methods), setting.n))
+    return _on_rows(setting, rows, methods, seed, replicate)
 
 
-def _failed(setting: Setting, reason: str) -> Fits:
-    width = setting.contrast.shape[1]
-    shapes = ((1, width), (1, 2, width), (1, 2), (1, len(setting.tests)))
-    numbers = (np.full(shape, np.nan) for shape in shapes)
-    reference = (np.array([value]) for value in (setting.n, np.nan, True))
-    return Fits(np.array([reason], object), *numbers, *reference)
+def _on_rows(setting: Setting, rows: StackedRows, methods: Methods, seed: int, first: int) -> Fits:
+    def fit(method: str | Method) -> Fits:
+        if isinstance(method, str):
+            df = _df(setting, method, rows.people)
+            return of_solutions(setting, _compiled(rows, method), rows.people, df)
+        trials = (rows.of_trial(r, seed, first + r) for r in range(len(rows.people)))
+        return of_estimates(setting, [attempt(method, trial) for trial in trials], rows.people)
+
+    fits = Fits.interleaved([fit(method) for method in methods])
+    fits.failure[~rows.has_numerator.repeat(len(methods))] = "the numerator cannot be estimated"
+    return fits
+
+
+def _compiled(rows: StackedRows, method: str) -> Solutions:
+    if method not in EMEES:
+        return fit_gee_stack(rows.stack, exchangeable=method == "gee_exchangeable")
+    weight = rows.stack.rows.weight if method == "emee" else rows.per_decision_weight
+    return fit_emee_stack(rows.stack, weight)
+
+
+def _df(setting: Setting, method: str, people: Integers) -> Floats:
+    """EMEE-catA has t intervals, and GEE normal ones."""
+    d = setting.controls + setting.contrast.shape[1]
+    return people - float(d) if method in EMEES else np.full(len(people), np.inf)

@@ -6,7 +6,8 @@ from ..arrays import Array, Booleans, Floats
 from ..estimation.multiplicity import rejections
 from ..estimation.wald import ScaledF, wald_p_values
 from ..methods.calling import each_warning_once
-from .fitting import Fits, fit_replicates
+from .fits import Fits
+from .fitting import fit_replicates
 from .setting import Setting
 
 Columns = dict[str, Array]

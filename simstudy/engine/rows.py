@@ -1,78 +1,126 @@
-"""From a simulated trial to the rows that a method fits, by the rules that `fit` follows."""
+"""From simulated trials to the rows that a method fits, by the rules that `fit` follows."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..arrays import Array, Booleans, Floats, Integers
 from ..estimation.emee import Rows
+from ..estimation.failures import FitFailure
 from ..estimation.numerators import estimated_numerator
 from ..estimation.windows import along_last_axis, any_event, later_weight
+from ..kernel.by_row.stack import Stack
 from ..methods.base import TrialRows
 from ..models.base import Trial
 from .setting import Setting
 from .streams import seeds_of
-from .variables import variables_of
+from .variables import PanelFormula, variables_of
 
 _FOR_METHODS = 1  # sets a method's random numbers apart from its trial's
 
 
+class StackedRows:
+    """The rows of some trials, whose people come in one `Trial`, each trial's after the last's.
+
+    NumPy then works on all of them at once. Raises `FitFailure` if a formula is undefined in any.
+    """
+
+    def __init__(self, setting: Setting, trials: Trial) -> None:
+        self._setting, self._trials, self._data = setting, trials, variables_of(trials)
+        outcome = any_event(self._data["outcome"], setting.analysis.window, along_last_axis)
+        self._used = self._usable(outcome)
+        self._cells = np.flatnonzero(self._used)
+        starts = np.searchsorted(self._cells, np.arange(0, outcome.size + 1, outcome.shape[1]))
+        self._bounds, sizes = starts[:: setting.n], np.diff(starts)
+        person = np.arange(len(sizes)).repeat(sizes)
+        self._time = self._cells - outcome.shape[1] * person
+        was_available = sizes > 0 if sizes.all() else trials.available.any(axis=1)
+        self.people = people_left(*(x.reshape(-1, setting.n) for x in (sizes > 0, was_available)))
+        self.has_numerator = np.ones(len(self.people), bool)
+        arm, curves = trials.arm.take(self._cells).astype(np.intp), setting.working_curves
+        f, g = map(self._terms, setting.formulas, (curves.f, curves.g))
+        numerator = self._numerator(f, arm)
+        self._ratio = numerator.take(np.arange(0, numerator.size, curves.arms + 1) + arm)
+        self._ratio /= self._probability(arm)
+        weight, events = self._weight(None), outcome.take(self._cells)
+        rows = Rows(person, setting.n, arm, events, weight, numerator, f, g)
+        self.stack = Stack(rows, starts, setting.n)
+
+    @cached_property
+    def per_decision_weight(self) -> Floats:
+        return self._weight(self._data["outcome"])
+
+    def of_trial(self, r: int, seed: int, replicate: int) -> TrialRows:
+        """The r-th trial's rows, for a method."""
+        own = slice(*self._bounds[r : r + 2].tolist())
+        arrays = {name: x[own] for name, x in vars(self.stack.rows).items() if name != "people"}
+        arrays["person"] = arrays["person"] - r * self._setting.n
+        return TrialRows(
+            Rows(people=int(self.people[r]), **arrays),
+            _columns=lambda: {name: x[own].copy() for name, x in self._columns.items()},
+            _per_decision=lambda: self.per_decision_weight[own],
+            _seeds=partial(seeds_of, self._setting, seed, replicate, _FOR_METHODS),
+        )
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        rows, covariates = self.stack.rows, self._trials.covariates
+        own: dict[str, Array] = {"id": rows.person % self._setting.n + 1, "time": self._time + 1}
+        own |= {"arm": rows.arm, "outcome": rows.outcome}
+        own |= {"probability": self._probability(rows.arm), "weight": rows.weight}
+        return own | {
+            name: x.take(self._cells) for name, x in covariates.items() if name not in own
+        }
+
+    def _usable(self, outcome: Floats) -> Booleans:
+        used: Booleans = (self._trials.available == 1) & ~np.isnan(outcome)
+        for formula in filter(None, self._setting.formulas):
+            if (missing := formula.missing(self._data)) is not None:
+                used &= ~missing
+        return used
+
+    def _terms(self, formula: PanelFormula | None, of_time: Floats) -> Floats:
+        return formula.matrix(self._data, self._used) if formula else of_time.take(self._time, 0)
+
+    def _numerator(self, f: Floats, arm: Integers) -> Floats:
+        numerator = self._setting.numerator.take(self._time, axis=0)
+        if self._setting.analysis.numerator == "estimate":
+            for r in np.flatnonzero(np.diff(self._bounds)):
+                own = slice(*self._bounds[r : r + 2])
+                try:
+                    numerator[own] = estimated_numerator(f[own], arm[own], numerator[own] > 0)
+                except FitFailure:
+                    self.has_numerator[r] = False
+        return numerator
+
+    def _probability(self, arm: Integers) -> Floats:
+        if self._trials.probability is not None:
+            return self._trials.probability.take(self._cells).astype(float, copy=False)
+        schedule = self._setting.working_curves.randomization
+        return schedule.take(self._time * schedule.shape[1] + arm)
+
+    def _weight(self, event: Floats | None) -> Floats:
+        if (window := self._setting.analysis.window) == 1:
+            return self._ratio
+        untreated = (self._trials.arm == 0) / assigned_probability(self._setting, self._trials)
+        later = later_weight(untreated, window, along_last_axis, event)
+        return self._ratio * later.take(self._cells)
+
+
 def trial_rows(setting: Setting, trial: Trial, seed: int, replicate: int) -> TrialRows:
-    """May raise `FitFailure`, if the numerator is estimated."""
-    data, window = variables_of(trial), setting.analysis.window
-    outcome = any_event(data["outcome"], window, along_last_axis)
-    used = _used(setting, data, outcome)
-    person, t = np.nonzero(used)
-    arm, probability = trial.arm[used].astype(int), assigned_probability(setting, trial)
-    curves = setting.working_curves
-    f, g = (
-        of_time[t] if formula is None else formula.matrix(data, used)
-        for formula, of_time in zip(setting.formulas, (curves.f, curves.g), strict=True)
-    )
-    numerator = setting.numerator[t]
-    if setting.analysis.numerator == "estimate" and len(t):
-        numerator = estimated_numerator(f, arm, numerator > 0)
-    ratio = numerator[np.arange(len(t)), arm] / probability[used]
-
-    def weight(event: Floats | None) -> Floats:
-        if window == 1:
-            return ratio
-        untreated = (trial.arm == 0) / probability
-        return ratio * later_weight(untreated, window, along_last_axis, event)[used]
-
-    people = _people(used, trial.available)
-    rows = Rows(person, people, arm, outcome[used], weight(None), numerator, f, g)
-
-    def columns() -> dict[str, Array]:
-        own = {"id": person + 1, "time": t + 1, "arm": arm.copy(), "outcome": outcome[used]}
-        own |= {"probability": probability[used], "weight": rows.weight.copy()}
-        return own | {name: x[used] for name, x in trial.covariates.items() if name not in own}
-
-    return TrialRows(
-        rows,
-        _columns=columns,
-        _per_decision=partial(weight, data["outcome"]),
-        _seeds=partial(seeds_of, setting, seed, replicate, _FOR_METHODS),
-    )
+    """One trial's rows. Raises `FitFailure` if a formula is undefined in it."""
+    return StackedRows(setting, trial).of_trial(0, seed, replicate)
 
 
 def assigned_probability(setting: Setting, trial: Trial) -> Floats:
     """p_t(A_t | H_t), and 1 where unavailable. Shape (n, T)."""
     probability = trial.probability
     if probability is None:
-        t = np.arange(trial.arm.shape[1])
-        probability = setting.working_curves.randomization[t, trial.arm]
+        schedule = setting.working_curves.randomization
+        probability = schedule.take(np.arange(0, schedule.size, schedule.shape[1]) + trial.arm)
     return np.where(trial.available, probability, 1.0)
 
 
-def _used(setting: Setting, data: dict[str, Array], outcome: Floats) -> Booleans:
-    used = (data["available"] == 1) & ~np.isnan(outcome)
-    for formula in filter(None, setting.formulas):
-        if (missing := formula.missing(data)) is not None:
-            used &= ~missing
-    return used
-
-
-def _people(used: Booleans, available: Integers) -> int:
-    """n, less anyone who was available and yet has no row left."""
-    return int((used.any(axis=1) | ~available.any(axis=1)).sum())
+def people_left(has_rows: Booleans, was_available: Booleans) -> Integers:
+    """Each trial's n, less anyone who was available and yet has no row. From (R, n) arrays."""
+    return np.asarray((has_rows | ~was_available).sum(axis=1))

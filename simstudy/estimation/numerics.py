@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from .failures import NO_CONVERGENCE, SINGULAR, FitFailure
 
 # All four apply to columns made orthonormal, so none depends on the units of the data.
@@ -69,7 +69,13 @@ def sum_by_person(values: Floats, person: Integers) -> Floats:
 def meat(influence: Floats) -> Floats:
     """Σ_i z_i z_iᵀ (k, k), from z (people, k). It fails the fit unless it has full rank."""
     variance: Floats = influence.T @ influence
-    eigenvalues = np.linalg.eigvalsh(variance)
-    if not eigenvalues[0] * WORST_CONDITION > max(eigenvalues[-1], 1 / WORST_CONDITION):
+    if not has_full_rank(variance):
         raise FitFailure(SINGULAR)
     return variance
+
+
+def has_full_rank(variances: Floats) -> Booleans:
+    """For each variance matrix in (..., k, k)."""
+    eigenvalues = np.linalg.eigvalsh(np.nan_to_num(variances, posinf=0, neginf=0))
+    largest = np.maximum(eigenvalues[..., -1], 1 / WORST_CONDITION)
+    return np.asarray(eigenvalues[..., 0] * WORST_CONDITION > largest)

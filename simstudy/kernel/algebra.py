@@ -4,10 +4,15 @@ The last axis runs over the problems, which are people or replicates. It is the 
 so the processor handles several at once, and no problem's result depends on its neighbours.
 """
 
+import math
+
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Booleans, Floats
 from .compiling import array, entry_point, step, summing_step
+
+SMALLEST_PIVOT = 1e-6  # as a share of the largest entry of its matrix
+_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
 def product(matrix: Floats, columns: Floats) -> Floats:
@@ -26,11 +31,29 @@ def solve(matrices: Floats, right: Floats) -> tuple[Floats, Floats]:
     return systems[len(matrices) :], pivots
 
 
+def is_regular(matrices: Floats, pivots: Floats) -> Booleans:
+    """Whether each matrix is far from singular, to judge by the smallest pivot of `solve`."""
+    return pivots > SMALLEST_PIVOT * np.maximum(abs(matrices).max(axis=(0, 1)), SMALLEST_PIVOT)
+
+
 @step
 def fill(values: Floats, value: float) -> None:
     """`values[:] = value`, which numba compiles to slower code."""
     for i in range(values.size):
         values.flat[i] = value
+
+
+@entry_point(array(1))
+def exponentiate(values: Floats) -> None:
+    """eˣ = 2ᵏ·eʳ in place, with eʳ by its series. Unlike libm's, this takes several x at once."""
+    for i in range(len(values)):
+        x = min(max(values[i], -700.0), 700.0)
+        k = np.rint(x * (1 / np.log(2)))
+        r = x - k * 0.693145751953125 - k * 1.4286068203094173e-06  # log 2, in two parts
+        series = 0.0
+        for coefficient in _SERIES:
+            series = series * r + coefficient
+        values[i] = series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
 
 
 @step

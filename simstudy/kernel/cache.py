@@ -68,7 +68,7 @@ def _temporary_root() -> Path:
 
 def _fingerprint() -> str:
     package = Path(__file__).parent
-    sources = [source.read_bytes() for source in sorted(package.glob("*.py"))]
+    sources = [source.read_bytes() for source in sorted(package.rglob("*.py"))]
     options = [os.environ.get(f"NUMBA_{x}") for x in ("CPU_NAME", "CPU_FEATURES", "BOUNDSCHECK")]
     facts = (str(package), sources, sys.version, version("numba"), _processor(), options)
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

@@ -5,12 +5,16 @@ from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.types import Type
 
 from .cache import building, cache_folder, is_sealed
+
+Function = TypeVar("Function", bound=Callable[..., object])
+INTEGER, BOOLEAN = numba.types.intp, numba.types.boolean
 
 # Compiled code allocates nothing, so it can do without numba's costly reference counts.
 _njit: Any = partial(numba.njit, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
@@ -18,28 +22,31 @@ _CONFIG: Any = numba.config
 _SIGNATURES: dict[Any, tuple[Any, ...]] = {}
 
 step = _njit(no_cpython_wrapper=True, fastmath={"contract"})
+inlined = _njit(no_cpython_wrapper=True, fastmath={"contract"}, forceinline=True)
 # Only sums over people may be reordered. Across replicates, that would let a replicate's
 # rounding depend on its neighbours.
 summing_step = _njit(no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
 
 
-def array(dimensions: int, dtype: str = "float64", layout: Literal["C", "A"] = "C") -> Any:
-    """The type of a writable array that is contiguous ("C") or has any strides ("A")."""
-    return numba.types.Array(getattr(numba.types, dtype), dimensions, layout)
+def array(
+    dimensions: int, dtype: str = "float64", layout: Literal["C", "A"] = "C", readonly: bool = False
+) -> Type:
+    """The type of an array that is contiguous ("C") or has any strides ("A")."""
+    return numba.types.Array(getattr(numba.types, dtype), dimensions, layout, readonly)
 
 
-def record(kind: type, *dimensions: int) -> Any:
-    """The type of a named tuple of float arrays."""
-    return numba.types.BaseTuple.from_types([array(count) for count in dimensions], kind)
+def record(kind: type, *fields: Type) -> Type:
+    """The type of a named tuple."""
+    return numba.types.BaseTuple.from_types(fields, kind)
 
 
-def entry_point(*signature: Any) -> Callable[[Callable[..., None]], Any]:
+def entry_point(*signature: Type) -> Callable[[Function], Function]:
     """Mark a function that Python may call, once `load_kernel` has run."""
 
-    def register(function: Callable[..., None]) -> Any:
+    def register(function: Function) -> Function:
         compiled = _njit(nogil=True, fastmath={"contract"})(function)
         _SIGNATURES[compiled] = signature
-        return compiled
+        return cast(Function, compiled)
 
     return register
 
@@ -49,7 +56,7 @@ def load_kernel() -> None:
     """Load every entry point from the cache, or compile it and fill the cache."""
     if _CONFIG.DISABLE_JIT:
         return
-    for module in (".sampler", ".sums"):
+    for module in (".sampler", ".sums", ".weights", ".by_row.emee", ".by_row.gee"):
         import_module(module, __package__)
     folder = cache_folder()
     with suppress(OSError):  # a full disk costs the cache, not the run

@@ -12,9 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..estimation.wald import expand_contrast
-from ..planning.curves import Curves
-from ..planning.equation import all_terms
 
 # Irregular curves over many arms pass these, and are left to the plain estimator.
 MOST_FUNCTIONS_OF_TIME = 12
@@ -22,52 +19,47 @@ MOST_LOADINGS = 5_000_000
 
 
 class Layout(NamedTuple):
-    period: Integers  # (T,); decision points with the same f_t, g_t and p_t share a period
+    period: Integers  # (T,); decision points with the same f_t, g_t and p̃_t share a period
     controls: int  # q
     exponents: Floats  # log b and log w are among the rows of exponents · θ, (rows, d)
     exponent: Integers  # the row of b [:, 0] and of w [:, 1] in each arm, (periods, 2, K + 1)
     features: Floats  # (r, periods)
     loadings: Floats  # [B_i | U_i], column by column, from moments, ((d + 1)d, 2r(K + 1))
-    contrast: Floats  # L̃, (l, Kp)
 
 
-class _Analysis:
-    """Curves that are equal if f, g, p and L are, as they are for most settings of a sweep."""
+class _Frozen(NamedTuple):
+    """A matrix as a key of the cache. Most settings of a sweep share f, g and p̃."""
 
-    def __init__(self, curves: Curves) -> None:
-        arrays = (curves.f, curves.g, curves.randomization, curves.contrast)
-        self.curves, self.key = curves, tuple((x.shape, x.tobytes()) for x in arrays)
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Analysis) and self.key == other.key
+    width: int
+    content: bytes
 
 
-def layout_of(working: Curves) -> Layout | None:
-    """The layout for these f, g and p, or None if the kernel does not suit. g starts with 1."""
-    return _layout(_Analysis(working))
+def layout_of(f: Floats, g: Floats, numerator: Floats) -> Layout | None:
+    """The layout for these functions of time, or None if they do not suit. g starts with 1."""
+    return _layout(*(_Frozen(x.shape[1], x.astype(float).tobytes()) for x in (f, g, numerator)))
 
 
 @lru_cache(maxsize=8)
-def _layout(analysis: _Analysis) -> Layout | None:
-    working = analysis.curves
-    f, g, p = working.f, working.g, working.randomization
+def _layout(*matrices: _Frozen) -> Layout | None:
+    f, g, p = (np.frombuffer(x.content).reshape(-1, x.width) for x in matrices)
     first, period = _distinct_rows(np.hstack([f, g, p]))
     functions = _basis(np.hstack([g, f, _products(p, f)])[first])
     if functions.shape[1] > MOST_FUNCTIONS_OF_TIME:
         return None
     features = _basis(_products(functions, functions))
-    q, d = g.shape[1], g.shape[1] + working.arms * f.shape[1]
+    q, d = g.shape[1], g.shape[1] + (p.shape[1] - 1) * f.shape[1]
     if d * (d + 1) * 2 * p.shape[1] * features.shape[1] > MOST_LOADINGS:
         return None
-    terms = all_terms(working)[first]
-    loadings, contrast = (
-        _loadings(terms, q, features),
-        expand_contrast(working.contrast, f.shape[1]),
+    terms = _terms(f[first], g[first], p[first])
+    return Layout(
+        period, q, *_exponents(terms, q), features.T.copy(), _loadings(terms, q, features)
     )
-    return Layout(period, q, *_exponents(terms, q), features.T.copy(), loadings, contrast)
+
+
+def _terms(f: Floats, g: Floats, numerator: Floats) -> Floats:
+    """D̃ = (g_t, C(a) ⊗ f_t) with C_k(a) = 1(a = k) − p̃_t(k). Shape (periods, K + 1, d)."""
+    levels = np.eye(numerator.shape[1])[:, 1:]
+    return np.stack([np.hstack([g, _products(a - numerator[:, 1:], f)]) for a in levels], axis=1)
 
 
 def _distinct_rows(matrix: Floats) -> tuple[Integers, Integers]:

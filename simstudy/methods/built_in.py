@@ -42,6 +42,7 @@ class GeeExchangeable(Method):
         return Sandwich.of(fit_gee(rows._rows, exchangeable=True), df=None)
 
 
+EMEES = ("emee", "emee_per_decision")
 METHODS: dict[str, Method] = {
     "emee": Emee(),
     "emee_per_decision": EmeePerDecision(),

@@ -1,3 +1,5 @@
+"""The kernel for functions of time, through the engine and against the plain estimator."""
+
 import json
 from collections import Counter
 from pathlib import Path
@@ -8,19 +10,20 @@ import pytest
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
-from simstudy import ArrayModel, Curves, Design, InputError, Trial
-from simstudy.engine.fitting import Fits, fit_trial
+from against_plain import check_against_plain, setting_of
+from simstudy import ArrayModel, InputError, Trial
+from simstudy.engine.paths import time_layout
 from simstudy.engine.replicates import simulate_replicates
-from simstudy.engine.setting import Setting
-from simstudy.engine.streams import chain_states, drawn_trials
-from simstudy.estimation.failures import NO_CONVERGENCE, NO_SUCCESS, REASONS, SINGULAR
+from simstudy.engine.streams import chain_states
+from simstudy.estimation.failures import NO_SUCCESS, REASONS
+from simstudy.estimation.wald import expand_contrast
 from simstudy.generative_models.gm0 import Independent
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.weekend import Weekend
-from simstudy.kernel.estimator import DOUBTFUL, fit_trials
+from simstudy.kernel.estimator import DOUBTFUL, fit_states
 from simstudy.kernel.layout import layout_of
-from simstudy.models.rules import encode_states
+from simstudy.kernel.solutions import wald_statistics
 
 FITS = Path(__file__).parents[1] / "reference" / "fits"
 SHAPES = st.sampled_from(["constant", "linear", "quadratic"])
@@ -39,31 +42,9 @@ class Frail(ArrayModel):
         return Trial(available, arm, outcome, rng.uniform(0.2, 0.5, arm.shape) if own else None)
 
 
-def setting_of(n, points, model=None, knows="nothing", randomization=(2, 1, 1), **design):
-    ate = np.linspace(1.1, 1.4, np.shape(randomization)[-1] - 1)
-    design = Design(points, randomization, **{"ate": ate, "aspn": 0.3, "aa": 0.7} | design)
-    return Setting(design, design, model or Independent(), knows, given_n=n)
-
-
 def kernel_failures(setting, replicates):
-    layout, groups = layout_of(setting.working_curves), chain_states(setting, 1, 0, replicates)
-    return np.concatenate([fit_trials(states, layout)[0] for states in groups])
-
-
-def check_against_plain(setting, replicates):
-    """Compare the engine with the plain estimator on the same trials; give the failure codes."""
-    trials = [x for group in drawn_trials(setting, 1, 0, replicates) for x in group]
-    plain = Fits.joined(fit_trial(setting, trial, 1, r) for r, trial in enumerate(trials))
-    columns = simulate_replicates(setting, 1, 0, replicates)
-    np.testing.assert_array_equal(columns["failure"], plain.failure)
-    expected = {"statistic": plain.statistic[:, 0], "statistic_unadjusted": plain.statistic[:, 1]}
-    for j in range(plain.beta.shape[1]):
-        expected[f"estimate_{j + 1}"] = plain.beta[:, j]
-        expected[f"se_{j + 1}"], expected[f"se_unadjusted_{j + 1}"] = plain.se[:, :, j].T
-    for name, values in expected.items():
-        np.testing.assert_allclose(columns[name], values, rtol=1e-7, atol=1e-9, err_msg=name)
-    assert not columns["rejected"][plain.failure.astype(bool)].any()
-    return np.array([REASONS.index(reason) for reason in plain.failure])
+    layout, groups = time_layout(setting), chain_states(setting, 1, 0, replicates)
+    return np.concatenate([fit_states(states, layout).failure for states in groups])
 
 
 @pytest.mark.parametrize(
@@ -74,23 +55,22 @@ def test_the_kernel_gives_the_reference_fits(name, p, q):
         pd.read_csv(FITS / f"{name}.csv"),
         json.loads((FITS / f"{name}.json").read_text()),
     )
-    data["state"] = encode_states(data.available, data.arm, data.y)
+    data["state"] = 2 * (data.available + data.arm) + data.y
     states = data.pivot(index="day", columns="id", values="state")
     day = states.index.to_numpy()
-    curves = Curves.from_matrices(
+    layout = layout_of(
         f=np.vander(day, p, increasing=True),
         g=np.vander(day / day.max(), q, increasing=True),
-        alpha=np.zeros(q),
-        beta=np.zeros((2, p)),
-        randomization=reference["model"]["numerator"],
-        contrast=reference["wald"]["contrast"],
+        numerator=np.tile(reference["model"]["numerator"], (len(day), 1)),
     )
-    fit = Fits(*fit_trials(np.array([states], np.uint8, order="C"), layout_of(curves)))
-    wald = [reference["wald"]["statistic"], reference["wald"]["statistic_unadjusted"]]
-    assert fit.failure[0] == 0
-    np.testing.assert_allclose(fit.beta[0], reference["beta"], rtol=1e-6)
-    np.testing.assert_allclose(fit.se[0], [reference["se"], reference["se_unadjusted"]], rtol=1e-6)
-    np.testing.assert_allclose(fit.statistic[0], wald, rtol=1e-6)
+    failure, beta, variances = fit_states(np.array([states], np.uint8, order="C"), layout)
+    assert failure[0] == 0
+    np.testing.assert_allclose(beta[:, 0], reference["beta"], rtol=1e-6)
+    contrast = expand_contrast(np.array(reference["wald"]["contrast"], float), p)
+    for variance, kind in zip(variances, ("", "_unadjusted"), strict=True):
+        se, wald = np.sqrt(np.diag(variance[..., 0])), wald_statistics(contrast, beta, variance)
+        np.testing.assert_allclose(se, reference[f"se{kind}"], rtol=1e-6)
+        np.testing.assert_allclose(wald, reference["wald"][f"statistic{kind}"], rtol=1e-6)
 
 
 @st.composite
@@ -118,6 +98,9 @@ def any_setting(draw):
             effect_shape=draw(SHAPES),
             baseline_shape=draw(SHAPES),
             baseline_theta=draw(st.sampled_from([0.3, 0, 1e-6])),
+            methods=draw(st.sampled_from(["emee", "emee_per_decision"])),
+            window=draw(st.sampled_from([1, 1, 2, 4])),
+            numerator=draw(st.sampled_from(["randomization", "average"])),
         )
         setting.check()
     except InputError:
@@ -156,7 +139,7 @@ def test_the_engine_agrees_with_the_plain_estimator(setting):
         ),
     ],
 )
-def test_ordinary_trials_need_no_help_from_the_plain_estimator(setting):
+def test_ordinary_trials_are_beyond_doubt(setting):
     assert not kernel_failures(setting, 5).any()
     check_against_plain(setting, 5)
 
@@ -164,22 +147,22 @@ def test_ordinary_trials_need_no_help_from_the_plain_estimator(setting):
 def test_tiny_trials_fail_in_every_way_and_as_the_plain_estimator_does():
     setting = setting_of(8, 5, aspn=0.25, effect_shape="linear")
     plain, kernel = check_against_plain(setting, 300), kernel_failures(setting, 300)
-    assert set(plain) == {0, NO_SUCCESS, NO_CONVERGENCE, SINGULAR}
-    assert np.array_equal(kernel == NO_SUCCESS, plain == NO_SUCCESS)
-    assert Counter(kernel[plain == 0])[DOUBTFUL] < Counter(kernel)[0]
+    assert set(plain) == set(REASONS)
+    assert np.array_equal(kernel == NO_SUCCESS, plain == REASONS[NO_SUCCESS])
+    assert Counter(kernel[~plain.astype(bool)])[DOUBTFUL] < Counter(kernel)[0]
 
 
 def test_the_kernel_does_not_vouch_for_a_root_at_infinity():
     setting = setting_of(200, 2, baseline_shape="linear")
     states = next(chain_states(setting, 1, 0, 2))
     states[1, 0] &= 254  # no success at the first decision point
-    assert fit_trials(states, layout_of(setting.working_curves))[0].tolist() == [0, DOUBTFUL]
+    assert fit_states(states, time_layout(setting)).failure.tolist() == [0, DOUBTFUL]
 
 
 def test_curves_too_irregular_for_the_kernel_are_fitted_all_the_same():
     ratios = np.random.default_rng(0).integers(1, 9, (30, 5))
     setting = setting_of(60, 30, randomization=ratios, effect_shape="quadratic")
-    assert layout_of(setting.working_curves) is None
+    assert time_layout(setting) is None
     assert not check_against_plain(setting, 2).any()
 
 
@@ -189,6 +172,8 @@ def test_a_model_that_draws_arrays_gets_the_plain_estimators_results(share):
     assert not check_against_plain(setting, 30).any()
 
 
-def test_a_model_that_draws_arrays_is_fitted_by_the_kernel(monkeypatch):
-    monkeypatch.setattr("simstudy.engine.fitting.fit_trial", None)
-    assert not simulate_replicates(setting_of(40, 12, Frail()), 1, 0, 30)["failure"].any()
+@pytest.mark.parametrize("share", [0, 1])
+def test_a_model_that_draws_arrays_needs_no_rows(monkeypatch, share):
+    monkeypatch.setattr("simstudy.engine.fitting.StackedRows", None)
+    setting = setting_of(40, 12, Frail(own_randomization=share), window=2)
+    assert not simulate_replicates(setting, 1, 0, 30)["failure"].any()

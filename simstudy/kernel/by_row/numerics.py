@@ -1,0 +1,139 @@
+"""Newton's method and the guarded linear algebra, for one trial at a time."""
+
+import numpy as np
+
+from ...arrays import Booleans, Floats, Integers
+from ...estimation.failures import NO_CONVERGENCE, SINGULAR
+from ...estimation.numerics import LONGEST_STEP, MOST_STEPS, TOLERANCE, WORST_CONDITION
+from ..compiling import array, entry_point, step, summing_step
+
+FOUND, GOING = 0, -1  # what `advance` says, if it does not give a failure's code
+
+
+def newton_room(d: int) -> Floats:
+    """[B | U] in rows 0 … d, indexed [column, row], and after them room for B⁻¹."""
+    return np.empty((2 * d + 1, d))
+
+
+@step
+def advance(theta: Floats, room: Floats, steps_taken: int, is_exact: bool) -> int:
+    """Take one step of Newton's method, θ ← θ + B⁻¹U, and say how things stand.
+
+    If B is the exact slope of U, the next step would be about the square of this one, which
+    saves taking it.
+    """
+    d = len(theta)
+    inverse, change = room[d + 1 :], room[0]
+    condition = invert(room[:d], inverse)
+    if not condition < WORST_CONDITION:
+        return NO_CONVERGENCE if steps_taken else SINGULAR
+    length = 0.0
+    for j in range(d):
+        change[j] = 0.0
+        for k in range(d):
+            change[j] += inverse[k, j] * room[d, k]
+        length = max(length, abs(change[j]))
+    for j in range(d):
+        theta[j] += change[j] * min(1.0, LONGEST_STEP / length)
+    if length < TOLERANCE or (is_exact and length**2 * condition < TOLERANCE):
+        return FOUND
+    return GOING if steps_taken + 1 < MOST_STEPS else NO_CONVERGENCE
+
+
+@step
+def invert(matrix: Floats, inverse: Floats) -> float:
+    """Gauss–Jordan elimination with row swaps, which uses up `matrix`. Gives its condition."""
+    size, scale = len(matrix), largest(matrix)
+    for j in range(size):
+        for k in range(size):
+            inverse[j, k] = j == k
+    for j in range(size):
+        best = j
+        for row in range(j + 1, size):
+            best = row if abs(matrix[row, j]) > abs(matrix[best, j]) else best
+        share = 1 / matrix[best, j]
+        for k in range(size):
+            matrix[best, k], matrix[j, k] = matrix[j, k], matrix[best, k] * share
+            inverse[best, k], inverse[j, k] = inverse[j, k], inverse[best, k] * share
+        for row in range(size):
+            factor = matrix[row, j]
+            if row != j:
+                for k in range(size):
+                    matrix[row, k] -= factor * matrix[j, k]
+                    inverse[row, k] -= factor * inverse[j, k]
+    return scale * largest(inverse)
+
+
+@step
+def largest(matrix: Floats) -> float:
+    """The largest absolute entry, or infinity if one is NaN."""
+    most = 0.0
+    for value in matrix.flat:
+        most = np.inf if np.isnan(value) else max(most, abs(value))
+    return most
+
+
+@summing_step
+def inner(count: Floats, x: Floats, y: Floats) -> float:
+    total = 0.0
+    for i in range(len(count)):
+        total += count[i] * x[i] * y[i]
+    return total
+
+
+@step
+def gram_schmidt(columns: Floats, start: int, count: Floats, scaling: Floats) -> bool:
+    """Make one trial's columns orthonormal, and do the same to the columns of `scaling`.
+
+    False if one of them is all but a combination of those before it.
+    """
+    stop, rows = start + len(count), 0.0
+    for repeats in count:
+        rows += repeats
+    for j in range(len(columns)):
+        column = columns[j, start:stop]
+        whole = inner(count, column, column)
+        for k in range(j):
+            earlier = columns[k, start:stop]
+            overlap = inner(count, column, earlier) / rows
+            for i in range(len(column)):
+                column[i] -= overlap * earlier[i]
+            for i in range(j):
+                scaling[i, j] -= overlap * scaling[i, k]
+        own = inner(count, column, column) if j else whole
+        if not own * WORST_CONDITION**2 > whole:
+            return False
+        stretch = np.sqrt(rows / own)
+        for i in range(len(column)):
+            column[i] *= stretch
+        for i in range(j + 1):
+            scaling[i, j] *= stretch
+    return True
+
+
+@entry_point(
+    array(2, layout="A", readonly=True),
+    array(1, "uint32"),
+    array(1),
+    array(1, "intp"),
+    array(2),
+    array(3),
+    array(1, "boolean"),
+)
+def orthonormalize(
+    matrix: Floats,
+    first: Integers,
+    count: Floats,
+    bounds: Integers,
+    columns: Floats,
+    scaling: Floats,
+    is_singular: Booleans,
+) -> None:
+    """Fill `columns` (k, M) from the `first` rows of `matrix` (N, k), trial by trial."""
+    for r in range(len(bounds) - 1):
+        start, stop = bounds[r], bounds[r + 1]
+        for j in range(len(columns)):
+            column, rows = columns[j, start:stop], first[start:stop]
+            for i in range(len(rows)):
+                column[i] = matrix[rows[i], j]
+        is_singular[r] = not gram_schmidt(columns, start, count[start:stop], scaling[r])

@@ -1,0 +1,121 @@
+"""The compiled fits on rows, through the engine and against the plain estimators."""
+
+import numpy as np
+import pytest
+from hypothesis import given, reject, settings
+from hypothesis import strategies as st
+
+from against_plain import check_against_plain, setting_of
+from simstudy import ArrayModel, InputError, Trial
+from simstudy.engine.replicates import simulate_replicates
+from simstudy.estimation.failures import REASONS
+from simstudy.kernel.algebra import exponentiate
+from simstudy.kernel.compiling import load_kernel
+from simstudy.methods.built_in import METHODS
+
+TERMS = [None, ["level"], ["mood"], ["year", "level"], ["rare"], ["mood", "level", "rare"]]
+COMINGS_AND_GOINGS = [[2, 1, 1], [1, 0, 1], [3, 1, 0]]
+
+
+class Untidy(ArrayModel):
+    """Covariates of every kind, with randomization that follows one and outcomes that go astray."""
+
+    missing: float = 0.0
+    adaptive: bool = False
+
+    def draw(self, curves, n, rng):
+        shape = (n, curves.decision_points)
+        covariates = {
+            "level": rng.integers(3, size=shape),
+            "mood": rng.normal(size=shape).astype(np.float32),
+            "year": np.broadcast_to(rng.integers(1950, 2000, (n, 1)), shape),
+            "rare": 1 * (rng.random(shape) < 0.03),
+        }
+        available = rng.random(shape) < curves.availability * rng.uniform(0, 2, (n, 1))
+        arm, probability = curves.randomize(available, rng), None
+        if self.adaptive:
+            untreated = 0.3 + 0.2 * covariates["level"]
+            arm = rng.integers(1, curves.arms + 1, shape) * (rng.random(shape) > untreated)
+            arm *= available
+            probability = np.where(arm, (1 - untreated) / curves.arms, untreated)
+        outcome = rng.random(shape) < curves.success_under(arm) * rng.uniform(0.5, 1.4, (n, 1))
+        missing = rng.random(shape) < self.missing if self.missing else None
+        return Trial(available, arm, outcome, probability, covariates, missing)
+
+    def marginals(self, curves):
+        return curves.availability, curves.success
+
+
+@st.composite
+def any_setting(draw):
+    def one_of(*options):
+        return draw(st.sampled_from(options))
+
+    points, adaptive = one_of(12, 30, 3, 1, 230), one_of(False, True)
+    schedules = [(1, 1), (2, 1, 1), (3, 1, 1, 1, 1), np.resize(COMINGS_AND_GOINGS, (points, 3))]
+    try:
+        setting = setting_of(
+            one_of(30, 14, 60),
+            points,
+            Untidy(missing=one_of(0, 0.2, 0.7), adaptive=adaptive),
+            randomization=one_of(*schedules[: 3 if adaptive else 4]),
+            aspn=one_of(0.3, 0.05),
+            effect_shape=one_of("constant", "linear"),
+            methods=list(METHODS),
+            moderators=one_of(*TERMS[:5]),
+            controls=one_of(*TERMS),
+            numerator=one_of("randomization", "average", "estimate"),
+            window=one_of(1, 1, 3),
+            tests=one_of([], ["any_effect", "each_arm"]),
+        )
+        setting.test.critical_value(0.05)
+    except InputError:
+        reject()
+    if setting.analysis.window > points:
+        reject()
+    return setting
+
+
+@settings(max_examples=100)
+@given(any_setting())
+def test_every_built_in_method_agrees_with_its_plain_version(setting):
+    check_against_plain(setting, 3)
+
+
+def test_tiny_trials_fail_in_every_way_and_for_the_plain_estimators_reasons():
+    methods = ["emee", "gee_independence", "gee_exchangeable"]
+    setting = setting_of(9, 6, Untidy(), methods=methods, moderators=["level"], controls=["mood"])
+    for reasons in check_against_plain(setting, 150, rtol=1e-6).reshape(-1, 3).T:
+        assert set(reasons) == set(REASONS)
+
+
+def test_a_rare_outcome_fails_as_the_plain_estimator_does_without_calling_it(monkeypatch):
+    shapes = {"effect_shape": "linear", "baseline_shape": "linear", "contrast": "any_effect"}
+    rare = {"randomization": (27, 1, 1, 1), "ate": (1.4, 1.43, 3.65), "aspn": 0.02, "aa": 1}
+    setting = setting_of(123, 30, **rare, **shapes)
+    assert {None, "no convergence"} <= set(check_against_plain(setting, 60, rtol=1e-6))
+    monkeypatch.setattr("simstudy.engine.fitting.attempt", None)
+    simulate_replicates(setting, 1, 0, 60)
+
+
+@pytest.mark.parametrize("terms", [None, ["mood", "level"]])
+def test_a_replicate_does_not_depend_on_its_neighbours(terms):
+    setting = setting_of(
+        21, 9, Untidy(missing=0.1), methods=list(METHODS), controls=terms, window=2
+    )
+    together = simulate_replicates(setting, 1, 0, 12)
+    apart = [simulate_replicates(setting, 1, *ends) for ends in ((0, 1), (1, 5), (5, 12))]
+    for name, column in together.items():
+        np.testing.assert_array_equal(column, np.concatenate([part[name] for part in apart]))
+
+
+def test_trials_with_no_rows_have_no_success():
+    setting = setting_of(12, 4, Untidy(missing=1), methods=list(METHODS), controls=["level"])
+    assert set(check_against_plain(setting, 3)) == {"an arm has no success"}
+
+
+def test_the_exponential_is_good_to_the_last_digits():
+    load_kernel()
+    x = np.append(np.linspace(-700, 700, 20_001), np.linspace(-1, 1, 2_001))
+    exponentiate(ours := x.copy())
+    np.testing.assert_allclose(ours, np.exp(x), rtol=4 * np.finfo(float).eps)
