@@ -22,7 +22,7 @@ def replicate_seconds(setting: Setting) -> float:
         newton = 16 * points * levels * (features - 1) + 43 * d**2
         fitting = moments + newton + 0.17 * n * d**3
     else:
-        fitting = len(setting.analysis.methods) * (7e5 + cells * 55 * (1 + d))
+        fitting = len(setting.analysis.methods) * (2e4 + cells * 15 * (1 + d))
     drawing = 1e5 + 25 * cells if isinstance(setting.law, Pilot) else 0
     return 1e-9 * (drawing + fitting)
 

@@ -14,6 +14,7 @@ from ..engine.prediction import Prediction, predict
 from ..engine.setting import Setting, digest
 from ..engine.vetting import vet
 from ..errors import InputError
+from ..methods.built_in import EMEES
 from ..models.plugins import ModelError
 from ..planning.cautions import cautions
 from ..planning.values import Value
@@ -71,13 +72,12 @@ def invalid_setting(values: SettingValues, reason: str, fault: bool) -> Planned:
 
 def coefficient_rows(setting: Setting, prediction: Prediction) -> Iterator[tuple[Value, ...]]:
     """The rows of `COEFFICIENTS`, less the setting's id."""
-    terms, target = setting.terms, getattr(prediction, "target", prediction.beta)
-    known = list(zip(prediction.beta, prediction.calculator_se, target, strict=True))
-    residual_df = setting.n - setting.controls - len(known)
+    terms = setting.terms
+    residual_df = setting.n - setting.controls - len(prediction.target)
     for method in setting.analysis.method_names:
-        is_t = method in ("emee", "emee_per_decision")
-        quantile = float(special.stdtrit(residual_df if is_t else np.inf, 0.975))
-        for j, (truth, se, aim) in enumerate(known):
+        quantile = float(special.stdtrit(residual_df if method in EMEES else np.inf, 0.975))
+        known = prediction.truth(method), prediction.calculator_se, prediction.target
+        for j, (truth, se, aim) in enumerate(zip(*(x.tolist() for x in known), strict=True)):
             arm, term = divmod(j, len(terms))
             yield method, j + 1, arm + 1, terms[term], truth, quantile, se, aim
 
