@@ -10,18 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from ..plots.style import COLOURS, GREY, PAGE_WIDTH, journal, plain, render, series_styles
+from simstudy.arrays import Floats
+
+from ..plots.style import COLOURS, GREY, PAGE_WIDTH, journal, new_figure, plain, series_styles
 
 _WIDTH = 0.75 * PAGE_WIDTH
 _ENDS = ["relative_risk_lower", "relative_risk_upper"]
 _FARTHEST = 1e100  # an intercept far from the data can overflow, which no axis can show
-
-
-class NotebookFigure(Figure):
-    """A notebook shows a plain `Figure` only once pyplot has drawn something."""
-
-    def _repr_png_(self) -> bytes:
-        return render(self)
 
 
 @journal()
@@ -29,7 +24,7 @@ def forest(table: pd.DataFrame, label: str, same_scale: bool) -> Figure:
     """A panel for each term and a row for each arm. A slope needs a scale of its own."""
     panels = table.groupby("term", sort=False)
     height = 0.4 + 0.45 * len(panels) + 0.22 * len(table)
-    figure = NotebookFigure(figsize=(_WIDTH, height), layout="constrained")
+    figure = new_figure(_WIDTH, height)
     column = figure.subplots(len(panels), squeeze=False, sharex=same_scale)[:, 0]
     for axes, (term, rows) in zip(column, panels, strict=True):
         _intervals(axes, rows)
@@ -44,7 +39,7 @@ def forest(table: pd.DataFrame, label: str, same_scale: bool) -> Figure:
 @journal()
 def bands(table: pd.DataFrame, moderator: str, label: str) -> Figure:
     """Each arm's effect, with its pointwise band, against the moderator's values in `term`."""
-    figure = NotebookFigure(figsize=(_WIDTH, 3.2), layout="constrained")
+    figure = new_figure(_WIDTH, 3.2)
     axes, arms = figure.subplots(), table.groupby("arm", sort=False)
     lines = []
     for (_, rows), colour, dashes in zip(arms, cycle(COLOURS), cycle(("-", "--", "-.", ":"))):
@@ -68,7 +63,7 @@ def _intervals(axes: Axes, rows: pd.DataFrame) -> None:
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
 
 
-def _ends(rows: pd.DataFrame) -> np.ndarray:
+def _ends(rows: pd.DataFrame) -> Floats:
     return rows[_ENDS].clip(1 / _FARTHEST, _FARTHEST).to_numpy()
 
 

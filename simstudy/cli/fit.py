@@ -2,17 +2,20 @@
 
 import argparse
 import re
+import sys
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from ..errors import InputError, suggestion
+from .as_json import print_json
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..trials.fit import Fit
+    from ..trials.findings import Findings
 
 DESCRIPTION = """\
 Estimate each arm's causal excursion effect (a log relative risk) by EMEE-catA.
@@ -28,27 +31,33 @@ FLAGS = {
     "the trial (required)": {
         "--id COLUMN": "the person",
         "--time COLUMN": "the decision point, as a number or a date",
-        "--treatment COLUMN": "the arm assigned",
-        "--outcome COLUMN": "the binary proximal outcome",
+        "--treatment COLUMN": "the arm assigned; or a 0/1 column for each arm: tip,nudge",
+        "--outcome COLUMN": 'the binary proximal outcome, or a condition: "steps > 0"',
         "--probability P": "the column with the probability of the arm assigned; or a number or "
         "column for each arm: 0.4,0.3,0.3 (the reference first), or tip=0.3,reminder=p_reminder",
     },
     "the model": {
         "--reference LABEL": "the arm that means no treatment (default: 0)",
-        "--availability COLUMN": "whether the person could be treated (default: always)",
-        "--moderators FORMULA": 'what the effect may depend on, as "day + C(site)" (default: 1)',
+        "--availability COLUMN": "whether the person could be treated, or a condition "
+        "(default: always)",
+        "--moderators FORMULA": 'what the effect may depend on, in R: "day + factor(site)" '
+        "(default: 1)",
         "--controls FORMULA": 'what predicts the outcome, as "day + age + lag(y)" (default: 1)',
-        "--numerator P": "a number or column for each arm, or `estimate` (default: the "
-        "randomization if it is constant, else estimated from the moderators)",
+        "--numerator P": "randomization, average, estimate, or a number or column for each arm "
+        "(default: the randomization if it is constant, else estimated from the moderators)",
         "--window N": "how many decision points the outcome spans (default: 1)",
+        "--window-outcome HOW": "given: the outcome spans them already (default); any: it is one "
+        "point's event, a window succeeds if any does, and the weights are per decision",
         "--significance X": "intervals have level 1 - X (default: 0.05)",
         "--drop-missing": "leave out available rows with a missing value, rather than stop",
+        "--ignore-unavailable": "leave out treatments at unavailable points, rather than stop",
     },
     "more results": {
         "--by MODERATOR": "the effects at values of this moderator",
         "--combination WEIGHTS": "a weight for each coefficient, as 1,0,-1,0; may be repeated",
-        "--contrast MATRIX": 'a joint test, with a column for each active arm, as "1,-1,0;0,1,-1"; '
-        "may be repeated",
+        "--contrast TEST": "a joint test: effect_changes, each_arm, each_pair, or a matrix with a "
+        'column for each active arm or each coefficient, as "1,-1,0;0,1,-1"; may be repeated',
+        "--json": "print one JSON document in place of the tables",
     },
     "files": {
         "--table NAME": "the sheet or R data frame to read, if FILE holds several",
@@ -63,28 +72,36 @@ OUTPUTS = ("csv", "latex", "plot", "write_design")
 
 
 def main(arguments: list[str]) -> None:
-    options = _parse(arguments)
+    options = vars(_parse(arguments))
     outputs = {name: Path(options.pop(name)).expanduser() for name in OUTPUTS if name in options}
-    file, by = options.pop("file"), options.pop("by", None)
-    reading = {name: options.pop(name) for name in ("table", "encoding") if name in options}
-    combinations, contrasts = options.pop("combination", []), options.pop("contrast", [])
-    _check_outputs(outputs, Path(file).expanduser())
+    _check_outputs(outputs, Path(options["file"]).expanduser())
+    if not options.pop("json", False):
+        findings = _findings(argparse.Namespace(**options))
+        print(findings.text())
+        _write(findings, outputs)
+        if outputs:
+            print(f"\nWrote {', '.join(map(str, outputs.values()))}.")
+        return
+    with warnings.catch_warnings(record=True) as heard:
+        try:
+            findings = _findings(argparse.Namespace(**options))
+            _write(findings, outputs)
+        finally:
+            said = list(dict.fromkeys(str(warning.message) for warning in heard))
+            for warning in said:
+                print(f"Warning: {warning}", file=sys.stderr)
+    print_json(findings.document() | {"files": list(outputs.values()), "warnings": said})
 
-    from ..trials import display
+
+def _findings(given: argparse.Namespace) -> "Findings":
     from ..trials.analyse import emee
-    from ..trials.fit import stacked
+    from ..trials.findings import Findings
 
-    fit = emee(_read(file, reading), **options)
-    tables = {f"Effects by {by}": fit.effects(by)} if by else {}
-    if combinations:
-        tables["Combinations"] = stacked([fit.combination(_matrix(c)) for c in combinations])
-    sections: list[display.Section] = [
-        (title, display.readable(table, fit.significance)) for title, table in tables.items()
-    ]
-    if contrasts:
-        sections.append(("Your tests", display.tests({c: fit.test(_matrix(c)) for c in contrasts})))
-    print(fit, *(display.as_text([section]) for section in sections), sep="\n\n")
-    _write(fit, stacked([fit.table(), fit.differences(), *tables.values()]), by, outputs)
+    options = vars(given)
+    data = _read(options.pop("file"), options.pop("table", None), options.pop("encoding", None))
+    by, combinations = options.pop("by", None), map(_matrix, options.pop("combination", []))
+    contrasts = {text: _matrix(text) for text in options.pop("contrast", [])}
+    return Findings.of(emee(data, **options), by, list(combinations), contrasts)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -92,7 +109,7 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message[0].upper()}{message[1:]}. See `simstudy fit --help`.")
 
 
-def _parse(arguments: list[str]) -> dict[str, Any]:
+def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="simstudy fit",
         usage="simstudy fit FILE --id COLUMN --time COLUMN --treatment COLUMN --outcome COLUMN\n"
@@ -108,15 +125,17 @@ def _parse(arguments: list[str]) -> dict[str, Any]:
         group = parser.add_argument_group(title)
         for usage, meaning in flags.items():
             flag, _, value = usage.partition(" ")
-            action = "append" if "repeated" in meaning else "store"
-            how: Any = {"metavar": value, "action": action} if value else {"action": "store_true"}
-            group.add_argument(flag, help=meaning, required="required" in title, **how)
+            add = partial(group.add_argument, flag, help=meaning, required="required" in title)
+            if value:
+                add(metavar=value, action="append" if "repeated" in meaning else "store")
+            else:
+                add(action="store_true")
     options, extra = parser.parse_known_args(_normalized(arguments))
     if extra:
         raise InputError(
             f"Unexpected {' '.join(extra)}. Put quotes round a formula or a name with spaces."
         )
-    return vars(options)
+    return options
 
 
 def _normalized(arguments: list[str]) -> list[str]:
@@ -155,16 +174,16 @@ def _check_outputs(outputs: dict[str, Path], data: Path) -> None:
             raise InputError(f"{flag} {path} must end in .png, .pdf or .svg.")
 
 
-def _read(file: str, reading: dict[Any, str]) -> "pd.DataFrame":
+def _read(file: str, table: str | None, encoding: str | None) -> "pd.DataFrame":
     from ..readers.reader import read_trial
     from ..trials.example import example_trial
 
     if file == "example" and not Path(file).is_file():
         return example_trial()
-    return read_trial(file, **reading)
+    return read_trial(file, table=table, encoding=encoding)
 
 
-def _matrix(text: str) -> Any:
+def _matrix(text: str) -> str | list[list[str]]:
     """Rows of numbers from `1,-1;0,1` or `[[1,-1],[0,1]]`. A contrast's name stays as it is."""
     if text[:1].isalpha():
         return text
@@ -172,26 +191,25 @@ def _matrix(text: str) -> Any:
     return [re.split(r"\s*,\s*|\s+", row.strip("[] ")) for row in rows]
 
 
-def _write(fit: "Fit", estimates: "pd.DataFrame", by: str | None, outputs: dict[str, Path]) -> None:
+def _write(findings: "Findings", outputs: dict[str, Path]) -> None:
     from simstudy.analysis.pages.latex import latex_table, write_csv
 
     from ..trials.display import readable
 
+    fit, estimates = findings.fit, findings.estimates()
     writers: dict[str, Callable[[Path], object]] = {
         "csv": lambda path: write_csv(estimates, path),
         "latex": lambda path: path.write_text(
             latex_table(readable(estimates, fit.significance)), encoding="utf-8"
         ),
-        "plot": partial(_write_plot, fit, by),
+        "plot": partial(_write_plot, findings),
         "write_design": fit.write_design,
     }
     for name, path in outputs.items():
         writers[name](path)
-    if outputs:
-        print(f"\nWrote {', '.join(map(str, outputs.values()))}.")
 
 
-def _write_plot(fit: "Fit", by: str | None, path: Path) -> None:
+def _write_plot(findings: "Findings", path: Path) -> None:
     from simstudy.analysis.plots.style import render
 
-    path.write_bytes(render(fit.plot(by), path.suffix[1:].lower()))
+    path.write_bytes(render(findings.fit.plot(findings.by), path.suffix[1:].lower()))

@@ -1,26 +1,37 @@
 """What a formula can name in a simulated trial."""
 
+from dataclasses import dataclass
+from functools import partial, reduce
+
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Booleans, Floats
 from ..errors import InputError, suggestion
+from ..estimation.failures import SINGULAR, FitFailure
+from ..estimation.windows import along_last_axis
+from ..formulas.encoding import Encoding, check_rank
+from ..formulas.formula import Formula, Frame, missing_in, variables_in
+from ..formulas.parser import Names
+from ..formulas.values import Scope, Use, Vector, logical
 from ..models.base import ArrayModel, Model, Trial
 from ..models.drawing import draw_trial
 from ..planning.curves import Curves
 from .analysis import Terms
 
 EXAMPLE_CELLS = 20_000
+_OTHER_WORDS = {"t": "time", "day": "time", "y": "lag(outcome)", "a": "lag(arm)"}
+
+Panel = dict[str, Array]  # each with a row a person and a column a decision point
 
 
-def variables_of(trial: Trial) -> dict[str, Array]:
-    """Arrays with a row a person and a column a decision point. A missing outcome is NaN."""
+def variables_of(trial: Trial) -> Panel:
+    """A missing outcome is NaN."""
     outcome = trial.outcome.astype(float)
-    if (missing := getattr(trial, "missing", None)) is not None:
-        outcome[missing] = np.nan
+    if trial.missing is not None:
+        outcome[trial.missing] = np.nan
     time = np.broadcast_to(np.arange(1.0, outcome.shape[1] + 1), outcome.shape)
     own = {"available": trial.available, "arm": trial.arm, "outcome": outcome}
-    covariates = {name: x.astype(float, copy=False) for name, x in trial.covariates.items()}
-    return {"time": time} | covariates | own
+    return {"time": time} | trial.covariates | own
 
 
 def example_trial(model: Model, curves: Curves) -> Trial:
@@ -35,19 +46,106 @@ def example_trial(model: Model, curves: Curves) -> Trial:
     return Trial(available.astype(int), arm, rng.integers(2, size=shape), covariates=covariates)
 
 
+@dataclass(frozen=True, eq=False)
 class PanelFormula:
-    def __init__(self, names):
-        self.names = ["Intercept", *names]
+    """A formula on the variables of `variables_of`, with its columns fixed by an example trial.
 
-    def missing(self, data):
-        return None
+    A summary such as scale(z) comes from each trial's own available rows, as in `fit`. The
+    methods raise `FitFailure` for a trial in which a term is undefined.
+    """
 
-    def matrix(self, data, rows):
-        return np.column_stack([np.ones(rows.sum()), *(data[x][rows] for x in self.names[1:])])
+    formula: Formula
+    encoding: Encoding
+    _example: Panel
+
+    @property
+    def names(self) -> list[str]:
+        return self.encoding.names
+
+    @property
+    def pools_people(self) -> bool:
+        """Whether a row's terms depend on the other people in its trial."""
+        return bool(self.formula.summaries)
+
+    def missing(self, data: Panel) -> Booleans | None:
+        """Where some term is missing, as a lag of a missing outcome is; None if nowhere."""
+        gaps = [gap for value in self._frame(data).values() if (gap := missing_in(value)).any()]
+        return reduce(np.logical_or, gaps, np.zeros(data["arm"].shape, bool)) if gaps else None
+
+    def matrix(self, data: Panel, rows: Booleans) -> Floats:
+        """Shape (the chosen rows, names)."""
+        matrix = self.encoding.matrix(self._frame(data), rows)
+        if not np.isfinite(matrix.sum()):
+            raise FitFailure(SINGULAR)
+        return matrix
+
+    def matrix_like(self, data: Panel, rows: Booleans, trial: Panel | None = None) -> Floats:
+        """`matrix` for rows that are no trial. Summaries come from `trial`, or the example."""
+        if not self.pools_people:
+            return self.matrix(data, rows)
+        like = _scope(self._example if trial is None else trial)
+        points = self.formula.points(_scope(data), rows)
+        return self.encoding.matrix(
+            *self.formula.frame_at(points, self.formula.points(like, like.counted))
+        )
+
+    def _frame(self, data: Panel) -> Frame:
+        try:
+            return self.formula.frame(_scope(data))
+        except InputError:
+            raise FitFailure(SINGULAR) from None
 
 
 def panel_formula(role: str, terms: Terms, example: Trial, arms: int) -> PanelFormula:
-    for name in terms:
-        if name not in example.covariates:
-            raise InputError(f"No covariate {name}. {suggestion(name, example.covariates)}")
-    return PanelFormula(terms)
+    """Raises `InputError` if no trial like the example could be fitted with these terms."""
+    data, role = variables_of(example), f"analysis.{role}"
+    formula = Formula.of(role, terms, Names(data, partial(_find, list(data))))
+    formula.check_known_before(["arm", "outcome"])
+    scope = _scope(data)
+    frame = formula.frame(scope)
+    rows = _defined(formula, frame, data)
+    encoding = Encoding.of(formula, frame, rows)
+    matrix = encoding.matrix(frame, rows)
+    for name, column in zip(encoding.names, matrix.T, strict=True):
+        if not np.isfinite(column).all():
+            raise InputError(f"{role}: {name} can be infinite. Change the term.")
+    check_rank(role, encoding.names, matrix, tolerance=1e-9)
+    return PanelFormula(formula, encoding, data)
+
+
+def _find(known: list[str], name: str) -> str:
+    if name not in known:
+        covariates = [x for x in known if x not in ("time", "available", "arm", "outcome")]
+        usable = ["time", *covariates, "lag(outcome)", "lag(arm)"]
+        hint = suggestion(_OTHER_WORDS.get(name.lower(), name), usable)
+        raise InputError(f"this model has no covariate {name}. {hint}")
+    return name
+
+
+def _defined(formula: Formula, frame: Frame, data: Panel) -> Booleans:
+    """The example's usable rows. Only a covariate's own gaps may cost any."""
+    rows = data["available"] == 1
+    for node, value in frame.items():
+        gaps = rows & missing_in(value)
+        if gaps.any() and not any(np.isnan(data[name]).any() for name in variables_in(node)):
+            raise InputError(
+                f"{formula.role}: {node.label} can be undefined, as at time "
+                f"{data['time'][gaps].min():g}. Change it to cover every value."
+            )
+        rows &= ~gaps
+    return np.asarray(rows)
+
+
+def _scope(data: Panel) -> Scope:
+    def read(name: str, use: Use) -> Vector:
+        values = data[name]
+        if values.strides[0] == 0:  # the same for everyone, so one row will do
+            values = values[:1]
+        is_condition = values.dtype == bool and name != "available"
+        return logical(values) if is_condition else Vector(np.asarray(values, float))
+
+    return Scope(read, data["available"] == 1, _earlier)
+
+
+def _earlier(values: Floats, steps: int, before: float) -> Floats:
+    return along_last_axis(values, -steps, before)

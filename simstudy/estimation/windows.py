@@ -41,7 +41,10 @@ def later_weight(untreated: Floats, window: int, ahead: Ahead, event: Floats | N
 
 
 def along_last_axis(values: Floats, steps: int, beyond: float) -> Floats:
-    """`Ahead` for arrays with a row a person and a column a decision point."""
-    later = np.full(values.shape, beyond)
-    later[..., :-steps] = values[..., steps:]
+    """`Ahead` for arrays with a row a person and a column a decision point. It can look back."""
+    later = np.full(values.shape, beyond, float)
+    if steps > 0:
+        later[..., :-steps] = values[..., steps:]
+    else:
+        later[..., -steps:] = values[..., :steps]
     return later

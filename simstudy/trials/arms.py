@@ -1,43 +1,113 @@
 """The arms of a trial: their labels, the reference, and the arm of each row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..arrays import Integers
+from ..arrays import Booleans, Integers
 from ..errors import InputError
+from ..formulas.values import Vector
 from ..readers.cells import TRUTH, read_number, squeeze
-from .columns import Columns, Mask
+from .columns import Columns
 
 NO_TREATMENT = ("0", "none", "no treatment", "control")
 
 
 @dataclass(frozen=True)
 class Arms:
-    column: str
+    sources: list[str]  # the treatment's column, or a 0/1 column for each arm
     labels: list[str]  # the reference first
     assigned: Integers  # by row: a position in `labels`, or −1 where missing
+
+    @property
+    def column(self) -> str:
+        return ", ".join(self.sources)
 
     def listed(self) -> str:
         return ", ".join(self.labels)
 
-    def as_variable(self) -> pd.Series:
+    def as_variables(self) -> dict[str, Vector]:
         """The treatment for use in a lag: numbers if its labels are, as in R, else categories."""
-        column = pd.Series(pd.Categorical.from_codes(self.assigned, self.labels))
-        numbers = {label: read_number(label, ".") for label in self.labels}
-        if np.isnan(list(numbers.values())).any():
-            return column
-        return column.map(numbers).astype(float)
+        arm = Vector(np.where(self.assigned < 0, np.nan, self.assigned), "text", tuple(self.labels))
+        if len(self.sources) > 1:
+            return {x: Vector(arm.looked_up([x == y for y in self.labels])) for x in self.sources}
+        numbers = [read_number(label, ".") for label in self.labels]
+        return {self.column: arm if np.isnan(numbers).any() else Vector(arm.looked_up(numbers))}
+
+
+def treatment_columns(columns: Columns, given: str | Sequence[str]) -> list[str]:
+    """One name, a list, or names between commas. A column of that very name wins."""
+    if isinstance(given, str) and given not in columns:
+        given = [name for name in given.strip("[] ").split(",") if name.strip()]
+    names = given if isinstance(given, list | tuple | pd.Index) else [given]
+    if not len(names):
+        raise InputError(
+            "treatment names no column. Give its column, or a 0/1 column for each arm."
+        )
+    return [columns.find(name, "treatment") for name in names]
 
 
 def read_arms(
-    columns: Columns, name: str, reference: object, unavailable: Mask, window: int
+    columns: Columns,
+    sources: list[str],
+    reference: object,
+    unavailable: Booleans,
+    window: int,
+    ignore_unavailable: bool,
 ) -> Arms:
-    found = columns.labels(name)
+    name = ", ".join(sources)
+    if len(sources) == 1:
+        found, codes = columns.labels(name), columns.codes(name)
+    else:
+        found = _from_indicators(columns, sources, ~unavailable)
+        codes = {found.categories[0]: "0"}
     labels = list(found[~unavailable].remove_unused_categories().categories)
     _check_none_survived(name, reference, labels, found.isna() & ~unavailable)
+    labels = _reference_first(name, labels, reference, codes)
+    # No treatment may be compared with another reference, but a window needs them to be one.
+    none = [x for x in found.categories if x.casefold() in NO_TREATMENT]
+    untreated = [labels[0], *(x for x in none if window == 1 or x not in labels)]
+    treated = unavailable & ~np.asarray(found.isin(untreated)) & ~found.isna()
+    if treated.any() and not ignore_unavailable:
+        rows = columns.rows(treated, name if len(sources) == 1 else None)
+        raise InputError(
+            f"Column {name} shows a treatment at an unavailable point in {rows}. It must be the "
+            f"reference ({labels[0]}) or empty there; check availability and reference. If these "
+            "are slips in the log, --ignore-unavailable (ignore_unavailable=True) leaves them out."
+        )
+    if treated.any():
+        columns.notes.append(
+            f"Ignored the treatment at {treated.sum():,} unavailable "
+            f"point{'s' * int(treated.sum() > 1)} ({columns.rows(treated)})."
+        )
+    assigned = found.set_categories(labels).codes.astype(np.int64)
+    return Arms(sources, labels, np.where(unavailable & (treated | (assigned < 0)), 0, assigned))
+
+
+def _from_indicators(columns: Columns, names: list[str], needed: Booleans) -> pd.Categorical:
+    """Each arm goes by its column's name, and a row of zeros is no treatment."""
+    given = np.column_stack([columns.binary(name, needed) for name in names])
+    count = np.sum(given == 1, axis=1)
+    if (several := needed & (count > 1)).any():
+        raise InputError(
+            f"More than one of {', '.join(names)} is 1 in {columns.rows(several)}. A decision "
+            "point has one arm; if treatments were combined, make each combination an arm."
+        )
+    for name, column in zip(names, given.T, strict=True):
+        if not (column[needed] == 1).any():
+            raise InputError(f"Column {name} is never 1 at an available point. Leave it out.")
+    none = "no treatment" if "none" in map(str.casefold, names) else "none"
+    otherwise = np.where(np.isnan(given).any(axis=1), -1, 0)
+    codes = np.where(count > 0, np.argmax(given == 1, axis=1) + 1, otherwise)
+    return pd.Categorical.from_codes(codes, [none if none not in names else "0", *names])
+
+
+def _reference_first(
+    name: str, labels: list[str], reference: object, codes: dict[str, str]
+) -> list[str]:
     if len(labels) < 2:
         raise InputError(
             f"Column {name} needs two arms or more at available points, and has "
@@ -46,27 +116,15 @@ def read_arms(
     limits.check(
         f"The number of arms in {name}", len(labels) - 1, limits.ARMS, "Is it the treatment column?"
     )
-    first = position(reference, labels, columns.codes(name))
-    if first is None:
+    if (first := position(reference, labels, codes)) is None:
         raise InputError(
             f"Column {name} has no arm {reference} to be the reference. Set reference to the one "
             f"that means no treatment: {', '.join(labels)}."
         )
-    labels.insert(0, labels.pop(first))
-    # No treatment may be compared with another reference, but a window needs them to be one.
-    also = [each for each in found.categories if window == 1 and each.casefold() in NO_TREATMENT]
-    untreated = np.asarray(found.isin([labels[0], *also]))
-    columns.refuse(
-        name,
-        unavailable & ~untreated & ~found.isna(),
-        "shows a treatment at an unavailable point",
-        f"It must be the reference ({labels[0]}) or empty there; check availability and reference.",
-    )
-    assigned = found.set_categories(labels).codes.astype(np.int64)
-    return Arms(name, labels, np.where(unavailable & found.isna(), 0, assigned))
+    return [labels[first], *labels[:first], *labels[first + 1 :]]
 
 
-def _check_none_survived(name: str, reference: object, labels: list[str], empty: Mask) -> None:
+def _check_none_survived(name: str, reference: object, labels: list[str], empty: Booleans) -> None:
     lost = squeeze(reference).casefold() == "none" and position("none", labels) is None
     if lost and labels and empty.any():
         raise InputError(

@@ -3,26 +3,30 @@
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
-from ..arrays import Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
 from ..estimation.emee import Rows, Solution, fit_emee
 from ..estimation.failures import NO_CONVERGENCE, FitFailure
-from ..readers.cells import squeeze
+from ..formulas.formula import Frame
+from ..formulas.values import Vector
 from .arms import Arms
-from .columns import Columns, Mask
-from .formulas import Formula
-from .terms import Terms
+from .columns import Columns
+from .model_matrix import ModelMatrix
+from .moderation import shown
 
 _CAUSES = {
     "lag(": "A lag is missing after a gap in time or a missing value; lag(x, missing=0) puts 0 "
     "there. ",
-    "the window": "A window is missing where it reaches a gap in time or an unknown treatment. ",
+    "cut(": "cut() is missing outside its breaks, and at the lowest unless include.lowest = TRUE. ",
+    "the window": "A window is missing where it reaches a gap in time, or an unknown treatment or "
+    "event. ",
 }
 
 
-def complete_rows(columns: Columns, missing: dict[str, Mask], needed: Mask, drop: bool) -> Mask:
+def complete_rows(
+    columns: Columns, missing: dict[str, Booleans], needed: Booleans, drop: bool
+) -> Booleans:
     """The needed rows with nothing missing. Unless `drop`, that must be all of them."""
     missing = {name: where & needed for name, where in missing.items() if (where & needed).any()}
     if not missing:
@@ -38,21 +42,17 @@ def complete_rows(columns: Columns, missing: dict[str, Mask], needed: Mask, drop
     raise InputError(f"Values are missing in {count}: {places}. {causes}Fill them in{dropping}.")
 
 
-def check_categories(formulas: list[Formula], used: Integers, person: Integers) -> None:
+def check_categories(role: str, frame: Frame, used: Booleans, person: Integers) -> None:
     """Done before any matrix is built, since free text would give a column for every row."""
     people = len(np.unique(person[used]))
-    for formula in formulas:
-        for name, values in formula.categories().items():
-            if (levels := values.take(used).nunique()) == 1:
-                raise InputError(
-                    f"The {formula.role} are collinear: at available points {name} is always "
-                    f"{squeeze(values.iloc[used[0]])}. Leave it out."
-                )
-            if levels >= people:
-                raise InputError(
-                    f"Too few people: {name} in the {formula.role} has {levels:,} categories, "
-                    f"for {people:,} people. Merge them, or make it a number."
-                )
+    for node, value in frame.items():
+        if not isinstance(value, Vector) or not value.has_labels:
+            continue
+        if (levels := len(value.present(used[None]))) >= max(people, 2):
+            raise InputError(
+                f"Too few people: {node.label} in the {role} has {levels:,} categories, "
+                f"for {people:,} people. Merge them, or make it a number."
+            )
 
 
 def check_people(person: Integers, controls: int, effects: int) -> None:
@@ -64,18 +64,16 @@ def check_people(person: Integers, controls: int, effects: int) -> None:
         )
 
 
-def check_rank(role: str, terms: Terms, tolerance: float) -> None:
-    """Name the first term that the earlier ones determine, and which of them do."""
-    lengths = np.linalg.norm(terms.matrix, axis=0)
-    triangle = np.asarray(np.linalg.qr(terms.matrix / np.where(lengths, lengths, 1), mode="r"))
-    for j in np.flatnonzero(np.abs(np.diagonal(triangle)) < tolerance)[:1]:
-        shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
-        others = [name for name, share in zip(terms.names, shares, strict=False) if share > 1e-6]
-        relation = f"a combination of {', '.join(others)}" if others else "always 0"
-        raise InputError(
-            f"The {role} are collinear: at available points {terms.names[j]} is {relation}. "
-            "Leave a term out, or centre a variable whose values are large and close together."
-        )
+def check_reach(possible: Booleans, arms: Arms, moderators: ModelMatrix) -> None:
+    """An arm's effect is defined only over the points at which it can be given."""
+    for label, own in zip(arms.labels, possible.T, strict=True):
+        if own.any() and not own.all() and _rank(moderators.matrix[own]) < len(moderators.names):
+            level = _level_without(own, [moderators])
+            lack = f"where {level}" if level else "at enough values of the moderators"
+            raise InputError(
+                f"Arm {label} of {arms.column} cannot be given {lack}, so its effect cannot be "
+                "estimated there. Merge categories, or use fewer moderators."
+            )
 
 
 def check_shared(person: Integers, arms: Arms, used: Integers) -> None:
@@ -90,7 +88,7 @@ def check_shared(person: Integers, arms: Arms, used: Integers) -> None:
 
 
 def check_successes(
-    successes: Mask, arm: Integers, arms: Arms, outcome: str, moderators: Terms
+    successes: Booleans, arm: Integers, arms: Arms, outcome: str, moderators: ModelMatrix
 ) -> None:
     """An arm's successes must span the moderators, or some log relative risk is infinite."""
     for k, label in enumerate(arms.labels):
@@ -111,7 +109,7 @@ def check_successes(
 
 
 def fit_or_explain(
-    rows: Rows, terms: list[Terms], estimator: Callable[[Rows], Solution] = fit_emee
+    rows: Rows, terms: list[ModelMatrix], estimator: Callable[[Rows], Solution] = fit_emee
 ) -> Solution:
     try:
         return estimator(rows)
@@ -119,7 +117,7 @@ def fit_or_explain(
         raise _explanation(failure, rows, terms) from None
 
 
-def _explanation(failure: FitFailure, rows: Rows, terms: list[Terms]) -> InputError:
+def _explanation(failure: FitFailure, rows: Rows, terms: list[ModelMatrix]) -> InputError:
     if rows.outcome.all():
         return InputError("The outcome is a success in every row. Check the outcome column.")
     if failure.code == NO_CONVERGENCE:
@@ -137,21 +135,20 @@ def _rank(matrix: Floats) -> int:
     return int(np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=0).clip(min=1e-300)))
 
 
-def _level_without(successes: Mask, terms: list[Terms]) -> str | None:
-    return _first_level(terms, lambda values: ~values.isin(values[successes].unique()))
+def _level_without(chosen: Booleans, terms: list[ModelMatrix]) -> str | None:
+    return _first_level(terms, lambda rows: not chosen[rows].any())
 
 
-def _level_of_one(person: Integers, terms: list[Terms]) -> str | None:
-    return _first_level(
-        terms, lambda values: pd.Series(person).groupby(values.to_numpy()).transform("nunique") == 1
-    )
+def _level_of_one(person: Integers, terms: list[ModelMatrix]) -> str | None:
+    return _first_level(terms, lambda rows: np.ptp(person[rows]) == 0)
 
 
-def _first_level(terms: list[Terms], at_fault: Callable[[pd.Series], pd.Series]) -> str | None:
+def _first_level(terms: list[ModelMatrix], is_at_fault: Callable[[Booleans], bool]) -> str | None:
     """The first category whose rows are at fault, as in `site is north`."""
     for each in terms:
-        for alias in filter(each.is_category, each.labels):
-            values = each.variables[alias]
-            for level in values[at_fault(values)].head(1):
-                return f"{each.labels[alias]} is {squeeze(level)}"
+        own = {label: x for label, x in each.inputs.items() if each.is_category(label)}
+        for label, variable in (own | each.made).items():
+            for level in np.unique(variable.values[~np.isnan(variable.values)]):
+                if is_at_fault(variable.values == level):
+                    return f"{label} is {shown(variable, level)}"
     return None

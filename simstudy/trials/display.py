@@ -1,19 +1,21 @@
 """A fit in words and rounded numbers, for the terminal, a notebook and LaTeX."""
 
-import html
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis.notebook import blocks_html
+from simstudy.analysis.pages.page import Code, Table
+
 from ..arrays import Floats
+from .inference import JointTest
 from .prepare import Prepared
 
-Section = tuple[str, pd.DataFrame | list[str]]  # a title over a table of text, or over lines
+Part = tuple[str, pd.DataFrame | list[str]]  # a title over a table of text, or over lines
 
 
-def overview(trial: Prepared) -> Section:
+def overview(trial: Prepared) -> Part:
     """What was fitted, so that a slip in the arguments shows."""
     rows, labels = trial.rows, trial.arms.labels
     counts = np.bincount(rows.arm)
@@ -28,6 +30,8 @@ def overview(trial: Prepared) -> Section:
         "Numerator": numerator,
         "Controls": ", ".join(trial.controls.names),
     }
+    if trial.window > 1 and trial.window_outcome == "any":
+        facts["Window"] = f"an event at any of {trial.window} points, with per-decision weights"
     title = (
         f"EMEE-catA: effect of {trial.arms.column} on {trial.outcome}, window {trial.window}; "
         f"{rows.people:,} people, {len(rows.arm):,} available rows"
@@ -40,13 +44,13 @@ def readable(table: pd.DataFrame, significance: float) -> pd.DataFrame:
     """A table of estimates as text, with more decimals in a row whose SE needs them."""
     interval = f"{level(significance)} CI"
     header = ["Arm", "Term", "Estimate", "SE", interval, "p", "RR", f"RR {interval}"]
-    return pd.DataFrame([_readable_row(row) for row in table.itertuples()], columns=header)
+    return pd.DataFrame([_readable_row(row) for _, row in table.iterrows()], columns=header)
 
 
-def tests(by_name: Mapping[str, Any]) -> pd.DataFrame:
+def tests(by_name: Mapping[str, JointTest]) -> pd.DataFrame:
     rows = [
         (
-            name,
+            name.replace("_", " "),
             f"{test.statistic:.3f}",
             f"{test.f:.3f}",
             "{}, {}".format(*test.df),
@@ -75,23 +79,19 @@ def weighted_sum(weights: Floats, table: pd.DataFrame) -> str:
     return " ".join(sorted(parts, key=lambda part: part[0])).removeprefix("+ ")
 
 
-def as_text(sections: list[Section]) -> str:
+def as_text(sections: list[Part]) -> str:
     return "\n\n".join(
         "\n  ".join([title, *(body if isinstance(body, list) else _aligned(body))])
         for title, body in sections
     )
 
 
-def as_html(sections: list[Section]) -> str:
-    parts = [f"<p><b>{html.escape(title)}</b></p>{_html_body(body)}" for title, body in sections]
-    # These classes keep a notebook from typesetting a label with two $ signs as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def _html_body(body: pd.DataFrame | list[str]) -> str:
-    if isinstance(body, list):
-        return "<pre>{}</pre>".format(html.escape("\n".join(body)))
-    return body.to_html(index=False, border=0)
+def as_html(sections: list[Part]) -> str:
+    blocks = (
+        [title, Code("\n".join(body))] if isinstance(body, list) else [Table(body, title)]
+        for title, body in sections
+    )
+    return blocks_html(*(block for some in blocks for block in some))
 
 
 def _aligned(table: pd.DataFrame) -> list[str]:
@@ -103,7 +103,7 @@ def _aligned(table: pd.DataFrame) -> list[str]:
     return ["  ".join(row) for row in zip(*columns, strict=True)]
 
 
-def _readable_row(row: Any) -> list[str]:
+def _readable_row(row: pd.Series) -> list[str]:
     decimals = 3 if not 0 < row.se < 0.005 else 1 - int(np.floor(np.log10(row.se)))
 
     def show(value: float) -> str:

@@ -1,15 +1,15 @@
 """A fitted trial, and the questions that it answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import partial
 from itertools import combinations
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from numpy.typing import ArrayLike
 
 from simstudy.analysis.pages.latex import latex_table, write_csv
 
@@ -17,11 +17,12 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..estimation.emee import Solution
 from ..estimation.gee import fit_gee
-from ..estimation.wald import ScaledF, expand_contrast, independent_rows, wald_statistic
-from ..planning.design import READERS, check_contrast, contrast_matrix
+from ..planning.contrasts import CONTRASTS, constant_in, on_coefficients
+from ..planning.design import READERS
 from ..planning.values import choice, numbers
 from . import display, moderation
 from .checks import fit_or_explain
+from .inference import JointTest, intervals, joint_test
 from .next_design import write_design
 from .prepare import Prepared
 
@@ -29,16 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FilePath = str | PathLike[str]
-
-
-@dataclass(frozen=True)
-class JointTest:
-    """The Wald `statistic`, its rescaling `f`, and the F distribution's `df`."""
-
-    statistic: float
-    f: float
-    df: tuple[int, int]
-    p_value: float
+_Weighted = tuple[int | str, Floats]  # a label, with its weights over the active arms
 
 
 class Fit:
@@ -62,12 +54,12 @@ class Fit:
         terms = self._trial.moderators.names
         return self._crossed(self._pairs(), terms, np.eye(len(terms)))
 
-    def effects(self, moderator: str, values: Sequence[Any] | None = None) -> pd.DataFrame:
+    def effects(self, moderator: str, values: Sequence[object] | None = None) -> pd.DataFrame:
         """Each arm's effect, and each difference, at values of one moderator."""
-        points = moderation.points(self._trial.moderators, moderator, values)
+        points = moderation.profile(self._trial.moderators, moderator, values)
         return self._crossed(self._arms() + self._pairs(), points.descriptions, points.matrix)
 
-    def combination(self, weights: Any) -> pd.DataFrame:
+    def combination(self, weights: ArrayLike) -> pd.DataFrame:
         """cᵀβ, for one row c of weights or several. A weight goes with each row of `table()`."""
         matrix, coefficients = _matrix("combination", weights), self.table()
         if matrix.shape[1] != len(coefficients):
@@ -76,19 +68,23 @@ class Fit:
                 f"order {', '.join(display.coefficient_names(coefficients))}."
             )
         labels = [("combination", display.weighted_sum(row, coefficients)) for row in matrix]
-        return self._inference(self.estimate, labels, matrix, self._df(1))
+        return intervals(self.estimate, labels, matrix, self._df(1), self.significance)
 
-    def test(self, contrast: Any = None) -> JointTest:
+    def test(self, contrast: ArrayLike | None = None) -> JointTest:
         """The scaled F test that the contrast is 0 at every value of the moderators.
 
         `contrast` is `"any_effect"`, `"arms_differ"`, or a matrix with a column for each active
         arm. With a column for each row of `table()`, it tests those coefficients alone.
+        `"effect_changes"` tests whether any arm's effect depends on the moderators.
         """
-        expanded = self._expanded(READERS["contrast"]("contrast", contrast))
-        statistic = wald_statistic(expanded, self.estimate.beta, self.estimate.variance)
-        reference = ScaledF(self.n, len(self.estimate.alpha), len(expanded))
-        df = (reference.rank, reference.residual_df)
-        return JointTest(statistic, reference.scale * statistic, df, reference.p_value(statistic))
+        asked, f = READERS["contrast"]("contrast", contrast), self._trial.moderators.matrix
+        if asked == "effect_changes" and f.shape[1] == 1:
+            raise InputError(
+                "effect_changes has nothing to test. Give moderators, such as the time."
+            )
+        constant = constant_in(f) if asked == "effect_changes" else None
+        tested = on_coefficients(asked, self._trial.rows.arms, f.shape[1], constant)
+        return joint_test(self.estimate, tested, self.n)
 
     def gee(self, correlation: str = "independence") -> pd.DataFrame:
         """For comparison, log-link GEE on the same rows: plain sandwich, normal intervals."""
@@ -108,7 +104,7 @@ class Fit:
         if terms.is_category(moderation.find(terms, moderator)):
             return fit_figures.forest(self.effects(moderator), axis, same_scale=True)
         curve = moderation.curve(terms, moderator)
-        table = self._crossed(self._arms(), curve.values, curve.matrix)
+        table = self._crossed(self._arms(), curve.values.values.tolist(), curve.matrix)
         return fit_figures.bands(table, curve.caption, axis)
 
     def to_csv(self, path: FilePath) -> None:
@@ -129,8 +125,7 @@ class Fit:
     def _repr_html_(self) -> str:
         return display.as_html(self._sections())
 
-    def _sections(self) -> list[display.Section]:
-        names = ["any_effect", "arms_differ"][: self._trial.rows.arms]
+    def _sections(self) -> list[display.Part]:
         tables = {
             f"Log relative risk against {self._trial.arms.labels[0]}": self.table(),
             "Differences between arms": self.differences(),
@@ -138,8 +133,16 @@ class Fit:
         return [
             display.overview(self._trial),
             *((t, display.readable(x, self.significance)) for t, x in tables.items() if len(x)),
-            ("Joint tests", display.tests({n.replace("_", " "): self.test(n) for n in names})),
+            ("Joint tests", display.tests(self._usual_tests())),
         ]
+
+    def _usual_tests(self) -> dict[str, JointTest]:
+        """Those of the named tests that this model can pose."""
+        tests = {}
+        for name in CONTRASTS:
+            with suppress(InputError):
+                tests[name] = self.test(name)
+        return tests
 
     def _results(self) -> pd.DataFrame:
         return stacked([self.table(), self.differences()])
@@ -147,59 +150,34 @@ class Fit:
     def _df(self, spent: int) -> int:
         return self.n - len(self.estimate.alpha) - spent
 
-    def _arms(self) -> list[tuple[Any, Floats]]:
+    def _arms(self) -> list[_Weighted]:
         """Each active arm's label, with its weights over the arms."""
         labels = self._trial.arms.labels[1:]
         whole = all(label.isdecimal() and label == str(int(label)) for label in labels)
         return list(zip(map(int if whole else str, labels), np.eye(len(labels)), strict=True))
 
-    def _pairs(self) -> list[tuple[Any, Floats]]:
+    def _pairs(self) -> list[_Weighted]:
         return [(f"{b} - {a}", v - u) for (a, u), (b, v) in combinations(self._arms(), 2)]
 
     def _coefficients(self, estimate: Solution, df: float) -> pd.DataFrame:
         labels = [(arm, term) for arm, _ in self._arms() for term in self._trial.moderators.names]
-        return self._inference(estimate, labels, np.eye(len(labels)), df)
+        return intervals(estimate, labels, np.eye(len(labels)), df, self.significance)
 
     def _crossed(
-        self, arms: list[tuple[Any, Floats]], terms: Sequence[Any], matrix: Floats
+        self, arms: list[_Weighted], terms: Sequence[float | str], matrix: Floats
     ) -> pd.DataFrame:
         """Every set of weights over the arms, crossed with every row of weights over the terms."""
         over_arms = np.reshape([weights for _, weights in arms], (-1, self._trial.rows.arms))
         labels = [(arm, term) for arm, _ in arms for term in terms]
-        return self._inference(self.estimate, labels, np.kron(over_arms, matrix), self._df(1))
-
-    def _inference(
-        self, estimate: Solution, labels: list[tuple[Any, Any]], weights: Floats, df: float
-    ) -> pd.DataFrame:
-        value = weights @ estimate.beta
-        se = np.sqrt(np.sum(weights @ estimate.variance * weights, axis=1))
-        margin = -special.stdtrit(df, self.significance / 2) * se
-        with np.errstate(over="ignore", invalid="ignore"):
-            return pd.DataFrame(labels, columns=["arm", "term"]).assign(
-                estimate=value,
-                se=se,
-                lower=value - margin,
-                upper=value + margin,
-                p_value=2 * special.stdtr(df, -np.abs(value / se)),
-                relative_risk=np.exp(value),
-                relative_risk_lower=np.exp(value - margin),
-                relative_risk_upper=np.exp(value + margin),
-            )
-
-    def _expanded(self, contrast: Any) -> Floats:
-        """L̃, with full row rank."""
-        arms, coefficients = self._trial.rows.arms, len(self.estimate.beta)
-        if isinstance(contrast, tuple) and len(contrast[0]) == coefficients:
-            return independent_rows(_matrix("contrast", contrast))
-        check_contrast(contrast, arms)
-        return expand_contrast(contrast_matrix(contrast, arms), coefficients // arms)
+        weights = np.kron(over_arms, matrix).astype(float)
+        return intervals(self.estimate, labels, weights, self._df(1), self.significance)
 
 
 def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)], ignore_index=True)
 
 
-def _matrix(role: str, weights: Any) -> Floats:
+def _matrix(role: str, weights: ArrayLike) -> Floats:
     matrix = np.atleast_2d(numbers(role, weights))
     if not matrix.any():
         raise InputError(f"{role} is all zeros. Give some coefficient a weight.")

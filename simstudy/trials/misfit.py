@@ -5,43 +5,55 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from .arms import Arms
-from .probabilities import constant_randomization, rounding
+from .probabilities import SAME, Randomization, rounding
 
 # In standard errors. A right probability strays this far in about one check in 15,000.
 MISFIT = 4.0
 _COUNTS = "{} was assigned {:,} times, where it implies about {:,.0f}"
 
 
-def warn_of_misfit(probability: Floats, arm: Integers, arms: Arms) -> None:
+def warn_of_misfit(randomization: Randomization, arms: Arms, available: Booleans) -> None:
     """Compare p_t(A_t) with the arms assigned, both at available points."""
+    known = available & (arms.assigned >= 0) & ~np.isnan(randomization.assigned)
+    probability, arm = randomization.assigned[known], arms.assigned[known]
     if len(np.unique(arm)) < len(arms.labels):
         return  # a later check names the missing values
-    if certain := np.sum(probability == 1):
+    possible = randomization.possible[known]
+    certain = (probability == 1) & ((arm > 0) | (not randomization.is_stated))
+    if unsafe := np.sum(certain | ~possible[:, 0]):
         warnings.warn(
-            f"probability is 1 at {certain:,} available points, so they were not randomized and "
-            "may bias the estimates. Mark them as unavailable in the availability column.",
+            f"probability is 1, or 0 for the reference, at {unsafe:,} available points. They were "
+            "not randomized against the reference, and may bias the estimates. Mark them as "
+            "unavailable in the availability column.",
             stacklevel=2,
         )
         return
-    checks = (_wrong_total, _wrong_counts, _wrong_favourite)
-    if evidence := next(filter(None, (check(probability, arm, arms) for check in checks)), None):
+    evidence = (
+        _wrong_total(randomization.constant, arms)
+        or _wrong_counts(probability, arm, possible.sum(axis=0), arms)
+        or _wrong_favourite(probability, arm, arms)
+    )
+    if evidence:
         warnings.warn(
             f"probability does not fit the observed assignments in {arms.column}: {evidence}. The "
             "estimates may be biased. One column must hold the probability of the arm assigned; "
-            f"for a column with the probability of one arm, write {arms.labels[1]}=COLUMN. A list "
-            f"runs in the order {arms.listed()}.",
+            f"for a column with the probability of one arm, write {arms.labels[1]}=COLUMN. Give "
+            "each arm a column if some cannot always be given. A list runs in the order "
+            f"{arms.listed()}.",
             stacklevel=2,
         )
 
 
-def warn_of_wider_numerator(numerator: Floats, time: Floats, moderators: Floats) -> None:
-    """The theory lets p̃_t depend on t and S_t alone."""
+def warn_of_wider_numerator(
+    numerator: Floats, possible: Booleans, time: Floats, moderators: Floats
+) -> None:
+    """The theory lets p̃_t depend on t and S_t alone, beside which arms can be given."""
     if np.ptp(numerator, axis=0).max() == 0:
         return
-    groups = pd.DataFrame(numerator).groupby([time, *moderators.T])
-    if (groups.max() - groups.min()).to_numpy().max() > 1e-7:
+    groups = pd.DataFrame(numerator).groupby([time, *moderators.T, *possible.T])
+    if (groups.max() - groups.min()).to_numpy().max() > SAME:
         warnings.warn(
             "numerator differs between rows with the same time and moderators, which can bias "
             "the estimates. Let it depend on those alone, or leave it out.",
@@ -49,23 +61,24 @@ def warn_of_wider_numerator(numerator: Floats, time: Floats, moderators: Floats)
         )
 
 
-def _wrong_total(probability: Floats, arm: Integers, arms: Arms) -> str | None:
-    constant = constant_randomization(probability, arm)
+def _wrong_total(constant: Floats | None, arms: Arms) -> str | None:
     if constant is None or abs(constant.sum() - 1) <= rounding(arms):
         return None
     return f"over the arms it sums to {constant.sum():.3g}, not 1"
 
 
-def _wrong_counts(probability: Floats, arm: Integers, arms: Arms) -> str | None:
-    """1(A_t = k) / p_t(A_t) has mean 1 and variance E{1 / p_t(k)} − 1, for every arm k."""
-    count = len(arm)
+def _wrong_counts(probability: Floats, arm: Integers, count: Integers, arms: Arms) -> str | None:
+    """1(A_t = k) / p_t(A_t) has mean 1 and variance E{1 / p_t(k)} − 1, for every arm k.
+
+    That is over the `count[k]` points at which arm k can be given.
+    """
     first, second = (np.bincount(arm, probability.clip(1e-100) ** -power) for power in (1.0, 2.0))
     misfit = np.abs(first - count) / np.sqrt(np.maximum(count * (second / first - 1), 1))
     if misfit.max() <= MISFIT:
         return None
     k = misfit.argmax()
     seen = np.sum(arm == k)
-    return _COUNTS.format(f"arm {arms.labels[k]}", seen, seen * count / first[k])
+    return _COUNTS.format(f"arm {arms.labels[k]}", seen, seen * count[k] / first[k])
 
 
 def _wrong_favourite(probability: Floats, arm: Integers, arms: Arms) -> str | None:

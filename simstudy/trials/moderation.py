@@ -1,80 +1,94 @@
 """f_t at chosen values of one moderator, with the others held at a typical value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError, suggestion
+from ..formulas.values import Vector
 from ..planning.values import number
 from ..readers.cells import loose_name, squeeze
 from .arms import position
-from .terms import Terms
+from .model_matrix import ModelMatrix
 
 
 @dataclass(frozen=True)
-class Points:
+class Profile:
     name: str
-    values: list[Any]
+    values: Vector
     held: list[str]  # the other moderators, as in "age = 41"
     matrix: Floats  # (values, p)
 
     @property
     def descriptions(self) -> list[str]:
-        return [", ".join([_setting(self.name, value), *self.held]) for value in self.values]
+        settings = (f"{self.name} = {shown(self.values, x)}" for x in self.values.values)
+        return [", ".join([setting, *self.held]) for setting in settings]
 
     @property
     def caption(self) -> str:
         return self.name + (f" (at {', '.join(self.held)})" if self.held else "")
 
 
-def find(terms: Terms, moderator: str) -> str:
-    """The alias of the variable that the user named."""
-    for simplify in (squeeze, loose_name):
-        for alias, label in terms.labels.items():
-            if simplify(label) == simplify(moderator):
-                return alias
-    hint = suggestion(str(moderator), terms.labels.values())
-    raise InputError(f"{moderator} is not among the moderators. {hint}")
+def find(moderators: ModelMatrix, name: str) -> str:
+    """The label of the variable that the user named."""
+    for simplify in (squeeze, loose_name, lambda text: squeeze(text).replace(" ", "")):
+        for label in moderators.inputs:
+            if simplify(label) == simplify(name):
+                return label
+    hint = suggestion(str(name), moderators.inputs)
+    raise InputError(f"{name} is not among the moderators. {hint}")
 
 
-def points(terms: Terms, moderator: str, values: Sequence[Any] | None) -> Points:
+def profile(moderators: ModelMatrix, name: str, values: Sequence[object] | None) -> Profile:
     """By default every category, or the least, middle and greatest value and the quartiles."""
-    alias = find(terms, moderator)
-    column = terms.variables[alias]
-    chosen = list(column.drop_duplicates().sort_values())
+    label = find(moderators, name)
+    own = moderators.inputs[label]
     if values is not None:
-        chosen = [_value(terms, alias, value, chosen) for value in np.ravel(values).tolist()]
-    elif not terms.is_category(alias):
-        chosen = list(column.quantile(np.linspace(0, 1, 5), "lower").unique())
-    others = {key: _typical(terms, key) for key in terms.labels if key != alias}
-    variables = pd.DataFrame({alias: chosen, **others}).astype(terms.variables.dtypes)
-    held = [_setting(terms.labels[key], value) for key, value in others.items()]
-    return Points(terms.labels[alias], chosen, held, terms.at(variables))
+        chosen = np.array(
+            [_value(moderators, label, x) for x in np.ravel(np.array(values, object))]
+        )
+    elif moderators.is_category(label):
+        chosen = np.unique(own.values)
+    else:
+        chosen = np.unique(np.nanquantile(own.values, np.linspace(0, 1, 5), method="lower"))
+    if not len(chosen):
+        raise InputError(f"Give at least one value of {label}.")
+    others = {key: _typical(moderators, key) for key in moderators.inputs if key != label}
+    points = {
+        key: replace(x, values=np.full(len(chosen), others[key]) if key in others else chosen)
+        for key, x in moderators.inputs.items()
+    }
+    held = [f"{key} = {shown(points[key], value)}" for key, value in others.items()]
+    return Profile(label, points[label], held, moderators.at(points))
 
 
-def curve(terms: Terms, moderator: str) -> Points:
-    column = terms.variables[find(terms, moderator)]
-    return points(terms, moderator, np.linspace(column.min(), column.max(), 200).tolist())
+def curve(moderators: ModelMatrix, name: str) -> Profile:
+    values = moderators.inputs[find(moderators, name)].values
+    return profile(
+        moderators, name, np.linspace(np.nanmin(values), np.nanmax(values), 200).tolist()
+    )
 
 
-def _value(terms: Terms, alias: str, value: Any, known: list[Any]) -> Any:
-    label = terms.labels[alias]
-    if not terms.is_category(alias):
+def shown(variable: Vector, value: float) -> str:
+    if np.isnan(value):
+        return "NA"
+    return variable.levels[int(value)] if variable.has_labels else f"{value:.10g}"
+
+
+def _value(moderators: ModelMatrix, label: str, value: object) -> float:
+    if not moderators.is_category(label):
         return number(label, value)
-    levels = [squeeze(level) for level in known]
+    own = moderators.inputs[label]
+    known = np.unique(own.values)
+    levels = [shown(own, x) for x in known]
     if (found := position(value, levels)) is None:
         raise InputError(f"{label} is never {value}. {suggestion(str(value), levels)}")
-    return known[found]
+    return float(known[found])
 
 
-def _typical(terms: Terms, alias: str) -> Any:
-    column = terms.variables[alias].sort_values()
-    return column.iloc[0 if terms.is_category(alias) else (len(column) - 1) // 2]
-
-
-def _setting(name: str, value: Any) -> str:
-    return f"{name} = {value if isinstance(value, str) else format(value, '.10g')}"
+def _typical(moderators: ModelMatrix, label: str) -> float:
+    values = np.sort(moderators.inputs[label].values)
+    known = np.count_nonzero(~np.isnan(values))
+    return float(values[0 if moderators.is_category(label) else (known - 1) // 2])

@@ -1,47 +1,111 @@
-"""Randomization probabilities p_t, the numerator p̃_t, and the weight J_t made from them."""
+"""The randomization probabilities p_t, from one column or from a value for each arm."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
-from ..estimation.failures import FitFailure
-from ..estimation.numerics import newton, orthonormalizer
 from ..planning.design import check_randomization
 from ..planning.values import number
 from .arms import Arms, position
-from .columns import Columns, Mask
-from .timeline import GAP, OUTSIDE, Timeline
+from .columns import Columns
+
+Entry = str | float  # a column's name, or a number
+PerArm = Entry | Sequence[Entry] | Mapping[str, Entry] | Mapping[int, Entry]
+SAME = 1e-7  # how far apart two records of one probability may be
 
 
-def assigned_probability(columns: Columns, given: Any, arms: Arms, available: Mask) -> Floats:
-    """p_t(A_t | H_t) on every row, from one column or from a value for each arm."""
-    if _is_one_column(columns, given):
-        name = columns.find(given, "probability")
-        found = columns.numbers(name, available)
-        columns.refuse(
-            name,
-            available & ((found <= 0) | (found > 1)),
-            "is outside (0, 1]",
-            "It must be the probability of the arm that the row was assigned.",
-        )
-        return found
-    table = per_arm(columns, "probability", given, arms, available)
-    found = np.where(arms.assigned >= 0, table[np.arange(len(table)), arms.assigned], np.nan)
+@dataclass(frozen=True)
+class Randomization:
+    """With an entry for every row of the table, NaN where it is unknown."""
+
+    source: str  # what a message should call it
+    assigned: Floats  # (rows,) p_t(A_t | H_t)
+    table: Floats  # (rows, K + 1) p_t(k | H_t)
+    constant: Floats | None  # (K + 1,) if each arm always has the same
+    is_stated: bool  # whether the user gave every arm's, or it was worked out from those assigned
+
+    @property
+    def possible(self) -> Booleans:
+        return self.table != 0
+
+
+def read_randomization(
+    columns: Columns, given: PerArm, arms: Arms, available: Booleans, time: Floats
+) -> Randomization:
+    if not is_one_column(columns, given):
+        return _stated(columns, given, arms, available)
+    name = columns.find(given, "probability")
+    assigned = columns.numbers(name, available)
     columns.refuse(
-        arms.column,
-        available & (found <= 0),
-        "shows an arm whose probability is 0",
-        f"The probabilities are taken in the order {arms.listed()}.",
+        name,
+        available & ((assigned <= 0) | (assigned > 1)),
+        "is outside (0, 1]",
+        "It must be the probability of the arm that the row was assigned. For the probability of "
+        f"one arm on every row, write {arms.labels[1]}={name}.",
     )
-    return found
+    known = available & (arms.assigned >= 0) & ~np.isnan(assigned)
+    constant = _constant(assigned[known], arms.assigned[known], len(arms.labels))
+    table = np.full((len(assigned), len(arms.labels)), np.nan)
+    if constant is None or abs(constant.sum() - 1) > rounding(arms):
+        table[known] = _every_arm(assigned[known], arms.assigned[known], time[known], arms)
+    if constant is not None and not (table == 0).any():
+        return Randomization(
+            name, assigned, np.tile(constant / constant.sum(), (len(table), 1)), constant, False
+        )
+    return Randomization(name, assigned, table, None, False)
 
 
-def per_arm(columns: Columns, role: str, given: Any, arms: Arms, available: Mask) -> Floats:
+def _stated(columns: Columns, given: PerArm, arms: Arms, available: Booleans) -> Randomization:
+    table = per_arm(columns, "probability", given, arms, available)
+    assigned = np.where(arms.assigned >= 0, table[np.arange(len(table)), arms.assigned], np.nan)
+    if (impossible := available & (assigned <= 0)).any():
+        raise InputError(
+            f"Column {arms.column} shows an arm whose probability is 0 in "
+            f"{columns.rows(impossible)}. The probabilities are taken in the order {arms.listed()}."
+        )
+    known = table[available & ~np.isnan(assigned)]
+    is_constant = len(known) and np.ptp(known, axis=0).max() < SAME
+    return Randomization(
+        "the probability", assigned, table, known[0] if is_constant else None, True
+    )
+
+
+def _constant(probability: Floats, arm: Integers, levels: int) -> Floats | None:
+    by_arm = np.full(levels, np.nan)
+    by_arm[arm] = probability
+    is_constant = not np.isnan(by_arm).any() and np.abs(by_arm[arm] - probability).max() < SAME
+    return by_arm if is_constant else None
+
+
+def _every_arm(probability: Floats, arm: Integers, time: Floats, arms: Arms) -> Floats:
+    """p_t(k) for every k, as far as those of the arms assigned settle it. Shape (N, K + 1).
+
+    With several active arms they do only if the probabilities follow time alone.
+    """
+    levels = len(arms.labels)
+    if levels == 2:
+        return np.where(arm[:, None] == [0, 1], probability[:, None], 1 - probability[:, None])
+    times, when = np.unique(time, return_inverse=True)
+    schedule = np.full((len(times), levels), np.nan)
+    schedule[when, arm] = probability
+    unseen, rest = np.isnan(schedule), 1 - np.nansum(schedule, axis=1, keepdims=True)
+    follows_time = (np.abs(schedule[when, arm] - probability) < SAME).all()
+    if not follows_time or (rest < -rounding(arms)).any() or unseen.all(axis=0).any():
+        return np.full((len(arm), levels), np.nan)
+    # What is left over may be rounding, or the share of an arm that nobody happened to get.
+    is_rounding = rest < np.minimum(rounding(arms), np.nanmin(schedule, axis=0) / 2)
+    is_last = unseen.sum(axis=1, keepdims=True) == 1
+    schedule = np.select([~unseen, is_rounding, is_last], [schedule, 0.0, rest], np.nan)
+    total = schedule.sum(axis=1, keepdims=True)
+    return np.asarray(np.where(np.isnan(total), schedule, schedule / total)[when])
+
+
+def per_arm(columns: Columns, role: str, given: PerArm, arms: Arms, available: Booleans) -> Floats:
     """A probability for each arm on every row. Shape (rows, K + 1)."""
     entries = _entries(role, given, arms)
     values = [_entry(columns, role, entry, available) for entry in entries]
@@ -64,86 +128,13 @@ def per_arm(columns: Columns, role: str, given: Any, arms: Arms, available: Mask
     return table / np.where(total > 0, total, np.nan)
 
 
-def given_numerator(columns: Columns, given: Any, arms: Arms, available: Mask) -> Floats | None:
-    """p̃_t on every row, or None when it is left to the default or to be estimated."""
-    if given is None or (isinstance(given, str) and given.strip().lower() == "estimate"):
-        return None
-    if _is_one_column(columns, given):
-        raise InputError(
-            f"numerator is `estimate`, or a number or column for each arm. If {given} is a column "
-            f"with the probability of arm {arms.labels[1]}, write {arms.labels[1]}={given}."
-        )
-    table = per_arm(columns, "numerator", given, arms, available)
-    if (zero := available & (table <= 0).any(axis=1)).any():
-        raise InputError(f"numerator must be above 0 for every arm: see {columns.rows(zero)}.")
-    return table
-
-
-def constant_randomization(probability: Floats, arm: Integers) -> Floats | None:
-    """p(k) for k = 0 … K, if each arm always has the same probability."""
-    by_arm = np.full(arm.max() + 1, np.nan)
-    by_arm[arm] = probability
-    return by_arm if np.abs(by_arm[arm] - probability).max() < 1e-7 else None
-
-
-def estimated_numerator(moderators: Floats, arm: Integers, levels: int) -> Floats:
-    """p̃_t(k | S_t) by multinomial logistic regression on the moderators. Shape (N, K + 1)."""
-    try:
-        x = moderators @ orthonormalizer(moderators)
-        if np.linalg.norm(x.mean(axis=0)) < 1 - 1e-6:  # no intercept in their span
-            x = np.column_stack([x, np.ones(len(x))])
-        return _multinomial_fit(x, np.eye(levels)[arm])
-    except FitFailure:
-        raise InputError(
-            "The numerator cannot be estimated: some arm is never assigned at some values of the "
-            "moderators. Use fewer moderators, or give numerator a number for each arm."
-        ) from None
-
-
-def window_weight(
-    timeline: Timeline, window: int, availability: Floats, arm: Integers, probability: Floats
-) -> Floats:
-    """Π_j 1(A_j = 0) / p_j(0) over the next Δ − 1 points. NaN where one of them is unknown."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        factor = np.select(
-            [availability == 0, np.isnan(availability) | (arm < 0), arm > 0],
-            [1.0, np.nan, 0.0],
-            default=1 / probability,
-        )
-    weight = np.ones(len(arm))
-    for steps in range(1, window):
-        later = timeline.neighbour(steps)
-        if (later[timeline.order] == OUTSIDE).all():
-            raise InputError(f"window {window} is longer than anyone's follow-up. Shorten it.")
-        weight *= np.select([later == OUTSIDE, later == GAP], [1.0, np.nan], factor[later])
-    return weight
-
-
-def _multinomial_fit(x: Floats, chosen: Floats) -> Floats:
-    active = chosen.shape[1] - 1
-
-    def fitted(gamma: Floats) -> Floats:
-        odds = np.column_stack([np.ones(len(x)), np.exp(x @ gamma.reshape(active, -1).T)])
-        return odds / odds.sum(axis=1, keepdims=True)
-
-    def equation(gamma: Floats) -> tuple[Floats, Floats]:
-        p = fitted(gamma)[:, 1:]
-        blocks = [
-            [(x.T * (p[:, j] * ((j == k) - p[:, k]))) @ x for k in range(active)]
-            for j in range(active)
-        ]
-        return ((chosen[:, 1:] - p).T @ x).ravel(), np.block(blocks)
-
-    return fitted(newton(equation, np.zeros(active * x.shape[1])))
-
-
-def _is_one_column(columns: Columns, given: Any) -> bool:
+def is_one_column(columns: Columns, given: PerArm) -> bool:
     if not isinstance(given, str):
         return False
     return given in columns or not (set(given) & set(",=[") or _is_number(given))
 
 
-def _entries(role: str, given: Any, arms: Arms) -> list[Any]:
+def _entries(role: str, given: PerArm, arms: Arms) -> list[Entry]:
     """One entry an arm in the order of `arms`, with or without the reference."""
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.to_dict() if len(given) <= len(arms.labels) else given
@@ -169,7 +160,7 @@ def _entries(role: str, given: Any, arms: Arms) -> list[Any]:
     return entries
 
 
-def _entry(columns: Columns, role: str, entry: Any, available: Mask) -> Any:
+def _entry(columns: Columns, role: str, entry: Entry, available: Booleans) -> Floats | float:
     if isinstance(entry, str) and not _is_number(entry):
         return columns.numbers(columns.find(entry, role), available)
     return number(role, entry)

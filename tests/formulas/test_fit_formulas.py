@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 from reference_fits import assert_same, fit, trial
 from simstudy import InputError
@@ -52,11 +53,11 @@ def test_any_column_name_can_be_a_term(name):
     [
         ("z + agee", "no column agee. Did you mean age?"),
         ("y ~ z", "only what follows the ~"),
-        ("day^2", r"Write I\(day\*\*2\)"),
+        ("day^2", r"Write I\(day \*\* 2\)"),
         ("z + (age + day^2)", "is no power"),
         (".", "Name each term"),
         ("z | id", "Name each term"),
-        ("z +", "cannot use the formula"),
+        ("z +", "ends where a term should follow"),
         ("lag(y", "not closed"),
         ("lag(y, -1)", "1 or more whole steps"),
         ("0", "has no terms"),
@@ -74,10 +75,10 @@ def test_column_called_1_is_not_the_intercept():
     assert_same(fit(DATA.rename(columns={"age": 1})), fit(DATA))
 
 
-def test_effect_is_not_evaluated_through_a_summary_of_other_rows():
-    found = fit(DATA, moderators="I(age - np.mean(age))")
-    with pytest.raises(InputError, match=r"center\(x\)"):
-        found.effects("age", [30, 40])
+def test_summaries_keep_their_value_at_new_points():
+    centred = fit(DATA, moderators="I(age - mean(age))").effects("age", [30, 40])
+    plain = fit(DATA, moderators="age").effects("age", [30, 40])
+    assert_allclose(centred[["estimate", "se"]], plain[["estimate", "se"]])
 
 
 @pytest.mark.parametrize("options", [{"controls": "lag(y)"}, {"window": 2}])

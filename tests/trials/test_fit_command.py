@@ -66,7 +66,7 @@ def test_example_in_the_help_runs(tmp_path, monkeypatch, capsys):
         (["--plot", "a.doc"], "must end in"),
         (["--by", "z"], "not among the moderators"),
         (["--combination", "1,0,1"], "Give 2, in the order 1:Intercept, 2:Intercept"),
-        (["--contrast", "0,0"], "all zeros"),
+        (["--contrast", "0,0"], "zeros tests nothing"),
         (["--window", "2", "--write-design", "a.yaml"], "window 1"),
         (["--reference", "1", "--write-design", "a.yaml"], "Fit with reference 0"),
     ],
@@ -114,7 +114,7 @@ def test_labels_stay_text_in_every_output(awkward, tmp_path):
     awkward.to_csv(tmp_path / "fit.csv")
     assert pd.read_csv(tmp_path / "fit.csv")["arm"][0] == "'" + LABELS[1]
     for figure in (awkward.plot(), awkward.plot("day")):
-        assert figure._repr_png_().startswith(b"\x89PNG")  # \oops would fail as mathematics
+        assert figure._repr_png_()[0].startswith(b"\x89PNG")  # \oops would fail as mathematics
     assert len(figure.legends[0].texts) == 2  # Matplotlib skips a label that starts with _
 
 

@@ -1,0 +1,102 @@
+"""Polynomials and splines, column for column as R's poly, bs and ns give them."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from .. import limits
+from ..arrays import Floats
+from ..errors import InputError
+from .values import Basis, ListedNumbers, Scope
+
+
+def poly(scope: Scope, x: Floats, degree: int = 1, raw: bool = False) -> Basis:
+    check_count("degree", degree, least=1)
+    if raw:
+        return Basis(x[..., None] ** np.arange(1, degree + 1), first=0)
+    if degree >= (distinct := len(np.unique(known := scope.known(x)))):
+        raise InputError(f"the degree must be less than the {distinct} distinct values. Lower it.")
+    return Basis(orthogonal_powers(x, known, degree))
+
+
+def orthogonal_powers(x: Floats, sample: Floats, degree: int) -> Floats:
+    """At x, the polynomials of degree 1 and up that are orthonormal over the sample."""
+    points, count = np.append(sample, x), len(sample)
+    before, current = np.zeros(len(points)), np.full(len(points), count**-0.5)
+    columns, length = [], 0.0
+    for _ in range(degree):
+        following = (points - sample @ current[:count] ** 2) * current - length * before
+        length = float(np.linalg.norm(following[:count]))
+        before, current = current, following / length
+        columns.append(current[count:].reshape(x.shape))
+    return np.stack(columns, axis=-1)
+
+
+def bs(
+    scope: Scope,
+    x: Floats,
+    df: int | None = None,
+    knots: ListedNumbers | None = None,
+    degree: int = 3,
+    intercept: bool = False,
+    boundary_knots: ListedNumbers | None = None,
+) -> Basis:
+    """Beyond the data it is undefined, unless the boundary knots were given."""
+    check_count("degree", degree, least=0)
+    spline = _b_splines(scope.known(x), df, knots, degree, degree + intercept, boundary_knots)
+    values = spline(x, extrapolate=boundary_knots is not None)
+    return Basis(values, 0, sums_to_one=True) if intercept else Basis(values[..., 1:])
+
+
+def ns(
+    scope: Scope,
+    x: Floats,
+    df: int | None = None,
+    knots: ListedNumbers | None = None,
+    intercept: bool = False,
+    boundary_knots: ListedNumbers | None = None,
+) -> Basis:
+    """Cubic B-splines, combined so that they run straight from the boundary knots outwards."""
+    spline = _b_splines(scope.known(x), df, knots, 3, 1 + intercept, boundary_knots)
+    ends, kept = spline.t[[0, -1]], slice(0 if intercept else 1, None)
+    inside = x.clip(*ends)
+    values = spline(inside) + (x - inside)[..., None] * spline(inside, nu=1)
+    straight = np.linalg.qr(spline(ends, nu=2)[:, kept].T, mode="complete")[0][:, 2:]
+    return Basis(values[..., kept] @ straight)
+
+
+def _b_splines(
+    known: Floats,
+    df: int | None,
+    knots: Floats | None,
+    degree: int,
+    without_knots: int,
+    boundary: Floats | None,
+) -> "scipy.interpolate.BSpline":
+    """All the B-splines at once. A basis with no inner knots has `without_knots` columns."""
+    ends = np.array([known.min(), known.max()]) if boundary is None else np.sort(boundary)
+    if len(ends) != 2 or not (np.isfinite(ends).all() and ends[0] < ends[1]):
+        raise InputError("a spline needs two different ends. Check the values and Boundary.knots.")
+    inside = known[(known >= ends[0]) & (known <= ends[1])]
+    if knots is None and df is not None and len(inside):
+        check_count("df", df, least=without_knots)
+        knots = np.quantile(inside, np.linspace(0, 1, df - without_knots + 2)[1:-1])
+    inner = np.array([]) if knots is None else np.sort(knots)
+    check_count("The number of knots", len(inner), least=0)
+    if not ((inner > ends[0]) & (inner < ends[1])).all():
+        raise InputError(
+            f"the knots must lie between {ends[0]:g} and {ends[1]:g}, and are "
+            f"{', '.join(f'{knot:g}' for knot in inner[:9])}. Give other knots, or a lower df."
+        )
+    every = np.concatenate([ends[:1].repeat(degree + 1), inner, ends[1:].repeat(degree + 1)])
+    return scipy.interpolate.BSpline(every, np.eye(len(inner) + degree + 1), degree)
+
+
+def check_count(name: str, count: int, least: int) -> None:
+    if count < least:
+        raise InputError(f"{name} must be at least {least}.")
+    limits.check(name, count, limits.FORMULA_DEGREE)
+
+
+FUNCTIONS: dict[str, Callable[..., Basis]] = {"poly": poly, "bs": bs, "ns": ns}

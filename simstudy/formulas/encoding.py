@@ -1,0 +1,192 @@
+"""From a formula's terms to named columns, as R's model.matrix makes them.
+
+Where R would give columns that the others determine, as for a:b beside an intercept, and leave it
+to lm() to drop some, they are not made. The columns span the same space.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Booleans, Floats
+from ..errors import InputError
+from .evaluation import summaries_in
+from .factors import contrast_columns
+from .formula import Formula, Frame, in_role
+from .syntax import Node
+from .values import Basis, Vector
+
+# An expression in a term, and whether it is reduced: a column short, as other terms span that one.
+Part = tuple[Node, bool]
+Block = tuple[Part, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Categories:
+    """The columns of one set of categories, as a table with a row for each level."""
+
+    levels: tuple[str, ...]
+    table: Floats  # (levels, columns), NaN for a level that was in no row
+    is_relative: bool  # the levels are made anew from each sample, as by cut(x, 3)
+
+    def columns(self, value: Vector) -> list[Floats]:
+        table = self.table
+        is_as_many = self.is_relative and len(value.levels) == len(self.levels)
+        if value.levels != self.levels and not is_as_many:
+            known = dict(zip(self.levels, table, strict=True))
+            table = np.array([known.get(level, table[0] * np.nan) for level in value.levels])
+        return [value.looked_up(column) for column in table.reshape(-1, self.table.shape[1]).T]
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """The columns of a formula, fixed by the categories that occur in some rows."""
+
+    names: list[str]
+    _blocks: list[Block]
+    _categories: dict[Part, _Categories]
+
+    @staticmethod
+    def of(formula: Formula, frame: Frame, rows: Booleans) -> "Encoding":
+        _check_varied(formula.role, frame, rows)
+        with in_role(formula.role):
+            blocks = list(_blocks(formula, frame))
+            parts = dict.fromkeys(part for block in blocks for part in block)
+            coded = {part: _coded(part, frame[part[0]], rows) for part in parts}
+            width = sum(math.prod(len(coded[part][0]) for part in block) for block in blocks)
+            limits.check("The number of columns", width, limits.FORMULA_COLUMNS, "Use fewer terms.")
+        names = [
+            ":".join(reversed(combination)) or "Intercept"
+            for block in blocks
+            for combination in product(*(coded[part][0] for part in reversed(block)))
+        ]
+        return Encoding(names, blocks, {part: x for part, (_, x) in coded.items() if x is not None})
+
+    def columns(self, frame: Frame) -> list[Floats]:
+        """One array for each name. They broadcast against each other."""
+        with np.errstate(all="ignore"):
+            return [
+                reduce(np.multiply, combination) if block else np.ones((1, 1))
+                for block in self._blocks
+                for combination in product(*(self._of_part(x, frame) for x in reversed(block)))
+            ]
+
+    def matrix(self, frame: Frame, rows: Booleans) -> Floats:
+        """Shape (the chosen rows, names)."""
+        chosen = np.flatnonzero(rows)
+        matrix = np.empty((len(self.names), len(chosen)))
+        for filled, column in zip(matrix, self.columns(frame), strict=True):
+            if column.size == 1:
+                filled[:] = column.item()
+            else:  # of the ways to pick rows, this is the quickest; no index needs clipping
+                np.broadcast_to(column, rows.shape).ravel().take(chosen, out=filled, mode="clip")
+        return matrix.T
+
+    def _of_part(self, part: Part, frame: Frame) -> list[Floats]:
+        node, is_reduced = part
+        if isinstance(value := frame[node], Basis):
+            return list(np.moveaxis(value.values, -1, 0)[int(is_reduced) :])
+        return self._categories[part].columns(value) if part in self._categories else [value.values]
+
+
+def check_rank(role: str, names: list[str], matrix: Floats, tolerance: float) -> None:
+    """Name the first column that the earlier ones determine, and which of them do."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    triangle = np.asarray(np.linalg.qr(matrix / np.where(lengths, lengths, 1), mode="r"))
+    for j in np.flatnonzero(np.abs(np.diagonal(triangle)) < tolerance)[:1]:
+        shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
+        others = [name for name, share in zip(names, shares, strict=False) if share > 1e-6]
+        relation = f"a combination of {', '.join(others)}" if others else "always 0"
+        raise InputError(
+            f"The {role} are collinear: at available points {names[j]} is {relation}. "
+            "Leave a term out, or centre a variable whose values are large and close together."
+        )
+
+
+def _check_varied(role: str, frame: Frame, rows: Booleans) -> None:
+    for node, value in frame.items():
+        if isinstance(value, Vector) and value.kind != "number":
+            levels = [value.levels[place] for place in value.present(rows)]
+            if len(levels) < 2:
+                raise InputError(
+                    f"The {role} are collinear: at available points {node.label} is always "
+                    f"{''.join(levels) or 'missing'}. Leave it out."
+                )
+
+
+def _coded(
+    part: Part, value: Vector | Basis, rows: Booleans
+) -> tuple[list[str], _Categories | None]:
+    """The names of a part's columns, and their table if it has categories."""
+    label, is_reduced = part[0].label, part[1]
+    if isinstance(value, Basis):
+        numbers = range(value.first + is_reduced, value.first + value.values.shape[-1])
+        return [f"{label}[{number}]" for number in numbers], None
+    if value.kind == "number" or (value.kind == "logical" and is_reduced):
+        return [label], None
+    present = value.present(rows)
+    levels = [value.levels[place] for place in present]
+    way_out = "Merge them, or make it a number."
+    limits.check(
+        f"The number of categories in {label}", len(levels), limits.FORMULA_COLUMNS, way_out
+    )
+    coding = contrast_columns(value.coding, levels) if is_reduced else (np.eye(len(levels)), levels)
+    table = np.full((len(value.levels), len(coding[1])), np.nan)
+    table[present] = coding[0]
+    categories = _Categories(value.levels, table, is_relative=bool(summaries_in([part[0]])))
+    return [f"{label}[{name}]" for name in coding[1]], categories
+
+
+def _blocks(formula: Formula, frame: Frame) -> Iterator[Block]:
+    """Each term as one block of columns, or as the few that the earlier terms do not span."""
+    spanned: set[frozenset[Part]] = set()
+    for term in _as_in_r(formula, frame):
+        # A full set of categories spans what the reduced set and a constant do.
+        full = [node for node, is_reduced in term if not is_reduced and _has_constant(frame[node])]
+        limits.check("The order of an interaction", len(full), 8, "Use fewer categories in it.")
+        choices = [[[(x, True)], []] if x in full else [[(x, reduced)]] for x, reduced in term]
+        pieces = [tuple(part for parts in choice for part in parts) for choice in product(*choices)]
+        new = [piece for piece in pieces if frozenset(piece) not in spanned]
+        spanned.update(map(frozenset, new))
+        yield from [term] if len(new) == len(pieces) else _merged(new)
+
+
+def _as_in_r(formula: Formula, frame: Frame) -> Iterator[Block]:
+    """Categories are reduced if the rest of their term lies within an earlier term.
+
+    Without an intercept, the first categories of all are not.
+    """
+    has_intercept = () in formula.terms
+    for index, term in enumerate(formula.terms):
+        earlier = [set(), *map(set, formula.terms[:index])]
+        categories = [x for x in formula.expressions if x in term and _has_constant(frame[x])]
+        if categories and not has_intercept:
+            categories, has_intercept = categories[1:], True
+        reduced = [x for x in categories if any(set(term) - {x} <= other for other in earlier)]
+        yield tuple((node, node in reduced) for node in term)
+
+
+def _merged(pieces: list[Block]) -> list[Block]:
+    """Join each pair that differs by one reduced part, which then is full."""
+    blocks: list[Block] = []
+    for piece in sorted(pieces, key=len):
+        for block in blocks:
+            if len(extra := set(piece) - set(block)) == 1 == len(piece) - len(block):
+                ((node, is_reduced),) = extra
+                if is_reduced:
+                    joined = tuple((x, reduced and x != node) for x, reduced in piece)
+                    blocks = _merged([*(x for x in blocks if x != block), joined])
+                    break
+        else:
+            blocks.append(piece)
+    return blocks
+
+
+def _has_constant(value: Vector | Basis) -> bool:
+    """Whether its columns sum to 1."""
+    return value.sums_to_one if isinstance(value, Basis) else value.kind != "number"

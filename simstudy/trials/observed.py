@@ -1,0 +1,132 @@
+"""A trial's own variables, read from the columns that the user named."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Booleans, Floats
+from ..errors import InputError
+from ..formulas.syntax import Call, Node, Variable, is_call
+from ..formulas.values import Scope, Vector
+from . import misfit
+from .arms import Arms, read_arms, treatment_columns
+from .columns import Columns
+from .probabilities import PerArm, Randomization, read_randomization
+from .roles import Binary
+from .timeline import Timeline
+from .variables import scope_of
+from .windows import over_window, untreated_weight
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The arguments of `emee` that describe the data and the model."""
+
+    id: str
+    time: str
+    treatment: str | Sequence[str]
+    outcome: str
+    probability: PerArm
+    availability: str | None
+    moderators: str | Sequence[str] | None
+    controls: str | Sequence[str] | None
+    numerator: PerArm | None
+    window: int
+    window_outcome: str
+    reference: object
+    drop_missing: bool
+    ignore_unavailable: bool
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Arrays have an entry for every row of the table, NaN where it is missing."""
+
+    columns: Columns
+    timeline: Timeline
+    arms: Arms
+    randomization: Randomization
+    availability: Floats
+    outcome_source: Binary
+    outcome: Floats  # over the window
+    later_weight: Floats  # the second factor of J_t
+    missing: dict[str, Booleans]  # by what a message should call each ingredient
+    scope: Scope  # for formulas
+
+
+def observe(columns: Columns, options: FitOptions) -> Observed:
+    id, time = columns.find(options.id, "id"), columns.find(options.time, "time")
+    treatment = treatment_columns(columns, options.treatment)
+    binaries = {"outcome": Binary.of("outcome", options.outcome, columns)}
+    if options.availability is not None:
+        binaries["availability"] = Binary.of("availability", options.availability, columns)
+    _check_roles([("id", id), ("time", time), *(("treatment", x) for x in treatment)], binaries)
+
+    everywhere, is_event = np.ones(len(columns.frame), bool), options.window_outcome == "any"
+    availability = everywhere.astype(float)
+    if "availability" in binaries:
+        availability = binaries["availability"].values(columns, everywhere)
+    available, window = availability == 1, options.window
+    timeline = Timeline(columns, id, time, available)
+    # An event at an unavailable point still counts in the windows that reach it.
+    recorded = binaries["outcome"].values(columns, available | (is_event and window > 1))
+    arms = read_arms(
+        columns, treatment, options.reference, availability == 0, window, options.ignore_unavailable
+    )
+    randomization = read_randomization(columns, options.probability, arms, available, timeline.time)
+    # Before any row is dropped, since dropping may itself upset the balance of the arms.
+    misfit.warn_of_misfit(randomization, arms, available)
+    untreated = untreated_weight(availability, arms.assigned, randomization.assigned)
+    outcome, later = over_window(timeline, window, recorded, untreated, is_event)
+
+    values = {"outcome": recorded, "availability": availability}
+    missing = {
+        id: timeline.person < 0,
+        time: np.isnan(timeline.time),
+        arms.column: arms.assigned < 0,
+    }
+    for role, binary in binaries.items():
+        missing[binary.label] = missing.get(binary.label, False) | np.isnan(values[role])
+    missing[randomization.source] = np.isnan(randomization.assigned) & (arms.assigned >= 0)
+    missing["the window"] = np.isnan(later) | (np.isnan(outcome) & ~np.isnan(recorded))
+    by_role = {x.label: Vector(values[role]) for role, x in binaries.items() if x.is_column}
+    by_role |= {time: Vector(timeline.time), **arms.as_variables()}
+    return Observed(
+        columns=columns,
+        timeline=timeline,
+        arms=arms,
+        randomization=randomization,
+        availability=availability,
+        outcome_source=binaries["outcome"],
+        outcome=outcome,
+        later_weight=later,
+        missing=missing,
+        scope=scope_of(columns, available, timeline, by_role),
+    )
+
+
+def _check_roles(named: list[tuple[str, str]], binaries: dict[str, Binary]) -> None:
+    roles: dict[str, str] = {}
+    for role, name in [*named, *((role, x.label) for role, x in binaries.items() if x.is_column)]:
+        if name in roles:
+            raise InputError(f"{roles[name]} and {role} are both column {name}. Give each its own.")
+        roles[name] = role
+    if availability := binaries.get("availability"):
+        later = {name for role, name in named if role == "treatment"}
+        for name in sorted(
+            _values_read(availability.source) & {*later, *binaries["outcome"].columns}
+        ):
+            warnings.warn(
+                f"availability depends on {name}. It must be settled before the treatment is "
+                "assigned, or the estimates are biased.",
+                stacklevel=2,
+            )
+
+
+def _values_read(node: Node) -> set[str]:
+    """Not counting is.na(x), as files often leave x empty at unavailable points."""
+    if isinstance(node, Call) and not is_call(node, "is.na"):
+        return {name for argument in node.arguments for name in _values_read(argument)}
+    return {node.label} if isinstance(node, Variable) else set()

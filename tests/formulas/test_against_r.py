@@ -1,0 +1,59 @@
+"""Generated formulas against the columns that R's model.matrix gave; r/make.R records those."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from simstudy.formulas.encoding import Encoding
+from simstudy.formulas.formula import Formula, missing_in
+from simstudy.formulas.parser import Names, parse
+from simstudy.formulas.values import Scope, Vector, logical
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+FOLDER = Path(__file__).parent / "r"
+ANSWERS = [json.loads(line) for line in (FOLDER / "answers.jsonl").read_text().splitlines()]
+
+
+def as_vector(column):
+    if column.name in ("place", "spot"):
+        codes, levels = pd.factorize(column, sort=True)
+        return Vector(np.where(codes < 0, np.nan, codes)[None], "text", tuple(levels))
+    values = column.to_numpy(float)[None]
+    return logical(values) if column.name in ("inside", "awake") else Vector(values)
+
+
+TABLE = {name: as_vector(column) for name, column in pd.read_csv(FOLDER / "table.csv").items()}
+NAMES = Names(TABLE, str)
+SCOPE = Scope(lambda name, use: TABLE[name], np.ones(TABLE["day"].values.shape, bool), None)
+
+
+def check(answer):
+    formula = Formula.of("formula", answer["formula"], NAMES)
+    frame = formula.frame(SCOPE)
+    rows = SCOPE.counted & ~np.any([missing_in(value) for value in frame.values()], axis=0)
+    assert rows.sum() == answer["rows"]
+    matrix, kept = Encoding.of(formula, frame, rows).matrix(frame, rows), np.flatnonzero(rows) + 1
+    if answer["rank"] == len(answer["sums"]):
+        # R orders an interaction's columns by the whole formula, and we by the term.
+        assert_allclose(np.sort(np.sin(kept) @ matrix), np.sort(answer["sums"]), 1e-7, 1e-7)
+    else:  # R leaves it to lm() to drop columns, so only the span can agree
+        scaled = matrix / np.linalg.norm(matrix, axis=0).clip(1e-300)
+        solution, _, rank, _ = np.linalg.lstsq(scaled, np.cos(kept**2.0), rcond=1e-9)
+        assert rank == answer["rank"]
+        assert_allclose(np.sum((scaled @ solution) ** 2), answer["fitted"], 1e-6)
+
+
+@pytest.mark.parametrize("answer", ANSWERS, ids=lambda answer: answer["formula"])
+def test_columns_are_those_of_r(answer):
+    check(answer)
+
+
+def test_a_label_reads_back_as_the_same_expression():
+    for answer in ANSWERS:
+        for node in Formula.of("formula", answer["formula"], NAMES).expressions:
+            assert parse(node.label, NAMES) == node
