@@ -16,6 +16,10 @@ YAML_BYTES = 10_000_000
 YAML_VALUES = 500_000
 YAML_VALUES_BY_ALIAS = 20_000
 YAML_DEPTH = 50
+FORMULA_CHARACTERS = 20_000
+FORMULA_COLUMNS = 1_000
+FORMULA_DEGREE = 50  # of a polynomial or a spline, and a spline's df
+FORMULA_LIST = 100_000  # entries in a list such as 1:7
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,6 @@ CURVE_FILE = FileLimits(
     cells=500_000,
     way_out=f"Give it one row for each decision point, of which {DECISION_POINTS:,} are allowed.",
 )
-CONFIG_FILE_BYTES = 10_000_000
-FORMULA_CHARACTERS = 20_000
-FORMULA_COLUMNS = 1_000
-FORMULA_DEGREE = 50  # of a polynomial or a spline, and a spline's df
-FORMULA_LIST = 100_000  # entries in a list such as 1:7
 
 
 def check(what: str, value: float, limit: int, way_out: str = "Use a smaller value.") -> None:

@@ -21,6 +21,7 @@ class Arms:
     sources: list[str]  # the treatment's column, or a 0/1 column for each arm
     labels: list[str]  # the reference first
     assigned: Integers  # by row: a position in `labels`, or −1 where missing
+    codes: dict[str, str]  # by label, the code behind a value label
 
     @property
     def column(self) -> str:
@@ -84,7 +85,8 @@ def read_arms(
             f"point{'s' * int(treated.sum() > 1)} ({columns.rows(treated)})."
         )
     assigned = found.set_categories(labels).codes.astype(np.int64)
-    return Arms(sources, labels, np.where(unavailable & (treated | (assigned < 0)), 0, assigned))
+    assigned[unavailable & (treated | (assigned < 0))] = 0
+    return Arms(sources, labels, assigned, codes)
 
 
 def _from_indicators(columns: Columns, names: list[str], needed: Booleans) -> pd.Categorical:

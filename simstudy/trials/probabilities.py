@@ -143,7 +143,7 @@ def _entries(role: str, given: PerArm, arms: Arms) -> list[Entry]:
         if all("=" in part for part in given):
             given = dict(part.rsplit("=", 1) for part in given)
     if isinstance(given, Mapping):
-        named = {position(label, arms.labels): entry for label, entry in given.items()}
+        named = {position(label, arms.labels, arms.codes): entry for label, entry in given.items()}
         wanted = range(0 if 0 in named else 1, len(arms.labels))
         if set(named) != set(wanted) or len(named) < len(given):
             raise InputError(

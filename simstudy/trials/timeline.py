@@ -3,7 +3,6 @@
 import re
 import warnings
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,24 +45,6 @@ class Timeline:
         result = np.full(len(self.person), GAP)
         result[self.order] = np.where((target < first) | (target > last), OUTSIDE, rows)
         return result
-
-    def lag(self, values: Any, n: int = 1, default: Any = None, missing: Any = None) -> pd.Series:
-        """The person's value `n` decision points ago.
-
-        Before their first it is `default`, or else 0 or the first category. Where that value or
-        its row is absent it is `missing`.
-        """
-        if n != int(n) or n < 1:
-            raise ValueError("a lag must be 1 or more whole steps")
-        series = pd.Series(getattr(values, "__wrapped__", values))
-        is_category = series.dtype == "category"
-        series = series if is_category else series.astype(float)
-        if default is None:
-            default = series.cat.categories[0] if is_category else 0
-        source = self.neighbour(-int(n))
-        lagged = series.take(source.clip(min=0)).reset_index(drop=True).mask(source == GAP)
-        lagged = lagged.mask(source == OUTSIDE, default)
-        return lagged if missing is None else lagged.fillna(missing)
 
     @cached_property
     def _slots(self) -> Floats:

@@ -35,6 +35,9 @@ def scope_of(
         found = (by_role or {}).get(name)
         if found is None or (use == "text" and not found.has_labels):
             found = _read(columns, name, use)
+        elif use == "numbers" and found.has_labels and columns.is_labelled(name):
+            codes = columns.codes(name)
+            found = Vector(found.looked_up([float(codes.get(x, x)) for x in found.levels]))
         return replace(found, values=found.values[None])
 
     def earlier(values: Floats, steps: int, before: float) -> Floats:
@@ -46,14 +49,18 @@ def scope_of(
 
 def _read(columns: Columns, name: str, use: Use) -> Vector:
     raw = columns.raw(name)
-    if raw.dtype.kind == "b":
-        return Vector(raw.to_numpy(float, na_value=np.nan), "logical", ("0", "1"))
+    is_wanted = raw.dtype.kind == "b" or (use == "numbers" and raw.dtype != "category")
+    if is_wanted and (truths := columns.logical(name)) is not None:
+        return Vector(truths, "logical", ("0", "1"))
+    if use == "numbers" and columns.is_labelled(name):
+        return Vector(columns.quantity(name))
+    if use in ("term", "numbers"):
+        own = columns.variable(name)
+        return _categories(own.array, raw) if own.dtype == "category" else Vector(own.to_numpy())
     numbers, words = columns.parsed(name)
-    if raw.dtype != "category" and not words.any():
-        return Vector(numbers)
-    if raw.dtype != "category" and use in ("term", "numbers") and not np.isnan(numbers).all():
-        columns.refuse(name, words, "holds numbers, but something else", "Mend those rows.")
-    return _categories(columns.labels(name), raw)
+    if raw.dtype == "category" or columns.is_labelled(name) or words.any():
+        return _categories(columns.labels(name), raw)
+    return Vector(numbers)
 
 
 def _categories(labels: pd.Categorical, raw: pd.Series) -> Vector:
