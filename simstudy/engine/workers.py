@@ -1,18 +1,22 @@
 """Run batches of jobs in worker processes, and carry on when one of them dies."""
 
 import os
+import shutil
 import signal
+import socket
 import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import joblib
+import psutil
 
 from ..errors import InputError
 
@@ -20,7 +24,8 @@ WORTH_WORKERS = 2.0  # estimated seconds; less is done sooner than workers start
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-_Numbered = dict[int, Any]  # a batch's jobs, under numbers unique in the whole call
+Work = Callable[[Iterable[Task]], Result]
+_Numbered = dict[int, Task]  # a batch's jobs, under numbers unique in the whole call
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ def pool_size(workers: int, seconds: float, own_model: bool) -> int:
 
 
 def map_batches(
-    work: Callable[[Iterable[Task]], Result], batches: Sequence[Sequence[Task]], workers: int
+    work: Work[Task, Result], batches: Sequence[Sequence[Task]], workers: int
 ) -> Iterator[Result | Death[Task]]:
     """Yield `work(batch)` for each batch as it finishes. With 0 workers, in this process.
 
@@ -61,6 +66,8 @@ def map_batches(
     if workers == 0:
         yield from map(work, batches)
         return
+    # The pool replaces a worker that has grown, and loses no job by it.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     numbers = iter(range(sum(map(len, batches))))
     waiting = {b: {next(numbers): job for job in batch} for b, batch in enumerate(batches)}
     unexplained = 0
@@ -74,7 +81,9 @@ def map_batches(
         waiting = {b: batch for b, batch in waiting.items() if batch}
 
 
-def _try_alone(work: Callable[..., Any], suspects: _Numbered) -> Iterator[Any]:
+def _try_alone(
+    work: Work[Task, Result], suspects: _Numbered[Task]
+) -> Iterator[Result | Death[Task]]:
     """The pool stops every worker when one dies, so only this shows which job was to blame."""
     guilty = set()
     for number, job in suspects.items():
@@ -85,12 +94,14 @@ def _try_alone(work: Callable[..., Any], suspects: _Numbered) -> Iterator[Any]:
     yield from (Death(suspects[number], bool(guilty)) for number in guilty or suspects)
 
 
-def _attempt(work: Callable[..., Any], waiting: dict[int, _Numbered], workers: int) -> Any:
+def _attempt(
+    work: Work[Task, Result], waiting: dict[int, _Numbered[Task]], workers: int
+) -> Generator[Result, None, set[int]]:
     """Yield results, removing their batches. If a worker dies, return the jobs then running."""
     # joblib runs n_jobs=1 in this process, so one worker is a pool of two fed one at a time.
     ahead = 1 if workers == 1 else 2 * workers
     with (
-        tempfile.TemporaryDirectory(prefix="simstudy-", ignore_cleanup_errors=True) as notes,
+        _notes_folder() as notes,
         joblib.parallel_config(
             "loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
         ),
@@ -109,18 +120,33 @@ def _attempt(work: Callable[..., Any], waiting: dict[int, _Numbered], workers: i
                 del waiting[batch]
                 yield result
         except BrokenExecutor:
-            return {
-                int(text) for note in Path(notes).iterdir() if (text := note.read_text().strip())
-            }
+            return {int(text) for note in notes.glob("*") if (text := note.read_bytes().strip())}
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib's notice of cancelled tasks
-                results and results.close()
+                if results:
+                    results.close()
     return set()
 
 
-def _work_on(work: Callable[..., Any], batch: int, jobs: _Numbered, notes: str) -> tuple[int, Any]:
-    def noted() -> Iterator[Any]:
-        with Path(notes, str(os.getpid())).open("wb", buffering=0) as note:
+@contextmanager
+def _notes_folder() -> Iterator[Path]:
+    """Where each worker notes the job in hand. Those of killed commands are cleared first."""
+    prefix = f"simstudy-workers-{socket.gethostname()}-"
+    for folder in Path(tempfile.gettempdir()).glob(f"{prefix}*"):
+        owner = folder.name.removeprefix(prefix).partition("-")[0]
+        if owner.isdecimal() and not psutil.pid_exists(int(owner)):
+            shutil.rmtree(folder, ignore_errors=True)
+    own = f"{prefix}{os.getpid()}-"
+    with tempfile.TemporaryDirectory(prefix=own, ignore_cleanup_errors=True) as name:
+        yield Path(name)
+
+
+def _work_on(
+    work: Work[Task, Result], batch: int, jobs: _Numbered[Task], notes: Path
+) -> tuple[int, Result]:
+    def noted() -> Iterator[Task]:
+        notes.mkdir(0o700, exist_ok=True)  # a container that cannot see our parent may clear it
+        with (notes / str(os.getpid())).open("wb", buffering=0) as note:
             for number, job in jobs.items():
                 note.seek(0)
                 note.write(b"%20d" % number)
@@ -137,7 +163,8 @@ def _start_worker(parent: int) -> None:
 
 def _exit_with(parent: int) -> None:
     """A parent that was killed outright cannot stop its workers, so they stop themselves."""
-    if os.name == "posix":
-        while os.getppid() == parent:
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)  # Windows gives an orphan no new parent to tell by
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.2)
-        os._exit(1)
+    os._exit(1)

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats
 from ..engine.workers import Death, map_batches, pool_size
 from ..errors import InputError
+from ..kernel.warm_up import warm_up
 from ..store.manifest import other_numpy, read_manifest
 from ..store.plans import Plan, Recipe, texts
 from ..store.replicates import Inventory
@@ -25,7 +26,7 @@ TOLERANCE = 1e-4  # far above rounding, and far below what another trial does to
 
 class _Sample(NamedTuple):
     recipe: Recipe
-    replicates: range
+    replicates: tuple[int, int]  # start and stop
     estimates: Floats
 
 
@@ -42,8 +43,10 @@ def check_top_up(run: Path, plan: Plan, replicates: int) -> None:
     """Draw a few stored replicates again, if the run is about to grow under another NumPy."""
     if not (others := other_numpy(read_manifest(run))):
         return
-    samples = _samples(run, plan, replicates)
-    results = map_batches(_changed, [samples], pool_size(1, 0, plan.own_model)) if samples else ()
+    if not (samples := _samples(run, plan, replicates)):
+        return
+    warm_up()
+    results = map_batches(_changed, [samples], pool_size(1, 0, plan.own_model))
     if models := sorted({model for x in results if not isinstance(x, Death) for model in x}):
         consequence = "The new replicates are sound, but old and new cannot both be replayed."
         warn_of_numpy(others, f"model {', '.join(models)}", consequence)
@@ -64,7 +67,7 @@ def _samples(run: Path, plan: Plan, replicates: int) -> list[_Sample]:
         recipe = plan.recipe(chosen.pop(setting_id))
         first, methods = rows["replicate"][0].as_py(), len(recipe.method_names)
         estimates = rows["estimate_1"].to_numpy()[: REDRAWN * methods]
-        samples.append(_Sample(recipe, range(first, first + len(estimates) // methods), estimates))
+        samples.append(_Sample(recipe, (first, first + len(estimates) // methods), estimates))
     return samples
 
 
@@ -72,9 +75,9 @@ def _changed(samples: Iterable[_Sample]) -> set[str]:
     models = set()
     for recipe, replicates, stored in samples:
         try:
-            now = simulate_block(recipe, replicates.start, replicates.stop)["estimate_1"]
+            now = simulate_block(recipe, *replicates)
         except InputError:
             continue  # the run itself will name this setting
-        if not np.allclose(now, stored, TOLERANCE, TOLERANCE, equal_nan=True):
+        if not np.allclose(now["estimate_1"], stored, TOLERANCE, TOLERANCE, equal_nan=True):
             models.add(str(recipe.values["model"]))
     return models

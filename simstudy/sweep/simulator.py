@@ -10,15 +10,22 @@ from ..arrays import Array
 from ..engine.batches import cut_batches, without
 from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import Setting
+from ..engine.vetting import check_method
 from ..engine.workers import Death, map_batches, pool_size
 from ..errors import InputError
 from ..kernel.warm_up import warm_up
+from ..models.plugins import ModelError
 from ..planning.values import show
 from ..store.plans import Plan, Recipe
 from ..store.replicates import Block, Header, Inventory, write_blocks
 from .progress import progress_bar
 
 Failures = dict[str, str]  # what went wrong, by setting id
+_RECHECKED: set[str] = set()  # settings whose methods have passed again in this process
+
+
+class BrokenMethod(InputError):
+    """A method that passed its check in the plan now fails on every trial. This stops the run."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,7 @@ def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Assignment
     return [batch for batch in jobs if batch]
 
 
-def simulate_block(recipe: Recipe, start: int, stop: int) -> dict[str, Array]:
+def simulate_block(recipe: Recipe, start: int, stop: int) -> Mapping[str, Array]:
     from ..engine.replicates import simulate_replicates  # numba loads only where it is used
 
     return simulate_replicates(rebuild(recipe), recipe.values.seed, start, stop)
@@ -100,16 +107,41 @@ def _run(jobs: Iterable[Assignment]) -> tuple[float, Failures]:
     failures: Failures = {}
     seconds, first = [], next(jobs := iter(jobs))
 
-    def results() -> Iterator[tuple[Block, dict[str, Array]]]:
+    def results() -> Iterator[tuple[Block, Mapping[str, Array]]]:
         for job in itertools.chain([first], jobs):
             seconds.append(job.seconds)
             try:
-                yield job.block, simulate_block(job.recipe, job.block.start, job.block.stop)
+                columns = simulate_block(job.recipe, job.block.start, job.block.stop)
+                _check_methods(job, columns["failure"])
+                yield job.block, columns
+            except BrokenMethod:
+                raise
             except (InputError, MemoryError) as error:
                 failures[job.block.setting_id] = str(error) or "Out of memory."
 
     write_blocks(first.run, results(), first.header)
     return sum(seconds), failures
+
+
+def _check_methods(job: Assignment, failure: Array) -> None:
+    """Rows in which a user's method always failed are kept only if the trials are to blame.
+
+    Otherwise a library that is missing on one node, say, would be stored as a lack of power.
+    """
+    names, setting_id = job.block.methods, job.block.setting_id
+    always = failure.astype(bool).reshape(-1, len(names)).all(axis=0)
+    if not job.recipe.method_code or not always.any() or setting_id in _RECHECKED:
+        return
+    setting = rebuild(job.recipe)
+    try:
+        for method in setting.analysis.own_methods:
+            check_method(method, setting)
+    except ModelError as error:
+        raise BrokenMethod(
+            f"{error}\nIt worked when the run was planned. Mend what has changed and give the "
+            "same command again: finished work is kept."
+        ) from None
+    _RECHECKED.add(setting_id)
 
 
 def _after_death(death: Death[Assignment]) -> tuple[float, Failures]:
