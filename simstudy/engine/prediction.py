@@ -7,23 +7,16 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from ..estimation.failures import FitFailure
-from ..estimation.numerators import fitted_numerator
 from ..estimation.wald import wald_statistic
+from ..methods.built_in import EMEES
 from ..models.base import ArrayModel
 from ..models.drawing import Pilot
-from ..models.exact import ExactLaw
-from ..models.expected_rows import ExpectedRows
-from ..models.large_sample import Limit, large_sample_limit, projected_effects
-from ..models.outlook import Window
 from ..models.plugins import ModelError, users_code
-from ..models.variance import exact_variance, sampled_variance
 from ..planning.calculator import asymptotic_variance
+from .asymptotics import Asymptotics
 from .setting import Setting
-from .situations import Regressors, regressors_of
 
-_WEIGHTS = {"emee": False, "emee_per_decision": True}  # whether they are per-decision ones
-_UNSOLVABLE = (FitFailure, np.linalg.LinAlgError)
+_PER_DECISION = "emee_per_decision"
 _working_variance = lru_cache(maxsize=256)(asymptotic_variance)
 
 
@@ -44,130 +37,64 @@ class Prediction:
 
 
 def predict(setting: Setting) -> Prediction:
-    analysis, law, names = setting.analysis, setting.law, setting.analysis.method_names
-    unknown = np.full(setting.contrast.shape[1], np.nan)
-    calculator_se, is_exact = _calculator_se(setting, unknown), isinstance(law, ExactLaw)
-    curves = setting.working_curves
-    f, g = (
-        Regressors.of_time(basis) if formula is None else regressors_of(setting, formula)
-        for formula, basis in zip(setting.formulas, (curves.f, curves.g), strict=True)
-    )
-    if f is None or (analysis.window > 1 and not is_exact):
-        target = _stated_effects(setting, unknown)
-        beta = target if _is_complete(law) else unknown
-        return Prediction(np.nan, np.nan, beta, target, calculator_se, is_exact)
-
-    first = _WEIGHTS.get(names[0], False)
-    beta, noncentrality = _limit(setting, f, g, first, unknown)
-    # What goes missing after an event depends on treatment, so there the two weights part.
-    rest = [name for name in names if _WEIGHTS.get(name, False) != first]
-    differ = rest and analysis.window > 1 and not _is_complete(law)
-    others = dict.fromkeys(rest, _limit(setting, f, g, not first, unknown)[0]) if differ else {}
-    target = beta if _aims_at_target(setting, g) else _target(setting, f, unknown)
-    if not law.marginals.exact:
-        beta = target = unknown
-    if analysis.methods[0] not in _WEIGHTS or np.isnan(noncentrality):
-        return Prediction(np.nan, np.nan, beta, target, calculator_se, is_exact, others)
-    power = setting.test.power(setting.n * noncentrality, setting.significance)
-    return Prediction(noncentrality, power, beta, target, calculator_se, is_exact, others)
-
-
-def _limit(
-    setting: Setting, f: Regressors, g: Regressors | None, per_decision: bool, unknown: Floats
-) -> tuple[Floats, float]:
-    """β̂'s limit, and λ(n)/n."""
-    law, window = setting.law, Window(setting.analysis.window, per_decision)
-    if not _is_complete(law) and (g is None or isinstance(law, Pilot)):
-        return unknown, np.nan
-    is_fitted = setting.analysis.numerator == "estimate" and f.values.shape[3] > 1
-    if is_fitted and isinstance(law, Pilot) and law.states is None:
-        return unknown, np.nan  # the numerator follows a randomization that only the model knows
-    # With no outcome missing, centring the arms makes β the same for any controls.
-    controls = g or Regressors.of_time(np.ones((setting.truth.decision_points, 1)))
-    known, kept = f.known * controls.known, np.minimum(f.kept, controls.kept)
-    kept = np.broadcast_arrays(kept, f.values[..., 0], controls.values[..., 0])[0]
-    rows = _expected_rows(setting, window, kept, complete=False)
-    beta = unknown
-    with suppress(*_UNSOLVABLE):
-        limit = large_sample_limit(rows, f.values, controls.values, _numerator(setting, f, rows))
-        beta = limit.beta
-        if g and (variance := _variance(setting, limit, window, known, kept)) is not None:
-            return beta, wald_statistic(setting.contrast, beta, variance)
-    return beta, np.nan
-
-
-def _expected_rows(setting: Setting, window: Window, kept: Floats, complete: bool) -> ExpectedRows:
-    law = setting.law
-    is_simple = window.length == 1 and kept.size == len(kept) and (complete or _is_complete(law))
-    if isinstance(law, Pilot) or (is_simple and law.rules.traits.randomization is None):
-        rows = ExpectedRows.of_marginals(law.marginals, setting.true_curves.randomization)
+    law, (first, *rest) = setting.law, setting.analysis.method_names
+    calculator_se, others = _calculator_se(setting), dict[str, Floats | None]()
+    if (asymptotics := Asymptotics.of(setting)) is None:
+        target, variance = _stated_effects(setting), None
+        beta = target if law.is_complete else None
     else:
-        rows = ExpectedRows.of(law, window, complete)
-    return rows.gathered(kept)
+        beta, variance = asymptotics.limit(first == _PER_DECISION)
+        target = beta if asymptotics.aims_at_target else asymptotics.target()
+        # What goes missing after an event can depend on treatment, so there the two weights part.
+        rest = [name for name in rest if (name == _PER_DECISION) != (first == _PER_DECISION)]
+        if rest and setting.analysis.window > 1 and not law.is_complete:
+            others = dict.fromkeys(rest, asymptotics.limit(first != _PER_DECISION)[0])
+    noncentrality, power = _power(setting, beta, variance)
 
+    # Each trial scales such moderators by its own summaries, so their β has no one value.
+    pooled = [bool(formula and formula.pools_people) for formula in setting.formulas]
+    is_known = not pooled[0] and (asymptotics is None or law.marginals.exact)
+    unknown = np.full(setting.contrast.shape[1], np.nan)
 
-def _numerator(setting: Setting, f: Regressors, rows: ExpectedRows) -> Floats:
-    planned = setting.numerator[:, None, None]
-    if setting.analysis.numerator != "estimate":
-        return planned
-    moderators, possible = (
-        np.broadcast_to(x, (*rows.count.shape[:3], x.shape[3])).reshape(-1, x.shape[3])
-        for x in (f.values, planned > 0)
+    def stated(value: Floats | None) -> Floats:
+        return value if is_known and value is not None else unknown
+
+    return Prediction(
+        noncentrality,
+        power,
+        stated(beta),
+        stated(target),
+        unknown if calculator_se is None else calculator_se,
+        exact=not isinstance(law, Pilot) and not any(pooled),
+        others={name: stated(value) for name, value in others.items()},
     )
-    counts = rows.count.reshape(possible.shape)
-    return fitted_numerator(moderators, counts, possible).reshape(rows.count.shape)
 
 
-def _variance(
-    setting: Setting, limit: Limit, window: Window, known: Floats, kept: Floats
-) -> Floats | None:
-    law = setting.law
-    if isinstance(law, ExactLaw):
-        return exact_variance(law, window, limit.influence, known, kept)
-    if law.states is None:
+def _power(setting: Setting, beta: Floats | None, variance: Floats | None) -> tuple[float, float]:
+    first = setting.analysis.methods[0]
+    if beta is not None and variance is not None and isinstance(first, str) and first in EMEES:
+        with suppress(np.linalg.LinAlgError):
+            per_person = wald_statistic(setting.contrast, beta, variance)
+            return per_person, setting.test.power(setting.n * per_person, setting.significance)
+    return np.nan, np.nan
+
+
+def _calculator_se(setting: Setting) -> Floats | None:
+    if setting.analysis.moderators is not None:
         return None
-    influence = limit.influence * known[..., None, None, None]
-    return sampled_variance(law.states, influence, setting.true_curves.randomization)
+    variance = _working_variance(setting.working_curves)  # refuses an effect that cannot be fitted
+    return np.sqrt(variance.diagonal() / setting.n) if setting.has_working_terms else None
 
 
-def _is_complete(law: ExactLaw | Pilot) -> bool:
-    return law.is_complete if isinstance(law, Pilot) else law.rules.traits.missing is None
-
-
-def _aims_at_target(setting: Setting, g: Regressors | None) -> bool:
-    """With a constant numerator and every row kept, the estimator's equation is the target's."""
-    is_constant = (
-        setting.analysis.numerator != "estimate"
-        and (setting.numerator == setting.numerator[0]).all()
-    )
-    return bool(is_constant and _is_complete(setting.law) and (g is None or g.known.all()))
-
-
-def _target(setting: Setting, f: Regressors, unknown: Floats) -> Floats:
-    known = np.broadcast_arrays(f.known, f.values[..., 0])[0]
-    rows = _expected_rows(setting, Window(setting.analysis.window), known, complete=True)
-    with suppress(*_UNSOLVABLE):
-        return projected_effects(rows, f.values, setting.true_curves.randomization.mean(axis=0)[1:])
-    return unknown
-
-
-def _calculator_se(setting: Setting, unknown: Floats) -> Floats:
-    if not setting.analysis.depends_on_time_alone:
-        return unknown
-    variance = _working_variance(setting.working_curves)
-    return np.sqrt(variance.diagonal() / setting.n) if setting.has_working_terms else unknown
-
-
-def _stated_effects(setting: Setting, unknown: Floats) -> Floats:
+def _stated_effects(setting: Setting) -> Floats | None:
     """What a model that draws its own arrays says of effects moderated by its covariates."""
     model, (first, *moderators) = setting.model, setting.terms
-    are_covariates = first == "intercept" and set(moderators) <= set(setting.example.covariates)
-    is_own = isinstance(model, ArrayModel) and isinstance(setting.law, Pilot)
-    if not (is_own and are_covariates and moderators) or setting.analysis.window > 1:
-        return unknown
-    assert isinstance(model, ArrayModel)
+    if not isinstance(model, ArrayModel) or setting.analysis.window > 1 or first != "intercept":
+        return None
+    if not isinstance(setting.law, Pilot) or set(moderators) - set(setting.example.covariates):
+        return None
     with users_code(model):
         stated = model.true_effects(setting.true_curves, tuple(moderators))
-    if stated is not None and np.size(stated) != len(unknown):
+    if stated is not None and np.size(stated) != setting.contrast.shape[1]:
         raise ModelError(f"{type(model).__name__}.true_effects must return K × p values.")
-    return unknown if stated is None else np.ravel(stated)
+    return None if stated is None else np.ravel(stated)

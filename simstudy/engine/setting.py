@@ -121,6 +121,12 @@ class Setting:
     def n(self) -> int:
         if self.given_n is not None:
             return self.given_n
+        contrast = self.working_curves.contrast
+        if self.analysis.moderators and (not len(contrast) or contrast.shape[1] > self.truth.arms):
+            raise InputError(
+                "The formula knows nothing of analysis.moderators, so it cannot size a contrast "
+                "of their coefficients. Give n, or several such as n=100,200,400."
+            )
         return PowerFormula.of(self.working_curves).smallest_n(self.significance, self.power)
 
     @cached_property

@@ -8,12 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..models.base import Trial
+from ..estimation.failures import FitFailure
+from ..models.base import ArrayModel, Trial
+from ..models.drawing import draw_trial
 from ..models.exact import ExactLaw
 from ..models.expected_rows import recorded
 from ..models.rules import FIRST_STATE, decode_states, encode_states
 from .setting import Setting
-from .variables import PanelFormula, variables_of
+from .variables import Panel, PanelFormula, variables_of
+
+TYPICAL_CELLS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,32 +47,46 @@ def regressors_of(setting: Setting, formula: PanelFormula) -> Regressors | None:
     state, level = (np.broadcast_to(x[:, None], shape) for x in divmod(np.arange(shape[0]), levels))
     covariates = {key: np.full(shape, x[0, 0]) for key, x in example.covariates.items()}
     still = Trial(*decode_states(states[state]), None, covariates | ({name: level} if name else {}))
-    values, unrecorded = (
-        _evaluated(formula, trial).reshape(len(states), levels, shape[1], -1).transpose(2, 0, 1, 3)
-        for trial in (still, replace(still, missing=np.ones(shape, bool)))
-    )
+    missing = np.random.default_rng(0).random(example.arm.shape) < 0.3 * (not law.is_complete)
+    trials = still, replace(still, missing=np.ones(shape, bool)), replace(example, missing=missing)
+    typical = _typical_trial(setting) if formula.pools_people else None
+    try:
+        *tables, varied = (_evaluated(formula, trial, typical) for trial in trials)
+    except FitFailure:
+        return None
+    values, unrecorded = (np.moveaxis(x.reshape(-1, levels, *x.shape[1:]), 2, 0) for x in tables)
+    needs_outcome = np.isnan(unrecorded[..., :1])
 
-    # That holds for everyone only if it holds in a trial where everything varies.
-    missing = np.random.default_rng(0).random(example.arm.shape) < 0.3 * (seen < 1).any()
+    # That stands for everyone only if it holds in a trial where everything varies.
     last = _lagged(encode_states(example.available, example.arm, example.outcome), FIRST_STATE)
     at = np.arange(shape[1]), last % len(states), example.covariates[name] if name else 0
-    needs_outcome = np.isnan(unrecorded[..., :1])
     expected = np.where(_lagged(1 * missing, 0)[..., None] & needs_outcome[at], np.nan, values[at])
-    if not np.allclose(
-        _evaluated(formula, replace(example, missing=missing)), expected, equal_nan=True
-    ):
+    if not np.allclose(varied, expected, equal_nan=True):
         return None
+    known = 1.0 * ~np.isnan(values[..., :1])
+    kept = known * np.where(needs_outcome, seen[:, None, None], 1)
+    columns = _without_idle_axes(np.concatenate([np.nan_to_num(values), known, kept], axis=3))
+    return Regressors(columns[..., :-2], columns[..., -2], columns[..., -1])
 
-    known = 1.0 * ~np.isnan(values[..., 0])
-    kept = known * np.where(needs_outcome[..., 0], seen[:, None], 1)
-    return Regressors(*map(_without_idle_axes, (np.nan_to_num(values), known, kept)))
+
+def _typical_trial(setting: Setting) -> Panel:
+    """A large trial of the model's, for summaries such as a mean or a spline's knots."""
+    law, model, rng = setting.law, setting.model, np.random.default_rng(0)
+    n = TYPICAL_CELLS // setting.truth.decision_points
+    if isinstance(law, ExactLaw):
+        return variables_of(law.draw(n, rng))
+    assert isinstance(model, ArrayModel)
+    return variables_of(draw_trial(model, setting.true_curves, n, rng))
 
 
-def _evaluated(formula: PanelFormula, trial: Trial) -> Floats:
+def _evaluated(formula: PanelFormula, trial: Trial, typical: Panel | None) -> Floats:
     """The formula's columns at every point, (n, T, columns), with NaN where it has no value."""
-    data = variables_of(trial)
+    data, everywhere = variables_of(trial), np.ones(trial.arm.shape, bool)
+    if typical is not None:
+        values = formula.matrix_like(data, everywhere, typical).reshape(*everywhere.shape, -1)
+        return np.where(np.isnan(values).any(axis=2, keepdims=True), np.nan, values)
     missing = formula.missing(data)
-    rows = np.ones(trial.arm.shape, bool) if missing is None else ~missing
+    rows = everywhere if missing is None else ~missing
     values = np.full((*rows.shape, len(formula.names)), np.nan)
     values[rows] = formula.matrix(data, rows)
     return values

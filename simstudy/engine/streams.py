@@ -127,17 +127,6 @@ def _stacked(arrays: list[Array | None]) -> Array | None:
     return np.array(given) if given else None
 
 
-def as_trial(states: Integers) -> Trial:
-    return Trial(*decode_states(states.T))
-
-
-def as_states(setting: Setting, trials: Iterator[Trial]) -> Iterator[Integers]:
-    """Trials in arrays like those of `chain_states`."""
-    encoded = (encode_states(x.available, x.arm, x.outcome).T for x in trials)
-    while group := list(islice(encoded, _group_size(setting, CELLS_FITTED_AT_ONCE))):
-        yield np.ascontiguousarray(group)
-
-
 def seeds_of(setting: Setting, seed: int, *replicate: int) -> np.random.SeedSequence:
     stream = 0 if setting.shared_draws else int(setting.stream, 16)
     return np.random.SeedSequence(seed, spawn_key=(stream, *replicate))

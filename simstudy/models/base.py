@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Booleans, Floats, Integers
 from ..errors import InputError, suggestion
 from ..planning.curves import Curves
-from ..planning.values import show
+from ..planning.values import number, show
+from .released import BUILT_IN
 
 _PROBABILITIES = ("availability", "success")
 
@@ -67,7 +68,9 @@ class Model:
         for key, value in parameters.items():
             if key not in known:
                 raise InputError(f"{name} has no parameter {key}. {suggestion(key, known)}")
-            setattr(self, key, value)
+            is_number = inspect.get_annotations(type(self)).get(key) is float
+            is_ours = type(self).__module__.startswith(BUILT_IN)
+            setattr(self, key, number(key, value) if is_number and is_ours else value)
         for key in known:
             if not hasattr(self, key):
                 raise InputError(f"{name}'s parameter {key} has no default. Give it a value.")

@@ -1,7 +1,7 @@
 """Keep each probability that a trial can reach within 0 and 1, or say what takes it outside."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -16,35 +16,28 @@ from .chain import Chain, build_chain
 from .rules import Rules, decode_states, rules_of
 from .spread import least_ceilings
 
-_CHANGE = "Change the true values or the model's parameters."
-
 
 def check_bounds(parts: Sequence[Model], rules: Rules, chain: Chain) -> None:
     if _is_plainly_inside(rules):
         return
     reached = _reached(rules, chain)
-    outside = reached & ~_is_probability(rules.available)
-    if outside.any():
-        t, state = np.argwhere(outside)[0]
-        place = _place(rules.available, t, state)
-        raise InputError(f"The probability of being available is {place}. {_CHANGE}")
+    for t, state in np.argwhere(reached & ~_is_probability(rules.available))[:1]:
+        fault = f"The probability of being available is {_place(rules.available, t, state)}"
+        raise _refusal(fault, _parameter_limits(parts, rules.curves))
     success = _highest_success(rules, reached)
     if _is_inside(success, rules):
         return
-    cell = success.argmax() if (success > -ROUNDING).all() else (success > -ROUNDING).argmin()
+    is_high = (success > -ROUNDING).all()
+    cell = success.argmax() if is_high else (success > -ROUNDING).argmin()
     t, state, arm = map(int, np.unravel_index(cell, success.shape))
     place = _place(rules.success[..., arm] * _top_factor(rules)[arm], t, state)
     fault = f"The success probability of arm {arm} is {place}"
-    if not success[t, state, arm] > 0:
-        raise InputError(f"{fault}. {_CHANGE}")
     if len(factors := list(_factors(rules, t, state, arm))) > 1:
         fault += f": {' × '.join(factors)}"
-    if _has_spread(rules):
+    if _has_spread(rules) and 0 < success[t, state, arm] <= _keenest(rules):
         fault += ". A spread this wide cannot keep its keenest people below 1"
-    ways = ", or ".join(_ways_out(parts, rules.curves, success.max()))
-    raise InputError(
-        f"{fault}. With the rest unchanged, {ways}." if ways else f"{fault}. {_CHANGE}"
-    )
+    limits = list(_parameter_limits(parts, rules.curves))
+    raise _refusal(fault, [*limits, *_aspn_limit(parts, rules, success.max())])
 
 
 def peak_success(rules: Rules, chain: Chain) -> float:
@@ -80,8 +73,11 @@ def _reached(rules: Rules, chain: Chain) -> Booleans:
 
 def _top_factor(rules: Rules) -> Floats:
     """What the traits multiply success by, at the least, for whoever they favour most. (K + 1,)"""
-    spread = least_ceilings(rules.traits.spreads or (0, 0)).prod()
-    return rules.by_level.max(axis=0) * spread
+    return rules.by_level.max(axis=0) * _keenest(rules)
+
+
+def _keenest(rules: Rules) -> float:
+    return float(least_ceilings(rules.traits.spreads or (0, 0)).prod())
 
 
 def _highest_success(rules: Rules, reached: Booleans) -> Floats:
@@ -108,19 +104,31 @@ def _factors(rules: Rules, t: int, state: int, arm: int) -> Iterator[str]:
     if rules.traits.by_level is not None:
         factors.append((rules.source["by_level"], rules.by_level[:, arm].max()))
     if rules.traits.spreads:
-        factors.append((rules.source["spreads"], least_ceilings(rules.traits.spreads).prod()))
+        factors.append((rules.source["spreads"], _keenest(rules)))
     yield from (f"{x:.3g} from {part!r}" for part, x in factors if abs(x - 1) > ROUNDING)
 
 
-def _ways_out(parts: Sequence[Model], curves: Curves, highest: float) -> Iterator[str]:
-    """How far each parameter may go from 0, and the baseline, if it alone is changed."""
+def _refusal(fault: str, limits: Iterable[str]) -> InputError:
+    if ways := ", or ".join(limits):
+        return InputError(f"{fault}. With the rest unchanged, {ways}.")
+    return InputError(f"{fault}. Change the true values or the model's parameters.")
+
+
+def _parameter_limits(parts: Sequence[Model], curves: Curves) -> Iterator[str]:
+    """How far each parameter may go from 0, of those that can mend the fault alone."""
     for index, part in enumerate(parts):
         for name, value in parameters_of(part).items():
             fits = partial(_fits_with, parts, curves, index, name)
             if isinstance(value, int | float) and not isinstance(value, bool) and fits(0.0):
                 yield f"{name} may go as far as {_toward_zero(_furthest(fits, value)):g}"
-    lower = curves.baseline / highest * (1 - 1e-6)
-    if math.isfinite(highest) and _fits(parts, replace(curves, baseline=lower)):
+
+
+def _aspn_limit(parts: Sequence[Model], rules: Rules, highest: float) -> Iterator[str]:
+    if not 1 - ROUNDING <= highest < math.inf:
+        return
+    curves = rules.curves
+    lower = curves.baseline / highest * (1 - 1e-6 * _has_spread(rules))
+    if _fits(parts, replace(curves, baseline=lower)):
         aspn = _toward_zero(np.average(lower, weights=curves.availability))
         yield f"aspn may go as far as {'about ' if np.ptp(lower) else ''}{aspn:g}"
 
@@ -136,7 +144,9 @@ def _fits(parts: Sequence[Model], curves: Curves) -> bool:
         rules = rules_of(parts, curves)
     except InputError:
         return False
-    return _is_inside(_highest_success(rules, _reached(rules, build_chain(rules))), rules)
+    reached = _reached(rules, build_chain(rules))
+    is_available = _is_probability(rules.available[reached]).all()
+    return bool(is_available) and _is_inside(_highest_success(rules, reached), rules)
 
 
 def _furthest(fits: Callable[[float], bool], beyond: float) -> float:
@@ -153,4 +163,4 @@ def _furthest(fits: Callable[[float], bool], beyond: float) -> float:
 def _toward_zero(value: float) -> float:
     """To three digits, and never past the value."""
     unit = 10 ** (math.floor(math.log10(abs(value))) - 2) if value else 1
-    return math.trunc(value / unit) * unit
+    return math.trunc(value / unit * (1 + 1e-12)) * unit

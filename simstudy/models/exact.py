@@ -49,6 +49,11 @@ class ExactLaw:
         return bool(self.rules.source)
 
     @property
+    def is_complete(self) -> bool:
+        """Whether every outcome is recorded."""
+        return self.rules.traits.missing is None or not self.rules.traits.missing.any()
+
+    @property
     def transition(self) -> Floats:
         """P(state at t | state before) for the average person, (T, S, S)."""
         return over_levels(self.average.step)[0]

@@ -5,14 +5,15 @@ have mean 1, and follow beta distributions that end where a probability would re
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from ..arrays import Floats
 
 # Points of quadrature. The effects' factors are small, and touch one arm each.
-BASELINE_POINTS, EFFECT_POINTS = 12, 2
-NEGLIGIBLE = 1e-100  # a spread whose square would underflow
+BASELINE_POINTS, EFFECT_POINTS = 12, 3
+MOST_COMBINATIONS = 27
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,17 @@ class Factor:
     ceiling: float
 
     @property
+    def is_constant(self) -> bool:
+        """Whether it has no spread, or one that is lost in rounding."""
+        return self.spread < 1e-100 or self.ceiling <= 1
+
+    @property
     def shapes(self) -> tuple[float, float]:
         concentration = (self.ceiling - 1) / self.spread**2 - 1
         return concentration / self.ceiling, concentration * (1 - 1 / self.ceiling)
 
     def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-        if self.spread < NEGLIGIBLE:
+        if self.is_constant:
             return np.ones(shape)
         return self.ceiling * rng.beta(*self.shapes, shape)
 
@@ -37,7 +43,7 @@ class Factor:
 
         This is Gauss–Jacobi quadrature. SciPy's overflows at the shapes that a small spread has.
         """
-        if self.spread < NEGLIGIBLE:
+        if self.is_constant:
             return np.ones(1), np.ones(1)
         (a, b), k = self.shapes, np.arange(2 * points - 1)
         canonical = np.where(k % 2, (k + 1) // 2, a + k // 2) / (a + b + k)
@@ -69,22 +75,22 @@ class Spread:
         return factors
 
     def kinds(self) -> tuple[Floats, Floats]:
-        """The factors (M, K + 1) and weights (M,) of a few people who stand for everyone.
-
-        The arms' factors move one at a time, so that M grows with K and not as a power of it.
-        That is exact for all their joint moments up to the third.
-        """
-        values, weights = self.effect.quadrature(EFFECT_POINTS)
-        moves = np.kron(np.eye(self.arms + 1)[1:], values[:, None] - 1)
-        effects = 1 + np.vstack([np.zeros(self.arms + 1), moves])
-        shares = np.append(1 - self.arms, np.tile(weights, self.arms))
-        if len(values) == 1:
-            effects, shares = effects[:1], np.ones(1)
+        """The factors (M, K + 1) and weights (M,) of a few people who stand for everyone."""
+        effects, shares = self._effects()
         values, weights = self.baseline.quadrature(BASELINE_POINTS)
-        factors = np.multiply.outer(values, effects).reshape(-1, self.arms + 1)
-        return factors, np.outer(weights, shares).ravel()
+        factors = np.multiply.outer(values, np.insert(effects, 0, 1, axis=1))
+        return factors.reshape(-1, self.arms + 1), np.outer(weights, shares).ravel()
+
+    def _effects(self) -> tuple[Floats, Floats]:
+        values, weights = self.effect.quadrature(EFFECT_POINTS)
+        if len(values) ** self.arms <= MOST_COMBINATIONS:
+            every = np.array(list(product(range(len(values)), repeat=self.arms)))
+            return values[every], weights[every].prod(axis=1)
+        # The arms move one at a time, which is exact for their joint moments up to the third.
+        moves = np.vstack([np.zeros(self.arms), np.kron(np.eye(self.arms), values[:, None] - 1)])
+        return 1 + moves, np.append(1 - self.arms, np.tile(weights, self.arms))
 
 
 def least_ceilings(spreads: tuple[float, float]) -> Floats:
     """A factor with mean 1 and standard deviation s is at least 1 + s² for someone."""
-    return 1 + np.square(np.minimum(spreads, 1 / NEGLIGIBLE**0.5))
+    return 1 + np.square(np.minimum(spreads, 1e50))

@@ -77,6 +77,8 @@ def _traits_of(part: HasTraits, curves: Curves) -> Traits:
 def _fault(covariate: str | None, given: dict[str, Floats], curves: Curves) -> str | None:
     if (covariate is None) == ("by_level" in given):
         return "give covariate and by_level together"
+    if covariate in ("id", "time", "available", "arm", "outcome", "probability", "weight"):
+        return f"{covariate} is a column already, so give the covariate another name"
     if "by_level" in given and not 0 < len(given["by_level"]) <= MOST_LEVELS:
         return f"by_level must have from 1 to {MOST_LEVELS} rows"
     if "remaining" in given and (np.diff(given["remaining"]) > 0).any():

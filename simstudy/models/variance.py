@@ -15,16 +15,13 @@ from .outlook import Outlook, Window
 MOST_WORK = 2e8  # some seconds
 
 
-def exact_variance(
-    law: ExactLaw, window: Window, influence: Floats, known: Floats, kept: Floats
-) -> Floats | None:
+def exact_variance(law: ExactLaw, window: Window, influence: Floats, kept: Floats) -> Floats | None:
     """None if the windows are too long to work through.
 
-    `known` (T, S, L) marks the situations in which a row has its regressors, and `kept` is the
-    chance of that once the outcome before may be missing.
+    `kept` (T, S, L) is the chance that a row is not lost to a missing outcome before it.
     """
     states, seen = law.average.states, recorded(law)
-    u = _by_state(influence * known[..., None, None, None], law.rules.randomization, len(states))
+    u = _by_state(influence, law.rules.randomization, len(states))
     if window.length == 1:
         u = u[:, :, :, np.arange(len(states)), states % 2]
         return np.asarray(sum(_of_points(chain, u, seen, kept) for chain in law.chains()))

@@ -8,10 +8,14 @@ from scipy import stats
 from simstudy import ArrayModel, Design, Trial
 from simstudy.engine.replicates import simulate_replicates
 from simstudy.engine.setting import Setting
-from simstudy.engine.streams import chain_states, drawn_trials
+from simstudy.engine.streams import chain_states, drawn_trials, seeds_of
+from simstudy.generative_models.covariate import Covariate
+from simstudy.generative_models.dropout import Dropout
 from simstudy.generative_models.gm0 import Independent
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
+from simstudy.generative_models.heterogeneous import Heterogeneous
+from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.sampler import alias_table
 from simstudy.models.rules import FIRST_STATE
@@ -86,6 +90,7 @@ def test_neighbouring_people_and_replicates_are_uncorrelated():
         (SerialCorrelation(), 13, "quadratic"),
         (Weekend(), 701, "linear"),
         (Coins(), 15, "linear"),
+        (Weekend() + Heterogeneous() + Missing(), 15, "constant"),
     ],
 )
 def test_a_replicate_is_the_same_to_the_last_bit_however_the_range_is_cut(model, n, shape):
@@ -103,6 +108,27 @@ def test_seeds_and_settings_have_their_own_streams():
     assert (
         len({digest(x) for x in (draw(setting, 0, 1), draw(setting, 0, 1, 2), draw(twin, 0, 1))})
         == 3
+    )
+
+
+TRAITS = [Dropout(), Heterogeneous(), Covariate(adaptive=True), Missing(missing_if_success=2)]
+EVERYTHING = sum(TRAITS, SerialCorrelation() + EndogenousAvailability())
+
+
+def arrays_of(trial):
+    probability = None if trial.probability is None else trial.probability * trial.available
+    given = [trial.available, trial.arm, trial.outcome, trial.missing, probability]
+    return [x for x in (*given, *trial.covariates.values()) if x is not None]
+
+
+@pytest.mark.parametrize("model", [*TRAITS, Weekend() + Covariate(), EVERYTHING], ids=repr)
+def test_the_compiled_walk_draws_the_plain_trial(model):
+    setting = setting_of(model, 200)
+    ((fast,),) = drawn_trials(setting, 1, 3, 4)
+    stream = np.random.PCG64(seeds_of(setting, 1)).jumped(3)
+    rng = np.random.default_rng(seeds_of(setting, 1, 3) if model in TRAITS else stream)
+    np.testing.assert_array_equal(
+        arrays_of(fast), arrays_of(model.draw(setting.true_curves, 200, rng))
     )
 
 
@@ -130,3 +156,11 @@ def test_a_chain_models_stream_never_changes(model, expected):
 def test_an_array_models_stream_never_changes():
     (trials,) = drawn_trials(pinned(Coins()), 1, 1_000_000, 1_000_005)
     assert digest([[x.available, x.arm, x.outcome] for x in trials]) == "3145468268f153a7"
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"), [(TRAITS[3], "64850d08c25609aa"), (EVERYTHING, "fdc9136874f1c9de")]
+)
+def test_the_stream_of_a_model_with_traits_never_changes(model, expected):
+    (trials,) = drawn_trials(pinned(model), 1, 1_000_000, 1_000_005)
+    assert digest([[x.available, x.arm, x.outcome, x.missing] for x in trials]) == expected

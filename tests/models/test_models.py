@@ -17,6 +17,7 @@ from simstudy.generative_models.gm0 import Independent
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.heterogeneous import Heterogeneous
+from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
 from simstudy.models.plugins import load_plugin
 
@@ -85,6 +86,12 @@ def test_the_weekend_is_days_six_and_seven():
     assert np.log(ratio.T) == pytest.approx(np.tile([0, 0, 0, 0, 0, 0.3, 0.3, 0, 0], (3, 1)))
 
 
+def test_the_weekend_follows_the_days():
+    design = replace(PLAIN, decision_points=45, points_per_day=5)
+    is_lower = marginals(Weekend(), design).success[:, 0] < 0.19
+    assert (np.flatnonzero(is_lower) + 1).tolist() == list(range(26, 36))
+
+
 def test_carry_over_passes_on_part_of_the_last_effect():
     lingering = (CURVES.randomization[:, 1:] * np.expm1(0.5 * CURVES.effect)).sum(axis=1)
     factors = np.append(1, 1 + (CURVES.availability * lingering)[:-1])
@@ -109,6 +116,7 @@ def test_combined_models_multiply_in_either_order():
         CarryOver(carry_over=0.8),
         Heterogeneous(baseline_spread=0.5, effect_spread=0.3),
         Dropout(dropout=0.5),
+        Heterogeneous(baseline_spread=0.8) + SerialCorrelation(lag_effect=0.3) + Dropout(),
     ],
     ids=repr,
 )
@@ -120,7 +128,7 @@ def test_marginals_agree_with_a_large_draw(model):
     for counted, event, p in cells:
         count = counted.sum(axis=0)
         z = ((counted * event).sum(axis=0) - count * p) / np.sqrt(count * p * (1 - p))
-        assert abs(z).max() < 4  # 180 comparisons in all: chance passes this once in 90 seeds
+        assert abs(z).max() < 4  # 216 comparisons in all: chance passes this once in 70 seeds
 
 
 def test_people_differ_by_the_stated_spreads():
@@ -149,6 +157,11 @@ def test_nobody_comes_back_after_dropping_out():
         (EndogenousAvailability(after_arm=(0, 0, 0)), "one value, or 2"),
         (Heterogeneous(baseline_spread=2), "cannot keep"),
         (Dropout(dropout=20), "not 20"),
+        (Heterogeneous(effect_spread=-1), "0 or more"),
+        (Missing(missing=1), "below 1, not 1"),
+        (Missing(missing_if_treated=-1), "missing_if_treated is a factor"),
+        (Missing(missing=0.5, missing_if_success=4), "missing_if_success may go as far as 2"),
+        (Dropout() + Dropout(), "both set remaining"),
     ],
 )
 def test_impossible_parameters_are_refused(model, message):
@@ -187,3 +200,9 @@ def test_predicted_power_is_close_to_simulated(model):
     assert result.rejection_rate == pytest.approx(
         result.predicted_power, abs=0.015 + 3 * result.mcse
     )
+
+
+def test_a_built_in_parameter_is_one_number():
+    assert Dropout(dropout="20%").dropout == 0.2
+    with pytest.raises(InputError, match="missing must be a number"):
+        Missing(missing=[0.1, 0.2])
