@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .store.results import load as load
     from .sweep.one_setting import draw as draw
     from .sweep.one_setting import simulate as simulate
+    from .sweep.stress_result import stress_test as stress_test
     from .sweep.workflow import run as run
     from .trials.analyse import emee as emee
     from .trials.example import example_trial as example_trial
@@ -48,6 +49,7 @@ _HOMES = {
     "Estimate": "methods.base",
     "simulate": "sweep.one_setting",
     "draw": "sweep.one_setting",
+    "stress_test": "sweep.stress_result",
     "run": "sweep.workflow",
     "load": "store.results",
     "emee": "trials.analyse",

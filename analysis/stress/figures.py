@@ -7,60 +7,73 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from simstudy.engine.in_memory import Rate
-from simstudy.stress.results import Finding, Restored, Stress
+from simstudy.engine.rate import Rate
+from simstudy.stress.results import CHANCE, Restored, Sensitivity, Stress
 
 from ..plots import style
 from ..size.figures import draw_power_axes
-from .text import number, size
+from .wording import number, size
 
 COLUMNS = 4
+NOISE = "#BBBBBB"
 
 
 @style.journal()
 def tornado(stress: Stress) -> Figure:
-    """One bar an assumption, from its worst power to its best, the most dangerous on top."""
-    findings, planned = stress.findings, stress.assumed.point.rate.value
-    figure = style.new_figure(height=1.4 + 0.23 * len(findings))
+    """One bar an assumption, from its worst power to its best, the most dangerous on top.
+
+    Only a change that is beyond chance gets a colour.
+    """
+    sensitivities, planned = stress.sensitivities, stress.assumed.point.rate.value
+    figure = style.new_figure(height=1.6 + 0.23 * len(sensitivities))
     axes = figure.subplots()
-    powers = [power for row, x in enumerate(findings) for power in _bar(axes, row, x, planned)]
+    powers = [power for row, x in enumerate(sensitivities) for power in _bar(axes, row, x, stress)]
     axes.axvline(planned, color=style.INK, lw=0.8, label=f"As planned, {planned:.3f}")
     axes.axvline(stress.planned.power, color=style.GREY, lw=0.8, ls="--", label="Target")
     axes.axvline(stress.threshold, color=style.GREY, lw=0.9, ls=":", label="Target less margin")
     low, high = min(*powers, stress.threshold), max(*powers, stress.planned.power)
     axes.set_xlim(low - 0.15 * (high - low), high + 0.15 * (high - low))
     axes.set_xticks([x for x in axes.get_xticks()[1:-1] if 0 <= x <= 1 + 1e-9])
-    axes.set(
-        xlabel=f"Simulated power with n = {stress.planned.n}", ylim=(len(findings) - 0.4, -0.6)
+    axes.set(xlabel=f"Simulated power with n = {stress.n}", ylim=(len(sensitivities) - 0.4, -0.6))
+    axes.set_yticks(
+        range(len(sensitivities)), [style.label(x.assumption.label) for x in sensitivities]
     )
-    axes.set_yticks(range(len(findings)), [style.label(x.assumption.label) for x in findings])
     right = axes.secondary_yaxis("right")
-    right.set_yticks(range(len(findings)), [size(x.worst.needed) for x in findings])
+    right.set_yticks(range(len(sensitivities)), [size(x.worst.needed) for x in sensitivities])
     axes.text(1.005, 1, "n to restore\n(95% interval)", transform=axes.transAxes, va="bottom")
     for side in (axes, right):
         side.tick_params(axis="y", length=0)
     axes.spines.left.set_visible(False)
     right.spines.right.set_visible(False)
-    figure.legend(loc="outside lower center", ncols=3)
+    keys = {
+        "Loss": style.RED,
+        "Gain": style.BLUE,
+        f"Cannot be told from no change (within {CHANCE} SE)": NOISE,
+    }
+    bars = [Patch(color=colour, label=name) for name, colour in keys.items()]
+    lines = axes.get_legend_handles_labels()[0]
+    handles = [x for pair in zip(bars, lines, strict=True) for x in pair]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
 
 
 @style.journal()
 def ranges(stress: Stress) -> Figure:
     """Power across each assumption's range."""
-    rows = math.ceil(len(stress.findings) / COLUMNS)
-    columns = min(COLUMNS, len(stress.findings))
+    rows = math.ceil(len(stress.sensitivities) / COLUMNS)
+    columns = min(COLUMNS, len(stress.sensitivities))
     width, height = max(3.6, style.PAGE_WIDTH * columns / COLUMNS), 0.45 + 1.7 * rows
     figure = style.new_figure(width, height)
-    figure.set_layout_engine(None)  # finding a layout for so many panels takes seconds
+    figure.set_layout_engine(None)  # sensitivity a layout for so many panels takes seconds
     edges = {"left": 0.55 / width, "right": 0.98, "bottom": 1 / height, "top": 1 - 0.1 / height}
     grid = edges | {"wspace": 0.2, "hspace": 0.6}
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False, gridspec_kw=grid)
-    for axes, finding in zip(panels.flat, stress.findings, strict=False):
-        _range(axes, stress, finding)
-    for axes in panels.flat[len(stress.findings) :]:
+    for axes, sensitivity in zip(panels.flat, stress.sensitivities, strict=False):
+        _range(axes, stress, sensitivity)
+    for axes in panels.flat[len(stress.sensitivities) :]:
         axes.set_visible(False)
     for axes in panels[:, 0]:
         axes.set_ylabel("Power")
@@ -73,10 +86,11 @@ def power_against_n(stress: Stress) -> Figure:
     figure = style.new_figure(5.4, 3.9)
     axes = figure.subplots()
     advice, assumed = stress.recommendation, stress.assumed
-    last = 1.25 * max(stress.formula.n, *assumed.by_n, advice.n if advice.power and advice.n else 0)
-    first = stress.planned.test.controls + stress.planned.test.rank + 1
+    last = 1.25 * max(*assumed.by_n, advice.n if advice.power and advice.n else 0)
+    first = assumed.point.setting.test.controls + assumed.point.setting.test.rank + 1
     sizes = np.unique(np.linspace(first, last, 150).astype(int)).tolist()
-    axes.plot(sizes, list(map(stress.formula.power_at, sizes)), color=style.INK, label="Formula")
+    if formula := stress.formula:
+        axes.plot(sizes, list(map(formula.power_at, sizes)), color=style.INK, label="Formula")
     _by_n(axes, "As planned", assumed, sizes, style.BLUE, "o", {advice.n: advice.power_as_assumed})
     if advice.driver.point.scenario:
         fresh = {advice.n: advice.power}
@@ -96,58 +110,70 @@ def assumed_curves(stress: Stress) -> Figure:
     curves = stress.planned.working_curves
     figure = style.new_figure(height=2.4 + 0.17 * (curves.arms // 6))
     risk, success, available = panels = figure.subplots(1, 3)
-    t = np.arange(1, curves.decision_points + 1)
+    daily = curves.points_per_day
+    t = 1 + np.arange(curves.decision_points) / daily
     every = max(1, len(t) // 6)
     success.plot(t, curves.baseline, ".--", color=style.GREY, markevery=every, label="No treatment")
-    for arm, (colour, marker) in zip(
-        range(1, curves.arms + 1), style.series_styles(), strict=False
-    ):
-        look = {"color": colour, "marker": marker, "markevery": every}
-        risk.plot(t, np.exp(curves.effect[:, arm - 1]), **look)
-        success.plot(t, curves.success[:, arm], **look, label=f"Arm {arm}")
+    arms = zip(enumerate(stress.options.names, 1), style.series_styles(), strict=False)
+    for (arm, name), (colour, marker) in arms:
+        given = np.where(curves.possible[:, arm], 1, np.nan)
+        # An arm that comes and goes may have no two points in a row to draw a line through.
+        marked = every if curves.possible[:, arm].all() else 1
+        own = style.plain(name.replace("arm ", "Arm ", name.startswith("arm ")))
+        for axes, y in (
+            (risk, np.exp(curves.effect[:, arm - 1])),
+            (success, curves.success[:, arm]),
+        ):
+            axes.plot(t, given * y, color=colour, marker=marker, markevery=marked, label=own)
     available.plot(t, curves.availability, ".-", color=style.INK, markevery=every)
     risk.axhline(1, color=style.GREY, lw=0.8, ls="--")
     risk.set_ylabel("Relative risk")
-    success.set(ylabel="Success probability", ylim=(0, min(1.02, 1.15 * curves.success.max())))
+    success.set(
+        ylabel="Success probability",
+        ylim=(0, min(1.02, 1.15 * (curves.success * curves.possible).max())),
+    )
     available.set(ylabel="Availability, τ(t)", ylim=(0, 1.05))
     for axes in panels:
-        axes.set_xlabel("Decision point, t")
+        axes.set_xlabel("Day" if daily > 1 else "Decision point, t")
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    figure.legend(loc="outside lower center", ncols=6)
+    figure.legend(handles=success.lines, loc="outside lower center", ncols=6)
     return figure
 
 
-def _bar(axes: Axes, row: int, finding: Finding, planned: float) -> list[float]:
-    """Draw the finding's bar with the assumption's value at each end, and return the ends."""
-    worst, x = finding.worst.point, finding.assumption
-    ends = [y for y in (finding.points[0], finding.points[-1]) if y is not worst]
-    best = max(ends, key=lambda point: point.rate.value, default=worst)
-    low, high = worst.rate.value, max(best.rate.value, worst.rate.value)
-    middle = min(max(planned, low), high)
-    axes.barh(
-        row, [middle - low, high - middle], 0.62, [low, middle], color=[style.RED, style.BLUE]
-    )
-    for point, power, side in ((worst, low, -1), (best, high, 1)):
+def _bar(axes: Axes, row: int, sensitivity: Sensitivity, stress: Stress) -> list[float]:
+    """Draw the sensitivity's bar with the assumption's value at each end, and return the ends."""
+    worst, planned = sensitivity.worst.point, stress.assumed.point
+    ends = [y for y in (sensitivity.points[0], sensitivity.points[-1]) if y is not worst]
+    best = max([*ends, planned], key=lambda point: point.rate.value)
+    middle = planned.rate.value
+    powers = [min(worst.rate.value, middle), best.rate.value]
+    for point, power, side, colour in zip(
+        (worst, best), powers, (-1, 1), (style.RED, style.BLUE), strict=True
+    ):
+        is_clear = point.differs_from(planned)
+        axes.barh(row, power - middle, 0.62, middle, color=colour if is_clear else NOISE)
         axes.annotate(
-            number(point.value(x)).replace("-", "−"),
+            number(point.value(sensitivity.assumption)).replace("-", "−") if point.scenario else "",
             (power, row),
             (4 * side, 0),
             textcoords="offset points",
             ha="left" if side > 0 else "right",
             va="center",
             fontsize=7,
+            color=style.INK if is_clear else style.GREY,
             bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
         )
-    return [low, high]
+    return powers
 
 
-def _range(axes: Axes, stress: Stress, finding: Finding) -> None:
-    x, points = finding.assumption, finding.points
+def _range(axes: Axes, stress: Stress, sensitivity: Sensitivity) -> None:
+    x, points = sensitivity.assumption, sensitivity.points
     values = [point.value(x) for point in points]
     axes.axhspan(stress.threshold, stress.planned.power, color=style.BAND, lw=0, label="Margin")
     axes.axvline(x.assumed, color=style.GREY, lw=0.8, ls=":", label="Assumed value")
     predicted = [point.predicted_power() for point in points]
-    axes.plot(values, predicted, color=style.INK, lw=0.9, label="Predicted")
+    if not np.isnan(predicted).all():
+        axes.plot(values, predicted, color=style.INK, lw=0.9, label="Predicted")
     _rates(axes, values, [point.rate for point in points], style.BLUE, "o", "Simulated")
     axes.set_xlabel(style.label(textwrap.fill(x.label, 27)), fontsize=7.5)
     axes.xaxis.set_major_locator(MaxNLocator(3))
@@ -162,8 +188,9 @@ def _by_n(
     marker: str,
     fresh: Mapping[int | None, Rate | None],
 ) -> None:
-    predicted = list(map(sized.point.predicted_power, sizes))
-    axes.plot(sizes, predicted, color=colour, lw=1, ls="--", label=f"{name}: predicted")
+    if not math.isnan(sized.point.noncentrality):
+        predicted = list(map(sized.point.predicted_power, sizes))
+        axes.plot(sizes, predicted, color=colour, lw=1, ls="--", label=f"{name}: predicted")
     rates = {**sized.by_n, **{n: rate for n, rate in fresh.items() if n and rate}}
     _rates(axes, list(rates), list(rates.values()), colour, marker, f"{name}: simulated")
 

@@ -1,85 +1,114 @@
 """A stress test's HTML report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.stress.results import Stress
+from simstudy.sizing.statement import Statement
+from simstudy.stress.results import CHANCE, Stress
 
 from ..pages.page import Block, Code, Note, Picture, Section, Table, write_page
 from ..plots import style
-from . import figures, tables, text
+from . import figures, narrative, tables
+from .protocol import protocol
+from .wording import null_in_words
 
-FIGURES: dict[str, Callable[[Stress], Figure]] = {
-    "tornado": figures.tornado,
-    "ranges": figures.ranges,
-    "power_against_n": figures.power_against_n,
-    "assumed_curves": figures.assumed_curves,
-}
+Draw = Callable[[Callable[[Stress], Figure], str], Picture]
 
 
 def write_report(stress: Stress, folder: Path, command: str, inputs: pd.DataFrame) -> Path:
-    def picture(name: str, caption: str) -> Picture:
-        return Picture(style.save(FIGURES[name](stress), folder / "figures", name), caption)
+    def picture(draw: Callable[[Stress], Figure], caption: str) -> Picture:
+        figure = draw(stress)
+        png = style.save(figure, folder / "figures", draw.__name__)
+        return Picture(png, caption, style.words_in(figure))
 
-    answer: list[Block] = [
-        " ".join(text.as_planned(stress)),
-        Note(text.recommendation(stress)),
-        *map(Note, text.cautions(stress)),
-        Table(tables.headlines(stress), "The simulations behind the answer.", decimals=4),
-    ]
-    sizes = "Predicted power is large-sample theory under each scenario. Bars are 95% intervals."
+    sizes = "Bars are 95% Monte Carlo intervals. Any predicted power is large-sample theory."
     assumed: list[Block] = [
-        picture("assumed_curves", "The curves that the formula and the analysis assume."),
-        Table(inputs, "Every input of the formula."),
+        picture(figures.assumed_curves, "The curves that the plan assumes."),
+        Table(inputs, "The inputs, and where each came from."),
     ]
     sections = [
-        Section("The answer", answer),
-        Section("Which guess could sink the trial", _assumptions(stress, picture)),
-        Section("Power against n", [picture("power_against_n", sizes)]),
-        Section("For the protocol", [text.protocol(stress)]),
+        Section("The answer", list(_answer(stress))),
+        Section("Which guess could sink the trial", list(_assumptions(stress, picture))),
+        Section("Does the test keep its level", list(_levels(stress))),
+        Section("Power against n", [picture(figures.power_against_n, sizes)]),
+        Section("For the protocol", [*protocol(stress), *_fit_command(stress)]),
         Section("What was assumed", assumed),
         Section("How this was worked out", [*_method(stress), Code(command)]),
     ]
-    return write_page(folder / "report.html", f"Stress test of n = {stress.planned.n}", sections)
+    shown = [section for section in sections if section.blocks]
+    return write_page(folder / "report.html", f"Stress test of n = {stress.n}", shown)
 
 
-def _assumptions(stress: Stress, picture: Callable[[str, str], Picture]) -> Sequence[Block]:
-    notes = [Table(pd.DataFrame({"Notes on the ranges": stress.options.notes}))]
-    notes *= bool(stress.options.notes)
-    if not stress.findings:
-        return ["No assumption was varied.", *notes]
-    error = max(x.worst.point.rate.mcse for x in stress.findings)
-    return [
+def _answer(stress: Stress) -> Iterator[Block]:
+    yield " ".join(narrative.as_planned(stress))
+    yield Note(narrative.recommendation(stress))
+    yield from map(Note, narrative.cautions(stress))
+    yield Table(tables.headlines(stress), "The simulations behind the answer.", decimals=4)
+    if stress.secondary:
+        caption = "The other methods and tests, as planned. The trial is not sized for them."
+        yield Table(tables.secondary(stress), caption, decimals=4)
+
+
+def _assumptions(stress: Stress, picture: Draw) -> Iterator[Block]:
+    remarks = pd.DataFrame({"Notes on the ranges": [x.text for x in stress.options.remarks]})
+    notes = [Table(remarks)] * bool(len(remarks))
+    if not stress.sensitivities:
+        yield "No assumption was varied."
+        yield from notes
+        return
+    yield (
         "Each assumption is made wrong in turn, while n and the analysis stay as planned. The "
         f"margin is {stress.options.margin:g}, so power below {stress.threshold:.4g} counts as "
-        "lost. Default ranges are conventions, not evidence: set your own by the keys below, as "
-        "in stress.aspn=[0.1,0.3].",
-        picture(
-            "tornado",
-            "Power from the worst value in each range to the best, with the values at the bar's "
-            f"ends. Monte Carlo SEs are up to {error:.3f}, so very short bars are noise.",
-        ),
-        Table(tables.ranking(stress), "n restores the target at the worst value (95% interval)."),
-        *notes,
-        picture("ranges", "Power across each range. Bars are 95% Monte Carlo intervals."),
-        Table(tables.details(stress), "Every point of every range", folded=True),
-    ]
+        "lost. A range from convention is not evidence: set your own by the keys below, as in "
+        "stress.aspn=[0.1,0.3]."
+    )
+    yield picture(
+        figures.tornado,
+        "Power from the worst value in each range to the best, with the values at the bar's ends. "
+        f"A grey bar is within {CHANCE} Monte Carlo standard errors of the power as planned.",
+    )
+    yield Table(tables.ranking(stress), "n restores the target at the worst value (95% interval).")
+    yield from notes
+    yield picture(figures.ranges, "Power across each range. Bars are 95% Monte Carlo intervals.")
+    yield Table(tables.details(stress), "Every point of every range", folded=True)
+
+
+def _levels(stress: Stress) -> Iterator[Block]:
+    if stress.levels is None:
+        return
+    worst = stress.levels.worst
+    yield (
+        f"The ends of each range, and the cautious corner, were simulated with n = "
+        f"{worst.setting.n} where {null_in_words(worst)}. The highest of so many rates is too "
+        "high by chance, so the most suspect scenario was simulated again with fresh trials."
+    )
+    if worst.is_inflated:
+        yield Note("The test does not keep its level: see the warning in the answer above.")
+    yield from narrative.level(stress)
+    yield Table(tables.levels(stress), "The first simulation of each scenario", folded=True)
+
+
+def _fit_command(stress: Stress) -> list[Block]:
+    command = Statement.of(stress.planned).command
+    return (
+        ["With your own columns' names, this runs that analysis:", Code(command)] if command else []
+    )
 
 
 def _method(stress: Stress) -> list[str]:
     together = ", ".join(x.key for x in stress.options.together) or "none"
     return [
-        "Large-sample power under each scenario aims each search, and simulation corrects it "
-        "until the answer lies within 5% of a simulated n. The intervals cover Monte Carlo error "
-        "alone. A failed fit counts as not rejecting.",
-        "The recommended n is the top of the interval of the scenario that needs most people, "
-        "raised if fresh trials there fall short of the target. The scenarios are each assumption "
-        "alone at its worst value, and the cautious corner, where these are at their least "
-        f"favourable together: {together}. Other assumptions that fail at the same time can cost "
-        "more; stress.together adds them to the corner.",
+        "Each search for an n simulates until its answer lies within 5% of a simulated size. The "
+        "intervals cover Monte Carlo error alone. A failed fit counts as not rejecting.",
+        "The recommended n is the largest that any scenario needs. For each, it is the n at which "
+        "large-sample power is a little above the target, if fresh trials there reach the target, "
+        "and otherwise the top of a search's interval. The scenarios are each assumption alone at "
+        "its worst value, and the cautious corner, where these are at their least favourable "
+        f"together: {together}. Other assumptions that fail at the same time can cost more; "
+        "stress.together adds them to the corner.",
         "Patterns keep the ATEs and ASPN at their stated averages. Models such as serial "
         "correlation move the averages too, and the table of every point gives their marginals.",
         f"The CSV files beside this report hold its numbers. The seed was {stress.seed}, and this "

@@ -1,134 +1,210 @@
 """The stress test, from the planned trial to a recommended n."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ..engine.cost import replicate_seconds
+from ..engine.in_memory import Job, all_replicates
+from ..engine.rate import Rate
 from ..engine.setting import Setting
+from ..engine.vetting import vet
 from ..errors import InputError
 from ..planning.answer import Answer
-from ..planning.calculator import compares_arms
-from .corner import cautious_corner
-from .options import Options
-from .ranges import breaks, cross_ranges, probe_breaks, worst_point
-from .results import Finding, Point, Recommendation, Restored, Stress
-from .rounds import Simulator
-from .search import Search, least_n
+from ..sizing.assurance import variance_ratio
+from ..sizing.formula import beyond_formula
+from ..sizing.pilot import PilotEvidence
+from ..sizing.search import least_n
+from .corner import cautious_corner, lesser_corners
+from .level import level_as_planned, levels_across
+from .options import Options, read_options
+from .ranges import Ranges, breaks, cross_ranges, predicted_worst, probe_breaks, worst_point
+from .recommendation import recommend
+from .results import Point, Restored, Secondary, Sensitivity, Stress
+from .rounds import FEWEST, Simulator
+from .scenarios import Assumption, Scenario
 
-REPLICATES, FEWEST = 10_000, 1000
-CELLS = 200_000_000  # simulated for one headline figure, at most, by default
-CONFIRMATIONS = 5
-
-
-def default_replicates(planned: Setting) -> int:
-    """10,000, or for a very large trial down to 1,000."""
-    people = max(planned.n, replace(planned, given_n=None).n)
-    affordable = CELLS // (people * planned.truth.decision_points)
-    return max(FEWEST, min(REPLICATES, affordable // 1000 * 1000))
-
-
-def rough_seconds(planned: Setting, options: Options, replicates: int) -> float:
-    """The CPU time to expect, counted in simulations of the planned trial."""
-    return replicate_seconds(planned) * replicates * (20 + 4 * len(options.assumptions))
+REPLICATES = 10_000
+CELLS, SECONDS = 200_000_000, 4  # the most that one headline figure may take by default
+FIRST_N = 100  # where a search starts if the formula has nothing to say
+REACH = 10  # searches simulate up to this many times the n that the plan needs, or 1,000 people
 
 
-def stress_test(
-    planned: Setting,
-    options: Options,
-    replicates: int,
-    seed: int,
-    workers: int | None = None,
-    progress: Callable[[int], object] = int,
+@dataclass(frozen=True)
+class StressPlan:
+    """A stress test that has been checked and not yet simulated."""
+
+    planned: Setting
+    start: Setting  # at a first n, with only the method and test that the trial is sized for
+    formula: Answer | None
+    options: Options
+    replicates: int
+
+    @staticmethod
+    def of(
+        planned: Setting,
+        given: Mapping[str, object],
+        pilot: PilotEvidence | None = None,
+        replicates: int | None = None,
+    ) -> "StressPlan":
+        """`given` holds the `stress` keys. Raises `InputError` for whatever cannot be run."""
+        own = planned.analysis
+        primary = replace(own, methods=own.methods[:1], tests=(), multiplicity="none")
+        start, formula = replace(planned, analysis=primary, given_n=None), None
+        if not beyond_formula(start):
+            replace(start, given_n=planned.given_n).check()
+            formula = Answer.of(start.informed, start.significance, start.power)
+        first_n = formula.n if formula else _first_try(start)
+        whole = replace(planned, given_n=planned.given_n or first_n)
+        whole.check()
+        vet(whole)
+        start = replace(start, given_n=first_n)
+        options = read_options(start, given, pilot)
+        largest = replace(start, given_n=max(first_n, whole.n))
+        return StressPlan(planned, start, formula, options, replicates or _affordable(largest))
+
+    @property
+    def seconds(self) -> float:
+        """The CPU time to expect, counted in simulations of the planned trial."""
+        simulations = 25 + 5 * len(self.options.assumptions)
+        return replicate_seconds(self.start) * self.replicates * simulations
+
+
+def run_plan(
+    plan: StressPlan, seed: int, workers: int | None, progress: Callable[[int], object] = int
 ) -> Stress:
-    """Headline figures get `replicates` trials, and points along a range a quarter, or 1,000."""
-    formula = Answer.of(planned.informed, planned.significance, planned.power)
-    simulator = Simulator(planned, formula.n, seed, workers, progress)
-    few = max(replicates // 4, min(replicates, FEWEST))
+    options, planned = plan.options, plan.planned
+    simulator = Simulator(plan.start, plan.replicates, 0, seed, workers, progress)
+    sized, centre = _size_as_planned(simulator, plan.formula)
+    n = planned.given_n or centre
+    simulator = replace(simulator.at(n), reach=max(REACH * centre, 1000))
+    [assumed] = [sized.point] if n == plan.start.n else simulator.points([{}], plan.replicates)
+    sized = _with_more_sizes(simulator, replace(sized, point=assumed), centre)
+
     threshold = planned.power - options.margin
-    [assumed] = simulator.points([{}], replicates)
-    null = _under_the_null(planned)
-    [type_one_error] = simulator.rates([(null, replicates)])
+    ranges = cross_ranges(simulator, assumed, options.assumptions)
+    worst = _worst_points(simulator, ranges, centre)
+    corners = simulator.points(_corners(simulator, options, ranges, worst), plan.replicates)
+    ranges = probe_breaks(simulator, ranges, threshold)
+    restored = _restore(simulator, [*corners, *(x for x in worst.values() if x.scenario)], centre)
+    excess = _excess_variance(plan)
+    advice = recommend(simulator, sized, list(restored.values()), excess)
 
-    ranges = cross_ranges(simulator, assumed, options.assumptions, few)
-    worst = {x: worst_point(points) for x, points in ranges.items()}
-    ranges = probe_breaks(simulator, ranges, threshold, replicates)
-    joint = cautious_corner(planned, {x: worst[x].value(x) for x in options.together})
-    corners = simulator.points([joint] if len(joint) > 1 else [], replicates)
-
-    effort = dict.fromkeys(worst.values(), few) | dict.fromkeys([assumed, *corners], replicates)
-    searches = {point: simulator.search_from(point) for point in effort}
-    simulator.settle({searches[point]: count for point, count in effort.items()})
-    driver = _driver(simulator, searches, replicates)
-    recommendation = _recommend(simulator, driver, searches[driver], null, replicates)
-    sized = {point: _sized(point, search) for point, search in searches.items()}
-    sized[assumed] = _with_more_sizes(simulator, sized[assumed], few)
-    findings = [
-        Finding(x, tuple(points), tuple(breaks(x, points, threshold)), sized[worst[x]])
+    enrolled = max(n, advice.n if advice.n and advice.power else 0)
+    ends = [x for points in ranges.values() for x in (points[0], points[-1]) if x.scenario]
+    sensitivities = [
+        Sensitivity(
+            x, tuple(points), tuple(breaks(x, points, threshold)), restored.get(worst[x], sized)
+        )
         for x, points in ranges.items()
     ]
     return Stress(
-        formula=formula,
+        planned=planned,
+        formula=plan.formula,
         options=options,
         seed=seed,
-        assumed=sized[assumed],
-        null=null.hypothesis,
-        type_one_error=type_one_error,
-        findings=tuple(sorted(findings, key=lambda x: x.worst.point.rate.value)),
-        corner=sized[corners[0]] if corners else None,
-        recommendation=recommendation,
+        assumed=sized,
+        level=level_as_planned(simulator, assumed, n),
+        sensitivities=tuple(sorted(sensitivities, key=lambda x: x.worst.point.rate.value)),
+        corners=tuple(restored[x] for x in corners),
+        recommendation=advice,
+        levels=levels_across(simulator, [*ends, *corners[:1]], advice.driver.point, enrolled),
+        secondary=tuple(_secondary(simulator, replace(planned, given_n=enrolled))),
+        excess_variance=excess,
     )
 
 
-def _driver(simulator: Simulator, searches: dict[Point, Search], replicates: int) -> Point:
-    """The scenario that needs most people, once its own search has the full precision."""
-    settled = None
-    while (point := max(searches, key=lambda x: searches[x].result().n or math.inf)) is not settled:
-        simulator.settle({searches[point]: replicates})
-        settled = point
-    return point
+def _first_try(setting: Setting) -> int:
+    """The formula's n for the plain analysis if there is one, but people enough for this one."""
+    n = FIRST_N
+    with suppress(InputError):
+        n = setting.n
+    return max(n, 10 + 2 * (setting.controls + setting.contrast.shape[1]))
 
 
-def _recommend(
-    simulator: Simulator, point: Point, search: Search, null: Setting, replicates: int
-) -> Recommendation:
-    """The top of the driver's interval, raised again whenever fresh trials there fall short."""
-    n, power = 0, None
-    for _ in range(CONFIRMATIONS):
-        if (interval := search.result().interval) is None:
-            break
-        n = min(max(interval[1], n + 1), search.largest)
-        [power] = simulator.rates([(replace(point.setting, given_n=n), replicates)])
-        if power.value >= point.setting.power:
-            break
-        search.add(n, power)
-    if power is None:
-        return Recommendation(search.result().n, _sized(point, search))
-    others = [(replace(x, given_n=n), replicates) for x in (simulator.planned, null)]
-    return Recommendation(n, _sized(point, search), power, *simulator.rates(others))
+def _affordable(setting: Setting) -> int:
+    """10,000 replicates, or for a very large trial or a slow analysis down to 1,000."""
+    cells = setting.n * setting.truth.decision_points
+    most = int(min(CELLS / cells, SECONDS / replicate_seconds(setting)))
+    return max(FEWEST, min(REPLICATES, most // 1000 * 1000))
 
 
-def _with_more_sizes(simulator: Simulator, sized: Restored, replicates: int) -> Restored:
+def _size_as_planned(simulator: Simulator, formula: Answer | None) -> tuple[Restored, int]:
+    """The simulated n, and the n that the plan needs: the formula's if it has one."""
+    simulator = replace(simulator, reach=max(REACH * simulator.planned.n, 5000))
+    [point] = simulator.points([{}], simulator.replicates)
+    search, rounds = simulator.search_from(point), simulator.rounds("as assumed")
+    for replicates in (simulator.few, simulator.replicates)[formula is not None :]:
+        rounds.settle({search: replicates})
+    sized = Restored.of(point, search)
+    if formula:
+        return sized, formula.n
+    if sized.needed.n is None or sized.needed.interval is None:
+        n = max(sized.by_n)
+        raise InputError(
+            f"This analysis has power {sized.by_n[n].value:.2f} with {n:,} people even if every "
+            "assumption holds, so there is no n to stress. Check the effect under test and the "
+            "analysis keys with `simstudy size`."
+        )
+    return sized, sized.needed.n
+
+
+def _with_more_sizes(simulator: Simulator, sized: Restored, centre: int) -> Restored:
     """Two more simulated sizes, for the curve of power against n."""
+    planned, seen = simulator.planned, {**sized.by_n, sized.point.setting.n: sized.point.rate}
+    sizes = sorted({round(share * centre) for share in (0.5, 1.5)} - seen.keys())
+    sizes = [n for n in sizes if least_n(planned) <= n <= simulator.largest]
+    wanted = [(replace(planned, given_n=n), simulator.few) for n in sizes]
+    rates = simulator.rounds("curve").rates(wanted)
+    return replace(sized, by_n=dict(sorted([*seen.items(), *zip(sizes, rates, strict=True)])))
+
+
+def _worst_points(simulator: Simulator, ranges: Ranges, centre: int) -> dict[Assumption, Point]:
+    """They are judged at the n that the plan needs. At a larger one, all may have power 1."""
+    judged = ranges
+    if simulator.planned.n != centre and not all(map(predicted_worst, ranges.values())):
+        [assumed] = simulator.at(centre).points([{}], simulator.replicates)
+        judged = cross_ranges(simulator.at(centre), assumed, list(ranges))
+    return {x: ranges[x][points.index(worst_point(points))] for x, points in judged.items()}
+
+
+def _corners(
+    simulator: Simulator, options: Options, ranges: Ranges, worst: Mapping[Assumption, Point]
+) -> list[Scenario]:
+    """An assumption keeps its own worst value wherever theory did not foresee that value."""
     planned = simulator.planned
-    sizes = {round(share * simulator.formula_n) for share in (0.5, 1.5)} - sized.by_n.keys()
-    sizes = {n for n in sizes if least_n(planned) <= n <= simulator.largest}
-    rates = simulator.rates([(replace(planned, given_n=n), replicates) for n in sizes])
-    return replace(sized, by_n=dict(sorted([*sized.by_n.items(), *zip(sizes, rates, strict=True)])))
+    unforeseen = [x for x in options.together if worst[x] is not predicted_worst(ranges[x])]
+    held = {x: worst[x].value(x) for x in unforeseen}
+    free = [x for x in options.together if x not in held or x.exponents]
+    found = cautious_corner(planned, held, free)
+    corner = {x: found[x] for x in options.together if x in found}
+    return [corner, *lesser_corners(planned, corner)] if len(corner) > 1 else []
 
 
-def _sized(point: Point, search: Search) -> Restored:
-    return Restored(point, search.result(), dict(sorted(search.seen.items())))
+def _restore(simulator: Simulator, points: list[Point], centre: int) -> dict[Point, Restored]:
+    """Searches start from the n that the plan needs, so that `n=` cannot move their answers."""
+    starts = points
+    if simulator.planned.n != centre:
+        starts = simulator.at(centre).points([x.scenario for x in points], simulator.few)
+    searches = dict(zip(points, map(simulator.search_from, starts), strict=True))
+    simulator.rounds("restoring").settle(dict.fromkeys(searches.values(), simulator.few))
+    return {point: Restored.of(point, search) for point, search in searches.items()}
 
 
-def _under_the_null(planned: Setting) -> Setting:
-    """Arms that are compared keep a common effect, as they would in a real trial."""
-    if compares_arms(planned.contrast, planned.truth.arms):
-        null = replace(planned, hypothesis="equal_effects")
-        with suppress(InputError):
-            null.check()
-            return null
-    null = replace(planned, hypothesis="no_effect")
-    null.check()
-    return null
+def _excess_variance(plan: StressPlan) -> float:
+    """No simulated trial shows what a pilot's randomization by context, say, adds to it."""
+    if plan.options.pilot is None:
+        return 1.0
+    return max(1.0, variance_ratio(plan.options.pilot, plan.start.informed))
+
+
+def _secondary(simulator: Simulator, setting: Setting) -> Iterator[Secondary]:
+    methods = setting.analysis.method_names
+    if len(methods) == 1 and not setting.tests:
+        return
+    job = Job(setting, 0, simulator.replicates)
+    columns = all_replicates(job, simulator.seed, simulator.workers)
+    decisions = {"primary": "rejected"} | {name: f"test_{name}" for name in setting.test_names}
+    for index, method in enumerate(methods):
+        for test, column in list(decisions.items())[index == 0 :]:
+            yield Secondary(method, test, setting.n, Rate.of(columns, index, column))

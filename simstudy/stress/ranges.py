@@ -7,46 +7,33 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from simstudy.generative_models.gm0 import Independent
-
 from ..engine.prediction import predict
 from ..engine.setting import Setting
-from .corner import is_effect, weakest_effect
+from .corner import ALIKE, first_least, least_favourable
 from .results import Point
 from .rounds import Simulator
-from .scenarios import Assumption, Scenario, displaces, fault, setting_of
+from .scenarios import Assumption, Scenario, fault, setting_of
 
-ALIKE = 1e-6  # predictions that differ by less than this share differ by rounding
 NEAR_THRESHOLD = 0.06  # over so short a stretch, power is nearly straight
 Ranges = dict[Assumption, list[Point]]  # each in order of value
 
 
-def cross_ranges(
-    simulator: Simulator, assumed: Point, assumptions: Sequence[Assumption], replicates: int
-) -> Ranges:
+def cross_ranges(simulator: Simulator, assumed: Point, assumptions: Sequence[Assumption]) -> Ranges:
     """Each assumption at its ends, at its assumed value, and half way between."""
-    planned = simulator.planned
-    is_plain = type(planned.model) is Independent
-    ranges = {
-        x: [assumed] if is_plain or not displaces(x, planned.model) else [] for x in assumptions
-    }
-    scenarios = [
-        {x: value}
-        for x in assumptions
-        for value in _values(planned, x)
-        if value != x.assumed or not ranges[x]
-    ]
-    return _with_points(simulator, ranges, scenarios, replicates)
+    scenarios = [{x: value} for x in assumptions for value in _values(simulator.planned, x)]
+    points = simulator.points(_valid(simulator.planned, scenarios), simulator.few)
+    return _with_points({x: [assumed] for x in assumptions}, points)
 
 
-def probe_breaks(simulator: Simulator, ranges: Ranges, threshold: float, replicates: int) -> Ranges:
+def probe_breaks(simulator: Simulator, ranges: Ranges, threshold: float) -> Ranges:
     """The ranges with a precise point wherever power seems to cross the threshold."""
     scenarios = [
         {x: _aim(simulator.planned, x, pair, threshold)}
         for x, points in ranges.items()
         for _, pair in _crossings(x, points, threshold)
     ]
-    return _with_points(simulator, ranges, scenarios, replicates)
+    valid = _valid(simulator.planned, scenarios)
+    return _with_points(ranges, simulator.points(valid, simulator.replicates, "breaks"))
 
 
 def breaks(assumption: Assumption, points: Sequence[Point], threshold: float) -> Iterator[float]:
@@ -63,12 +50,16 @@ def worst_point(points: Sequence[Point]) -> Point:
     Always taking the lowest simulated power would mistake chance for harm.
     """
     simulated = min(points, key=lambda x: x.rate.value)
-    if any(math.isnan(x.noncentrality) for x in points):
+    if (predicted := predicted_worst(points)) is None:
         return simulated
-    # Of points that are alike, the assumed one comes first.
-    predicted = min(points, key=lambda x: x.noncentrality * (1 + ALIKE * len(x.scenario)))
-    error = math.hypot(simulated.rate.mcse, predicted.rate.mcse)
-    return simulated if predicted.rate.value - simulated.rate.value > 3 * error else predicted
+    return simulated if simulated.differs_from(predicted) else predicted
+
+
+def predicted_worst(points: Sequence[Point]) -> Point | None:
+    """Of points that are alike, the assumed one."""
+    if any(math.isnan(x.noncentrality) for x in points):
+        return None
+    return first_least(sorted(points, key=lambda x: len(x.scenario)), lambda x: x.noncentrality)
 
 
 def _crossings(
@@ -100,18 +91,18 @@ def _is_lost(point: Point, assumed: Point, threshold: float) -> bool:
 
 
 def _values(planned: Setting, assumption: Assumption) -> list[float]:
-    ends = (assumption.low, assumption.assumed, assumption.high)
+    ends = (assumption.low, assumption.high)
     values = {*ends, *((end + assumption.assumed) / 2 for end in ends)}
-    if is_effect(assumption):
-        values.add(weakest_effect(planned, {}, assumption))
-    return sorted(values)
+    if assumption.moves_effects:
+        values.add(least_favourable(planned, {}, assumption))
+    return sorted(values - {assumption.assumed})
 
 
-def _with_points(
-    simulator: Simulator, ranges: Ranges, scenarios: Sequence[Scenario], replicates: int
-) -> Ranges:
-    valid = [x for x in scenarios if not fault(simulator.planned, x)]
-    new = simulator.points(valid, replicates)
+def _valid(planned: Setting, scenarios: Sequence[Scenario]) -> list[Scenario]:
+    return [x for x in scenarios if not fault(planned, x)]
+
+
+def _with_points(ranges: Ranges, new: Sequence[Point]) -> Ranges:
     return {
         x: sorted([*old, *(y for y in new if x in y.scenario)], key=lambda point: point.value(x))
         for x, old in ranges.items()
@@ -134,4 +125,4 @@ def _aim(
     def excess(share: float) -> float:
         return round(predicted(share) + np.interp(share, (0, 1), offsets) - threshold, 12)
 
-    return first + brentq(excess, 0, 1, xtol=0.005) * (last - first)
+    return assumption.rounded(first + brentq(excess, 0, 1, xtol=0.005) * (last - first))

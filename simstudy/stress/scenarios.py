@@ -1,21 +1,25 @@
 """A scenario is the planned trial with some assumptions wrong. The analysis stays as planned."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from scipy.optimize import root_scalar
 
 from ..arrays import Floats
 from ..engine.setting import Setting
 from ..errors import InputError
-from ..models.base import ChainModel, Model, parameters_of, parts_of
+from ..models.base import Model, parameters_of, parts_of
 from ..models.plugins import users_code
 from ..planning.calculator import average_effects
 from ..planning.curves import Curves, availability_wave, fit_to_average, shape_weights
 from ..planning.design import Design
+
+Source = Literal["given", "pilot", "convention"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,28 +31,45 @@ class Assumption:
     assumed: float
     low: float
     high: float
+    source: Source = "convention"  # of the range
     model: Model | None = None  # whose parameter it is: part of the planned model, or a new one
+    exponents: tuple[int, ...] = ()  # each arm's ATE is multiplied by (value/assumed) to these
+    keeps_aspn: bool = False  # whether the design's ASPN already counts what it does
 
-    def rounded(self, value: float) -> float:
-        """The value to three digits of the range's width, so that it can be typed again."""
+    def rounded(self, value: float, digits: int = 3) -> float:
+        """The value to some digits of the range's width, so that it can be typed again."""
         width = round(self.high - self.low, 12)
-        return round(float(value), 2 - int(np.floor(np.log10(width)))) if width else value
+        return round(float(value), digits - 1 - math.floor(math.log10(width))) if width else value
+
+    @property
+    def moves_effects(self) -> bool:
+        """Such an assumption can cancel the effect under test part of the way along its range."""
+        return bool(self.exponents) or (self.model is None and self.key.startswith("effect_"))
 
 
 Scenario = Mapping[Assumption, float]
 
 
+def departures(scenario: Scenario) -> Scenario:
+    return {x: value for x, value in scenario.items() if value != x.assumed}
+
+
 def setting_of(planned: Setting, scenario: Scenario) -> Setting:
     """Raises `InputError` if the scenario's curves are impossible."""
-    levels = {x.key: value for x, value in scenario.items() if x.model is None}
-    return replace(
+    scenario = departures(scenario)
+    thetas = {x.key: value for x, value in scenario.items() if x.model is None}
+    setting = replace(
         planned,
-        truth=_with_patterns(_with_averages(planned.truth, levels), levels),
+        truth=_with_patterns(_with_averages(planned.truth, scenario), thetas),
         working=planned.informed,
         knows="nothing",
         model=_model(planned.model, scenario),
         given_n=planned.n,
     )
+    rest = {x: value for x, value in scenario.items() if not x.keeps_aspn}
+    if len(rest) == len(scenario):
+        return setting
+    return _with_marginal_aspn(setting, setting_of(planned, rest).law.marginals.aspn)
 
 
 def fault(planned: Setting, scenario: Scenario) -> str | None:
@@ -76,55 +97,55 @@ def furthest_valid(planned: Setting, rest: Scenario, assumption: Assumption, end
     return round(assumption.assumed + float(step * np.trunc(distance / step)), 12)
 
 
-def displaces(assumption: Assumption, model: Model) -> bool:
-    """Whether the assumption's model takes this one's place, since only chains combine."""
-    own = assumption.model
-    is_chain = isinstance(own, ChainModel) and isinstance(model, ChainModel)
-    return own is not None and own not in parts_of(model) and not is_chain
-
-
-def averages(design: Design) -> dict[str, float]:
+def averages(design: Design) -> tuple[tuple[float, ...], float, float]:
     """The design's ATEs, ASPN and AA, also where it gives them point by point."""
     curves = Curves.of(design)
-    aspn = np.average(curves.baseline, weights=curves.availability)
-    return {f"ate_{arm}": ate for arm, ate in enumerate(average_effects(design), 1)} | {
-        "aspn": float(aspn) if isinstance(design.aspn, tuple) else design.aspn,
-        "aa": float(np.mean(design.aa)),
-    }
+    aspn = design.aspn
+    if isinstance(aspn, tuple):
+        aspn = float(np.average(curves.baseline, weights=curves.availability))
+    return average_effects(design), aspn, float(np.mean(design.aa))
+
+
+def with_effects(design: Design, risks: Floats) -> Design:
+    """A truth with these relative risks, shape (T, K). It is never fitted, so it has no test."""
+    return replace(design, ate=risks, effect_shape="constant", gap_theta=None, contrast=None)
 
 
 def _model(planned: Model, scenario: Scenario) -> Model:
-    kept = () if any(displaces(x, planned) for x in scenario) else parts_of(planned)
-    parts = dict.fromkeys([*kept, *(x.model for x in scenario if x.model is not None)])
+    new = sorted((x.model for x in scenario if x.model is not None), key=repr)
 
-    def varied(part: Model) -> Any:
+    def varied(part: Model) -> Model:
         changes = {x.key: value for x, value in scenario.items() if x.model is part}
         given = {name: changes.get(name.lower(), x) for name, x in parameters_of(part).items()}
         with users_code(part):
             return type(part)(**given) if changes else part
 
-    return reduce(add, map(varied, parts))
+    return reduce(add, map(varied, dict.fromkeys([*parts_of(planned), *new])))
 
 
-def _with_averages(design: Design, levels: Mapping[str, float]) -> Design:
+def _with_averages(design: Design, scenario: Scenario) -> Design:
     """A curve given point by point is multiplied by the change in its average."""
-    before = averages(design)
-    ratio = {key: levels.get(key, average) / average for key, average in before.items()}
-    aspn, aa = ratio.pop("aspn"), ratio.pop("aa")
+    ratio = {x.key: value / x.assumed for x, value in scenario.items() if x.key in ("aspn", "aa")}
+    ate = np.array(design.ate)
+    for x, value in scenario.items():
+        if x.exponents and value <= 0:
+            raise InputError(f"A ratio of risks must be above 0, not {value:g}.")
+        if x.exponents:
+            ate *= (value / x.assumed) ** np.array(x.exponents)
     return replace(
         design,
-        ate=np.multiply(design.ate, list(ratio.values())).round(14),
-        aspn=np.multiply(design.aspn, aspn).round(14),
-        aa=np.multiply(design.aa, aa).round(14),
+        ate=ate.round(12),
+        aspn=np.multiply(design.aspn, ratio.get("aspn", 1)).round(14),
+        aa=np.multiply(design.aa, ratio.get("aa", 1)).round(14),
     )
 
 
 def _with_patterns(design: Design, thetas: Mapping[str, float]) -> Design:
     """The design point by point, with patterns laid over its curves and its averages kept."""
-    if thetas.keys() <= averages(design).keys():
+    if not any(key.startswith(("effect_", "baseline_", "availability_")) for key in thetas):
         return design
     curves, points = Curves.of(design), design.decision_points
-    *ate, aspn, _ = averages(design).values()
+    ates, aspn, _ = averages(design)
     tau = curves.availability + sum(
         thetas.get(f"availability_{shape}", 0) * availability_wave(shape, points)
         for shape in ("linear", "periodic")
@@ -133,11 +154,11 @@ def _with_patterns(design: Design, thetas: Mapping[str, float]) -> Design:
     baseline = _reshaped(curves.baseline, tau, aspn, _pattern("baseline", thetas, points))
     w = _pattern("effect", thetas, points)
     risks = [
-        _reshaped(np.exp(x), tau * baseline, y, w)
-        for x, y in zip(curves.effect.T, ate, strict=True)
+        _reshaped(np.exp(effect), tau * baseline * given, ate, w)
+        for effect, given, ate in zip(curves.effect.T, curves.possible.T[1:], ates, strict=True)
     ]
-    flat: Any = {"effect_shape": "constant", "baseline_shape": "constant"}
-    return replace(design, ate=np.column_stack(risks), aspn=baseline, **flat)
+    design = with_effects(design, np.column_stack(risks))
+    return replace(design, aspn=baseline, baseline_shape="constant")
 
 
 def _pattern(curve: str, thetas: Mapping[str, float], points: int) -> Floats:
@@ -152,5 +173,22 @@ def _pattern(curve: str, thetas: Mapping[str, float], points: int) -> Floats:
 
 def _reshaped(curve: Floats, weights: Floats, average: float, w: Floats) -> Floats:
     """curve/average·exp(c·w) with that weighted average: for a flat curve, the shape w itself."""
+    if not weights.any():
+        raise InputError("An arm would be given only where nobody is available.")
     rest = curve / average
     return rest * np.exp(fit_to_average(w, weights * rest / weights.sum(), average, "average"))
+
+
+def _with_marginal_aspn(setting: Setting, aspn: float) -> Setting:
+    """The setting with its baseline rescaled, so that under its model it averages `aspn`."""
+
+    def scaled(log_factor: float) -> Setting:
+        baseline = np.multiply(setting.truth.aspn, math.exp(round(log_factor, 6)))
+        return replace(setting, truth=replace(setting.truth, aspn=baseline))
+
+    def miss(log_factor: float) -> float:
+        return math.log(scaled(log_factor).law.marginals.aspn / aspn)
+
+    start = -2.0  # low enough to be possible under any lag effect that a pilot finds
+    found = root_scalar(miss, x0=start, x1=start - miss(start) / 2, method="secant", xtol=1e-4)
+    return scaled(found.root)

@@ -1,0 +1,81 @@
+"""One order for the arms, so that listing them in another changes no simulated trial."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from ..arrays import Floats
+from ..engine.setting import Setting
+from ..models.base import Model, parameters_of, parts_of
+from ..models.released import BUILT_IN
+from ..planning.curves import Curves
+from ..planning.design import Design
+
+
+def in_standard_order(setting: Setting) -> Setting:
+    """The same trial with its arms sorted by all that tells them apart."""
+    if _may_go_by_number(setting):
+        return setting
+    order = sorted(range(setting.truth.arms), key=lambda arm: _traits(setting, arm))
+    return replace(
+        setting,
+        truth=_reordered(setting.truth, order),
+        working=_reordered(setting.working, order),
+        model=reduce(add, (_with_reordered_lists(x, order) for x in parts_of(setting.model))),
+    )
+
+
+def _may_go_by_number(setting: Setting) -> bool:
+    """Whether anything that cannot be rewritten, such as a user's code, may single out an arm."""
+    analysis, design = setting.analysis, setting.working
+    if not all(type(x).__module__.startswith(BUILT_IN) for x in parts_of(setting.model)):
+        return True
+    is_adaptive = any(parameters_of(x).get("adaptive") for x in parts_of(setting.model))
+    # Effects given point by point make their own terms, in the order of the arms.
+    has_own_terms = isinstance(design.contrast, tuple) and len(design.contrast[0]) > design.arms
+    has_own_terms &= isinstance(design.ate[0], tuple)
+    in_formulas = "arm" in f"{analysis.moderators} {analysis.controls}"
+    return is_adaptive or has_own_terms or in_formulas or bool(analysis.own_methods)
+
+
+def _traits(setting: Setting, arm: int) -> list[float]:
+    working, arms = setting.working_curves, setting.truth.arms
+    tested = (np.linalg.pinv(setting.contrast) @ setting.contrast).diagonal().reshape(arms, -1)
+    lists = [x for part in parts_of(setting.model) for x in _lists(part).values()]
+    traits = (
+        (working.effect * working.possible[:, 1:])[:, arm],
+        working.randomization[:, arm + 1],
+        (setting.true_curves.effect * working.possible[:, 1:])[:, arm],
+        [tested[arm].sum(), *(x[arm] for x in lists)],
+    )
+    return np.concatenate(traits).round(9).tolist()
+
+
+def _reordered(design: Design, order: Sequence[int]) -> Design:
+    ate, contrast = design.ate, design.contrast
+    if design.gap_theta is not None:  # which is measured from arm 1
+        ate = np.exp(Curves.of(design).effect).round(12)
+    if isinstance(contrast, tuple):
+        by_arm = np.reshape(contrast, (len(contrast), design.arms, -1))
+        contrast = by_arm.take(order, axis=1).reshape(len(contrast), -1)
+    return replace(
+        design,
+        randomization=np.take(design.randomization, [0, *(arm + 1 for arm in order)], axis=-1),
+        ate=np.take(ate, order, axis=-1),
+        contrast=contrast,
+        gap_theta=None,
+    )
+
+
+def _lists(part: Model) -> dict[str, Floats]:
+    """A built-in model's parameters that have a value for each arm."""
+    arrays = {name: np.asarray(x) for name, x in parameters_of(part).items()}
+    return {name: x for name, x in arrays.items() if x.ndim}
+
+
+def _with_reordered_lists(part: Model, order: Sequence[int]) -> Model:
+    lists = {name: tuple(x.take(order).tolist()) for name, x in _lists(part).items()}
+    return type(part)(**parameters_of(part) | lists) if lists else part
