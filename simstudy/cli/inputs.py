@@ -7,14 +7,14 @@ import numpy as np
 
 from ..config.keys import TARGETS, element_of
 from ..config.request import Request
-from ..config.resolve import Values
+from ..config.values import SettingValues
 from ..planning.design import READERS, contrast_name
 from ..planning.values import shape, show
 
 HEADER = ("Input", "Value", "From")
 
 
-def origins(request: Request, values: Values) -> dict[str, str]:
+def origins(request: Request, values: SettingValues) -> dict[str, str]:
     """Each key that is not at its default, with the file or the command line that set it."""
     found = {key: layer.source for layer in request.layers for key in layer.values}
     found |= dict.fromkeys(request.given, f"study {request.study.get('name', '')}".strip())
@@ -22,12 +22,12 @@ def origins(request: Request, values: Values) -> dict[str, str]:
     return {(element_of(key, values) or (key,))[0]: origin for key, origin in found.items()}
 
 
-def swept_keys(request: Request, settings: Sequence[Values]) -> list[str]:
+def swept_keys(request: Request, settings: Sequence[SettingValues]) -> list[str]:
     given = origins(request, settings[0])
     return [key for key in given if len({values.get(key) for values in settings}) > 1]
 
 
-def inputs_used(request: Request, settings: Sequence[Values]) -> list[tuple[str, str, str]]:
+def inputs_used(request: Request, settings: Sequence[SettingValues]) -> list[tuple[str, str, str]]:
     """What the calculator reads and the settings share, as rows under `HEADER`."""
     values, origin = settings[0], origins(request, settings[0])
     keys = [f"working.{x}" if f"working.{x}" in origin else f"design.{x}" for x in READERS]
@@ -59,7 +59,7 @@ def brief(value: object) -> str:
     return f"{size} values from {np.min(value):.4g} to {np.max(value):.4g}"
 
 
-def _in_effect(key: str, values: Values) -> object:
+def _in_effect(key: str, values: SettingValues) -> object:
     if key != "design.contrast":
         return values.get(key)
     return contrast_name(values[key], shape(values["design.randomization"])[-1] - 1)

@@ -87,7 +87,8 @@ def checked_plan(request: Request, run: Path | None = None) -> Plan:
         reason = invalid["reason"][0].as_py()
         start = f"None of the {len(settings):,} settings is valid. The first: "
         raise InputError(start + reason if len(settings) > 1 else reason)
-    check_figures(request.study.get("figures", []), settings.column_names)
+    keys = [*settings.column_names, *request.given]  # thinning may drop all the uses of a key
+    check_figures(request.study.get("figures", []), keys)
     return plan
 
 
