@@ -77,6 +77,10 @@ def as_integer(x: Vector) -> Floats:
     return np.trunc(as_numeric(x))
 
 
+def as_vector(x: Vector) -> Vector:
+    return Vector(x.values, "text", x.levels) if x.has_labels else x
+
+
 def identity(x: Value) -> Value:
     return x
 
@@ -143,5 +147,5 @@ FUNCTIONS: dict[str, Callable[..., Value | Floats]] = {
     **{"+": plus, "-": minus, ":": colon, "I": identity, "c": combine, "seq": seq, "diff": diff},
     **{"log": log, "round": rounded, "signif": signif, "pmin": pmin, "pmax": pmax},
     **{"as.numeric": as_numeric, "as.double": as_numeric, "as.integer": as_integer},
-    "findInterval": find_interval,
+    **{"findInterval": find_interval, "as.vector": as_vector},
 }

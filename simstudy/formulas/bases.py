@@ -8,7 +8,7 @@ import scipy
 from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
-from .values import Basis, ListedNumbers, Scope
+from .values import Basis, ListedNumbers, Scope, Value, Vector
 
 
 def poly(scope: Scope, x: Floats, degree: int = 1, raw: bool = False) -> Basis:
@@ -93,10 +93,19 @@ def _b_splines(
     return scipy.interpolate.BSpline(every, np.eye(len(inner) + degree + 1), degree)
 
 
+def column(x: Value, j: int) -> Vector:
+    """x[, j]. R's scale() gives a matrix of one column, where ours gives the column."""
+    if isinstance(x, Basis) and 1 <= j <= x.values.shape[-1]:
+        return Vector(x.values[..., j - 1])
+    if isinstance(x, Vector) and j == 1:
+        return x
+    raise InputError(f"there is no column {j}.")
+
+
 def check_count(name: str, count: int, least: int) -> None:
     if count < least:
         raise InputError(f"{name} must be at least {least}.")
     limits.check(name, count, limits.FORMULA_DEGREE)
 
 
-FUNCTIONS: dict[str, Callable[..., Basis]] = {"poly": poly, "bs": bs, "ns": ns}
+FUNCTIONS: dict[str, Callable[..., Value]] = {"poly": poly, "bs": bs, "ns": ns, "[": column}

@@ -14,17 +14,22 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from . import arithmetic, bases, factors, from_python, logic, summaries
+from . import arithmetic, bases, factors, from_python, logic, strings, summaries
 from .syntax import COMPARISONS, Call, Literal, Node, Variable, is_call, walk
 from .values import Basis, Coding, Listed, ListedNumbers, Scope, Use, Value, Vector, text
 from .words import WORDS
 
 FUNCTIONS: dict[str, Callable[..., Value | Floats]] = {
     name: function
-    for module in (arithmetic, logic, factors, summaries, bases, from_python)
+    for module in (arithmetic, logic, factors, strings, summaries, bases, from_python)
     for name, function in module.FUNCTIONS.items()
 }
 _NEVER_LISTS = (Floats, Floats | None, Vector)
+_TRUE = ("TRUE", "True", "T")
+# Given all of these arguments, a function takes nothing from the sample.
+_FIXED_BY = {"scale": ("center", "scale")} | dict.fromkeys(
+    ("ns", "bs"), ("knots", "boundary_knots")
+)
 
 
 def evaluate(node: Node, scope: Scope, use: Use = "term") -> Value:
@@ -62,11 +67,13 @@ def _by_name(call: Call) -> dict[str, Node]:
 def _use_within(call: Call, use: Use) -> Use:
     if call.function in ("lag", "I"):
         return use
-    if call.function in (*COMPARISONS, "%in%"):
+    if call.function in (*COMPARISONS, "%in%", "is.element"):
         listed = (
             x.arguments if isinstance(x, Call) and is_call(x, "c") else [x] for x in call.arguments
         )
         return "text" if any(map(_is_text, chain.from_iterable(listed))) else "numbers"
+    if call.function in strings.FUNCTIONS:
+        return "text"
     is_for_labels = call.function in (*factors.FUNCTIONS, "is.na") and call.function != "cut"
     return "categories" if is_for_labels else "numbers"
 
@@ -85,10 +92,13 @@ def _is_summary(call: Call) -> bool:
     if call.function == "lag" or not _signature(call.function)[0]:
         return False
     given = _by_name(call)
-    if call.function == "cut":
+    if call.function == "cut":  # one number counts the intervals
         breaks = given["breaks"]
         return not (is_call(breaks, "seq", ":", "c") and len(list(walk(breaks))) > 2)
-    return not (call.function == "poly" and "raw" in given and given["raw"].label[0] == "T")
+    if call.function == "poly":
+        return "raw" not in given or given["raw"].label not in _TRUE
+    fixing = [given.get(name) for name in _FIXED_BY.get(call.function, ())]
+    return not fixing or any(x is None or x.label in (*_TRUE, "NULL", "None") for x in fixing)
 
 
 def _value(node: Node, scope: Scope, use: Use) -> Value | None:

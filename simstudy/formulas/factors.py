@@ -11,7 +11,7 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError, suggestion
 from .bases import orthogonal_powers
-from .values import Coding, Listed, ListedNumbers, Scope, Value, Vector, alphabetical, logical
+from .values import Coding, Listed, ListedNumbers, Scope, Value, Vector
 from .words import CODINGS
 
 
@@ -144,7 +144,7 @@ def cut(
     ends = _even_breaks(scope.known(x), breaks[0]) if len(breaks) == 1 else np.sort(breaks)
     if len(ends) < 2 or not (np.diff(ends) > 0).all():
         raise InputError("the breaks are not all different. Use fewer.")
-    place = ends.searchsorted(x, "left" if right else "right") - 1.0
+    place: Floats = ends.searchsorted(x, "left" if right else "right").astype(float) - 1
     if include_lowest:
         place = np.where(x == ends[0 if right else -1], 0 if right else len(ends) - 2, place)
     place = np.where((place >= 0) & (place < len(ends) - 1), place, np.nan)
@@ -192,26 +192,10 @@ def add_na(x: Vector) -> Vector:
     return replace(own, values=values, levels=(*own.levels, "NA"))
 
 
-def as_character(change: Callable[[str], str], x: Vector) -> Vector:
-    own = x.labelled()
-    labels = [change(level) for level in (("FALSE", "TRUE") if x.kind == "logical" else own.levels)]
-    return Vector(own.values, "text").renamed(labels, alphabetical(set(labels)))
-
-
-def has_end(test: Callable[[str, str], bool], x: Vector, end: str) -> Vector:
-    own = x.labelled()
-    return logical(own.looked_up([test(level, end) for level in own.levels]))
-
-
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{"factor": factor, "droplevels": factor, "relevel": relevel, "C": with_contrasts},
     **dict.fromkeys(("ordered", "as.ordered"), partial(factor, ordered=True)),
     **{"cut": cut, "interaction": interaction, "addNA": add_na},
     **{f"contr.{name}": partial(contr_other, name) for name in CODINGS},
     "contr.treatment": contr_treatment,
-    "as.character": partial(as_character, str),
-    "tolower": partial(as_character, str.lower),
-    "toupper": partial(as_character, str.upper),
-    "startsWith": partial(has_end, str.startswith),
-    "endsWith": partial(has_end, str.endswith),
 }

@@ -19,11 +19,12 @@ Frame = dict[Node, Vector | Basis]  # R's model frame: the value of each express
 Points = dict[str, Vector]  # by label, the value of each input in some rows, shape (N,)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formula:
     role: str  # what messages call it
     terms: tuple[Term, ...]
     expressions: tuple[Node, ...]  # what the terms multiply, in the order written
+    summaries: list[str]  # calls such as mean(age), by which one row's terms depend on all rows
 
     @staticmethod
     def of(role: str, given: str | Sequence[str] | None, names: Names) -> "Formula":
@@ -39,10 +40,11 @@ class Formula:
                 else:
                     tree = Call("+", (tree, node))
             terms = expand(tree)
-            written = dict.fromkeys(expressions_in(tree))
+            written = tuple(dict.fromkeys(expressions_in(tree)))
+            summaries = summaries_in(written)
         if not terms:
             raise InputError(f"{role} has no terms. Use 1 for an intercept alone.")
-        return Formula(role, tuple(terms), tuple(written))
+        return Formula(role, tuple(terms), written, summaries)
 
     @cached_property
     def inputs(self) -> dict[Node, Use]:
@@ -56,12 +58,6 @@ class Formula:
         with in_role(self.role):
             found = [pair for node in self.expressions for pair in lags_in(node)]
         return {name: {steps for other, steps in found if other == name} for name, _ in found}
-
-    @cached_property
-    def summaries(self) -> list[str]:
-        """The calls, such as mean(age), that make one row's terms depend on the whole sample."""
-        with in_role(self.role):
-            return summaries_in(self.expressions)
 
     def frame(self, scope: Scope) -> Frame:
         with in_role(self.role):

@@ -99,6 +99,12 @@ def ifelse(test: Floats, yes: Vector, no: Vector) -> Vector:
     return replace(yes, values=np.where(np.isnan(test), np.nan, chosen))
 
 
+def replace_where(x: Vector, list: Vector, values: Listed) -> Vector:
+    if list.kind != "logical" or values.values.size != 1:
+        raise InputError("it takes a condition and one value, as in replace(x, is.na(x), 0).")
+    return ifelse(np.asarray(list.values == 1, float), values, x)
+
+
 def coalesce(x: Vector, y: Vector) -> Vector:
     x, y = in_common([x, y])
     return replace(x, values=np.where(np.isnan(x.values), y.values, x.values))
@@ -109,4 +115,5 @@ FUNCTIONS: dict[str, Callable[..., Vector]] = {
     **{"==": equal, "!=": unequal, "%in%": is_in, "!": negation, "&": both, "|": either},
     **{"xor": xor, "as.logical": as_logical, "is.na": is_na, "is.finite": is_finite},
     **{"ifelse": ifelse, "if_else": ifelse, "between": between, "coalesce": coalesce},
+    **{"replace": replace_where, "is.element": is_in},
 }

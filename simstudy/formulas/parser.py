@@ -116,14 +116,13 @@ class _Parser:
 
     def _named(self, token: _Token) -> Node:
         name, is_plain = token.text, token.kind == "name"
-        if is_plain and name not in self._names.known:
-            for word in _ADVICE.keys() & name.split():
-                self._refuse(replace(token, text=word))
+        if is_plain and name not in self._names.known and _ADVICE.keys() & name.split():
+            self._refuse(token)
         if is_plain and self._sign() == "(":
             start, name = self._at - 1, _PACKAGES.sub("", name)
             self._take()
             call = self._call(_SAME_AS.get(name, name), ")")
-            return self._as_typed(call, start) if is_call(call, "lag") else call
+            return self._as_typed(call, start) if is_call(call, "lag") else self._indexed(call)
         if is_plain and name in WORDS and name not in self._names.known:
             return Literal(name, name, is_word=True)
         if self._sign() == "$":
@@ -132,18 +131,32 @@ class _Parser:
         return Variable(token.text)
 
     def _call(self, function: str, closing: str) -> Call:
-        arguments, keywords = [], []
+        arguments: list[Node] = []
+        keywords = []
         while self._sign() != closing:
             is_named = self._tokens[self._at].kind == "name" and self._sign(1) == "="
             keywords.append(self._tokens[self._at].text if is_named else "")
             self._at += 2 * is_named
-            arguments.append(self._expression(0))
+            if keywords[-1] == "FUN" and self._tokens[self._at].kind == "name":
+                name = self._take().text
+                arguments.append(Literal(name, name))
+            else:
+                arguments.append(self._expression(0))
             if self._sign() != closing and (token := self._take()).text != ",":
                 if token.kind == "end":
                     raise InputError(f"a bracket is not closed. Add the {closing}.")
                 self._refuse(token)
         self._take()
         return Call(function, tuple(arguments), tuple(keywords))
+
+    def _indexed(self, call: Call) -> Call:
+        """One column of a call's result, as in scale(age)[, 1]."""
+        if self._sign() != "[" or self._sign(1) != ",":
+            return call
+        self._at += 2
+        index = self._call("[", "]")
+        label = f"{call.label}[, {index.label[2:-1]}]"
+        return Call("[", (call, *index.arguments), ("", *index.keywords), typed=label)
 
     def _as_typed(self, call: Call, start: int) -> Call:
         """A lag keeps the user's own spacing in its label."""
@@ -161,8 +174,9 @@ class _Parser:
     def _refuse(self, token: _Token) -> NoReturn:
         if token.kind == "end":
             raise InputError("the text ends where a term should follow. Complete it.")
-        if token.text in _ADVICE:
-            raise InputError(f"`{token.text}` is not supported here. {_ADVICE[token.text]}")
+        for word in token.text.split():
+            if word in _ADVICE:
+                raise InputError(f"`{word}` is not supported here. {_ADVICE[word]}")
         if token.text in "\"'`":
             raise InputError(f"a quotation mark ({token.text}) is not closed. Close it.")
         if token.text in "“”‘’":

@@ -55,14 +55,24 @@ def rank(scope: Scope, x: Floats) -> Floats:
     return np.where(np.isnan(x), np.nan, ranks)
 
 
-def ave(scope: Scope, x: Floats, group: Vector, *groups: Vector) -> Floats:
-    """The mean of x in each row's group."""
+def ave(scope: Scope, x: Floats, group: Vector, *groups: Vector, fun: str = "mean") -> Floats:
+    """A statistic of x in each row's group."""
+    if (statistic := (_STATISTICS | _OF_SEVERAL).get(fun)) is None or fun == "range":
+        raise InputError(f"FUN = {fun} is not supported. Make its result a column of the data.")
     cells = interaction(group, *groups)
-    which = scope.sample(cells.values)
-    if np.isnan(which).any():
-        raise InputError("the group is missing in some rows. Fill it in.")
-    count = partial(np.bincount, which.astype(np.intp), minlength=len(cells.levels))
-    return cells.looked_up(count(scope.sample(x)) / count())
+    if min(x.ndim, cells.values.ndim) < 2 or np.isnan(which := scope.sample(cells.values)).any():
+        raise InputError("it needs a column, and a group that is known in every row.")
+    order = np.argsort(which)
+    present, starts = np.unique(which[order], return_index=True)
+    by_level = np.full(len(cells.levels), np.nan)
+    by_level[present.astype(int)] = [
+        statistic(own) for own in np.split(scope.sample(x)[order], starts)[1:]
+    ]
+    return cells.looked_up(by_level)
+
+
+def _variance(x: Floats) -> float:
+    return float(np.var(x, ddof=1)) if len(x) > 1 else np.nan
 
 
 def scale(
@@ -130,8 +140,8 @@ def _filler(x: Vector, given: Vector | None, otherwise: float) -> float:
 _STATISTICS: dict[str, Statistic] = {
     "mean": np.mean,
     "median": np.median,
-    "sd": partial(np.std, ddof=1),
-    "var": partial(np.var, ddof=1),
+    "sd": lambda x: _variance(x) ** 0.5,
+    "var": _variance,
     "IQR": lambda x: np.ptp(np.quantile(x, [0.25, 0.75])),
     "mad": lambda x: 1.4826 * np.median(np.abs(x - np.median(x))),
 }

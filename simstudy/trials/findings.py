@@ -31,8 +31,11 @@ class Findings:
         """`contrasts` go by what to call them. `each_arm` and `each_pair` give several tests."""
         tests: dict[str, JointTest] = {}
         for name, contrast in contrasts.items():
-            several = named_tests([name], fit._trial.rows.arms) if name in FAMILIES else {}
-            tests |= {key: fit.test(x) for key, x in (several or {name: contrast}).items()}
+            if name in FAMILIES:
+                each = named_tests([name], fit._trial.rows.arms)
+                tests |= {key: fit.test(x) for key, x in each.items()}
+            else:
+                tests[name] = fit.test(contrast)
         return Findings(
             fit,
             by,

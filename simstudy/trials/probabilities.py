@@ -116,7 +116,7 @@ def per_arm(columns: Columns, role: str, given: PerArm, arms: Arms, available: B
             check_randomization(tuple(map(float, values)), decision_points=1)
         except InputError as error:
             raise InputError(str(error).replace("randomization", role, 1)) from None
-        return np.tile(values / np.sum(values), (len(available), 1))
+        return np.tile(np.array(values) / np.array(values).sum(), (len(available), 1))
     table = np.column_stack(np.broadcast_arrays(*values))
     total = table.sum(axis=1, keepdims=True)
     wrong = (table < 0).any(axis=1) | (np.abs(total[:, 0] - 1) > rounding(arms))
@@ -151,7 +151,7 @@ def _entries(role: str, given: PerArm, arms: Arms) -> list[Entry]:
                 f"{arms.column} are {arms.listed()}. Name each; the reference may be left out."
             )
         return [named[index] for index in wanted]
-    entries = list(given) if np.iterable(given) else [given]
+    entries: list[Entry] = list(given) if np.iterable(given) else [given]
     if len(entries) not in (len(arms.labels), len(arms.labels) - 1):
         raise InputError(
             f"{role} has {len(entries):,} value(s), but {arms.column} has the arms "

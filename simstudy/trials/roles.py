@@ -25,7 +25,10 @@ class Binary:
         if given in columns or not set(squeeze(given)) & set("<>=!&|%(`"):
             return Binary(role, Variable(columns.find(given, role)))
         with in_role(role):
-            return Binary(role, parse(str(given), names_in(columns, role)))
+            source = parse(str(given), names_in(columns, role))
+            if any(is_call(node, "lag") for node in walk(source)):
+                raise InputError("lag() is not supported here. Make it a column of the data.")
+        return Binary(role, source)
 
     @property
     def label(self) -> str:
@@ -44,8 +47,6 @@ class Binary:
         if self.is_column:
             return columns.binary(self.label, needed)
         with in_role(self.role):
-            if any(is_call(node, "lag") for node in walk(self.source)):
-                raise InputError("lag() is not supported here. Make it a column of the data.")
             values = condition(self.source, scope_of(columns, np.ones(len(needed), bool)))[0]
             is_binary = np.isin(values, (0, 1))
             if (other := needed & ~is_binary & ~np.isnan(values)).any():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import Booleans, Floats
 from ..formulas.parser import Names
-from ..formulas.values import Scope, Use, Vector
+from ..formulas.values import Kind, Scope, Use, Vector
 from ..readers.cells import squeeze
 from .columns import Columns
 from .timeline import Timeline
@@ -33,8 +33,10 @@ def scope_of(
 
     def read(name: str, use: Use) -> Vector:
         found = (by_role or {}).get(name)
-        if found is None or (use == "text" and not found.has_labels):
+        if found is None:
             found = _read(columns, name, use)
+        elif use == "text" and not found.has_labels:  # as in lag(opened == "yes")
+            found = written if (written := _read(columns, name, use)).has_labels else found
         elif use == "numbers" and found.has_labels and columns.is_labelled(name):
             codes = columns.codes(name)
             found = Vector(found.looked_up([float(codes.get(x, x)) for x in found.levels]))
@@ -73,5 +75,5 @@ def _categories(labels: pd.Categorical, raw: pd.Series) -> Vector:
         level if (place := found.find(level)) is None else found.levels[place]
         for level in map(squeeze, raw.cat.categories)
     ]
-    kind = "ordered" if raw.cat.ordered else "factor"
+    kind: Kind = "ordered" if raw.cat.ordered else "factor"
     return replace(found, kind=kind).renamed(found.levels, [*declared, *found.levels])

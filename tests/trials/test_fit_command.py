@@ -1,5 +1,6 @@
 """`simstudy fit`, and what a fit prints, draws and writes."""
 
+import json
 import shlex
 
 import numpy as np
@@ -67,6 +68,7 @@ def test_example_in_the_help_runs(tmp_path, monkeypatch, capsys):
         (["--by", "z"], "not among the moderators"),
         (["--combination", "1,0,1"], "Give 2, in the order 1:Intercept, 2:Intercept"),
         (["--contrast", "0,0"], "zeros tests nothing"),
+        (["--contrast", "effect_changes"], "Give moderators"),
         (["--window", "2", "--write-design", "a.yaml"], "window 1"),
         (["--reference", "1", "--write-design", "a.yaml"], "Fit with reference 0"),
     ],
@@ -132,3 +134,31 @@ def test_band_follows_the_interval(awkward):
     ends = np.unique(outline[outline[:, 0] == 1, 1])
     assert_allclose(np.log(ends), [first["lower"], first["upper"]])
     assert axes.lines[0].get_ydata()[0] == pytest.approx(first["relative_risk"])
+
+
+def test_json_is_one_document_with_every_result(tmp_path, capsys):
+    asked = ["--moderators=day", "--by=day", "--contrast=each_arm", "--contrast=0,1,0,-1"]
+    asked += ["--probability=0.1,0.45,0.45", f"--csv={tmp_path / 'a.csv'}"]
+    command.main([str(FILE), *FLAGS, *asked, "--json"])
+    printed = capsys.readouterr()
+    document = json.loads(printed.out)
+    with pytest.warns(UserWarning, match="does not fit"):
+        expected = fit(DATA, moderators="day", probability=[0.1, 0.45, 0.45])
+    for name, table in {
+        "coefficients": expected.table(),
+        "effects": expected.effects("day"),
+    }.items():
+        assert_allclose(pd.DataFrame(document[name]).iloc[:, 2:], table.iloc[:, 2:])
+    tests = {test["contrast"]: test["p_value"] for test in document["tests"]}
+    assert list(tests)[:5] == ["any_effect", "arms_differ", "effect_changes", "arm_1", "arm_2"]
+    assert tests["0,1,0,-1"] == pytest.approx(expected.test([0, 1, 0, -1]).p_value)
+    assert (document["n"], document["files"]) == (expected.n, [str(tmp_path / "a.csv")])
+    assert printed.err == f"Warning: {document['warnings'][0]}\n"
+
+
+@pytest.mark.parametrize("moderators", ["factor(z)", "0 + factor(z)", "C(z, contr.sum)"])
+def test_effect_changes_does_not_depend_on_the_coding(moderators):
+    slopes = np.delete(np.eye(6), [0, 3], axis=0)
+    expected = fit(DATA, moderators="factor(z)").test(slopes)
+    found = fit(DATA, moderators=moderators).test("effect_changes")
+    assert (found.df, found.statistic) == (expected.df, pytest.approx(expected.statistic))

@@ -32,7 +32,9 @@ rules <- list(
     "<column> - <summary>(<full>)", "<column> / <summary>(mood, na.rm = T)",
     "as.integer(<number>)", "as.numeric(<factor>)", "findInterval(<number>, c(1, 3, 20))",
     "rank(<full>)", "ave(<full>, place)", "ave(x, k, inside)", "age / diff(range(<full>))",
-    "as.numeric(as.character(factor(<column>)))", "day / length(day)", "x + max(k, age)"
+    "as.numeric(as.character(factor(<column>)))", "day / length(day)", "x + max(k, age)",
+    "scale(<column>)[, 1]", "as.vector(scale(<column>))", "poly(<full>, 3)[, 2]",
+    "ave(<column>, place, FUN = <summary>)", "replace(<column>, <condition>, 0)"
   ),
   arithmetic = c("+", "-", "*", "/", "%%", "%/%"),
   `function` = c("abs", "floor", "ceiling", "trunc", "sign", "sin", "atan", "tanh", "plogis"),
@@ -45,7 +47,9 @@ rules <- list(
     "spot != \"in\"", "place %in% c('home', 'work')", "spot %in% c('in', NA)", "awake == TRUE",
     "<column> %in% 1:7", "<column> %% 7 %in% c(0, 6)", "mood %in% seq(1, 5, by = 2)", "k == '1'",
     "<full> > quantile(<full>, 0.3)", "as.logical(<column>)", "startsWith(place, 'wo')",
-    "ordered(k) >= 1", "toupper(place) == 'WORK'", "day %in% -1:4 + 1 > 1"
+    "ordered(k) >= 1", "toupper(place) == 'WORK'", "day %in% -1:4 + 1 > 1",
+    "grepl('^h|rk$', place)", "grepl('UT', spot, ignore.case = TRUE)", "is.element(mood, 2:3)",
+    "substr(place, 2, 2) == 'o'", "paste0(place, k) == 'home1'", "paste(awake) == 'NA'"
   ),
   factor = c(
     "factor(k)", "factor(place)", "as.factor(mood)", "factor(day %/% 8)", "factor(awake)",
@@ -55,7 +59,8 @@ rules <- list(
     "relevel(factor(place), ref = 'work')", "relevel(factor(k), 2)", "ordered(place)",
     "factor(place, levels = c('work', 'home'))", "factor(k, 2:0, c('a', 'b', 'a'))",
     "interaction(inside, k)", "addNA(spot)", "C(factor(place), contr.sum)",
-    "C(factor(k), contr.helmert)", "C(factor(k), contr.SAS)", "C(factor(k), base = 3)"
+    "C(factor(k), contr.helmert)", "C(factor(k), contr.SAS)", "C(factor(k), base = 3)",
+    "factor(paste(spot, inside, sep = '_'))"
   ),
   basis = c(
     "poly(<full>, 2)", "poly(<column>, degree = 3, raw = TRUE)", "ns(<full>, df = 3)", "ns(mood, 2)",

@@ -1,0 +1,99 @@
+"""What is not supported is refused by name, and what may surprise is said aloud."""
+
+import random
+import warnings
+from contextlib import suppress
+
+import pytest
+
+from reference_fits import fit, trial
+from simstudy import InputError
+from simstudy.formulas.evaluation import FUNCTIONS
+
+DATA = trial("eight_people").assign(
+    place=lambda d: d["z"].map({0: "home", 1: "work", 2: "other"}),
+    mood=lambda d: d["age"].where(d["day"] > 2),
+)
+
+REFUSED = {
+    "cumsum(z)": r"cumsum\(\) is not supported",
+    "sqr(age)": r"Did you mean sqrt\(\)",
+    "offset(age)": r"offset\(\) is not supported",
+    "dplyr::lag(y)": r"dplyr::lag\(\) is not supported",
+    "np.load('x')": r"np.load\(\) is not supported",
+    "__import__('os')": "is not supported",
+    "I(day > 1 && z)": "`&&` is not supported here. Write &",
+    "I(day > 1 and z)": "`and` is not supported",
+    "I(day<-1)": "write < -",
+    "I(place = 'home')": r"I\(\) does not support place=",
+    "(day = 1)": "Write ==",
+    "I(1 < day < 5)": "cannot be chained",
+    "I(if (z) 1 else 0)": "Write ifelse",
+    "data$age": "name alone",
+    "age[1]": r"`\[` is not supported",
+    "ave(z, id, FUN = cumsum)": "FUN = cumsum is not supported",
+    "grepl('[[:upper:]]', place)": "supported in a pattern",
+    "I(day %o% 2)": "`%o%` is not supported",
+    "age %>% log": "`%>%` is not supported",
+    "I(place == “home”)": "curly quotation mark",
+    "I(place == 'home)": "not closed",
+    "I(day == c(1, 2))": "recycle",
+    "I(day %in% age)": "table cannot be a column",
+    "I(place + 1)": "needs numbers.*home, other, work",
+    "I(place > 'home')": "needs numbers",
+    "ifelse(day > 1, factor(z), 0)": "factor's codes",
+    "I(mood - mean(mood))": "Add na.rm = TRUE",
+    "mean(age, 0.1)": "too many arguments",
+    "I(age - mean(age, trim = 0.1))": "does not support trim=",
+    "min(day, 5)": "same in every row.*pmin",
+    "day / 7": r"Write I\(day / 7\)",
+    "day - 7": "inside I",
+    "(1 | id)": "no random effects",
+    "poly(day, age, degree = 2)": "cannot be a column",
+    "poly(z, 3)": "less than the 3 distinct values",
+    "ns(day, knots = 99)": "knots must lie between",
+    "cut(day, c(1, 10, 99))": "include.lowest",
+    "relevel(factor(place), 'wrok')": "Did you mean work",
+    "relevel(factor(z), 0)": 'position.*write "0"',
+    "is.na(y)": "known before the treatment",
+    "I(day %in% 1:1e12)": "above the limit",
+    "poly(day, 1e6, raw = TRUE)": "above the limit",
+    "cut(day, 1e9)": "above the limit",
+    "factor(day %% 7):factor(day %/% 7):" * 2 + "poly(day, 20):bs(day, 20)": "above the limit",
+    "(" + "+".join(f"I(day^{k})" for k in range(30)) + ")^30": "above the limit",
+    "(" * 2000 + "day" + ")" * 2000: "too deeply nested",
+    "day + " * 5000 + "day": "above the limit",
+}
+
+
+@pytest.mark.parametrize("formula", REFUSED, ids=lambda formula: formula[:40])
+def test_refused_by_name(formula):
+    with pytest.raises(InputError, match=REFUSED[formula]):
+        fit(DATA, controls=formula)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("I(place %in% c('home', 'wrok'))", '"wrok", which no row has. Did you mean work'),
+        ("z + day > 9", r"all of z \+ day > 9 is one term"),
+        ("day - z", "z was not there to remove"),
+        ("relevel(factor(z), ref = 2)", "position, which is 1"),
+    ],
+)
+def test_surprise_is_said_aloud(formula, message):
+    with pytest.warns(UserWarning, match=message):
+        fit(DATA, controls=formula)
+
+
+def test_any_call_gives_a_fit_or_a_message():
+    choose = random.Random(1)
+    arguments = ["day", "place", "mood", "z > 0", "factor(z)", "lag(y)", "poly(day, 2)", "2", "0"]
+    arguments += ["-1", "0.5", "NA", "NULL", "Inf", "TRUE", "'home'", "c(1, 9)", "contr.sum"]
+    fitted = 0
+    for name in sorted(x for x in FUNCTIONS if x[0].isalpha() and not x.startswith("np.")) * 4:
+        rest = choose.choices(arguments, k=choose.choice([0, 0, 1, 1, 2, 3]))
+        formula = f"{name}({', '.join([choose.choice(arguments[:7]), *rest])})"
+        with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(InputError):
+            fitted += fit(DATA, controls=formula, drop_missing=True).n > 0
+    assert fitted > 40
