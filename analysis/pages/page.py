@@ -6,8 +6,9 @@ the glossary is defined beside the first block that uses it.
 
 import base64
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import takewhile
 from pathlib import Path
 
 import jinja2
@@ -15,6 +16,7 @@ import pandas as pd
 
 from simstudy.atomic import write_file
 
+from ..plots.symbols import as_html
 from .glossary import terms_in
 
 
@@ -44,6 +46,7 @@ class Table:
     decimals: int = 3
     tones: Mapping[str, str] = field(default_factory=dict)  # a cell's text → good, bad or unsure
     folded: bool = False  # shown only once its caption is clicked
+    symbols: tuple[str, ...] = ()  # the columns whose cells are labels, for `typeset`
 
 
 @dataclass(frozen=True)
@@ -62,11 +65,24 @@ class Definitions:
 Block = str | Note | Code | Picture | Table | Section | Definitions
 
 
+def typeset(table: Table) -> Table:
+    """With the symbols of its headings and labels as HTML."""
+    frame = table.frame.copy()
+    for name in table.symbols if len(frame) else ():
+        # As objects, here and below: an array of strings would drop the markup.
+        frame[name] = pd.Series(list(map(as_html, frame[name])), frame.index, object)
+    frame.columns = pd.Index(list(map(as_html, frame)), dtype=object)
+    return replace(table, frame=frame)
+
+
 def render_page(title: str, blocks: Sequence[Block], subtitle: str = "") -> str:
-    """A page with more than four sections opens with a list of them."""
+    """A page with more than four sections lists them before the first."""
     at_the_top = terms_in(f"{title} {subtitle}")
     shown = [Definitions(at_the_top), *_with_definitions(blocks, set(at_the_top))]
-    return _template("page.html").render(title=title, subtitle=subtitle, blocks=shown)
+    opening = list(takewhile(lambda block: not isinstance(block, Section), shown))
+    return _template("page.html").render(
+        title=title, subtitle=subtitle, opening=opening, parts=shown[len(opening) :]
+    )
 
 
 def render_fragment(blocks: Sequence[Block]) -> str:

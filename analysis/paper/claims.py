@@ -46,6 +46,6 @@ class Claim:
         found = [part.rows(sweeps[part.study]) for part in self.parts if part.study in sweeps]
         if len(found) < len(self.parts) or not all(rows["strongest"].any() for rows in found):
             return Verdict(self.words)
-        names = [self.rate, "replicates", "target", "strongest", "predicted_power"]
+        names = [self.rate, "replicates", "nominal", "strongest", "predicted_power"]
         rows = pd.concat([rows[names] for rows in found], ignore_index=True)
         return self.expect.verdict(self.words, Evidence(rows.rename(columns={self.rate: "rate"})))

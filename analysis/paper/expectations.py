@@ -17,11 +17,11 @@ _WITHIN = (-POWER_MARGIN, POWER_MARGIN)
 class Evidence:
     """Some settings' results. Every range that they are held against is measured from `target`."""
 
-    rows: pd.DataFrame  # rate, replicates, target, predicted_power, strongest
+    rows: pd.DataFrame  # rate, replicates, nominal, predicted_power, strongest
 
     @cached_property
     def target(self) -> float:
-        return self.rows["target"].mean()
+        return self.rows["nominal"].mean()
 
     @cached_property
     def mean(self) -> Mean:

@@ -1,15 +1,16 @@
 """The page of `simstudy reproduce`: the verdicts, then the paper's tables and figures in order."""
 
-from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from simstudy.store.results import Results, drink_less_fits
 
 from ..pages.output import Output
-from ..pages.page import Block, Note, Section
+from ..pages.page import Block, Note, Section, Table, typeset
 from ..plots.settings import Sweep
 from ..plots.symbols import as_html
-from ..sweep import sections
+from ..sweep import sections, text, varied
+from ..sweep.tables import troubles
 from . import rule
 from .tables import Compared
 from .verdicts import Verdicts, frame_of
@@ -33,7 +34,9 @@ def paper_blocks(results: Results, output: Output) -> list[Block]:
     sweeps = {name: Sweep(study) for name, study in results.studies.items()}
     verdicts = Verdicts.of(sweeps, drink_less_fits(results.path))
     caption = "Power is the mean rejection rate of the settings named under Basis."
-    table_one = output.table("table_1", verdicts.table_one_frame(), caption, tones=rule.TONES)
+    table_one = output.table(
+        "table_1", Table(verdicts.table_one_frame(), caption, tones=rule.TONES)
+    )
     grouped: dict[str, list[Block]] = {}
     for name, sweep in sweeps.items():
         heading = next(words for start, words in _HEADINGS.items() if name.startswith(start))
@@ -49,14 +52,14 @@ def paper_blocks(results: Results, output: Output) -> list[Block]:
 
 
 def _headline(sweeps: dict[str, Sweep], verdicts: Verdicts) -> Iterator[Block]:
-    outcomes = Counter(verdict.outcome for verdict in verdicts.all)
-    tally = "; ".join(f"{name}: {outcomes[name]}" for name in rule.TONES if outcomes[name])
     settings = sum(len(sweep.settings) for sweep in sweeps.values())
     trials = sum(sweep.settings["replicates"].sum() for sweep in sweeps.values())
     yield (
-        f"Studies: {len(sweeps)}, with {settings:,} settings and {trials:,} simulated trials. "
-        f"Verdicts on {outcomes.total()} claims ({tally})."
+        f"{verdicts.tally()} They rest on {len(sweeps)} of the paper's studies, with {settings:,} "
+        f"settings and {trials:,} simulated trials."
     )
+    if differing := [f"“{x.claim}”" for x in verdicts.all if x.outcome == rule.DIFFERS]:
+        yield f"This run does not bear out: {'; '.join(differing)}."
     if unfinished := [k for k, x in sweeps.items() if (x.settings["status"] == "partial").any()]:
         yield Note(
             f"Unfinished: {', '.join(unfinished)}. Verdicts rest on the settings simulated so "
@@ -72,18 +75,19 @@ def _other_verdicts(verdicts: Verdicts, output: Output) -> Iterator[Block]:
         ("tables", verdicts.of_tables, "The published tables."),
         ("text", verdicts.in_the_text, "Claims made in the text."),
     ):
-        yield output.table(f"verdicts_{name}", frame_of(chosen), caption, tones=rule.TONES)
+        yield output.table(f"verdicts_{name}", Table(frame_of(chosen), caption, tones=rule.TONES))
 
 
 def _study(name: str, sweep: Sweep, verdicts: Verdicts, output: Output) -> Section:
-    description = f"{sweep.about.get('description', '')} Study {name}: {sections.counts(sweep)}"
+    description = f"{sweep.about.get('description', '')} Study {name}: {text.counts(sweep)}"
     tables = [key for key in verdicts.tables if name == "consistency" and key != "2"]
+    inputs = [table for table in (varied.varied(sweep), varied.fixed(sweep)) if len(table.frame)]
     blocks = [
         as_html(description),
-        *sections.cautions(sweep),
+        *map(Note, text.cautions(sweep)),
         *(_table(key, verdicts.tables[key], output) for key in tables),
-        *sections.figures(sweep, output, sweep.figures),
-        *sections.trouble_tables(sweep),
+        *sections.pictures(sweep, output, sweep.figures),
+        *(typeset(replace(x, folded=True)) for x in (*inputs, *troubles(sweep))),
     ]
     return Section(as_html(str(sweep.about.get("title", name))), blocks)
 
@@ -93,4 +97,4 @@ def _table(name: str, table: Compared, output: Output) -> Block:
     if table.frame is None:
         return Note(f"Table {name} is left out. {verdict.detail or 'It has no results yet.'}")
     caption = f"{verdict.claim}. Verdict: {verdict.outcome}."
-    return output.table(f"table_{name.replace('.', '')}", table.frame, caption)
+    return output.table(f"table_{name.replace('.', '')}", Table(table.frame, caption))

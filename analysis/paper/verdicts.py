@@ -1,5 +1,6 @@
 """Every verdict on the paper, from whichever of its studies have run."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import pandas as pd
 from ..plots.settings import Sweep
 from . import catalogue
 from .comparisons import compared
-from .rule import Verdict
+from .rule import TONES, Verdict
 from .tables import ESTIMATOR_TABLES, Compared, drink_less_table, estimator_table
 
 _HEADINGS = {"outcome": "Verdict", "measured": "Measured", "detail": "Basis"}
@@ -40,6 +41,11 @@ class Verdicts:
     @property
     def all(self) -> list[Verdict]:
         return [*self.table_one, *self.main, *self.of_tables, *self.in_the_text]
+
+    def tally(self) -> str:
+        outcomes = Counter(verdict.outcome for verdict in self.all)
+        listed = "; ".join(f"{name}: {outcomes[name]}" for name in TONES if outcomes[name])
+        return f"Verdicts on {outcomes.total()} claims ({listed})."
 
     def table_one_frame(self) -> pd.DataFrame:
         rows = [(name, x) for name, claims in catalogue.TABLE_ONE.items() for x in claims]

@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from simstudy.arrays import Integers
+
 from .labels import Labels
 from .settings import Sweep, is_numeric
-from .specs import ESTIMATE_KEYS, OF_ESTIMATES, RATES, Spec
+from .specs import OF_ESTIMATES, RATES, WITHIN_A_SETTING, Keys, Spec
 
-_ALWAYS = ("setting_id", "violation", "quantity", "target", "replicates", "failed", *RATES)
+Level = tuple[object, ...]  # a value for each of some keys
+_ALWAYS = ("setting_id", "violation", "hypothesis", "quantity", "nominal", "replicates", "failed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +26,32 @@ class Plot:
     factors: list[str]  # together they tell one row from another
     labels: Labels
     quantity: str = ""  # power or type I error, where a rate is measured
+    only_method: str = ""  # whose rates these are, where the run has others too
 
     @property
     def measure(self) -> str:
-        return getattr(self.spec, self.spec.measure_role)[0]
+        return self.spec.measure[0]
 
     @cached_property
-    def series(self) -> tuple[np.ndarray, list[tuple[Any, ...]]]:
+    def series(self) -> tuple[Integers, list[Level]]:
         return levels(self.rows, self.spec.colour)
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether the series analyse the same trials, and so may well coincide."""
+        return any(k in WITHIN_A_SETTING or k.startswith("analysis.") for k in self.spec.colour)
+
+    @cached_property
+    def is_sideways(self) -> bool:
+        """Words too long to stand side by side run down the page instead."""
+        spec = self.spec
+        if spec.kind not in ("lines", "points") or len(spec.x) > 1 or spec.marks:
+            return False
+        (x,), across = spec.x, min(3, len(levels(self.rows, spec.panels)[1]))
+        words = [] if is_numeric(self.rows[x]) else self.rows[x].unique()
+        return (
+            len(words) * max((len(self.labels.value(x, y)) for y in words), default=0) > 70 / across
+        )
 
     def label(self, key: str, rows: pd.DataFrame | None = None) -> str:
         if key in RATES and self.quantity:
@@ -46,41 +66,65 @@ class Plot:
 def plots_of(sweep: Sweep, spec: Spec) -> Iterator[Plot]:
     """One plot, or one for power and one for type I error, or none if no setting has results."""
     spec = spec.measuring("n" if sweep.about.get("simulate") is False else "rejection_rate")
-    rows = sweep.columns(dict.fromkeys([*_ALWAYS, *sweep.factors, *spec.columns]))[sweep.valid]
-    factors = sweep.factors
-    if set(spec.columns) & {*OF_ESTIMATES, *ESTIMATE_KEYS}:
-        rows, factors = sweep.with_estimates(rows), [*factors, *ESTIMATE_KEYS]
-        spec = _kept_apart(spec, rows)
+    rows, factors = _rows(sweep, spec)
     for key, kept in spec.where.items():
         rows = rows[_matches(rows[key], kept)]
-    measure = getattr(spec, spec.measure_role)[0]
-    rows = rows[rows[measure].notna()]
-    if measure in RATES:
-        for quantity, part in rows.groupby("quantity", observed=True):
-            yield Plot(spec, part.reset_index(drop=True), factors, sweep.labels, quantity)
-    elif len(rows):
-        yield Plot(spec, rows.reset_index(drop=True), factors, sweep.labels)
+    rows = rows[rows[spec.measure[0]].notna()]
+    is_rate, only = spec.measure[0] in RATES, ""
+    if is_rate and "method" not in rows and len(sweep.methods) > 1:
+        only = sweep.first_method
+    for quantity, part in rows.groupby("quantity", observed=True) if is_rate else [("", rows)]:
+        if len(part):
+            own = _completed(spec, part, factors)
+            yield Plot(own, part.reset_index(drop=True), factors, sweep.labels, quantity, only)
 
 
-def levels(rows: pd.DataFrame, keys: tuple[str, ...]) -> tuple[np.ndarray, list[tuple[Any, ...]]]:
-    """Each row's level of these keys, and the levels: numbers rising, words as they first come."""
+def levels(rows: pd.DataFrame, keys: Keys) -> tuple[Integers, list[Level]]:
+    """Each row's level of these keys, and the levels: numbers rising, words as they first come.
+
+    "No violation" is what the others are read against, so it leads.
+    """
     codes = np.zeros(len(rows), dtype=np.int64)
     for key in keys:
         is_sorted = is_numeric(rows[key]) or key.endswith("_shape")
         own, found = pd.factorize(rows[key], sort=is_sorted, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(found) + own, sort=True)[0]
+        if key == "violation":
+            own = np.where(rows[key] == "none", 0, own + 1)
+        codes = pd.factorize(codes * (len(found) + 1) + own, sort=True)[0]
     first = np.unique(codes, return_index=True)[1]
     return codes, [tuple(x) for x in rows[list(keys)].iloc[first].to_numpy(dtype=object)]
 
 
-def _kept_apart(spec: Spec, rows: pd.DataFrame) -> Spec:
-    """Estimates of different coefficients, or by different methods, are never averaged."""
+def _rows(sweep: Sweep, spec: Spec) -> tuple[pd.DataFrame, list[str]]:
+    """A row a setting, or finer if the spec asks for it, and the keys that tell rows apart."""
+    named, is_rate = set(spec.columns), spec.measure[0] in RATES
+    keys = dict.fromkeys([*_ALWAYS, *RATES, "n", *sweep.factors, *spec.columns])
+    rows = sweep.columns(key for key in keys if key not in WITHIN_A_SETTING)[sweep.valid]
+    by_coefficient = bool(named & {*OF_ESTIMATES, "coefficient"})
+    by_test = bool(named & {"method", "test"}) or (by_coefficient and bool(named & {*RATES}))
+    # Each table brings its own counts, so that of the measure is joined last.
+    if by_test and not is_rate:
+        rows = sweep.with_tests(rows, "test" in named)
+    if by_coefficient:
+        rows = sweep.with_estimates(rows)
+    if by_test and is_rate:
+        rows = sweep.with_tests(rows, "test" in named)
+    finer = [key for key in WITHIN_A_SETTING if key in rows]
+    return rows, [key for key in sweep.factors if not finer or key != "analysis.methods"] + finer
+
+
+def _completed(spec: Spec, rows: pd.DataFrame, factors: list[str]) -> Spec:
+    """Different methods, tests and coefficients are never averaged: they become panels."""
+    apart = [*WITHIN_A_SETTING, *["hypothesis"] * ("test" in spec.columns)]
     placed = {*spec.x, *spec.y, *spec.colour, *spec.panels}
-    mixed = [key for key in ESTIMATE_KEYS if key not in placed and rows[key].nunique() > 1]
-    return replace(spec, panels=(*spec.panels, *mixed))
+    varying = [key for key in factors if key not in placed and rows[key].nunique(dropna=False) > 1]
+    if spec.kind == "nested_loop" and not spec.x:
+        loops = sorted((x for x in varying if x not in apart), key=lambda x: rows[x].nunique())
+        spec = replace(spec, x=tuple(loops) or ("n",))
+    return replace(spec, panels=(*spec.panels, *(key for key in apart if key in varying)))
 
 
-def _matches(values: pd.Series, kept: tuple[Any, ...]) -> pd.Series:
+def _matches(values: pd.Series, kept: tuple[object, ...]) -> pd.Series:
     """Compared as numbers where both sides are numbers, and otherwise as text."""
     if values.dtype == "category":
         return values.isin(kept)

@@ -1,21 +1,21 @@
 """A plot's panels laid out as one figure, with its labels and legend."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from . import marks, style, surfaces
 from .data import Plot, levels
 from .guides import draw_guides, draw_marks
-from .panel import MOST_SERIES, Key, Panel, wrapped
+from .labels import in_a_sentence
+from .legend import explain
+from .nested_loop import nested_loop
+from .panel import MOST_TICKS_SIDEWAYS, Key, Panel, wrapped
 from .settings import is_numeric
-from .symbols import as_text
 
 MOST_PANELS = 24
-PAGE_CHARACTERS = 112
 _DRAW = {
     "lines": marks.lines,
     "points": marks.points,
@@ -27,7 +27,7 @@ _DRAW = {
 
 class Drawing(NamedTuple):
     figure: Figure
-    caption: str  # what the marks mean
+    caption: str  # what it shows, and what its marks mean
 
 
 class _Facet(NamedTuple):
@@ -40,25 +40,60 @@ class _Facet(NamedTuple):
 def draw(plot: Plot) -> Drawing | None:
     """None if no row has a value on both axes."""
     key = Key(plot)
-    facets = _facets(key)
+    figure = nested_loop(key) if plot.spec.kind == "nested_loop" else _in_panels(key)
+    if figure is None:
+        return None
+    explain(figure, key)
+    if plot.only_method:
+        key.note(f"The rates are those of {plot.only_method}.")
+    if plot.quantity and plot.rows["failed"].any():
+        key.note("Failed fits count as not rejecting.")
+    return Drawing(figure, " ".join([plot.spec.caption or _subject(plot), *key.notes]))
+
+
+def _subject(plot: Plot) -> str:
+    measure, spec = plot.label(plot.measure), plot.spec
+    if spec.kind in ("histogram", "nested_loop"):
+        return f"{measure} across settings."
+    if len(spec.x) > 1 or spec.is_surface:
+        return f"{measure} against each factor." if len(spec.x) > 1 else f"{measure}."
+    by = "against" if is_numeric(plot.rows[spec.x[0]]) else "by"
+    return f"{measure} {by} {in_a_sentence(plot.label(spec.x[0]))}."
+
+
+def _in_panels(key: Key) -> Figure | None:
+    plot, facets = key.plot, _facets(key)
     if not facets:
         return None
     down, across = _shape(plot, len(facets))
-    figure = style.new_figure(height=0.7 + down * (2.4, 2.5, 2.1, 1.8)[across - 1])
-    first = None
+    figure, first = style.new_figure(), None
     for place, facet in enumerate(facets):
-        axes = figure.add_subplot(down, across, place + 1, sharey=None if _own_y(plot) else first)
+        shared = None if _own_y(plot) else first
+        axes = figure.add_subplot(
+            down, across, place + 1, sharey=shared, sharex=shared if plot.is_sideways else None
+        )
         first = first or axes
         panel = Panel(axes, facet.rows, facet.x, key)
         _DRAW[plot.spec.kind](panel)
         if not plot.spec.is_surface:
             draw_guides(panel)
         draw_marks(panel)
-        _label(panel, facet.title, (60, 46, 31, 23)[across - 1], leftmost=place % across == 0)
-    _explain(figure, key)
-    if plot.quantity and plot.rows["failed"].any():
-        key.note(f"Failed fits ({plot.rows['failed'].sum():,}) count as not rejecting.")
-    return Drawing(figure, " ".join(key.notes))
+        widths = (60, 32, 21) if plot.is_sideways else (60, 44, 29, 21)
+        _label(panel, facet.title, widths[across - 1], leftmost=place % across == 0)
+    figure.set_figheight(0.7 + down * _row_height(key, figure, across))
+    return figure
+
+
+def _row_height(key: Key, figure: Figure, across: int) -> float:
+    """In inches, with room for the words on the axes."""
+    plot = key.plot
+    lines = max(x.get_title().count("\n") + x.get_xlabel().count("\n") for x in figure.axes)
+    if plot.is_sideways:
+        words = min(plot.rows[plot.spec.x[0]].nunique(dropna=False), MOST_TICKS_SIDEWAYS)
+        return 0.4 + 0.14 * lines + words * max(0.3, 0.1 * min(len(key.colours), 5))
+    ticks = [text for axes in figure.axes for text in axes.get_xticklabels()]
+    slant = max(len(x.get_text()) * math.sin(math.radians(x.get_rotation())) for x in ticks)
+    return (2.4, 2.5, 2.1, 1.8)[across - 1] + 0.14 * lines + 0.06 * slant
 
 
 def _facets(key: Key) -> list[_Facet]:
@@ -83,6 +118,8 @@ def _shape(plot: Plot, count: int) -> tuple[int, int]:
     across = plot.rows[keys[-1]].nunique(dropna=False) if len(keys) > 1 else 0
     if not 2 <= across <= 4 or count % across:
         across = count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4
+    if plot.is_sideways and across > 3:
+        across = 2
     return math.ceil(count / across), across
 
 
@@ -93,43 +130,12 @@ def _own_y(plot: Plot) -> bool:
 def _label(panel: Panel, title: str, width: int, leftmost: bool) -> None:
     plot, axes = panel.plot, panel.axes
     axes.set_title(wrapped(title, width))
-    axes.set_xlabel(wrapped(plot.label(panel.x, panel.rows), width))
+    measured = plot.label(plot.spec.y[0]) if plot.spec.y else "Settings"
+    below, beside = panel.placed(plot.label(panel.x, panel.rows), measured)
+    axes.set_xlabel(wrapped(below, width))
+    if plot.is_sideways:
+        axes.locator_params("x", nbins=max(3, width // 8))
     if leftmost:
-        axes.set_ylabel(wrapped(plot.label(plot.spec.y[0]), 34) if plot.spec.y else "Settings")
+        axes.set_ylabel(wrapped(beside, 22 if plot.is_sideways or width < 30 else 34))
     elif not _own_y(plot):
         axes.tick_params(labelleft=False)
-
-
-def _explain(figure: Figure, key: Key) -> None:
-    """Add the colour bar, and the legend: beside a lone panel if it fits, otherwise below."""
-    entries = [*_series_entries(key), *key.entries.items()]
-    is_alone = len(figure.axes) == 1
-    if key.scale:
-        bar = figure.colorbar(key.scale, ax=figure.axes, aspect=25, pad=0.02)
-        bar.set_label(wrapped(key.plot.label(key.plot.spec.colour[0]), 30))
-    if not entries:
-        figure.set_figwidth(5.2 if is_alone else style.PAGE_WIDTH)
-        return
-    texts, handles = zip(*entries, strict=True)
-    if is_alone and len(entries) <= 9:
-        figure.legend(handles, [wrapped(text, 26) for text in texts], loc="outside right center")
-        return
-    lengths = [len(as_text(text)) + 7 for text in texts]
-    across = len(texts) if sum(lengths) <= PAGE_CHARACTERS else PAGE_CHARACTERS // max(lengths) or 1
-    lines = [wrapped(text, PAGE_CHARACTERS - 10) for text in texts]
-    figure.legend(handles, lines, loc="outside lower center", ncols=across, columnspacing=1.4)
-    figure.set_figheight(figure.get_figheight() + 0.17 * (math.ceil(len(texts) / across) - 1))
-
-
-def _series_entries(key: Key) -> list[tuple[str, Any]]:
-    plot = key.plot
-    if key.scale or plot.spec.is_surface or not plot.spec.colour:
-        return []
-    series = plot.series[1]
-    if len(series) > MOST_SERIES:
-        key.note(f"The legend names the first {MOST_SERIES} of {len(series):,} series.")
-    line = "-" if plot.spec.kind == "lines" and is_numeric(plot.rows[plot.spec.x[0]]) else ""
-    return [
-        (plot.labels.level(plot.spec.colour, level), Line2D([], [], ls=line, **key.look(i)))
-        for i, level in enumerate(series[:MOST_SERIES])
-    ]

@@ -7,13 +7,15 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .specs import WITHIN_A_SETTING
+
 _DESIGN = {
     "decision_points": ("decision points", "T"),
+    "points_per_day": ("decision points a day", ""),
     "randomization": ("randomization", ""),
     "contrast": ("contrast", "L"),
     "ate": ("average effect", "ATE"),
@@ -36,6 +38,9 @@ _KEYS = {
     "analysis.methods": "Methods",
     "analysis.moderators": "Moderators",
     "analysis.controls": "Controls",
+    "analysis.window": "Outcome window in decision points, Δ",
+    "analysis.tests": "Further tests",
+    "analysis.multiplicity": "Correction for multiple tests",
     "significance": "Significance level, η",
     "power": "Target power",
     "predicted_power": "Large-sample rejection rate",
@@ -48,18 +53,32 @@ _KEYS = {
     "rmse": "Root mean squared error",
     "mean_se": "Mean standard error",
     "calculator_se": "Calculator's SE",
+    "mean": "Mean estimate",
+    "mse": "Mean squared error",
+    "model_se": "Model standard error",
+    "target_bias": "Bias against the target effect",
+    "relative_se_error": "Error of the standard error (%)",
+    "relative_precision": "Precision gained over the first method (%)",
+    "bias_eliminated_coverage": "Coverage with the bias removed",
+    "interval_width": "Width of the 95% interval",
 }
 _VALUES = {
     "model": {"gm0": "GM-0", "gm_sc": "GM-SC", "gm_ea": "GM-EA", "weekend": "Weekend",
-              "covariate": "Covariate"},
-    "method": {"emee": "EMEE-catA", "gee_independence": "GEE-ind", "gee_exchangeable": "GEE-exch"},
+              "covariate": "Covariate", "carry_over": "Carry-over", "dropout": "Dropout",
+              "heterogeneous": "People differ", "missing": "Missing outcomes"},
+    "method": {"emee": "EMEE-catA", "gee_independence": "GEE-ind", "gee_exchangeable": "GEE-exch",
+               "emee_per_decision": "EMEE-catA, per-decision"},
+    "test": {"primary": "The design's test", "any_effect": "Any effect",
+             "arms_differ": "Arms differ", "effect_changes": "Effect changes",
+             "any": "At least one further test", "all": "Every further test"},
     "violation": {
         "none": "No violation", "aspn": "Wrong ASPN", "availability": "Wrong AA",
         "effect_ratio": "Wrong rATE", "effect_scale": "Wrong ATEs",
         "effect_pattern": "Wrong effect shape", "baseline_pattern": "Wrong baseline shape",
         "availability_pattern": "Wrong availability shape",
     },
-    "design.contrast": {"any_effect": "Any effect", "arms_differ": "Arms differ"},
+    "design.contrast": {"any_effect": "Any effect", "arms_differ": "Arms differ",
+                        "effect_changes": "Effect changes"},
     "hypothesis": {"alternative": "Alternative", "no_effect": "No effect",
                    "equal_effects": "Equal effects"},
 }  # fmt: skip
@@ -68,6 +87,7 @@ _VALUES = {
 @dataclass(frozen=True)
 class Labels:
     own: Mapping[str, str] = field(default_factory=dict)  # from models, violations and the study
+    sizes: Mapping[str, float] = field(default_factory=dict)  # of the violations that have just one
 
     def of(self, key: str, violations: Iterable[str] = ()) -> str:
         """A violation's size is named after the violation, if the settings have just one."""
@@ -83,15 +103,22 @@ class Labels:
         is_symbol = " " not in symbol and not re.fullmatch("[a-z]{2,}", symbol)
         return symbol if is_symbol else words + comma + symbol
 
-    def level(self, keys: Iterable[str], values: Iterable[Any]) -> str:
+    def value(self, key: str, value: object) -> str:
+        """A value in words. A violation's has its size."""
+        words = value_words(key, value)
+        if key == "violation" and (size := self.sizes.get(str(value))) is not None:
+            return f"{words} (size {value_words('violation.size', size)})"
+        return words
+
+    def level(self, keys: Iterable[str], values: Iterable[object]) -> str:
         """Values with enough words to stand alone, as in "Linear effect, ASPN = 0.2"."""
         pairs = [(key, x) for key, x in zip(keys, values, strict=True)]
         given = [(key, x) for key, x in pairs if not pd.isna(x)] or pairs
         return ", ".join(self._phrase(key, x) for key, x in given)
 
-    def _phrase(self, key: str, value: Any) -> str:
-        words = value_words(key, value)
-        if key in ("model", "coefficient") or value in _VALUES.get(key, ()):
+    def _phrase(self, key: str, value: object) -> str:
+        words = self.value(key, value)
+        if key in ("model", "violation", *WITHIN_A_SETTING) or value in _VALUES.get(key, ()):
             return words
         if key.endswith("_shape") and key not in self.own and _design_label(key):
             return f"{_capital(words)} {self.of(key).lower().removesuffix(' shape')}"
@@ -99,16 +126,26 @@ class Labels:
         return f"{self.short(key)}{' = ' if is_number else ': '}{words}"
 
 
-def value_words(key: str, value: Any) -> str:
+def value_words(key: str, value: object) -> str:
     if pd.isna(value):
         return "not set"
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Real):
         return f"{value:z.10g}".replace("-", "−")
+    text = str(value)
     if key == "model":
-        return " + ".join(_VALUES[key].get(part, part) for part in value.split("+"))
-    return _VALUES.get(key, {}).get(value, str(value))
+        return " + ".join(_VALUES[key].get(part, part) for part in text.split("+"))
+    if key == "analysis.methods":
+        return " + ".join(value_words("method", part) for part in text.strip("[]").split(","))
+    if key == "test":
+        return _VALUES[key].get(text) or _capital(_words(text))
+    return _VALUES.get(key, {}).get(text, text)
+
+
+def in_a_sentence(label: str) -> str:
+    """The label with a small first letter, unless it starts with an abbreviation."""
+    return label[0].lower() + label[1:] if re.match(r"[A-Z][a-z]+\b", label) else label
 
 
 def _design_label(key: str) -> str:

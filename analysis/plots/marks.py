@@ -1,23 +1,25 @@
 """Lines, points and histograms."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
+
+from simstudy.arrays import Floats
 
 from . import style
 from .data import levels
 from .panel import Panel
+from .rates import exact_interval
 from .settings import POWER, is_numeric
-from .specs import RATES
+from .specs import COVERAGES, OF_ESTIMATES, RATES
 
 MOST_LINES, MOST_POINTS = 500, 20_000  # in a panel; more would add ink and no information
 FEW = 40  # marks few enough for an error bar each
 BINS = 30
-PROPORTIONS = (*RATES[:2], "coverage")
+PROPORTIONS = (*RATES[:2], *COVERAGES)
 
 
 def lines(panel: Panel) -> None:
@@ -35,16 +37,17 @@ def lines(panel: Panel) -> None:
     elif len(frame) <= FEW:
         _error_bars(panel, frame)
     for series, part in means.groupby("series"):
-        look: dict[str, Any] = {"ms": 4.5, "mec": "white", "mew": 0.4, "zorder": 3}
+        line = _add_line(panel, series, part)
         if not is_joined:
-            look |= {"ls": "", "ms": 6}
+            line.set(linestyle="", markersize=6)
         elif panel.key.scale and len(part) > 1:
-            look |= {"lw": 0.9, "ms": 0}
+            line.set(linewidth=0.9, markersize=0)
         elif len(part) > 25:
-            look |= {"markevery": len(part) // 10}
-        panel.axes.plot(part["x"], part["y"], **look, **panel.key.look(series))
+            line.set_markevery(len(part) // 10)
     if is_alone and panel.plot.quantity == POWER and frame["predicted"].notna().all():
         _predictions(panel, means, is_joined)
+    elif is_alone and panel.plot.quantity == POWER and not is_joined and len(means) == len(frame):
+        _predictions(panel, means.dropna(subset="predicted"), is_joined)
 
 
 def points(panel: Panel) -> None:
@@ -54,7 +57,7 @@ def points(panel: Panel) -> None:
         return
     _error_bars(panel, frame)
     for series, part in frame.groupby("series"):
-        panel.axes.plot(part["x"], part["y"], ls="", ms=4, zorder=3, **panel.key.look(series))
+        _add_line(panel, series, part).set_linestyle("")
 
 
 def histogram(panel: Panel) -> None:
@@ -73,29 +76,46 @@ def histogram(panel: Panel) -> None:
     axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
 
 
+def _add_line(panel: Panel, series: int, part: pd.DataFrame) -> Line2D:
+    points = panel.placed(part["x"].to_numpy(), part["y"].to_numpy())
+    line = panel.axes.add_line(panel.key.line(series, *points))
+    panel.axes.autoscale_view()
+    return line
+
+
 def _frame(panel: Panel) -> pd.DataFrame:
-    rows, measure = panel.rows, panel.plot.measure
-    x, y = panel.positions(panel.x, panel.axes.xaxis), rows[measure].to_numpy(dtype=float)
-    if not is_numeric(rows[panel.x]):
-        x += 0.6 * ((panel.series + 0.5) / len(panel.key.colours) - 0.5)
+    rows, measure, axes = panel.rows, panel.plot.measure, panel.axes
+    x = panel.positions(panel.x, panel.placed(axes.xaxis, axes.yaxis)[0])
+    y = rows[measure].to_numpy(dtype=float)
     reach = 1.96 * rows.get(f"{measure}_mcse", np.nan)
     low, high = y - reach, y + reach
-    if measure in PROPORTIONS:
-        low, high = _wilson(y, rows["replicates"])
+    if measure in PROPORTIONS and len(rows) <= FEW:
+        low, high = exact_interval(y, rows["replicates"].to_numpy())
     predicted = rows["predicted_power"] if measure in RATES[:2] else np.nan
-    columns = {"x": x, "y": y, "low": low, "high": high, "predicted": predicted}
+    columns = {"x": _dodged(panel, x), "y": y, "low": low, "high": high, "predicted": predicted}
     return pd.DataFrame(columns, rows.index, dtype=float).assign(series=panel.series)
 
 
-def _wilson(rate: Any, trials: Any) -> tuple[Any, Any]:
-    """Wilson's 95% interval, which has some length even at a rate of 0 or 1."""
-    k = 1.96**2 / trials
-    centre, reach = rate + k / 2, np.sqrt(k * rate * (1 - rate) + k**2 / 4)
-    return (centre - reach) / (1 + k), (centre + reach) / (1 + k)
+def _dodged(panel: Panel, x: Floats) -> Floats:
+    """Series stand a little apart at each word, and at each number if they may coincide."""
+    shift = (panel.series + 0.5) / len(panel.key.colours) - 0.5
+    if not is_numeric(panel.rows[panel.x]):
+        return x + 0.7 * shift
+    if not panel.key.is_striped or panel.x in OF_ESTIMATES:
+        return x
+    is_log = panel.axes.get_xscale() == "log"
+    along = np.log(x) if is_log else x
+    steps = np.diff(np.unique(along))
+    if not len(steps):
+        panel.axes.set_xlim(x[0] - 1, x[0] + 1)
+        return x + 0.7 * shift
+    panel.key.note("Series are set a little apart sideways, so that none hides another.")
+    along = along + shift * min(0.022 * len(panel.key.colours) * steps.sum(), np.median(steps) / 2)
+    return np.exp(along) if is_log else along
 
 
 def _cases(panel: Panel, frame: pd.DataFrame) -> None:
-    cases = _at_most(panel, pd.Series(frame["case"].unique()), MOST_LINES, "lines")
+    cases = _at_most(panel, frame.drop_duplicates("case"), MOST_LINES, "lines")["case"]
     shown = frame[frame["case"].isin(cases)].sort_values(["case", "series", "x"])
     starts = np.flatnonzero(shown[["case", "series"]].diff().ne(0).any(axis=1))
     paths = np.split(shown[["x", "y"]].to_numpy(), starts[1:])
@@ -115,12 +135,10 @@ def _cases(panel: Panel, frame: pd.DataFrame) -> None:
 def _cloud(panel: Panel, frame: pd.DataFrame, faint: bool) -> None:
     shown = _at_most(panel, frame, MOST_POINTS, "dots")
     alpha = float(np.clip((6 if faint else 16) / np.sqrt(len(shown)), 0.06, 0.8))
-    look: dict[str, Any] = {"lw": 0, "alpha": alpha, "rasterized": len(shown) > 1000}
-    if panel.plot.spec.colour:
-        look["c"] = panel.key.colours[shown["series"]]
-    else:
-        look["color"] = style.COLOURS[5] if faint else style.BLUE
-    panel.axes.scatter(shown["x"], shown["y"], 7, **look)
+    plain = style.COLOURS[5] if faint else style.BLUE
+    colours = panel.key.colours[shown["series"]] if panel.plot.spec.colour else plain
+    points = panel.placed(shown["x"], shown["y"])
+    panel.axes.scatter(*points, 7, colours, lw=0, alpha=alpha, rasterized=len(shown) > 1000)
     panel.key.note("Each dot is a setting" + ("; bold marks are their means." if faint else "."))
 
 
@@ -132,7 +150,7 @@ def _jittered(panel: Panel, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(x=frame["x"] + steps.min() * spread)
 
 
-def _at_most(panel: Panel, rows: Any, most: int, marks: str) -> Any:
+def _at_most(panel: Panel, rows: pd.DataFrame, most: int, marks: str) -> pd.DataFrame:
     """The rows shuffled, and cut to the most that a panel can show."""
     if len(rows) > most:
         panel.key.note(f"A panel draws at most {most:,} {marks}, chosen at random.")
@@ -142,25 +160,34 @@ def _at_most(panel: Panel, rows: Any, most: int, marks: str) -> Any:
 def _error_bars(panel: Panel, frame: pd.DataFrame) -> None:
     if frame["low"].notna().any():
         colours = panel.key.colours[frame["series"]]
-        panel.axes.vlines(frame["x"], frame["low"], frame["high"], colors=colours, lw=0.7)
+        bars = panel.axes.hlines if panel.plot.is_sideways else panel.axes.vlines
+        bars(frame["x"], frame["low"], frame["high"], colors=colours, lw=0.7)
         panel.key.note("Bars are 95% Monte Carlo intervals.")
 
 
 def _predictions(panel: Panel, means: pd.DataFrame, is_joined: bool) -> None:
     """Large-sample power: in a darker shade for each colour, or one mean for a colour scale."""
-    dashes: dict[str, Any] = {"ls": (0, (3, 2)), "lw": 0.9, "zorder": 4}
-    if not is_joined or means["x"].nunique() == 1:
-        dashes = {"ls": "", "marker": "_", "ms": 9, "zorder": 4}
+    is_line = is_joined and means["x"].nunique() > 1
+
+    def dashed(part: pd.DataFrame, colour: str) -> Line2D:
+        line = Line2D(*panel.placed(part["x"], part["predicted"]), color=colour, lw=0.9, zorder=4)
+        if is_line:
+            line.set_linestyle((0, (3, 2)))
+        else:
+            line.set(linestyle="", marker=panel.placed("_", "|")[0], markersize=9)
+        return line
+
     if panel.key.scale and is_joined:
-        panel.axes.plot(means.groupby("x")["predicted"].mean(), color="black", **dashes)
+        panel.axes.add_line(dashed(means.groupby("x", as_index=False).mean(), "black"))
     else:
         for series, part in means.groupby("series"):
-            shade = 0.6 * panel.key.colours[series, :3]
-            panel.axes.plot(part["x"], part["predicted"], color=shade, **dashes)
-    panel.key.entries.setdefault("Large-sample power", Line2D([], [], color="black", **dashes))
+            panel.axes.add_line(dashed(part, to_hex(0.6 * panel.key.colours[series, :3])))
+    if len(means):
+        panel.key.entries.setdefault("Large-sample power", dashed(means[:0], "black"))
+        panel.axes.autoscale_view()
 
 
-def _edges(rows: pd.DataFrame, names: list[str]) -> np.ndarray:
+def _edges(rows: pd.DataFrame, names: list[str]) -> Floats:
     """Rates come in steps of 1/replicates, so each bin holds a whole number of such steps."""
     values = rows[names].to_numpy(dtype=float)
     if names[0] not in PROPORTIONS:

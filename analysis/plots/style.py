@@ -11,12 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
 
+from simstudy.arrays import Floats
 from simstudy.atomic import write_file
 
 from .symbols import MATH
@@ -85,6 +89,13 @@ def new_figure(width: float = PAGE_WIDTH, height: float = 3.0) -> Figure:
 def words_in(figure: Figure) -> str:
     """The titles, axis labels, legends and named ticks of a figure that has been drawn."""
     return " ".join(text.get_text() for text in figure.findobj(Text))
+
+
+def time_axis(axes: Axes, decision_points: int, points_per_day: int) -> Floats:
+    """Label the x axis, and return the decision points' places. A day starts at its number."""
+    axes.set_xlabel("Decision point, t" if points_per_day == 1 else "Day")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    return 1 + np.arange(decision_points) / points_per_day
 
 
 def series_styles() -> Iterator[tuple[str, str]]:

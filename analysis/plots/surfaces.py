@@ -1,12 +1,12 @@
 """A result over two factors, as a heatmap or as contours. Holes in the grid stay blank."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm, Normalize
+
+from simstudy.arrays import Floats
 
 from . import style
 from .panel import RAMP, Panel
@@ -17,9 +17,9 @@ MOST_CELLS = 1_000_000
 
 def heatmap(panel: Panel) -> None:
     surface = _surface(panel)
-    scale: Any = _scale(panel)
+    scale = _scale(panel)
     cells = (_boundaries(surface.columns), _boundaries(surface.index), surface)
-    panel.axes.pcolormesh(*cells, cmap=scale.cmap, norm=scale.norm, rasterized=True)
+    panel.axes.pcolormesh(*cells, rasterized=True).set(cmap=scale.cmap, norm=scale.norm)
     panel.axes.set_facecolor("#BBBBBB")
     if surface.isna().any(axis=None):
         panel.key.note("Grey cells have no result.")
@@ -56,8 +56,8 @@ def _surface(panel: Panel) -> pd.DataFrame:
 def _scale(panel: Panel) -> ScalarMappable:
     """One scale for all panels. A rate's is white at its target."""
     rows, values = panel.plot.rows, panel.plot.rows[panel.plot.measure]
-    if panel.key.scale is None and panel.plot.measure in RATES and rows["target"].nunique() == 1:
-        target = rows["target"].iloc[0]
+    if panel.key.scale is None and panel.plot.measure in RATES and rows["nominal"].nunique() == 1:
+        target = rows["nominal"].iloc[0]
         noise = np.sqrt(target * (1 - target) / max(1, rows["replicates"].max()))
         reach = max((values - target).abs().max(), 4 * noise)
         panel.key.scale = ScalarMappable(CenteredNorm(target, reach), "RdBu")
@@ -66,7 +66,7 @@ def _scale(panel: Panel) -> ScalarMappable:
     return panel.key.scale
 
 
-def _boundaries(centres: pd.Index) -> np.ndarray:
+def _boundaries(centres: pd.Index) -> Floats:
     at = centres.to_numpy(dtype=float)
     if len(at) == 1:
         return at + np.array([-0.5, 0.5])

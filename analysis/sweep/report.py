@@ -10,7 +10,15 @@ from ..paper.report import paper_blocks
 from ..plots.settings import Sweep
 from ..plots.symbols import as_html
 from . import sections
-from .automatic import automatic_figures
+
+_SECTIONS = {
+    "What varies and what is fixed": sections.inputs,
+    "The study's figures": sections.own_figures,
+    "Methods side by side": sections.methods,
+    "Each test": sections.tests,
+    "Across the settings": sections.rates,
+    "Each setting": sections.settings,
+}
 
 
 def write_report(results: Results) -> Path:
@@ -22,26 +30,13 @@ def write_report(results: Results) -> Path:
         blocks = paper_blocks(results, output)
     else:
         sweep = Sweep(results)
-        title = as_html(
-            str(sweep.about.get("title") or sweep.about.get("name", "Simulation study"))
-        )
-        subtitle = as_html(str(sweep.about.get("description") or ""))
+        title = as_html(sweep.about.get("title") or sweep.about.get("name", "Simulation study"))
+        subtitle = as_html(sweep.about.get("description", ""))
         blocks = _sweep_blocks(sweep, output)
     blocks.append(sections.provenance(results.manifest))
     return write_page(results.path / "report.html", title, blocks, subtitle)
 
 
 def _sweep_blocks(sweep: Sweep, output: Output) -> list[Block]:
-    blocks: list[Block] = [sections.counts(sweep), *sections.cautions(sweep)]
-    if sweep.simulated.any():
-        caption = "Rejection rates, with the small-sample correction unless marked."
-        blocks.append(output.table("overview", sections.overview(sweep), caption))
-    declared = {(spec.kind, spec.x, spec.y) for spec in sweep.figures.values() if not spec.where}
-    extra = {
-        k: x for k, x in automatic_figures(sweep).items() if (x.kind, x.x, x.y) not in declared
-    }
-    figures = list(sections.figures(sweep, output, sweep.figures | extra))
-    if figures:
-        blocks.append(Section("Figures", figures))
-    tables = [*sections.result_tables(sweep, output), *sections.trouble_tables(sweep)]
-    return [*blocks, Section("Settings", tables)]
+    parts = [Section(title, list(part(sweep, output))) for title, part in _SECTIONS.items()]
+    return [*sections.opening(sweep, output), *(part for part in parts if part.blocks)]

@@ -20,7 +20,7 @@ grid:
 labels:
   factor.table: Table
 figures:
-  - caption: The bias in the three tables. Lines that coincide hide one another.
+  - caption: The bias in the three tables.
     x: n
     y: bias
     colour: method

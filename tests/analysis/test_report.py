@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from markupsafe import escape
 
 import simstudy
+from figure_checks import collisions
 from simstudy.analysis.plots import style
 from simstudy.analysis.plots.data import plots_of
 from simstudy.analysis.plots.figure import draw
@@ -17,8 +19,8 @@ from simstudy.analysis.plots.marks import MOST_POINTS
 from simstudy.analysis.plots.settings import Sweep
 from simstudy.analysis.plots.specs import Spec, check_figures
 from simstudy.analysis.plots.symbols import as_html, as_text
-from simstudy.analysis.sweep import sections
-from simstudy.analysis.sweep.automatic import automatic_figures
+from simstudy.analysis.sweep import tables, text, varied
+from simstudy.analysis.sweep.figures import of_settings
 
 STUDY = r"""
 title: From $5 to $10 <b>at</b> $θ_w$
@@ -51,7 +53,7 @@ def drawn(sweep, spec):
 
 
 def all_drawn(sweep):
-    return {name: drawn(sweep, spec).figure for name, spec in automatic_figures(sweep).items()}
+    return {name: drawn(sweep, spec).figure for name, spec in of_settings(sweep).items()}
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +68,9 @@ def test_the_command_reports_odd_text_invalid_settings_and_failed_fits(cli, tmp_
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "From $5 to $10 &lt;b&gt;at&lt;/b&gt; θ<sub>w</sub>" in page
     assert page.count(">p<sub>0</sub></th>") >= 3
-    assert "Invalid: 3 settings" in page and "is 1.08 at decision point 1" in page
-    failed = simstudy.load(tmp_path / "out").summary["failed"].sum()
+    summary = simstudy.load(tmp_path / "out").summary
+    assert "Invalid: 3 settings" in page and escape(summary["reason"].dropna().iloc[0]) in page
+    failed = summary["failed"].sum()
     assert failed and f"{failed} fits of 120 failed" in page
     assert "No setting has results for the figure mine_2" in page
     assert 'src="http' not in page and "<link" not in page
@@ -123,14 +126,13 @@ def test_power_and_type_i_error_are_kept_apart_each_with_its_target(tmp_path):
         (["n=20,40"], {"power_by_factors", "power_histogram"}),
         (["model=gm0,gm_sc", "model.lag_effect=0,0.2"], {"power_by_each_factor"}),
         (["design.randomization=[1,1,1],[2,1,1]", "design.ate_last=1.6,1.8"], {"power_by_factors"}),
-        (["model=covariate", "analysis.methods=[emee,gee_independence]"], {"bias_by_method"}),
     ],
 )
 def test_any_sweep_gets_figures_in_words(tmp_path, words, expected):
     figures = all_drawn(run(tmp_path, *words))
     assert expected <= figures.keys()
-    texts = [axes.get_xlabel() for figure in figures.values() for axes in figure.axes]
-    assert not any("design." in text or "model." in text for text in texts)
+    labels = [axes.get_xlabel() for figure in figures.values() for axes in figure.axes]
+    assert not any("design." in label or "model." in label for label in labels)
 
 
 def test_a_partial_run_draws_what_there_is_and_says_so(grid):
@@ -138,7 +140,7 @@ def test_a_partial_run_draws_what_there_is_and_says_so(grid):
     summary.loc[5:, ["status", "replicates", "rejection_rate"]] = ["partial", 0, np.nan]
     sweep = with_summary(grid, summary)
     assert all_drawn(sweep)["power_histogram"].axes[0].patches[0].get_data().values.sum() == 5
-    assert "7 with none yet" in next(sections.cautions(sweep)).text
+    assert "7 with none yet" in next(text.cautions(sweep))
 
 
 def test_a_huge_sweep_draws_a_sample_and_says_so(grid):
@@ -185,13 +187,87 @@ def test_labels_use_the_papers_symbols():
 
 @settings(max_examples=60)
 @given(st.text("$\\{}_^a1θ %", max_size=12))
-def test_any_label_can_be_drawn(text):
+def test_any_label_can_be_drawn(label):
     with style.journal():
-        assert style.new_figure(1, 1).text(0, 0, style.label(text)).get_window_extent().width >= 0
+        assert style.new_figure(1, 1).text(0, 0, style.label(label)).get_window_extent().width >= 0
 
 
 def test_the_overview_averages_what_was_simulated(grid):
-    row = sections.overview(grid).iloc[0]
+    row = tables.overview(grid).frame.iloc[0]
     rates = pd.Series(grid.results.summary["rejection_rate"])
     assert (row["Settings"], row["Mean"]) == (12, pytest.approx(rates.mean()))
     assert float(row["MCSE of mean"]) == pytest.approx(np.sqrt(0.8 * 0.2 / 480), rel=0.15)
+
+
+@pytest.fixture(scope="module")
+def violated(tmp_path_factory):
+    words = ["violation=aspn,none,effect_ratio", "model=gm0,gm_sc", "design.aa=0.9"]
+    return run(tmp_path_factory.mktemp("run"), *words)
+
+
+def test_the_page_says_what_varies_and_what_is_fixed(violated):
+    varies, fixed = (
+        table(violated).frame.set_index("Key")["Values"] for table in (varied.varied, varied.fixed)
+    )
+    assert varies["violation"] == "No violation, Wrong ASPN (size 1.25), Wrong rATE (size 1.1)"
+    assert varies["working.aspn"].startswith("0.2, 0.25") and "from the formula" in varies["n"]
+    assert fixed["design.aa"] == "0.9" and "in the 3 settings" in fixed["model.lag_effect"]
+    assert "arms differ" in fixed["design.contrast"]
+    assert not {*varies.index} & {*fixed.index} and "truth.aa" not in fixed
+    wrong = varied.violations(violated).frame
+    assert list(wrong["Size"]) == ["1.25", "1.1"]
+    assert as_text(wrong["What is wrong"][0]) == "ASPN is 0.2 but taken to be 0.25"
+
+
+def test_a_swept_element_leaves_the_others_fixed(tmp_path):
+    sweep = run(tmp_path, "design.ate_last=1.6,1.8", "n=20")
+    assert list(varied.varied(sweep).frame["Key"]) == ["design.ate_last"]
+    assert {"design.ate_1", "n"} < {*varied.fixed(sweep).frame["Key"]}
+
+
+def with_rates(sweep, rates):
+    summary = sweep.results.summary.assign(rejection_rate=rates, replicates=1000, mcse=0.013)
+    return with_summary(sweep, summary)
+
+
+def test_the_opening_tells_a_finding_from_noise(violated):
+    found = text.findings(with_rates(violated, [0.66, 0.68, 0.79, 0.81, 0.78, 0.82]))
+    assert "0.660 to 0.820 over 6 settings, and was clearly below its target of 0.8 in 2" in found
+    assert "The violation moved power most, from a mean of 0.670 at “Wrong ASPN (size" in found
+    noise = text.findings(with_rates(violated, [0.81, 0.79, 0.79, 0.81, 0.78, 0.82]))
+    assert "target of 0.8 in none. No factor clearly moved power" in noise
+
+
+def test_power_by_n_is_coloured_by_what_moves_it_and_no_violation_leads(violated, grid):
+    figure = all_drawn(with_rates(violated, [0.66, 0.68, 0.79, 0.81, 0.5, 0.5]))["power_by_n"]
+    assert figure.legends[0].get_texts()[0].get_text() == "No violation, GM-0"
+    summary = grid.results.summary
+    moved = with_rates(grid, 0.6 + 0.2 * summary["design.aa"])
+    assert of_settings(moved)["power_by_n"].colour[0] == "design.aa"
+
+
+def test_long_labels_do_not_collide(grid):
+    summary = grid.results.summary
+    sites = [f"Site {i}: the Royal Infirmary and its many affiliated clinics" for i in range(12)]
+    sweep = with_summary(grid, summary.assign(**{"factor.site": sites}))
+    site, aspn = ("factor.site",), ("design.aspn",)
+    for spec in (
+        Spec(x=site, panels=aspn),
+        Spec(x=(*site, *aspn, "design.aa")),
+        Spec(x=aspn, colour=site),
+        Spec(x=aspn, panels=site),
+        Spec("heatmap", x=site, y=aspn),
+    ):
+        assert not collisions(drawn(sweep, spec).figure)
+
+
+@pytest.mark.parametrize(("contrast", "is_null"), [("[[0,1,0,-1]]", True), ("[[1,-1,0,0]]", False)])
+def test_equal_effects_are_a_null_only_for_weights_that_cancel_across_arms(grid, contrast, is_null):
+    changed = {"hypothesis": "equal_effects", "design.contrast": contrast}
+    sweep = with_summary(grid, grid.results.summary.assign(**changed))
+    assert set(sweep.settings["quantity"]) == {"Type I error rate" if is_null else "Power"}
+
+
+def test_a_time_axis_counts_days():
+    axes = style.new_figure().subplots()
+    assert list(style.time_axis(axes, 10, 5)[[0, 5]]) == [1, 2] and axes.get_xlabel() == "Day"

@@ -77,7 +77,7 @@ def judged(mild, strongest, replicates):
     """Each entry's outcome on some mild violations and the strongest ones."""
     rates, flags = [*mild, *strongest], [False] * len(mild) + [True] * len(strongest)
     rows = pd.DataFrame({"rate": rates, "strongest": flags, "replicates": replicates})
-    evidence = expectations.Evidence(rows.assign(target=0.8, predicted_power=0.8))
+    evidence = expectations.Evidence(rows.assign(nominal=0.8, predicted_power=0.8))
     return {name: entry.verdict("", evidence).outcome for name, entry in ENTRIES.items()}
 
 

@@ -148,7 +148,7 @@ def test_every_claim_about_rates_can_agree_and_can_differ(paper, tmp_path):
     claims += [*catalogue.TYPE_I_ERROR, *catalogue.ALL_HOLD]
     found = {claim.words: set() for claim in claims}
     for excess in (-0.02, 0, 0.02):
-        sweeps = {k: for_ever(x, Sweep(x).settings["target"] + excess) for k, x in studies.items()}
+        sweeps = {k: for_ever(x, Sweep(x).settings["nominal"] + excess) for k, x in studies.items()}
         for claim in claims:
             found[claim.words].add(claim.verdict(sweeps).outcome)
     assert not {words: x for words, x in found.items() if not x >= {"agrees", "differs"}}
