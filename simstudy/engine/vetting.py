@@ -1,11 +1,11 @@
 """Check a user's model and methods on a setting, before any result rests on them."""
 
 import pickle
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
+from ..estimation.failures import FitFailure
 from ..kernel.warm_up import warm_up
 from ..methods.base import Method, TrialRows
 from ..methods.built_in import METHODS
@@ -56,12 +56,13 @@ def _first_fit(method: Method, setting: Setting) -> tuple[TrialRows, Usable] | N
     from .rows import trial_rows  # these load numba
     from .streams import drawn_trials
 
-    as_planned = replace(setting, analysis=replace(setting.analysis, numerator="average"))
-    fitted = as_planned if setting.analysis.numerator == "estimate" else setting
     reasons: list[str] = []
-    draws = (drawn_trials(fitted, 0, r, r + 1) for r in range(MOST_TRIALS))
+    draws = (drawn_trials(setting, 0, r, r + 1) for r in range(MOST_TRIALS))
     for r, (trial,) in enumerate(chain.from_iterable(draws)):
-        rows = trial_rows(fitted, trial, 0, r)
+        try:
+            rows = trial_rows(setting, trial, 0, r)
+        except FitFailure:
+            continue
         if not isinstance(found := attempt(method, rows), str):
             return rows, found
         if not isinstance(attempt(METHODS["emee_per_decision"], rows), str):

@@ -1,17 +1,14 @@
 """`simulate` and `draw`: one setting from Python, with no config and no files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from .. import limits
 from ..engine.analysis import Analysis
-from ..engine.in_memory import Job, Rate, all_replicates
+from ..engine.in_memory import Job, all_replicates
 from ..engine.keywords import SEED, checked_setting, counted
-from ..engine.prediction import predict
-from ..engine.replicates import Columns
 from ..engine.rows import assigned_probability
 from ..engine.setting import Setting
 from ..engine.streams import drawn_trials
@@ -20,43 +17,12 @@ from ..estimation.windows import along_last_axis, any_event
 from ..kernel.warm_up import warm_up
 from ..methods.base import Method
 from ..models.base import Model, Trial
-from ..models.marginals import Marginals
 from ..planning.design import Design
 from ..planning.values import whole_number
+from .simulated import Simulation
 
 Methods = Sequence[str | Method | type[Method]] | str | Method | type[Method]
 Terms = str | Sequence[str] | None
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
-    """The result of `simulate`. Its names are those of a stored run's summary."""
-
-    n: int
-    replicates: int
-    failed: int
-    rejection_rate: float
-    rejection_rate_unadjusted: float
-    mcse: float
-    predicted_power: float
-    marginals: Marginals
-    _setting: Setting = field(kw_only=True)
-    _columns: Columns = field(kw_only=True)
-
-    def table(self) -> pd.DataFrame:
-        """A row a replicate and method: statistics, estimates, standard errors, and any failure."""
-        columns = {name: x for name, x in self._columns.items() if name != "method"}
-        methods = np.array(self._setting.analysis.method_names)[self._columns["method"]]
-        return pd.DataFrame(columns | {"failure": list(columns["failure"]), "method": methods})
-
-    def __repr__(self) -> str:
-        return (
-            f"n = {self.n}, {self.replicates:,} replicates, {self.failed:,} failed fits\n"
-            f"Rejection rate {self.rejection_rate:.3f} (Monte Carlo SE {self.mcse:.4f}); "
-            f"unadjusted {self.rejection_rate_unadjusted:.3f}; "
-            f"predicted {self.predicted_power:.3f}\n"
-            f"The model has {self.marginals}"
-        )
 
 
 def simulate(
@@ -107,21 +73,7 @@ def simulate(
     )
     job = Job(setting, 0, counted("replicates", replicates, limits.REPLICATES))
     workers = None if workers is None else counted("workers", workers, limits.WORKERS)
-    columns = all_replicates(job, whole_number("seed", seed), workers)
-    rate = Rate.of(columns)
-    unadjusted = columns["rejected_unadjusted"][columns["method"] == 0]
-    return Simulation(
-        n=setting.n,
-        replicates=rate.replicates,
-        failed=rate.failed,
-        rejection_rate=rate.value,
-        rejection_rate_unadjusted=float(unadjusted.mean()),
-        mcse=rate.mcse,
-        predicted_power=predict(setting).power,
-        marginals=setting.law.marginals,
-        _setting=setting,
-        _columns=columns,
-    )
+    return Simulation.of(setting, all_replicates(job, whole_number("seed", seed), workers))
 
 
 def draw(
