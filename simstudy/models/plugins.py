@@ -146,11 +146,13 @@ def _run_file(path: Path) -> tuple[ModuleType, list[Path]]:
     before, bytecode = set(sys.modules), sys.dont_write_bytecode
     sys.modules[module.__name__], sys.dont_write_bytecode = module, True
     if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+        sys.path.append(str(path.parent))  # for imports inside its functions
+    sys.path.insert(0, str(path.parent))  # its own neighbours come first, as a script's do
     try:
         with users_code(path):
             exec(compile(decode_source(path.read_bytes()), path, "exec"), vars(module))
     finally:
+        sys.path.remove(str(path.parent))
         sys.dont_write_bytecode = bytecode
         new = sorted(name for name in set(sys.modules) - before if name.split(".")[0] != "simstudy")
         files = {name: _file_of(name) for name in new}

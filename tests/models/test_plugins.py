@@ -207,3 +207,13 @@ def test_an_edit_to_a_models_helper_is_picked_up(tmp_path):
         loaded.append(load_plugin(str(tmp_path / "mine.py")))
     assert [plugin.kind.fatigue for plugin in loaded] == [0.1, 0.2]
     assert loaded[0].code != loaded[1].code
+
+
+def test_each_file_gets_its_own_neighbour(tmp_path):
+    for rate in (0.1, 0.2):
+        (folder := tmp_path / str(rate)).mkdir()
+        (folder / "mine.py").write_text(
+            "from my_rates import RATE\n" + CHAIN.replace("0.1", "RATE")
+        )
+        (folder / "my_rates.py").write_text(f"RATE = {rate}")
+        assert load_plugin(str(folder / "mine.py")).kind.fatigue == rate
