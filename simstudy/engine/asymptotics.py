@@ -34,7 +34,7 @@ class Asymptotics:
             Regressors.of_time(basis) if formula is None else regressors_of(setting, formula)
             for formula, basis in zip(setting.formulas, (curves.f, curves.g), strict=True)
         )
-        return f and Asymptotics(setting, f, g)
+        return None if f is None else Asymptotics(setting, f, g)
 
     def limit(self, per_decision: bool) -> tuple[Floats | None, Floats | None]:
         """Where β̂ converges, and n·Var(β̂)."""
@@ -99,8 +99,8 @@ class Asymptotics:
         planned, shape = self.setting.numerator[:, None, None], rows.count.shape
         if self.setting.analysis.numerator != "estimate":
             return planned
-        moderators, counts, possible = (
+        moderators, counts, offered = (
             np.broadcast_to(x, (*shape[:3], x.shape[3])).reshape(-1, x.shape[3])
-            for x in (self.f.values, rows.count, planned > 0)
+            for x in (self.f.values, rows.count, planned)
         )
-        return fitted_numerator(moderators, counts, possible).reshape(shape)
+        return fitted_numerator(moderators, counts, offered > 0).reshape(shape)

@@ -20,11 +20,18 @@ from ..models.exact import ExactLaw
 from ..models.plugins import ModelError, users_code
 from ..models.trait_model import is_exact
 from ..planning.calculator import PowerFormula, scaled_f
-from ..planning.contrasts import Contrast, constant_in, named_tests, on_coefficients
+from ..planning.contrasts import (
+    Contrast,
+    constant_in,
+    named_tests,
+    on_coefficients,
+    on_terms_of_time,
+)
 from ..planning.curves import Curves, check_success
 from ..planning.design import Design, contrast_matrix, randomization_matrix
-from ..planning.values import Numbers, anything
+from ..planning.values import anything
 from .analysis import Analysis
+from .knowledge import with_averages, with_curves
 from .variables import PanelFormula, example_trial, panel_formula, variables_of
 
 KNOWS = ("nothing", "averages", "curves")
@@ -107,11 +114,11 @@ class Setting:
             assumed = self.model.assumed_availability(curves)
         if assumed is not None:
             known = replace(known, availability=assumed)
-        if self.knows == "averages":
-            aspn, aa = _moved(self.working, known.aspn, known.aa)
-            return replace(self.working, aspn=aspn, aa=aa)
-        flat = {"baseline_theta": 0, "availability_theta": 0, "baseline_shape": "constant"}
-        return replace(self.working, aspn=known.success[:, 0], aa=known.availability, **flat)  # type: ignore[arg-type]
+        return (
+            with_averages(self.working, known)
+            if self.knows == "averages"
+            else with_curves(self.working, known)
+        )
 
     @cached_property
     def working_curves(self) -> Curves:
@@ -197,11 +204,11 @@ class Setting:
         return scaled_f(self.n, self.controls, len(self.contrast))
 
     def _on_coefficients(self, contrast: Contrast | None) -> Floats:
-        constant = None
-        if contrast == "effect_changes" and (moderators := self.formulas[0]):
-            everywhere = np.ones(self.example.arm.shape, bool)
-            constant = constant_in(moderators.matrix(variables_of(self.example), everywhere))
-        return on_coefficients(contrast, self.truth.arms, len(self.terms), constant)
+        arms, terms = self.truth.arms, len(self.terms)
+        if contrast != "effect_changes" or not (moderators := self.formulas[0]):
+            return on_terms_of_time(contrast, arms, terms).copy()
+        matrix = moderators.matrix(variables_of(self.example), self.example.available == 1)
+        return on_coefficients(contrast, arms, terms, constant_in(matrix))
 
     def check(self) -> None:
         """Raise `InputError` with the reason if this setting cannot be simulated."""
@@ -264,18 +271,6 @@ def _law(model: Model, curves: Curves) -> ExactLaw | Pilot:
     if isinstance(model, ArrayModel):
         return draw_pilot(model, curves)
     raise InputError(f"model must be a ChainModel or ArrayModel object, not {model!r}.")
-
-
-def _moved(working: Design, aspn: float, aa: float) -> tuple[Numbers, Numbers]:
-    """These averages, or the design's own point-by-point curves rescaled to have them."""
-    if not isinstance(working.aspn, tuple) and not isinstance(working.aa, tuple):
-        return aspn, aa
-    curves = Curves.of(working)
-    own_aspn = np.average(curves.baseline, weights=curves.availability)
-    return (
-        np.multiply(working.aspn, aspn / own_aspn),
-        np.multiply(working.aa, aa / np.mean(working.aa)),
-    )
 
 
 @lru_cache(maxsize=256)

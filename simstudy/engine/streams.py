@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Booleans, Floats, Integers
-from ..kernel.sampler import alias_table, person_tables, walk, walk_people
+from ..kernel.sampler import alias_table, walk, walker
 from ..models.base import ArrayModel, Trial, parts_of
 from ..models.drawing import draw_trial
 from ..models.exact import ExactLaw
@@ -75,7 +75,7 @@ def chain_states(setting: Setting, seed: int, start: int, stop: int) -> Iterator
 def _trait_batches(
     setting: Setting, law: ExactLaw, seed: int, replicates: range
 ) -> Iterator[Batch]:
-    traits, tables = law.rules.traits, person_tables(law.rules)
+    traits, walk_trial = law.rules.traits, walker(law.rules)
     points, n = setting.truth.decision_points, setting.n
     cells = CELLS_WITH_COVARIATES if traits.covariate else CELLS_FITTED_AT_ONCE
     for group in _groups(setting, replicates, cells):
@@ -91,7 +91,7 @@ def _trait_batches(
         )
         for r, rng in enumerate(_generators(setting, seed, group)):
             chances = law.chances(n, rng)
-            walk_people(*tables, *chances, states[r], missing[r], probability[r])
+            walk_trial(*chances, states[r], missing[r], probability[r])
             if traits.covariate:
                 level[r] = chances.level.T
         yield Batch(

@@ -4,6 +4,9 @@ A chain alone takes one uniform a decision point, by Walker's alias method.
 Stored runs are replayed from their seeds, so which state a uniform gives must never change.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
@@ -62,13 +65,13 @@ def walk(table: Integers, uniforms: Integers, states: Integers) -> None:
                 now[i] = np.uint8(slot) if keep else np.uint8(entry)
 
 
-def person_tables(rules: Rules) -> list[Floats]:
-    """The first arguments of `walk_people`."""
+def walker(rules: Rules) -> Callable[..., None]:
+    """`walk_people` with a model's tables filled in."""
     load_kernel()
     _, arm, outcome = decode_states(np.arange(rules.available.shape[1]))
     chain = (rules.remaining, rules.available, rules.edges, rules.success, rules.by_level)
     by_state = (rules.missing[arm, outcome], rules.randomization[..., arm])
-    return [np.array(table, order="C") for table in (*chain, *by_state)]
+    return partial(walk_people, *(np.array(x, order="C") for x in (*chain, *by_state)))
 
 
 @entry_point(

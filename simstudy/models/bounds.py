@@ -12,15 +12,15 @@ from ..arrays import Booleans, Floats
 from ..errors import InputError
 from ..planning.curves import ROUNDING, Curves
 from .base import Model, parameters_of
-from .chain import Chain, build_chain
+from .chain import build_chain
 from .rules import Rules, decode_states, rules_of
 from .spread import least_ceilings
 
 
-def check_bounds(parts: Sequence[Model], rules: Rules, chain: Chain) -> None:
+def check_bounds(parts: Sequence[Model], rules: Rules) -> None:
     if _is_plainly_inside(rules):
         return
-    reached = _reached(rules, chain)
+    reached = _reached(rules)
     for t, state in np.argwhere(reached & ~_is_probability(rules.available))[:1]:
         fault = f"The probability of being available is {_place(rules.available, t, state)}"
         raise _refusal(fault, _parameter_limits(parts, rules.curves))
@@ -40,9 +40,9 @@ def check_bounds(parts: Sequence[Model], rules: Rules, chain: Chain) -> None:
     raise _refusal(fault, [*limits, *_aspn_limit(parts, rules, success.max())])
 
 
-def peak_success(rules: Rules, chain: Chain) -> float:
+def peak_success(rules: Rules) -> float:
     """The highest success probability of the average person, in any state that they can reach."""
-    given = _reached(rules, chain)[..., None] & rules.curves.possible[:, None]
+    given = _reached(rules)[..., None] & rules.curves.possible[:, None]
     return float(np.where(given, rules.success * rules.by_level.max(axis=0), 0).max())
 
 
@@ -66,8 +66,9 @@ def _has_spread(rules: Rules) -> bool:
     return any(rules.traits.spreads or ())
 
 
-def _reached(rules: Rules, chain: Chain) -> Booleans:
+def _reached(rules: Rules) -> Booleans:
     """Whether a trial can be in each state before each point, (T, S)."""
+    chain = build_chain(rules)
     return (chain.before[0] > 0) @ (chain.states[:, None] == np.arange(rules.available.shape[1]))
 
 
@@ -144,7 +145,7 @@ def _fits(parts: Sequence[Model], curves: Curves) -> bool:
         rules = rules_of(parts, curves)
     except InputError:
         return False
-    reached = _reached(rules, build_chain(rules))
+    reached = _reached(rules)
     is_available = _is_probability(rules.available[reached]).all()
     return bool(is_available) and _is_inside(_highest_success(rules, reached), rules)
 

@@ -11,7 +11,7 @@ from ..arrays import Floats, Integers
 from ..planning.curves import Curves
 from .base import Model, Trial, parts_of
 from .bounds import check_bounds, peak_success
-from .chain import Chain, build_chain, over_levels
+from .chain import Chain, as_probability, build_chain, over_levels
 from .marginals import Marginals
 from .rules import FIRST_STATE, Rules, encode_states, rules_of
 from .spread import Spread
@@ -31,18 +31,22 @@ class Chances(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class ExactLaw:
     rules: Rules
-    average: Chain  # of a person whose factors are all 1
     spread: Spread | None
 
     @staticmethod
     def of(model: Model, curves: Curves) -> "ExactLaw":
         """Raises `InputError` if a trial can reach an impossible probability."""
         rules = rules_of(parts_of(model), curves)
-        chain, spreads = build_chain(rules), rules.traits.spreads
-        check_bounds(parts_of(model), rules, chain)
-        if not spreads or not any(spreads) or not (peak := peak_success(rules, chain)):
-            return ExactLaw(rules, chain, None)
-        return ExactLaw(rules, chain, Spread.below(peak, spreads, curves.arms))
+        check_bounds(parts_of(model), rules)
+        spreads = rules.traits.spreads
+        if not spreads or not any(spreads) or not (peak := peak_success(rules)):
+            return ExactLaw(rules, None)
+        return ExactLaw(rules, Spread.below(peak, spreads, curves.arms))
+
+    @cached_property
+    def average(self) -> Chain:
+        """The chain of a person whose factors are all 1."""
+        return build_chain(self.rules)
 
     @property
     def has_traits(self) -> bool:
@@ -70,11 +74,15 @@ class ExactLaw:
 
     @cached_property
     def marginals(self) -> Marginals:
-        tau, success, otherwise = map(sum, zip(*map(_expectations, self.chains()), strict=True))
-        tau, success = np.asarray(tau), np.asarray(success)
-        # Where nobody is available, success is what it would be if everybody were.
-        success = np.divide(success, tau[:, None], np.asarray(otherwise), where=tau[:, None] > 0)
-        return Marginals(np.minimum(tau, 1), success, self.rules.curves.possible)
+        rules = self.rules
+        if rules.is_independent:
+            tau, success = (as_probability(x[:, 0]) for x in (rules.available, rules.success))
+            return Marginals(tau, success, rules.curves.possible)
+        parts = zip(*map(_expectations, self.chains()), strict=True)
+        tau, joint, success = (np.sum(part, axis=0) for part in parts)
+        # Where nobody is available, success stays what it would be if everybody were.
+        np.divide(joint, tau[:, None], success, where=tau[:, None] > 0)
+        return Marginals(np.minimum(tau, 1), success, rules.curves.possible)
 
     def chances(self, n: int, rng: np.random.Generator) -> Chances:
         """Stored runs are replayed from their seeds, so the order of these draws must stay."""

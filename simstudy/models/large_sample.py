@@ -36,7 +36,8 @@ def large_sample_limit(rows: ExpectedRows, f: Floats, g: Floats, numerator: Floa
         residual, gradient = residuals(theta, terms, mean, q)
         return residual @ weighted, weighted.T @ gradient
 
-    theta = newton(equation, np.linalg.lstsq(terms[mean > 0], np.log(mean[mean > 0]))[0])
+    start = np.linalg.lstsq(terms[mean > 0], np.log(mean[mean > 0]))[0]
+    theta = newton(equation, start.astype(float))
     direction = terms @ np.linalg.inv(equation(theta)[1])[q:].T / scale[q:]
     baseline, removed = np.exp(terms[:, :q] @ theta[:q]), np.exp(-terms[:, q:] @ theta[q:])
     by_outcome = (np.outer(removed, [0, 1]) - baseline[:, None])[..., None] * direction[:, None]

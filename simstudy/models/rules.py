@@ -5,6 +5,7 @@ A state is 2 + 2·arm + outcome at an available point, and the outcome alone at 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -40,6 +41,12 @@ class Rules:
     stages: tuple[tuple[ChainModel, Floats], ...]  # each chain model, and `success` after it
     traits: Traits
     source: dict[str, object]  # the model that each trait comes from
+
+    @cached_property
+    def is_independent(self) -> bool:
+        """Whether a person's points are independent, as they are under GM-0."""
+        tables = (self.available, self.success)
+        return not self.source and all((table == table[:, :1]).all() for table in tables)
 
     # The traits, with what stands for each where the model has none.
 

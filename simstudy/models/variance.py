@@ -10,6 +10,7 @@ from ..arrays import Floats, Integers
 from .chain import Chain, over_levels
 from .exact import ExactLaw
 from .expected_rows import reciprocal, recorded, sum_to
+from .marginals import Marginals
 from .outlook import Outlook, Window
 
 MOST_WORK = 2e8  # some seconds
@@ -20,6 +21,8 @@ def exact_variance(law: ExactLaw, window: Window, influence: Floats, kept: Float
 
     `kept` (T, S, L) is the chance that a row is not lost to a missing outcome before it.
     """
+    if window.length == 1 and law.rules.is_independent and influence.shape[1] == 1:
+        return _of_independent_points(law.marginals, influence, law.rules.curves.randomization)
     states, seen = law.average.states, recorded(law)
     u = _by_state(influence, law.rules.randomization, len(states))
     if window.length == 1:
@@ -45,6 +48,15 @@ def _by_state(influence: Floats, randomization: Floats, states: int) -> Floats:
     u = np.zeros((*rows.shape[:3], states, *rows.shape[4:]))
     u[:, :, :, 2 : 2 + 2 * rows.shape[3]] = rows.repeat(2, axis=3)
     return u
+
+
+def _of_independent_points(marginals: Marginals, influence: Floats, p: Floats) -> Floats:
+    """Σ_t Var(u_t), which needs no chain."""
+    u = influence[:, 0, 0] * reciprocal(p)[..., None, None]
+    outcome = np.stack([1 - marginals.success, marginals.success], axis=2)
+    weighted = u * (outcome * (marginals.availability[:, None] * p)[..., None])[..., None]
+    means = weighted.sum(axis=(1, 2))
+    return _gram(weighted, u) - means.T @ means
 
 
 def _of_points(chain: Chain, u: Floats, seen: Floats, kept: Floats) -> Floats:

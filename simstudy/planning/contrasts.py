@@ -1,6 +1,7 @@
 """Null hypotheses, as matrices over the coefficients: for the calculator, simulations and fits."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -34,6 +35,14 @@ def on_coefficients(
     if arms == 1:
         raise InputError("arms_differ needs two active arms or more. Use any_effect.")
     return expand_contrast(np.column_stack([np.ones(arms - 1), 0 - np.eye(arms - 1)]), terms)
+
+
+@lru_cache(maxsize=64)
+def on_terms_of_time(contrast: Contrast | None, arms: int, terms: int) -> Floats:
+    """`on_coefficients` where the first term is 1. The settings of a sweep share the result."""
+    matrix = on_coefficients(contrast, arms, terms)
+    matrix.flags.writeable = False
+    return matrix
 
 
 def named_tests(tests: Sequence[Contrast], arms: int) -> dict[str, Contrast]:

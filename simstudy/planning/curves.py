@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
 from . import values
-from .contrasts import constant_in, on_coefficients
+from .contrasts import constant_in, on_coefficients, on_terms_of_time
 from .design import (
     READERS,
     SHAPES,
@@ -19,6 +19,7 @@ from .design import (
     contrast_matrix,
     randomization_matrix,
 )
+from .shapes import availability_wave, fit_to_average, scaled_time, shape_weights
 
 ROUNDING = 1e-9
 
@@ -58,8 +59,8 @@ class Curves:
     @cached_property
     def tested(self) -> Floats:
         """L̃, the contrast on the coefficients of f with full row rank. Shape (l, Kp)."""
-        contrast = self.contrast if len(self.contrast) else "effect_changes"
-        return on_coefficients(contrast, self.arms, self.f.shape[1])
+        contrast = tuple(map(tuple, self.contrast.tolist())) or "effect_changes"
+        return on_terms_of_time(contrast, self.arms, self.f.shape[1])
 
     @cached_property
     def success(self) -> Floats:
@@ -68,7 +69,7 @@ class Curves:
         result.flags.writeable = False
         return result
 
-    def randomize(self, available: Any, rng: np.random.Generator) -> Integers:
+    def randomize(self, available: ArrayLike, rng: np.random.Generator) -> Integers:
         """Draw an (n, T) array of arms, with no treatment wherever `available` is false."""
         edges = self.randomization.cumsum(axis=1).T[:-1]
         uniform = rng.random(np.shape(available))
@@ -88,23 +89,23 @@ class Curves:
     def from_matrices(
         cls,
         *,
-        f: Any,
-        g: Any,
-        alpha: Any,
-        beta: Any,
-        randomization: Any,
-        availability: Any = 1.0,
-        contrast: Any = None,
+        f: ArrayLike,
+        g: ArrayLike,
+        alpha: ArrayLike,
+        beta: ArrayLike,
+        randomization: ArrayLike,
+        availability: ArrayLike = 1.0,
+        contrast: ArrayLike | str | None = None,
     ) -> "Curves":
         """The inputs of the paper's Algorithm 1: f (T, p), g (T, q), α (q) and β (K, p)."""
         f, g = _basis("f", f), _basis("g", g)
         points = len(f)
-        randomization = READERS["randomization"]("randomization", randomization)
-        check_randomization(randomization, points)
-        p = randomization_matrix(randomization, points)
+        schedule = READERS["randomization"]("randomization", randomization)
+        check_randomization(schedule, points)
+        p = randomization_matrix(schedule, points)
         arms = p.shape[1] - 1
-        contrast = READERS["contrast"]("contrast", contrast)
-        check_contrast(contrast, arms)
+        null = READERS["contrast"]("contrast", contrast)
+        check_contrast(null, arms)
         if len(g) != points:
             raise InputError(f"f has {points} rows and g has {len(g)}. Give each one a point.")
         tau = np.ravel(values.numbers("availability", availability))
@@ -112,10 +113,11 @@ class Curves:
         _check_availability(tau, "availability")
         baseline = np.exp(g @ _shaped("alpha", alpha, (g.shape[1],)))
         effect = f @ _shaped("beta", beta, (arms, f.shape[1])).T
-        if contrast == "effect_changes":
-            contrast = on_coefficients(contrast, arms, f.shape[1], constant_in(f))
-            return cls(p, tau, baseline, effect, f, g, contrast)
-        return cls(p, tau, baseline, effect, f, g, contrast_matrix(contrast, arms))
+        if null == "effect_changes":
+            matrix = on_coefficients(null, arms, f.shape[1], constant_in(f))
+        else:
+            matrix = contrast_matrix(null, arms)
+        return cls(p, tau, baseline, effect, f, g, matrix)
 
 
 def check_success(curves: Curves) -> None:
@@ -138,47 +140,6 @@ def check_identified(curves: Curves) -> None:
                 f"the {curves.f.shape[1]} terms of its effect apart. Use a simpler effect_shape, "
                 "or give the arm at more points."
             )
-
-
-def scaled_time(points: int) -> Floats:
-    """Time running from −1 at the first decision point to 1 at the last."""
-    return np.linspace(-1, 1, points)
-
-
-def shape_weights(shape: str, theta: float, points: int) -> Floats:
-    """w(s) at s = (t − 1)/(T − 1)."""
-    s = np.linspace(0, 1, points)
-    if shape == "linear":
-        return 1 + theta - 2 * theta * s
-    if shape == "quadratic":
-        return 1 - theta + 8 * theta * s * (1 - s)
-    return np.ones(points)
-
-
-def availability_wave(shape: str, points: int) -> Floats:
-    """What θ_τ multiplies."""
-    return {
-        "constant": np.zeros(points),
-        "linear": -scaled_time(points),
-        "periodic": np.sin(np.arange(1, points + 1)),
-    }[shape]
-
-
-def fit_to_average(w: Floats, weights: Floats, target: float, key: str) -> Floats:
-    """c·w, with c such that Σ weights·exp(c·w) = target.
-
-    The logarithm of that sum is convex and increasing in c, so Newton's method is safe.
-    """
-    c = np.log(target / weights.sum())
-    with np.errstate(all="ignore"):
-        for _ in range(100):
-            terms = weights * np.exp(c * w)
-            total = terms.sum()
-            miss = np.log(total / target)
-            if abs(miss) < 1e-14:
-                return c * w
-            c -= miss * total / (terms @ w)
-    raise InputError(f"No curve of this shape has the given {key}. Move its theta toward 0.")
 
 
 @lru_cache(maxsize=256)
@@ -270,7 +231,7 @@ def _continued(effect: Floats, f: Floats, given: Booleans) -> Floats:
     return np.where(given, effect, np.column_stack(fits))
 
 
-def _basis(key: str, matrix: Any) -> Floats:
+def _basis(key: str, matrix: ArrayLike) -> Floats:
     rows = np.atleast_1d(values.numbers(key, matrix))
     rows = rows.reshape(len(rows), -1)
     lengths = np.linalg.norm(rows, axis=0)
@@ -279,7 +240,7 @@ def _basis(key: str, matrix: Any) -> Floats:
     return rows
 
 
-def _shaped(key: str, given: Any, shape: tuple[int, ...]) -> Floats:
+def _shaped(key: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
     array = np.array(values.numbers(key, given))
     if array.size != np.prod(shape) or (
         array.ndim == 2 and 1 not in shape and array.shape != shape

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -67,17 +66,17 @@ class Design:
         return values.shape(self.randomization)[-1] - 1
 
 
-def _read_row(key: str, value: Any) -> Numbers:
+def _read_row(key: str, value: object) -> Numbers:
     result = values.numbers(key, value)
     return result if isinstance(result, tuple) else (result,)
 
 
-def _read_curve(key: str, value: Any) -> Numbers:
+def _read_curve(key: str, value: object) -> Numbers:
     result = values.numbers(key, value)
     return tuple(row[0] for row in result) if values.shape(result)[1:] == (1,) else result
 
 
-def _read_contrast(key: str, value: Any) -> Numbers | str | None:
+def _read_contrast(key: str, value: object) -> Numbers | str | None:
     if value is None:
         return None
     if isinstance(value, str):
@@ -86,7 +85,7 @@ def _read_contrast(key: str, value: Any) -> Numbers | str | None:
     return rows if isinstance(rows[0], tuple) else (rows,)
 
 
-READERS: dict[str, Callable[[str, Any], Any]] = {
+READERS: dict[str, Callable[[str, object], Numbers]] = {
     "decision_points": partial(values.whole_number, least=1),
     "points_per_day": partial(values.whole_number, least=1),
     "randomization": _read_row,

@@ -13,19 +13,6 @@ def centred_terms(curves: Curves) -> Floats:
     return terms.reshape(*curves.randomization.shape, -1)
 
 
-def all_terms(curves: Curves) -> Floats:
-    """D̃ = (g_t, C(a) ⊗ f_t). Shape (T, K + 1, d), with d = q + Kp."""
-    g = np.repeat(curves.g[:, None], curves.arms + 1, axis=1)
-    return np.concatenate([g, centred_terms(curves)], axis=2)
-
-
 def working_beta(curves: Curves) -> Floats:
     """β with MEE_k(t) = f_tᵀβ_k, arm by arm. Shape (Kp,)."""
     return np.linalg.lstsq(curves.f, curves.effect)[0].T.astype(float).ravel()
-
-
-def working_theta(curves: Curves) -> Floats:
-    """θ = (α, β) if the curves are right. Centring the arms moves their mean effect into α."""
-    mean_effect = (curves.randomization[:, 1:] * curves.effect).sum(axis=1)
-    alpha = np.linalg.lstsq(curves.g, np.log(curves.baseline) + mean_effect)[0]
-    return np.concatenate([alpha, working_beta(curves)])

@@ -209,3 +209,13 @@ def test_no_power_is_predicted_for_an_analysis_that_it_would_not_describe(
     assert np.isnan(found.power)
     expected = np.log([1.2, 1.6]) if knows_truth else np.full(len(found.beta), np.nan)
     assert found.beta == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize("numerator", ["randomization", "average"])
+def test_independent_points_need_no_chain(numerator):
+    quick, plain = (
+        setting_of(TWO_ARMS, model, replace(TWO_ARMS, **WANING), numerator=numerator)
+        for model in (Independent(), SerialCorrelation(lag_effect=1e-12))
+    )
+    assert (quick.law.rules.is_independent, plain.law.rules.is_independent) == (True, False)
+    assert predict(quick).noncentrality == pytest.approx(predict(plain).noncentrality, rel=1e-9)
