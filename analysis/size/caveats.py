@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from simstudy.planning.cautions import slips
 from simstudy.sizing.advice import Advice, why_no_n
-from simstudy.sizing.findings import Findings, falls_short, is_inflated
+from simstudy.sizing.measured import Measured, falls_short, is_inflated
 from simstudy.sizing.statement import has_schedule
 
 NOTICEABLE = 0.01  # a loss of power, or a share of failed fits
@@ -12,21 +12,21 @@ NOTICEABLE = 0.01  # a loss of power, or a share of failed fits
 
 def warnings_of(advice: Advice) -> list[str]:
     found = list(advice.answer.warnings if advice.answer else slips(advice.setting.working))
-    if advice.findings:
-        found += [*_of_power(advice, advice.findings), *_of_level(advice, advice.findings)]
+    if advice.measured:
+        found += [*_of_power(advice, advice.measured), *_of_level(advice, advice.measured)]
     return [*found, *_of_pilot(advice)]
 
 
 def inflated_level(advice: Advice) -> float | None:
     """The type I error nearest the advised n, if it is too high."""
-    levels, n = advice.findings.type_i_error if advice.findings else {}, advice.advised_n
+    levels, n = advice.measured.type_i_error if advice.measured else {}, advice.advised_n
     if not levels or n is None:
         return None
     level = levels[max((m for m in levels if m <= n), default=min(levels))]
     return level.value if is_inflated(level, advice.setting.significance) else None
 
 
-def _of_power(advice: Advice, found: Findings) -> Iterator[str]:
+def _of_power(advice: Advice, found: Measured) -> Iterator[str]:
     target, answer = advice.setting.power, advice.answer
     if not found.power:
         yield (
@@ -35,28 +35,29 @@ def _of_power(advice: Advice, found: Findings) -> Iterator[str]:
         )
         return
     for n, power in found.power.items():
-        promised = answer.power_at(n) if answer and n in (answer.n, advice.formula_n) else 0
-        if power.value < promised - NOTICEABLE and falls_short(power, min(promised, 0.999)):
-            is_material = power.value < target - NOTICEABLE
-            if is_material or n != advice.formula_n:
-                yield (
-                    f"The formula overstates the power: with n = {n} it is {power.value:.3f} in "
-                    f"simulation, not {promised:.3f}."
-                )
+        if answer is None or n not in (answer.n, advice.formula_n):
+            continue
+        promised = answer.power_at(n)
+        owed = min(promised, target)  # more than the target is no one's loss
+        if power.value < owed - NOTICEABLE and falls_short(power, owed):
+            yield (
+                f"The formula overstates the power: with n = {n} it is {power.value:.3f} in "
+                f"simulation, not {promised:.3f}."
+            )
     if found.n is None and (advice.formula_n or not answer):
         reason = why_no_n(found, target)
         yield reason[0].upper() + reason[1:]
-    if (power := found.detectable) and falls_short(power, target - NOTICEABLE):
-        yield f"At the formula's smallest detectable effect, simulated power is only {power}."
+    if (least := found.detectable) and falls_short(least, target - NOTICEABLE):
+        yield f"At the formula's smallest detectable effect, simulated power is only {least}."
     n = advice.setting.given_n or found.n or advice.n
-    if (power := found.power.get(n)) and power.failed > NOTICEABLE * power.replicates:
+    if (rate := found.power.get(n)) and rate.failed > NOTICEABLE * rate.replicates:
         yield (
-            f"With n = {n}, the analysis fails in {power.failed / power.replicates:.1%} of trials. "
+            f"With n = {n}, the analysis fails in {rate.failed / rate.replicates:.1%} of trials. "
             "They count as finding no effect."
         )
 
 
-def _of_level(advice: Advice, found: Findings) -> Iterator[str]:
+def _of_level(advice: Advice, found: Measured) -> Iterator[str]:
     setting, levels = advice.setting, found.type_i_error
     high = [n for n in sorted(levels) if is_inflated(levels[n], setting.significance)]
     if found.power.keys() - levels.keys():

@@ -24,9 +24,9 @@ def save_power_curves(designs: Sequence[tuple[Mapping[str, str], Advice]], path:
         name = Labels().level(factors, map(_typed, factors.values()))
         words = ": ".join(filter(None, [name, _result(advice)]))
         axes.plot(advice.n, advice.power, marker, color=colour, ms=5, label=style.label(words))
-        for n, rate in advice.findings.power.items() if advice.findings else ():
+        for n, rate in advice.measured.power.items() if advice.measured else ():
             axes.errorbar(n, rate.value, 1.96 * rate.mcse, fmt="x", color=colour, ms=5, lw=0.8)
-    if any(advice.findings and advice.findings.power for _, advice in designs):
+    if any(advice.measured and advice.measured.power for _, advice in designs):
         axes.plot([], [], "x", color=style.GREY, ms=5, label="Simulated, with 95% interval")
     if any(advice.answer for _, advice in designs):
         axes.plot([], [], color=style.GREY, label="The formula")

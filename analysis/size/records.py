@@ -4,7 +4,7 @@ from simstudy.engine.rate import Rate
 from simstudy.planning.answer import null_hypothesis
 from simstudy.planning.cautions import expected_events
 from simstudy.sizing.advice import Advice
-from simstudy.sizing.findings import Findings
+from simstudy.sizing.measured import Measured
 from simstudy.sizing.statement import Statement
 
 from .text import arm_names, success_probabilities
@@ -45,19 +45,22 @@ def document(advice: Advice) -> Record:
         "power_by_n": power_by_n(advice),
         "other_tests": [
             {"name": name, "rejection_rate": rate.value, "mcse": rate.mcse}
-            for name, rate in (advice.findings or Findings()).others.items()
+            for name, rate in (advice.measured or Measured()).others.items()
         ],
     }
 
 
 def power_by_n(advice: Advice) -> list[Record]:
     """`power` is the formula's where there is one."""
-    answer, found = advice.answer, advice.findings or Findings()
+    answer, found = advice.answer, advice.measured or Measured()
     sizes = {*found.power, *(n for n, _ in (answer.power_table() if answer else []))}
     return [
-        {"n": n, "power": answer.power_at(n) if answer else found.power[n].value}
-        | _rate("simulated_power", found.power.get(n))
-        | _rate("simulated_type_i_error", found.type_i_error.get(n))
+        {
+            "n": n,
+            "power": answer.power_at(n) if answer else found.power[n].value,
+            **_rate("simulated_power", found.power.get(n)),
+            **_rate("simulated_type_i_error", found.type_i_error.get(n)),
+        }
         for n in sorted(sizes)
     ]
 

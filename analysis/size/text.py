@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.arrays import Floats, Integers
 from simstudy.engine.setting import Setting
 from simstudy.planning.answer import null_hypothesis
 from simstudy.planning.cautions import expected_events
 from simstudy.sizing.advice import Advice
-from simstudy.sizing.findings import Findings, falls_short
-from simstudy.sizing.formula import beyond_formula
+from simstudy.sizing.measured import Measured, falls_short
 from simstudy.sizing.pilot import PilotEvidence
+from simstudy.sizing.scope import beyond_formula
 from simstudy.sizing.statement import Statement, has_schedule
 
 from .caveats import inflated_level
@@ -64,10 +64,12 @@ def implied(setting: Setting, names: Sequence[str], n: int) -> list[str]:
 def analysis(statement: Statement) -> str:
     text = f"This n is for one analysis: {statement.words}."
     setting = statement.setting
-    if statement.columns or (isinstance(setting.working.ate[0], tuple) and len(setting.terms) > 1):
+    design = setting.working
+    is_pointwise = isinstance(design.ate[0], tuple) and design.effect_shape == "constant"
+    if is_pointwise and setting.analysis.moderators is None and len(setting.terms) > 1:
         text += (
-            " To fit a shape instead, set design.effect_shape or design.baseline_shape to linear "
-            "or quadratic; for a constant effect, set analysis.moderators=1."
+            " To fit a shape to the points of ate instead, set design.effect_shape to linear or "
+            "quadratic; for a constant effect, set analysis.moderators=1."
         )
     if statement.flags is None:
         return f"{text} The `fit` command does not have that method."
@@ -81,7 +83,7 @@ def analysis(statement: Statement) -> str:
     return f"{text} With your own column names:"
 
 
-def simulation(advice: Advice, found: Findings) -> Iterator[str]:
+def simulation(advice: Advice, found: Measured) -> Iterator[str]:
     target, formula_n = advice.setting.power, advice.formula_n
     for n, power in found.power.items():
         level = found.type_i_error.get(n)
@@ -103,8 +105,8 @@ def simulation(advice: Advice, found: Findings) -> Iterator[str]:
 def from_pilot(advice: Advice, pilot: PilotEvidence) -> Iterator[str]:
     needs = f"pilot_n = {advice.pilot_n}" if advice.pilot_n else "no n within the limit suffices"
     yield (
-        f"In the pilot of {pilot.people:,} people, the variance was {advice.variance_ratio:.2f} "
-        f"times the formula's. With that variance, {needs}."
+        f"In the pilot of {pilot.people:,} people, fitted with its own controls, the variance was "
+        f"{advice.variance_ratio:.2f} times the formula's. With that variance, {needs}."
     )
     if (assurance := advice.assurance) is None:
         yield "There is no assurance, as the pilot did not estimate what this design tests."
@@ -135,7 +137,7 @@ def conclusion(advice: Advice) -> str:
     return f"Advised: n = {n}, for power {target:g} {basis}.{but}"
 
 
-def _course(chances: Floats, points: Floats) -> str:
+def _course(chances: Floats, points: Integers) -> str:
     """How a chance moves over these decision points, if it does."""
     shown = sorted({0, int(chances.argmin()), int(chances.argmax()), len(chances) - 1})
     if _percent(chances.min()) == _percent(chances.max()):

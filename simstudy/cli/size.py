@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..errors import InputError
+from .as_json import print_json
 from .common import print_config, wants_help
+from .console import only_to_stderr
 
 HELP = """\
 usage: simstudy size [OVERRIDES] [--plot FILE] [--csv FILE] [--json]
@@ -47,11 +49,15 @@ def main(words: Sequence[str]) -> int:
     from .size_output import Sizing
 
     overrides, files = _split_files(word for word in words if word != "--json")
-    request = read_request(Arguments.split(overrides))
-    if request.arguments.show_config:
-        print_config(request)
+    arguments = Arguments.split(overrides)
+    if arguments.show_config:
+        print_config(read_request(arguments))
+    elif "--json" in words:
+        with only_to_stderr():
+            document = Sizing(read_request(arguments), files).document()
+        print_json(document)
     else:
-        Sizing(request, files, as_json="--json" in words).show()
+        Sizing(read_request(arguments), files).show()
     return 0
 
 

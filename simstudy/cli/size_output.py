@@ -1,6 +1,5 @@
 """What `simstudy size` prints and writes, for one design or a sweep."""
 
-import csv
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,14 +15,14 @@ from ..engine.setting import Setting
 from ..errors import InputError
 from ..sizing.advice import Advice, advise, advise_each
 from ..sizing.effort import Effort
-from ..sizing.formula import formula_answer
 from ..sizing.pilot import PilotEvidence
+from ..sizing.scope import formula_answer
 from ..sizing.statement import Statement
-from .as_json import print_json
 from .common import table
 from .inputs import HEADER, brief, inputs_used, origins, print_warnings, swept_keys, wrapped
 
 MOST_CURVES = 7
+SWEEP_NOTE = "Size one setting alone to see the analysis that its n assumes, with the `fit` flags."
 SIMULATED = ("model", "truth.", "analysis.", "violation")  # keys that the formula does not read
 
 
@@ -31,7 +30,6 @@ SIMULATED = ("model", "truth.", "analysis.", "violation")  # keys that the formu
 class Sizing:
     request: Request
     files: dict[str, Path]  # by flag
-    as_json: bool
 
     @cached_property
     def settings(self) -> list[SettingValues]:
@@ -43,32 +41,36 @@ class Sizing:
 
     def show(self) -> None:
         if len(self.settings) == 1:
-            self._show_one(self.settings[0].setting(), self._effort(self.settings[0]))
+            self._show_one(self.settings[0].setting())
         else:
             self._show_sweep()
 
-    def _show_one(self, setting: Setting, effort: Effort | None) -> None:
+    def document(self) -> records.Record:
+        """What `--json` prints in place of all that."""
+        if len(self.settings) == 1:
+            advice, warnings = self._advise_one(self.settings[0].setting())
+            return records.document(advice) | {"warnings": warnings}
+        rows, by_row = self._advise_sweep()
+        distinct = dict.fromkeys(x for row in by_row for x in row)
+        return {"settings": rows, "warnings": [*distinct, *self._ignored()]}
+
+    def _show_one(self, setting: Setting) -> None:
         pilot, answer = self.pilot, formula_answer(setting)
-        if answer and not self.as_json:  # before the wait for the simulation
+        if answer:  # before the wait for the simulation
             self._print_assumptions(answer.lines(), setting, answer.n)
             shown = [(n, f"{x:.4f}", "<" * (n == answer.n)) for n, x in answer.power_table()]
             print("", table(shown, ("n", "Power by the formula", "")), sep="\n", flush=True)
-        advice = advise(setting, pilot, effort)
-        warnings = [*warnings_of(advice), *self._ignored()]
-        self._write(records.power_by_n(advice), [({}, advice)])
-        if self.as_json:
-            print_json(records.document(advice) | {"warnings": warnings})
-            return
+        advice, warnings = self._advise_one(setting)
         if not answer:
             self._print_assumptions(text.simulated_answer(advice), setting, advice.n)
-        _print_paragraph(list(text.simulation(advice, advice.findings)) if advice.findings else [])
+        _print_paragraph(list(text.simulation(advice, advice.measured)) if advice.measured else [])
         _print_paragraph(list(text.from_pilot(advice, pilot)) if pilot else [])
         print_warnings(warnings)
         self._print_written()
         _print_paragraph([text.conclusion(advice)])
 
     def _print_assumptions(self, first_lines: list[str], setting: Setting, n: int) -> None:
-        print(*first_lines, sep="\n")
+        print(*first_lines, sep="\n", flush=True)
         print("", *text.implied(setting, text.arm_names(setting, self.pilot), n), sep="\n")
         statement = Statement.of(setting)
         _print_paragraph([text.analysis(statement)])
@@ -77,34 +79,49 @@ class Sizing:
         print("", table(self._inputs(), HEADER), sep="\n")
 
     def _show_sweep(self) -> None:
-        factors = [key for key in swept_keys(self.request, self.settings) if key != "n"]
-        if "--plot" in self.files and (count := len(self.settings)) > MOST_CURVES:
-            raise InputError(f"--plot draws up to {MOST_CURVES} settings, not {count}.")
-        rows, shown, designs = [], [], []
-        marks: dict[str, str] = {}
-        for values, found in zip(self.settings, self._advise_each(), strict=True):
-            levels = {key: values.shown.get(key) for key in factors}
-            named = {"target" if key == "power" else key: _cell(x) for key, x in levels.items()}
-            if isinstance(found, InputError):
-                rows.append(named | {"n": values.n, "power": None, "note": f"invalid: {found}"})
-                shown.append(rows[-1])
-                continue
-            warnings, record = warnings_of(found), named | records.summary(found)
-            own = [marks.setdefault(warning, f"[{len(marks) + 1}]") for warning in warnings]
-            rows.append(record | {"note": " ".join(warnings)})
-            shown.append(record | {"note": " ".join(own)})
-            designs.append(({key: brief(x) for key, x in levels.items()}, found))
-        if not self.as_json:
-            print(_sweep_table(shown, len(factors)))
-        if not designs:
-            raise InputError(f"No setting of this sweep is valid. The first is {rows[0]['note']}")
-        self._write(_filled(rows), designs)
-        if self.as_json:
-            print_json({"settings": _filled(rows), "warnings": [*marks, *self._ignored()]})
-            return
+        rows, warnings = self._advise_sweep()
+        distinct = dict.fromkeys(x for row in warnings for x in row)
+        marks = {warning: f"[{number}]" for number, warning in enumerate(distinct, 1)}
+        shown = [
+            row | {"note": " ".join(marks[x] for x in own) or row["note"]}
+            for row, own in zip(rows, warnings, strict=True)
+        ]
+        print(_sweep_table(shown, len(self._factors)))
         print("", table(self._inputs(), HEADER), sep="\n")
         print_warnings([*(f"{mark} {x}" for x, mark in marks.items()), *self._ignored()])
         self._print_written()
+        _print_paragraph([SWEEP_NOTE])
+
+    def _advise_one(self, setting: Setting) -> tuple[Advice, list[str]]:
+        advice = advise(setting, self.pilot, self._effort(self.settings[0]))
+        self._write(records.power_by_n(advice), [({}, advice)])
+        return advice, [*warnings_of(advice), *self._ignored()]
+
+    def _advise_sweep(self) -> tuple[list[records.Record], list[list[str]]]:
+        """A record and the warnings for each setting."""
+        if "--plot" in self.files and (count := len(self.settings)) > MOST_CURVES:
+            raise InputError(f"--plot draws up to {MOST_CURVES} settings, not {count}.")
+        rows, warnings, designs = list[records.Record](), list[list[str]](), []
+        for values, found in zip(self.settings, self._advise_each(), strict=True):
+            levels = {key: values.shown.get(key) for key in self._factors}
+            row = {"target" if key == "power" else key: _cell(x) for key, x in levels.items()}
+            if isinstance(found, InputError):
+                warnings.append([])
+                rows.append(row | {"n": values.n, "note": f"invalid: {found}"})
+            else:
+                warnings.append(warnings_of(found))
+                rows.append({**row, **records.summary(found), "note": " ".join(warnings[-1])})
+                designs.append(({key: brief(x) for key, x in levels.items()}, found))
+        if not designs:
+            raise InputError(f"No setting of this sweep is valid. The first is {rows[0]['note']}")
+        columns = max(rows, key=len)
+        rows = [{key: row.get(key) for key in columns} for row in rows]
+        self._write(rows, designs)
+        return rows, warnings
+
+    @cached_property
+    def _factors(self) -> list[str]:
+        return [key for key in swept_keys(self.request, self.settings) if key != "n"]
 
     def _advise_each(self) -> list[Advice | InputError]:
         found: dict[int, Advice | InputError] = {}
@@ -150,13 +167,16 @@ class Sizing:
     def _write(
         self, rows: list[records.Record], designs: Sequence[tuple[dict[str, str], Advice]]
     ) -> None:
+        """pandas and matplotlib are loaded only for the files that need them."""
         if path := self.files.get("--csv"):
-            with path.open("w", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
+            import pandas as pd
+
+            from simstudy.analysis.pages.latex import write_csv
+
+            cells = [{key: "" if x is None else x for key, x in row.items()} for row in rows]
+            write_csv(pd.DataFrame(cells), path)
         if path := self.files.get("--plot"):
-            from simstudy.analysis.size.figures import save_power_curves  # loads matplotlib
+            from simstudy.analysis.size.figures import save_power_curves
 
             save_power_curves(designs, path)
 
@@ -174,15 +194,8 @@ def _cell(value: object) -> object:
     return brief(value) if isinstance(value, tuple) else value
 
 
-def _filled(rows: Sequence[Mapping[str, object]]) -> list[records.Record]:
-    """Every row with every column."""
-    columns = max(rows, key=len)
-    return [{key: row.get(key) for key in columns} for row in rows]
-
-
 def _sweep_table(rows: Sequence[Mapping[str, object]], factors: int) -> str:
     """Monte Carlo errors follow their figures, and columns that add nothing are left out."""
-    rows = _filled(rows)
     keys = list(rows[0])
     dull = {"simulated_n", "variance_ratio", *(key for key in keys if key.endswith("_mcse"))}
     dull |= {key for key in keys if all(row[key] is None for row in rows)} - {"n", "power"}

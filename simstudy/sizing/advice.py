@@ -12,16 +12,16 @@ from ..models.plugins import ModelError
 from ..planning.answer import Answer
 from .assurance import Assurance, pilot_n, variance_ratio
 from .effort import Effort
-from .findings import Findings
-from .formula import beyond_formula, formula_answer, is_doubtful
+from .measured import Measured
 from .pilot import PilotEvidence
+from .scope import beyond_formula, formula_answer, is_doubtful
 
 
 @dataclass(frozen=True, eq=False)
 class Advice:
     setting: Setting
     answer: Answer | None  # None where no formula applies
-    findings: Findings | None  # None if nothing was to be simulated
+    measured: Measured | None  # None if nothing was to be simulated
     pilot: PilotEvidence | None
 
     @property
@@ -44,15 +44,15 @@ class Advice:
 
     @property
     def simulated_n(self) -> int | None:
-        return self.findings.n if self.findings else None
+        return self.measured.n if self.measured else None
 
     @property
     def simulated_power(self) -> Rate | None:
-        return self.findings.power.get(self.n) if self.findings else None
+        return self.measured.power.get(self.n) if self.measured else None
 
     @property
     def simulated_type_i_error(self) -> Rate | None:
-        return self.findings.type_i_error.get(self.n) if self.findings else None
+        return self.measured.type_i_error.get(self.n) if self.measured else None
 
     @cached_property
     def variance_ratio(self) -> float | None:
@@ -74,7 +74,7 @@ class Advice:
     @property
     def advised_n(self) -> int | None:
         """What the simulation asks for, raised by as much as the pilot's variance does."""
-        is_simulated = self.findings is not None and self.formula_n in self.findings.power
+        is_simulated = self.measured is not None and self.formula_n in self.measured.power
         n = self.simulated_n if is_simulated or not self.answer else self.formula_n
         if n is None or self.pilot is None:
             return n
@@ -86,8 +86,8 @@ class Advice:
 def advise(setting: Setting, pilot: PilotEvidence | None, effort: Effort | None) -> Advice:
     """With no `effort`, nothing is simulated."""
     answer = formula_answer(setting)
-    findings = None if effort is None else _simulated(setting, answer, effort)
-    return _advice(setting, answer, findings, pilot)
+    measured = None if effort is None else _simulated(setting, answer, effort)
+    return _advice(setting, answer, measured, pilot)
 
 
 def advise_each(
@@ -97,19 +97,21 @@ def advise_each(
     doubtful, spent = [_needs_simulation(setting) for setting in settings], 0.0
     for setting, effort, is_wanted in zip(settings, efforts, doubtful, strict=True):
         try:
-            answer, findings = formula_answer(setting), None
+            answer, measured = formula_answer(setting), None
             if effort and is_wanted:
-                findings = _simulated(setting, answer, effort.for_row(sum(doubtful), spent))
-                spent += findings.spent
-            yield _advice(setting, answer, findings, pilot)
+                measured = _simulated(setting, answer, effort.for_row(sum(doubtful), spent))
+                spent += measured.spent
+            yield _advice(setting, answer, measured, pilot)
         except ModelError:
             raise
         except InputError as error:
             yield error
 
 
-def _simulated(setting: Setting, answer: Answer | None, effort: Effort) -> Findings:
-    from .simulation import simulate_size  # loads numba, which the formula's answer never waits for
+def _simulated(setting: Setting, answer: Answer | None, effort: Effort) -> Measured:
+    from .verification import (
+        simulate_size,  # loads numba, which the formula's answer never waits for
+    )
 
     return simulate_size(setting, answer, effort)
 
@@ -125,21 +127,21 @@ def _needs_simulation(setting: Setting) -> bool:
 
 
 def _advice(
-    setting: Setting, answer: Answer | None, findings: Findings | None, pilot: PilotEvidence | None
+    setting: Setting, answer: Answer | None, measured: Measured | None, pilot: PilotEvidence | None
 ) -> Advice:
     if answer is None:
         no_formula = f"No formula applies to {beyond_formula(setting)}"
-        if findings is None:
+        if measured is None:
             raise InputError(f"{no_formula}, so n must come from simulation. Drop check=false.")
-        if (setting.given_n or findings.n) not in findings.power:
-            raise InputError(f"{no_formula}, and {why_no_n(findings, setting.power)}")
-    return Advice(setting, answer, findings, pilot)
+        if (setting.given_n or measured.n) not in measured.power:
+            raise InputError(f"{no_formula}, and {why_no_n(measured, setting.power)}")
+    return Advice(setting, answer, measured, pilot)
 
 
-def why_no_n(findings: Findings, target: float) -> str:
+def why_no_n(measured: Measured, target: float) -> str:
     """The end of a sentence, and the way out."""
-    guess = f" The search pointed to about {findings.guess:,} people." if findings.guess else ""
-    if findings.ran_out:
+    guess = f" The search pointed to about {measured.guess:,} people." if measured.guess else ""
+    if measured.ran_out:
         return (
             f"the simulation's budget ran out before an n with power {target:g} was confirmed."
             f"{guess} replicates=1000 lifts the budget, and simulates that many trials a figure."

@@ -1,7 +1,7 @@
 """The analysis that a sample size assumes, in words and as the flags of `simstudy fit`."""
 
-import shlex
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from ..arrays import Floats
 from ..engine.analysis import Terms
 from ..engine.setting import Setting
-from ..models.base import ArrayModel
+from ..models.base import ArrayModel, Trial
 from ..models.drawing import draw_trial
 from ..planning.cautions import terms_in_time
 from ..planning.design import contrast_name
 from ..planning.values import show
+from ..shell import WINDOWS, command_line
 
 # Named as `simstudy.draw` names them, and as the formulas of `analysis` do.
 ROLES = "--id id --time time --treatment arm --outcome outcome --availability available"
@@ -25,7 +26,7 @@ METHODS = {
     "gee_exchangeable": "GEE with exchangeable correlation",
 }
 NUMERATORS = {
-    "randomization": "the randomization itself",
+    "randomization": "the design's randomization",
     "average": "the randomization's average over time",
     "estimate": "estimated from the trial",
 }
@@ -57,7 +58,7 @@ class Statement:
 
     @property
     def columns(self) -> dict[str, Floats]:
-        return self.effect.columns | self.baseline.columns
+        return self.effect.columns | self.baseline.columns | self._numerator[1]
 
     @property
     def words(self) -> str:
@@ -81,11 +82,12 @@ class Statement:
         if analysis.methods[0] not in ("emee", "emee_per_decision"):
             return None
         flags = ["--moderators", self.effect.formula, "--controls", self.baseline.formula]
-        flags += ["--numerator", analysis.numerator, "--contrast", self._contrast]
+        flags += ["--numerator", self._numerator[0], "--contrast", self._contrast]
         if analysis.window > 1:
             flags += ["--window", str(analysis.window)]
             flags += ["--window-outcome", "any"] * (analysis.methods[0] == "emee_per_decision")
-        flags += ["--drop-missing"] * _loses_outcomes(setting)
+        if self._example and self._example.missing is not None:
+            flags.append("--drop-missing")
         if setting.significance != 0.05:
             flags += ["--significance", show(setting.significance)]
         return flags
@@ -98,8 +100,34 @@ class Statement:
         analysis, roles = self.setting.analysis, ROLES
         if analysis.window > 1 and analysis.methods[0] == "emee":
             roles = roles.replace("--outcome outcome", "--outcome window_outcome")
-        lines = [f"simstudy fit FILE {roles}", "--probability probability", shlex.join(self.flags)]
-        return " \\\n    ".join(lines)
+        probability = "probability"
+        if has_schedule(self.setting) and not self._is_adaptive:  # `fit` needs every arm's
+            probability = ",".join(f"probability_{k}" for k in range(self.setting.truth.arms + 1))
+        lines = [f"simstudy fit FILE {roles}", f"--probability {probability}"]
+        return (" " if WINDOWS else " \\\n    ").join([*lines, command_line(self.flags)])
+
+    @cached_property
+    def _example(self) -> Trial | None:
+        """Of a model that may lose outcomes, or randomize in its own way."""
+        model, rng = self.setting.model, np.random.default_rng(0)
+        if not isinstance(model, ArrayModel):
+            return None
+        return draw_trial(model, self.setting.true_curves, 10, rng)
+
+    @property
+    def _is_adaptive(self) -> bool:
+        return self._example is not None and self._example.probability is not None
+
+    @property
+    def _numerator(self) -> tuple[str, dict[str, Floats]]:
+        """The flag's value and its columns. Adaptive data do not hold the design's schedule."""
+        word, numerator = self.setting.analysis.numerator, self.setting.numerator
+        if word == "estimate" or not self._is_adaptive:
+            return word, {}
+        if not np.ptp(numerator, axis=0).any():
+            return ",".join(map(show, numerator[0].tolist())), {}
+        columns = {f"numerator_{k}": x for k, x in enumerate(numerator.T)}
+        return ",".join(columns), columns
 
     @property
     def _contrast(self) -> str:
@@ -129,13 +157,6 @@ def _fitted(own: Terms | None, basis: Floats, curves: dict[str, Floats]) -> Fitt
         kept = {f"curve_{j}": np.exp(x) for j, x in enumerate(basis.T[1:], 1)}
     formula = " + ".join(f"log({name})" for name in kept)
     return Fitted("fitted on the curves given point by point", formula, kept)
-
-
-def _loses_outcomes(setting: Setting) -> bool:
-    if not isinstance(setting.model, ArrayModel):
-        return False
-    trial = draw_trial(setting.model, setting.true_curves, 10, np.random.default_rng(0))
-    return trial.missing is not None
 
 
 def _rank(*columns: Floats) -> int:

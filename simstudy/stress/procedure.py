@@ -12,8 +12,8 @@ from ..engine.vetting import vet
 from ..errors import InputError
 from ..planning.answer import Answer
 from ..sizing.assurance import variance_ratio
-from ..sizing.formula import beyond_formula
 from ..sizing.pilot import PilotEvidence
+from ..sizing.scope import beyond_formula
 from ..sizing.search import least_n
 from .corner import cautious_corner, lesser_corners
 from .level import level_as_planned, levels_across

@@ -9,7 +9,7 @@ from ..engine.rate import Rate
 from ..engine.setting import Setting
 from ..models.marginals import Marginals
 from ..planning.answer import Answer
-from ..sizing.findings import is_inflated
+from ..sizing.measured import is_inflated
 from ..sizing.search import Needed, Search, power_at, size_for
 from .options import Options
 from .scenarios import Assumption, Scenario

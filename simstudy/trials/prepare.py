@@ -36,7 +36,6 @@ class Prepared:
     numerator_origin: str
     window: int
     window_outcome: str
-    decision_points: int  # the most that anyone has
     notes: list[str]
 
 
@@ -68,7 +67,6 @@ def prepare(table: pd.DataFrame, options: FitOptions) -> Prepared:
         numerator_origin=origin,
         window=options.window,
         window_outcome=options.window_outcome,
-        decision_points=int(np.bincount(seen.timeline.person[order]).max()),
         notes=list(dict.fromkeys(columns.notes)),
     )
 

@@ -11,7 +11,7 @@ INFLATION = 1.15  # times the significance level
 
 
 @dataclass
-class Findings:
+class Measured:
     """Filled in as the work goes, so that it keeps what was found before the budget ran out."""
 
     power: dict[int, Rate] = field(default_factory=dict)  # by n, as is the next

@@ -7,32 +7,33 @@ from dataclasses import replace
 from .. import limits
 from ..engine.cost import replicate_seconds
 from ..engine.in_memory import Job, all_replicates
+from ..engine.prediction import predict
 from ..engine.rate import Rate
 from ..engine.setting import Setting
 from ..engine.vetting import vet
 from ..errors import InputError
 from ..planning.answer import Answer
 from .effort import Effort
-from .findings import Findings, falls_short, is_ample, is_confirmed, is_inflated
-from .formula import is_doubtful
 from .fresh_trials import FreshTrials
+from .measured import Measured, falls_short, is_ample, is_confirmed, is_inflated
 from .null import under_the_null
-from .search import Search, least_n
+from .scope import is_doubtful
+from .search import Search, least_n, size_for
 
 OVERHEAD = 0.02  # the seconds that it takes to set up a simulation and to weigh its result
 ROUGH_TRIALS = 100  # the fewest with which a search finds its bearings
 SLACK = 0.01  # of power, beyond which fewer people are tried
-FIRST_TRY = 100  # people, where no formula suggests a start
+FIRST_TRY = 100  # people, where no theory suggests a start
 
 
-def simulate_size(setting: Setting, answer: Answer | None, effort: Effort) -> Findings:
+def simulate_size(setting: Setting, answer: Answer | None, effort: Effort) -> Measured:
     """Check the formula's `answer`, or find n without one. The most needed figures come first."""
     work = _Work(setting, effort)
     try:
         if setting.given_n:
             work.measure(setting.given_n)
         if answer is None:
-            work.search(setting.given_n or work.first_try())
+            work.search(setting.given_n)
         elif needed := answer.n_for(setting.power):
             work.check(needed)
         if answer and answer.n_is_given:
@@ -53,7 +54,7 @@ class _Work(FreshTrials):
 
     def __init__(self, setting: Setting, effort: Effort) -> None:
         super().__init__(effort.seed, effort.workers)
-        self.effort, self.found = effort, Findings()
+        self.effort, self.found = effort, Measured()
         self.whole = replace(setting, hypothesis="alternative")
         self.largest = min(limits.PEOPLE, limits.CELLS_IN_A_TRIAL // setting.truth.decision_points)
         # n is for the first method and the design's own test, so the rest would only cost time.
@@ -88,12 +89,15 @@ class _Work(FreshTrials):
         else:
             self.search(n, least=n)
 
-    def search(self, start: int, least: int = 0) -> None:
-        trials = self._trials(self._at(start))
-        first = self.found.power.get(start) or self._rate(self._at(start), _rough(trials))
-        search = Search(self._at(start), math.nan, self.largest, {start: first})
+    def search(self, start: int | None, least: int = 0) -> None:
+        """With no `start`, from where large-sample theory expects the answer."""
+        predicted = predict(self._at(start or self._plenty)).noncentrality
+        start = start or self._first_try(predicted)
+        if (first := self.found.power.get(start)) is None:
+            trials = self._trials(self._at(start))
+            first = self._rate(self._at(start), _rough(trials) if math.isnan(predicted) else trials)
+        search = Search(self._at(start), predicted, self.largest, {start: first})
         try:
-            # One step at a time, since the cost of a trial grows with the n that is tried.
             self._approach(search)
             trials = self._trials(self._at(min(search.result().n or start, self.largest)))
             self.settle({search: trials})
@@ -104,11 +108,6 @@ class _Work(FreshTrials):
             n, self.found.power[n] = self._trimmed(*confirmed, search, least)
             self.found.n = n
             self._measure_level(n)
-
-    def first_try(self) -> int:
-        with suppress(InputError):
-            return max(self._plenty, min(replace(self.setting, given_n=None).n, self.largest))
-        return max(self._plenty, FIRST_TRY)
 
     def try_detectable(self, answer: Answer) -> None:
         if answer.detectable is None or self.setting.truth != self.setting.informed:
@@ -143,7 +142,13 @@ class _Work(FreshTrials):
         """People enough to fit every parameter."""
         return 10 + 2 * (self.setting.controls + self.setting.contrast.shape[1])
 
+    def _first_try(self, predicted: float) -> int:
+        n = None if math.isnan(predicted) else size_for(self._at(self._plenty), lambda _: predicted)
+        self.found.guess = n
+        return n or max(self._plenty, FIRST_TRY)
+
     def _approach(self, search: Search) -> None:
+        """A few trials at a time, as many as suit the cost of each n that is tried."""
         for _ in range(12):
             if (n := search.next_size(ROUGH_TRIALS)) is None:
                 return
