@@ -26,8 +26,8 @@ def orthogonal_powers(x: Floats, sample: Floats, degree: int) -> Floats:
     before, current = np.zeros(len(points)), np.full(len(points), count**-0.5)
     columns, length = [], 0.0
     for _ in range(degree):
-        following = (points - sample @ current[:count] ** 2) * current - length * before
-        length = float(np.linalg.norm(following[:count]))
+        following = (points - np.sum(sample * current[:count] ** 2)) * current - length * before
+        length = np.sqrt(np.sum(following[:count] ** 2))
         before, current = current, following / length
         columns.append(current[count:].reshape(x.shape))
     return np.stack(columns, axis=-1)

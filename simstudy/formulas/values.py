@@ -65,9 +65,7 @@ class Vector:
             return self
         if self.kind == "logical":
             return replace(self, kind="text")
-        distinct = np.unique(self.values)
-        distinct = distinct[~np.isnan(distinct)]
-        positions = np.where(np.isnan(self.values), np.nan, distinct.searchsorted(self.values))
+        distinct, positions = _distinct(self.values)
         return Vector(positions, "text").renamed([f"{x + 0.0:.15g}" for x in distinct])
 
     def renamed(self, labels: Sequence[str | None], order: Sequence[str] = ()) -> "Vector":
@@ -174,6 +172,17 @@ def as_number(label: str) -> float:
         return _TRUTH[label] if label in _TRUTH else float(label)
     except ValueError:
         return math.nan
+
+
+def _distinct(values: Floats) -> tuple[Floats, Floats]:
+    """The values that occur, in order, and each entry's position among them."""
+    if values.size and 0 <= values.min() <= values.max() < 1000:
+        whole = values.astype(np.intp)
+        if (whole == values).all():  # the usual case, in which counting beats sorting
+            occurs = np.bincount(whole.ravel()) > 0
+            return np.flatnonzero(occurs).astype(float), np.asarray((occurs.cumsum() - 1.0)[whole])
+    distinct = np.unique(values[~np.isnan(values)])
+    return distinct, np.where(np.isnan(values), np.nan, distinct.searchsorted(values))
 
 
 def _key(label: str) -> float | str:

@@ -21,15 +21,18 @@ def warn_of_misfit(randomization: Randomization, arms: Arms, available: Booleans
     if len(np.unique(arm)) < len(arms.labels):
         return  # a later check names the missing values
     possible = randomization.possible[known]
-    certain = (probability == 1) & ((arm > 0) | (not randomization.is_stated))
-    if unsafe := np.sum(certain | ~possible[:, 0]):
+    if not randomization.is_stated and (certain := np.sum(probability == 1)):
         warnings.warn(
-            f"probability is 1, or 0 for the reference, at {unsafe:,} available points. They were "
-            "not randomized against the reference, and may bias the estimates. Mark them as "
-            "unavailable in the availability column.",
+            f"probability is 1 at {certain:,} available points. They were not randomized, so they "
+            "say nothing of the effects. Check the availability column.",
             stacklevel=2,
         )
-        return
+    if never := np.sum(~possible[:, 0]):
+        warnings.warn(
+            f"The reference, {arms.labels[0]}, has probability 0 at {never:,} available points, so "
+            "no effect against it can be seen there. Mark them as unavailable.",
+            stacklevel=2,
+        )
     evidence = (
         _wrong_total(randomization.constant, arms)
         or _wrong_counts(probability, arm, possible.sum(axis=0), arms)
@@ -88,7 +91,7 @@ def _wrong_favourite(probability: Floats, arm: Integers, arms: Arms) -> str | No
     """
     if len(arms.labels) > 2:
         return None
-    p = probability[probability != 0.5]
+    p = probability[(probability != 0.5) & (probability < 1)]
     likelier = np.maximum(p, 1 - p)
     seen, implied = np.sum(p > 0.5), likelier.sum()
     if abs(seen - implied) <= MISFIT * np.sqrt(max(likelier @ (1 - likelier), 1)):

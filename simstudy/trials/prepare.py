@@ -45,6 +45,9 @@ def prepare(table: pd.DataFrame, options: FitOptions) -> Prepared:
     needed = seen.availability != 0
     asked = read_numerator(columns, options.numerator, seen.arms, needed)
     frames = [_framed(role, seen, options) for role in ("moderators", "controls")]
+    summaries = dict.fromkeys(label for formula, _ in frames for label in formula.summaries)
+    if summaries and not needed.all():
+        columns.notes.append(f"Computed from the available rows alone: {', '.join(summaries)}.")
     missing = _missing(seen, asked, [frame for _, frame in frames])
     complete = checks.complete_rows(columns, missing, needed, options.drop_missing)
     order = seen.timeline.order
@@ -74,10 +77,6 @@ def prepare(table: pd.DataFrame, options: FitOptions) -> Prepared:
 def _framed(role: str, seen: Observed, options: FitOptions) -> tuple[Formula, Frame]:
     formula = Formula.of(role, getattr(options, role), names_in(seen.columns, role))
     _check_in_history(formula, seen, options.window if options.window_outcome == "given" else 1)
-    if formula.summaries and not seen.scope.counted.all():
-        seen.columns.notes.append(
-            f"Computed from the available rows alone: {', '.join(formula.summaries)}."
-        )
     return formula, formula.frame(seen.scope)
 
 

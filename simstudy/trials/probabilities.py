@@ -52,7 +52,9 @@ def read_randomization(
     constant = _constant(assigned[known], arms.assigned[known], len(arms.labels))
     table = np.full((len(assigned), len(arms.labels)), np.nan)
     if constant is None or abs(constant.sum() - 1) > rounding(arms):
-        table[known] = _every_arm(assigned[known], arms.assigned[known], time[known], arms)
+        certain, drawn = known & (assigned == 1), known & (assigned < 1)
+        table[certain] = np.eye(len(arms.labels))[arms.assigned[certain]]
+        table[drawn] = _every_arm(assigned[drawn], arms.assigned[drawn], time[drawn], arms)
     if constant is not None and not (table == 0).any():
         return Randomization(
             name, assigned, np.tile(constant / constant.sum(), (len(table), 1)), constant, False

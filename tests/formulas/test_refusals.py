@@ -1,8 +1,10 @@
 """What is not supported is refused by name, and what may surprise is said aloud."""
 
 import random
+import re
 import warnings
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -97,3 +99,9 @@ def test_any_call_gives_a_fit_or_a_message():
         with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(InputError):
             fitted += fit(DATA, controls=formula, drop_missing=True).n > 0
     assert fitted > 40
+
+
+def test_the_page_lists_every_function():
+    page = (Path(__file__).parents[2] / "docs/formulas.md").read_text(encoding="utf-8")
+    named = [name for name in FUNCTIONS if name[0].isalpha() and not name.startswith("np.")]
+    assert [name for name in named if not re.search(rf"`{re.escape(name)}[`(]", page)] == []

@@ -176,3 +176,18 @@ def test_drink_less_pooled_probability_is_questioned(outside_data):
     data = simstudy.read_trial(outside_data("FINAL Dataset_A.rds"))
     with pytest.warns(UserWarning, match="sums to 1.6"):
         fit_drink_less(data.assign(prob_B=data["prob_A"]))
+
+
+@pytest.mark.parametrize(("moderators", "most_apart"), [("1", 1e-7), ("day", 0.02)])
+def test_relation_to_the_estimator_that_does_not_centre_the_exponent(moderators, most_apart):
+    data = trial("one_arm").query("available == 1")
+    found = fit(data, moderators=moderators, controls="day + z", numerator=[0.6, 0.4]).estimate
+    g = np.column_stack([np.ones(len(data)), data["day"], data["z"]])
+    f, (arm, y, p) = g[:, : len(found.beta)], data[["arm", "y", "prob"]].to_numpy().T
+    weighted = np.where(arm, 0.4, 0.6) / p * np.column_stack([g, (arm - 0.4)[:, None] * f]).T
+
+    def equation(theta):
+        return weighted @ (np.exp(-arm * (f @ theta[3:])) * y - np.exp(g @ theta[:3]))
+
+    beta = optimize.root(equation, np.append(found.alpha, found.beta), tol=1e-12).x[3:]
+    assert_allclose(beta, found.beta, rtol=0, atol=most_apart)

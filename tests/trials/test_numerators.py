@@ -78,3 +78,11 @@ def test_one_column_cannot_show_zeros_that_differ_by_person():
 def test_refused(data, options, message):
     with pytest.raises(InputError, match=message):
         fit(data, **options)
+
+
+def test_points_that_were_not_randomized_leave_the_effects_alone():
+    data = trial("marginal")
+    assert (data.loc[data["available"] == 0, "prob"] == 1).all()
+    with pytest.warns(UserWarning, match="not randomized"):
+        found = fit(data, availability=None, controls="available")
+    assert_allclose(found.estimate.beta, fit(data).estimate.beta)
