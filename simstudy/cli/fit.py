@@ -4,7 +4,8 @@ import argparse
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
@@ -15,7 +16,7 @@ from .as_json import print_json
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..trials.findings import Findings
+    from ..trials.printout import Printout
 
 DESCRIPTION = """\
 Estimate each arm's causal excursion effect (a log relative risk) by EMEE-catA.
@@ -72,36 +73,45 @@ OUTPUTS = ("csv", "latex", "plot", "write_design")
 
 
 def main(arguments: list[str]) -> None:
-    options = vars(_parse(arguments))
+    given = _parse(arguments)
+    options = vars(given)
     outputs = {name: Path(options.pop(name)).expanduser() for name in OUTPUTS if name in options}
-    _check_outputs(outputs, Path(options["file"]).expanduser())
-    if not options.pop("json", False):
-        findings = _findings(argparse.Namespace(**options))
-        print(findings.text())
-        _write(findings, outputs)
-        if outputs:
-            print(f"\nWrote {', '.join(map(str, outputs.values()))}.")
+    _check_outputs(outputs, Path(given.file).expanduser())
+    if options.pop("json", False):
+        with _warnings_kept() as said:
+            printout = _fitted(given)
+            _write(printout, outputs)
+        print_json(printout.document() | {"files": list(outputs.values()), "warnings": said})
         return
-    with warnings.catch_warnings(record=True) as heard:
-        try:
-            findings = _findings(argparse.Namespace(**options))
-            _write(findings, outputs)
-        finally:
-            said = list(dict.fromkeys(str(warning.message) for warning in heard))
-            for warning in said:
-                print(f"Warning: {warning}", file=sys.stderr)
-    print_json(findings.document() | {"files": list(outputs.values()), "warnings": said})
+    printout = _fitted(given)
+    print(printout.text())
+    _write(printout, outputs)
+    if outputs:
+        print(f"\nWrote {', '.join(map(str, outputs.values()))}.")
 
 
-def _findings(given: argparse.Namespace) -> "Findings":
+def _fitted(given: argparse.Namespace) -> "Printout":
     from ..trials.analyse import emee
-    from ..trials.findings import Findings
+    from ..trials.printout import Printout
 
     options = vars(given)
     data = _read(options.pop("file"), options.pop("table", None), options.pop("encoding", None))
     by, combinations = options.pop("by", None), map(_matrix, options.pop("combination", []))
     contrasts = {text: _matrix(text) for text in options.pop("contrast", [])}
-    return Findings.of(emee(data, **options), by, list(combinations), contrasts)
+    return Printout.of(emee(data, **options), by, list(combinations), contrasts)
+
+
+@contextmanager
+def _warnings_kept() -> Iterator[list[str]]:
+    """They are still shown, also when an error follows."""
+    said: list[str] = []
+    with warnings.catch_warnings(record=True) as heard:
+        try:
+            yield said
+        finally:
+            said += dict.fromkeys(str(warning.message) for warning in heard)
+            for warning in said:
+                print(f"Warning: {warning}", file=sys.stderr)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -191,25 +201,25 @@ def _matrix(text: str) -> str | list[list[str]]:
     return [re.split(r"\s*,\s*|\s+", row.strip("[] ")) for row in rows]
 
 
-def _write(findings: "Findings", outputs: dict[str, Path]) -> None:
+def _write(printout: "Printout", outputs: dict[str, Path]) -> None:
     from simstudy.analysis.pages.latex import latex_table, write_csv
 
     from ..trials.display import readable
 
-    fit, estimates = findings.fit, findings.estimates()
+    fit, estimates = printout.fit, printout.estimates()
     writers: dict[str, Callable[[Path], object]] = {
         "csv": lambda path: write_csv(estimates, path),
         "latex": lambda path: path.write_text(
             latex_table(readable(estimates, fit.significance)), encoding="utf-8"
         ),
-        "plot": partial(_write_plot, findings),
+        "plot": partial(_write_plot, printout),
         "write_design": fit.write_design,
     }
     for name, path in outputs.items():
         writers[name](path)
 
 
-def _write_plot(findings: "Findings", path: Path) -> None:
+def _write_plot(printout: "Printout", path: Path) -> None:
     from simstudy.analysis.plots.style import render
 
-    path.write_bytes(render(findings.fit.plot(findings.by), path.suffix[1:].lower()))
+    path.write_bytes(render(printout.fit.plot(printout.by), path.suffix[1:].lower()))

@@ -15,7 +15,7 @@ from ..models.exact import ExactLaw
 from ..models.expected_rows import recorded
 from ..models.rules import FIRST_STATE, decode_states, encode_states
 from .setting import Setting
-from .variables import Panel, PanelFormula, variables_of
+from .variables import PanelFormula, TrialArrays, variables_of
 
 TYPICAL_CELLS = 100_000
 
@@ -69,7 +69,7 @@ def regressors_of(setting: Setting, formula: PanelFormula) -> Regressors | None:
     return Regressors(columns[..., :-2], columns[..., -2], columns[..., -1])
 
 
-def _typical_trial(setting: Setting) -> Panel:
+def _typical_trial(setting: Setting) -> TrialArrays:
     """A large trial of the model's, for summaries such as a mean or a spline's knots."""
     law, model, rng = setting.law, setting.model, np.random.default_rng(0)
     n = TYPICAL_CELLS // setting.truth.decision_points
@@ -79,7 +79,7 @@ def _typical_trial(setting: Setting) -> Panel:
     return variables_of(draw_trial(model, setting.true_curves, n, rng))
 
 
-def _evaluated(formula: PanelFormula, trial: Trial, typical: Panel | None) -> Floats:
+def _evaluated(formula: PanelFormula, trial: Trial, typical: TrialArrays | None) -> Floats:
     """The formula's columns at every point, (n, T, columns), with NaN where it has no value."""
     data, everywhere = variables_of(trial), np.ones(trial.arm.shape, bool)
     if typical is not None:

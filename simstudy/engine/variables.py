@@ -10,9 +10,9 @@ from ..errors import InputError, suggestion
 from ..estimation.failures import SINGULAR, FitFailure
 from ..estimation.windows import along_last_axis
 from ..formulas.encoding import Encoding, check_rank
-from ..formulas.formula import Formula, Frame, missing_in, variables_in
+from ..formulas.model_formula import Formula, Frame, missing_in, variables_in
 from ..formulas.parser import Names
-from ..formulas.values import Scope, Use, Vector, logical
+from ..formulas.vectors import Scope, Use, Vector, logical
 from ..models.base import ArrayModel, Model, Trial
 from ..models.drawing import draw_trial
 from ..planning.curves import Curves
@@ -21,10 +21,10 @@ from .analysis import Terms
 EXAMPLE_CELLS = 20_000
 _OTHER_WORDS = {"t": "time", "day": "time", "y": "lag(outcome)", "a": "lag(arm)"}
 
-Panel = dict[str, Array]  # each with a row a person and a column a decision point
+TrialArrays = dict[str, Array]  # each with a row a person and a column a decision point
 
 
-def variables_of(trial: Trial) -> Panel:
+def variables_of(trial: Trial) -> TrialArrays:
     """A missing outcome is NaN."""
     outcome = trial.outcome.astype(float)
     if trial.missing is not None:
@@ -56,7 +56,7 @@ class PanelFormula:
 
     formula: Formula
     encoding: Encoding
-    _example: Panel
+    _example: TrialArrays
 
     @property
     def names(self) -> list[str]:
@@ -67,19 +67,21 @@ class PanelFormula:
         """Whether a row's terms depend on the other people in its trial."""
         return bool(self.formula.summaries)
 
-    def missing(self, data: Panel) -> Booleans | None:
+    def missing(self, data: TrialArrays) -> Booleans | None:
         """Where some term is missing, as a lag of a missing outcome is; None if nowhere."""
         gaps = [gap for value in self._frame(data).values() if (gap := missing_in(value)).any()]
         return reduce(np.logical_or, gaps, np.zeros(data["arm"].shape, bool)) if gaps else None
 
-    def matrix(self, data: Panel, rows: Booleans) -> Floats:
+    def matrix(self, data: TrialArrays, rows: Booleans) -> Floats:
         """Shape (the chosen rows, names)."""
         matrix = self.encoding.matrix(self._frame(data), rows)
         if not np.isfinite(matrix.sum()):
             raise FitFailure(SINGULAR)
         return matrix
 
-    def matrix_like(self, data: Panel, rows: Booleans, trial: Panel | None = None) -> Floats:
+    def matrix_like(
+        self, data: TrialArrays, rows: Booleans, trial: TrialArrays | None = None
+    ) -> Floats:
         """`matrix` for rows that are no trial. Summaries come from `trial`, or the example."""
         if not self.pools_people:
             return self.matrix(data, rows)
@@ -89,7 +91,7 @@ class PanelFormula:
             *self.formula.frame_at(points, self.formula.points(like, like.counted))
         )
 
-    def _frame(self, data: Panel) -> Frame:
+    def _frame(self, data: TrialArrays) -> Frame:
         try:
             return self.formula.frame(_scope(data))
         except InputError:
@@ -122,7 +124,7 @@ def _find(known: list[str], name: str) -> str:
     return name
 
 
-def _defined(formula: Formula, frame: Frame, data: Panel) -> Booleans:
+def _defined(formula: Formula, frame: Frame, data: TrialArrays) -> Booleans:
     """The example's usable rows. Only a covariate's own gaps may cost any."""
     rows = data["available"] == 1
     for node, value in frame.items():
@@ -136,7 +138,7 @@ def _defined(formula: Formula, frame: Frame, data: Panel) -> Booleans:
     return np.asarray(rows)
 
 
-def _scope(data: Panel) -> Scope:
+def _scope(data: TrialArrays) -> Scope:
     def read(name: str, use: Use) -> Vector:
         values = data[name]
         if values.strides[0] == 0:  # the same for everyone, so one row will do

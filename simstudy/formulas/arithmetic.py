@@ -10,7 +10,7 @@ import scipy
 from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
-from .values import Listed, ListedNumbers, Value, Vector, as_number, in_common
+from .vectors import Listed, ListedNumbers, Value, Vector, as_number, in_common
 
 
 def of_one(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:

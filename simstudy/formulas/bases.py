@@ -8,7 +8,7 @@ import scipy
 from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
-from .values import Basis, ListedNumbers, Scope, Value, Vector
+from .vectors import Basis, ListedNumbers, Scope, Value, Vector
 
 
 def poly(scope: Scope, x: Floats, degree: int = 1, raw: bool = False) -> Basis:
@@ -41,9 +41,16 @@ def bs(
     degree: int = 3,
     intercept: bool = False,
     boundary_knots: ListedNumbers | None = None,
+    *,
+    include_intercept: bool = False,
+    lower_bound: float | None = None,
+    upper_bound: float | None = None,
 ) -> Basis:
-    """Beyond the data it is undefined, unless the boundary knots were given."""
+    """Undefined beyond the data, unless given a boundary. The last three names are patsy's."""
     check_count("degree", degree, least=0)
+    intercept |= include_intercept
+    if (lower_bound, upper_bound) != (None, None):
+        boundary_knots = bounds(scope.known(x), lower_bound, upper_bound)
     spline = _b_splines(scope.known(x), df, knots, degree, degree + intercept, boundary_knots)
     values = spline(x, extrapolate=boundary_knots is not None)
     return Basis(values, 0, sums_to_one=True) if intercept else Basis(values[..., 1:])
@@ -91,6 +98,11 @@ def _b_splines(
         )
     every = np.concatenate([ends[:1].repeat(degree + 1), inner, ends[1:].repeat(degree + 1)])
     return scipy.interpolate.BSpline(every, np.eye(len(inner) + degree + 1), degree)
+
+
+def bounds(known: Floats, lower: float | None, upper: float | None) -> Floats:
+    low, high = known.min(), known.max()
+    return np.array([low if lower is None else lower, high if upper is None else upper])
 
 
 def column(x: Value, j: int) -> Vector:

@@ -17,13 +17,13 @@ from ..arrays import Booleans, Floats
 from ..errors import InputError
 from .evaluation import summaries_in
 from .factors import contrast_columns
-from .formula import Formula, Frame, in_role
+from .model_formula import Formula, Frame, in_role
 from .syntax import Node
-from .values import Basis, Vector
+from .vectors import Basis, Vector
 
 # An expression in a term, and whether it is reduced: a column short, as other terms span that one.
-Part = tuple[Node, bool]
-Block = tuple[Part, ...]
+Coded = tuple[Node, bool]
+Product = tuple[Coded, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,8 @@ class Encoding:
     """The columns of a formula, fixed by the categories that occur in some rows."""
 
     names: list[str]
-    _blocks: list[Block]
-    _categories: dict[Part, _Categories]
+    _blocks: list[Product]
+    _categories: dict[Coded, _Categories]
 
     @staticmethod
     def of(formula: Formula, frame: Frame, rows: Booleans) -> "Encoding":
@@ -87,7 +87,7 @@ class Encoding:
                 np.broadcast_to(column, rows.shape).ravel().take(chosen, out=filled, mode="clip")
         return matrix.T
 
-    def _of_part(self, part: Part, frame: Frame) -> list[Floats]:
+    def _of_part(self, part: Coded, frame: Frame) -> list[Floats]:
         node, is_reduced = part
         if isinstance(value := frame[node], Basis):
             return list(np.moveaxis(value.values, -1, 0)[int(is_reduced) :])
@@ -120,7 +120,7 @@ def _check_varied(role: str, frame: Frame, rows: Booleans) -> None:
 
 
 def _coded(
-    part: Part, value: Vector | Basis, rows: Booleans
+    part: Coded, value: Vector | Basis, rows: Booleans
 ) -> tuple[list[str], _Categories | None]:
     """The names of a part's columns, and their table if it has categories."""
     label, is_reduced = part[0].label, part[1]
@@ -142,9 +142,9 @@ def _coded(
     return [f"{label}[{name}]" for name in coding[1]], categories
 
 
-def _blocks(formula: Formula, frame: Frame) -> Iterator[Block]:
+def _blocks(formula: Formula, frame: Frame) -> Iterator[Product]:
     """Each term as one block of columns, or as the few that the earlier terms do not span."""
-    spanned: set[frozenset[Part]] = set()
+    spanned: set[frozenset[Coded]] = set()
     for term in _as_in_r(formula, frame):
         # A full set of categories spans what the reduced set and a constant do.
         full = [node for node, is_reduced in term if not is_reduced and _has_constant(frame[node])]
@@ -156,7 +156,7 @@ def _blocks(formula: Formula, frame: Frame) -> Iterator[Block]:
         yield from [term] if len(new) == len(pieces) else _merged(new)
 
 
-def _as_in_r(formula: Formula, frame: Frame) -> Iterator[Block]:
+def _as_in_r(formula: Formula, frame: Frame) -> Iterator[Product]:
     """Categories are reduced if the rest of their term lies within an earlier term.
 
     Without an intercept, the first categories of all are not.
@@ -171,9 +171,9 @@ def _as_in_r(formula: Formula, frame: Frame) -> Iterator[Block]:
         yield tuple((node, node in reduced) for node in term)
 
 
-def _merged(pieces: list[Block]) -> list[Block]:
+def _merged(pieces: list[Product]) -> list[Product]:
     """Join each pair that differs by one reduced part, which then is full."""
-    blocks: list[Block] = []
+    blocks: list[Product] = []
     for piece in sorted(pieces, key=len):
         for block in blocks:
             if len(extra := set(piece) - set(block)) == 1 == len(piece) - len(block):

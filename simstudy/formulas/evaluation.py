@@ -16,7 +16,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from . import arithmetic, bases, factors, from_python, logic, strings, summaries
 from .syntax import COMPARISONS, Call, Literal, Node, Variable, is_call, walk
-from .values import Basis, Coding, Listed, ListedNumbers, Scope, Use, Value, Vector, text
+from .vectors import Basis, Coding, Listed, ListedNumbers, Scope, Use, Value, Vector, text
 from .words import WORDS
 
 FUNCTIONS: dict[str, Callable[..., Value | Floats]] = {

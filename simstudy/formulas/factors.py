@@ -11,7 +11,7 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError, suggestion
 from .bases import orthogonal_powers
-from .values import Coding, Listed, ListedNumbers, Scope, Value, Vector
+from .vectors import Coding, Listed, ListedNumbers, Scope, Value, Vector
 from .words import CODINGS
 
 

@@ -9,7 +9,7 @@ import scipy
 from ..arrays import Floats
 from ..errors import InputError
 from . import arithmetic, bases, factors, logic, summaries
-from .values import Basis, Coding, Listed, ListedNumbers, Scope, Value, Vector, logical
+from .vectors import Basis, Coding, Listed, ListedNumbers, Scope, Value, Vector, logical
 
 
 def ufunc(function: np.ufunc, x: Floats, y: Floats | None = None) -> Vector:
@@ -56,25 +56,6 @@ def treatment(reference: Listed | None = None) -> Coding:
     return factors.contr_treatment(reference)
 
 
-def bs(
-    scope: Scope,
-    x: Floats,
-    df: int | None = None,
-    knots: ListedNumbers | None = None,
-    degree: int = 3,
-    intercept: bool = False,
-    boundary_knots: ListedNumbers | None = None,
-    *,
-    include_intercept: bool = False,
-    lower_bound: float | None = None,
-    upper_bound: float | None = None,
-) -> Basis:
-    """R's bs, with patsy's names for its arguments as well."""
-    if (lower_bound, upper_bound) != (None, None):
-        boundary_knots = _bounds(scope.known(x), lower_bound, upper_bound)
-    return bases.bs(scope, x, df, knots, degree, intercept or include_intercept, boundary_knots)
-
-
 def cubic_spline(
     is_cyclic: bool,
     scope: Scope,
@@ -89,7 +70,7 @@ def cubic_spline(
     known, is_centred = scope.known(x), constraints == "center"
     if (df is None) == (knots is None) or constraints not in (None, "center"):
         raise InputError('it takes either df or knots, and at most constraints="center".')
-    low, high = _bounds(known, lower_bound, upper_bound)
+    low, high = bases.bounds(known, lower_bound, upper_bound)
     inside = np.unique(known[(known >= low) & (known <= high)])
     if df is not None and len(inside):
         bases.check_count("df", df, least=2 - (is_cyclic or is_centred))
@@ -108,12 +89,6 @@ def cubic_spline(
     if not is_centred:
         return Basis(at(x))
     return Basis(at(x) @ np.linalg.qr(at(known).mean(axis=0)[:, None], "complete")[0][:, 1:])
-
-
-def _bounds(known: Floats, lower: float | None, upper: float | None) -> Floats:
-    return np.array(
-        [known.min() if lower is None else lower, known.max() if upper is None else upper]
-    )
 
 
 _UFUNCS = {
@@ -135,6 +110,6 @@ FUNCTIONS: dict[str, Callable[..., Value | Floats]] = {
     **{"np.quantile": partial(quantile, 1), "np.percentile": partial(quantile, 100)},
     **{"np.where": logic.ifelse, "np.isin": logic.is_in, "np.clip": clip, "np.digitize": digitize},
     **dict.fromkeys(("cr", "cs"), partial(cubic_spline, False)),
-    **{"cc": partial(cubic_spline, True), "bs": bs},
+    "cc": partial(cubic_spline, True),
     **{"standardize": standardize, "Treatment": treatment},
 }

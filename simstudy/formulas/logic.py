@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, suggestion
-from .values import Listed, Vector, in_common, logical
+from .vectors import Listed, Vector, in_common, logical
 
 _ORDER = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from .factors import interaction
-from .values import Vector, alphabetical, logical
+from .vectors import Vector, alphabetical, logical
 
 
 def changed(change: Callable[[str], str], x: Vector) -> Vector:

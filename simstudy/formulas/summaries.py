@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from .factors import interaction, level_of
-from .values import Listed, ListedNumbers, Scope, Vector
+from .vectors import Listed, ListedNumbers, Scope, Vector
 
 Statistic = Callable[[Floats], Floats | float | np.floating]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .values import Coding, Value, Vector, logical
+from .vectors import Coding, Value, Vector, logical
 
 CODINGS = ("treatment", "sum", "helmert", "poly", "SAS", "diff")
 _NUMBERS = {"pi": np.pi, "Inf": np.inf, "NaN": np.nan, "NA_real_": np.nan, "NA_integer_": np.nan}

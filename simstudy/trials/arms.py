@@ -9,7 +9,7 @@ import pandas as pd
 from .. import limits
 from ..arrays import Booleans, Integers
 from ..errors import InputError
-from ..formulas.values import Vector
+from ..formulas.vectors import Vector
 from ..readers.cells import TRUTH, read_number, squeeze
 from .columns import Columns
 

@@ -8,8 +8,8 @@ from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
 from ..estimation.emee import Rows, Solution, fit_emee
 from ..estimation.failures import NO_CONVERGENCE, FitFailure
-from ..formulas.formula import Frame
-from ..formulas.values import Vector
+from ..formulas.model_formula import Frame
+from ..formulas.vectors import Vector
 from .arms import Arms
 from .columns import Columns
 from .model_matrix import ModelMatrix

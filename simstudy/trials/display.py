@@ -12,10 +12,10 @@ from ..arrays import Floats
 from .inference import JointTest
 from .prepare import Prepared
 
-Part = tuple[str, pd.DataFrame | list[str]]  # a title over a table of text, or over lines
+Titled = tuple[str, pd.DataFrame | list[str]]  # a title over a table of text, or over lines
 
 
-def overview(trial: Prepared) -> Part:
+def overview(trial: Prepared) -> Titled:
     """What was fitted, so that a slip in the arguments shows."""
     rows, labels = trial.rows, trial.arms.labels
     counts = np.bincount(rows.arm)
@@ -79,14 +79,14 @@ def weighted_sum(weights: Floats, table: pd.DataFrame) -> str:
     return " ".join(sorted(parts, key=lambda part: part[0])).removeprefix("+ ")
 
 
-def as_text(sections: list[Part]) -> str:
+def as_text(sections: list[Titled]) -> str:
     return "\n\n".join(
         "\n  ".join([title, *(body if isinstance(body, list) else _aligned(body))])
         for title, body in sections
     )
 
 
-def as_html(sections: list[Part]) -> str:
+def as_html(sections: list[Titled]) -> str:
     blocks = (
         [title, Code("\n".join(body))] if isinstance(body, list) else [Table(body, title)]
         for title, body in sections

@@ -125,7 +125,7 @@ class Fit:
     def _repr_html_(self) -> str:
         return display.as_html(self._sections())
 
-    def _sections(self) -> list[display.Part]:
+    def _sections(self) -> list[display.Titled]:
         tables = {
             f"Log relative risk against {self._trial.arms.labels[0]}": self.table(),
             "Differences between arms": self.differences(),

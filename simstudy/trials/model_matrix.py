@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
 from ..formulas.encoding import Encoding
-from ..formulas.formula import Formula, Frame, Points
+from ..formulas.model_formula import Formula, Frame, Points
 from ..formulas.syntax import Call, is_call, walk
-from ..formulas.values import Scope, Vector
+from ..formulas.vectors import Scope, Vector
 from .columns import Columns
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, suggestion
-from ..formulas.values import Vector
+from ..formulas.vectors import Vector
 from ..planning.values import number
 from ..readers.cells import loose_name, squeeze
 from .arms import position

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Booleans, Floats
 from ..errors import InputError
 from ..formulas.syntax import Call, Node, Variable, is_call
-from ..formulas.values import Scope, Vector
+from ..formulas.vectors import Scope, Vector
 from . import misfit
 from .arms import Arms, read_arms, treatment_columns
 from .columns import Columns

@@ -9,7 +9,7 @@ import pandas as pd
 from ..arrays import Booleans, Floats, Integers
 from ..estimation.emee import Rows
 from ..formulas.encoding import check_rank
-from ..formulas.formula import Formula, Frame, missing_in
+from ..formulas.model_formula import Formula, Frame, missing_in
 from . import checks
 from .arms import Arms
 from .columns import Columns

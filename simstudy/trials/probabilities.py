@@ -14,8 +14,13 @@ from ..planning.values import number
 from .arms import Arms, position
 from .columns import Columns
 
-Entry = str | float  # a column's name, or a number
-PerArm = Entry | Sequence[Entry] | Mapping[str, Entry] | Mapping[int, Entry]
+NumberOrColumn = str | float  # a column's name, or a number
+PerArm = (
+    NumberOrColumn
+    | Sequence[NumberOrColumn]
+    | Mapping[str, NumberOrColumn]
+    | Mapping[int, NumberOrColumn]
+)
 SAME = 1e-7  # how far apart two records of one probability may be
 
 
@@ -136,7 +141,7 @@ def is_one_column(columns: Columns, given: PerArm) -> bool:
     return given in columns or not (set(given) & set(",=[") or _is_number(given))
 
 
-def _entries(role: str, given: PerArm, arms: Arms) -> list[Entry]:
+def _entries(role: str, given: PerArm, arms: Arms) -> list[NumberOrColumn]:
     """One entry an arm in the order of `arms`, with or without the reference."""
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.to_dict() if len(given) <= len(arms.labels) else given
@@ -153,7 +158,7 @@ def _entries(role: str, given: PerArm, arms: Arms) -> list[Entry]:
                 f"{arms.column} are {arms.listed()}. Name each; the reference may be left out."
             )
         return [named[index] for index in wanted]
-    entries: list[Entry] = list(given) if np.iterable(given) else [given]
+    entries: list[NumberOrColumn] = list(given) if np.iterable(given) else [given]
     if len(entries) not in (len(arms.labels), len(arms.labels) - 1):
         raise InputError(
             f"{role} has {len(entries):,} value(s), but {arms.column} has the arms "
@@ -162,7 +167,9 @@ def _entries(role: str, given: PerArm, arms: Arms) -> list[Entry]:
     return entries
 
 
-def _entry(columns: Columns, role: str, entry: Entry, available: Booleans) -> Floats | float:
+def _entry(
+    columns: Columns, role: str, entry: NumberOrColumn, available: Booleans
+) -> Floats | float:
     if isinstance(entry, str) and not _is_number(entry):
         return columns.numbers(columns.find(entry, role), available)
     return number(role, entry)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Booleans, Floats
 from ..errors import InputError
-from ..formulas.formula import condition, in_role, variables_in
+from ..formulas.model_formula import condition, in_role, variables_in
 from ..formulas.parser import parse
 from ..formulas.syntax import Node, Variable, is_call, walk
 from ..readers.cells import squeeze

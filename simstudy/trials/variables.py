@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import Booleans, Floats
 from ..formulas.parser import Names
-from ..formulas.values import Kind, Scope, Use, Vector
+from ..formulas.vectors import Kind, Scope, Use, Vector
 from ..readers.cells import squeeze
 from .columns import Columns
 from .timeline import Timeline

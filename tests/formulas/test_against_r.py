@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simstudy.formulas.encoding import Encoding
-from simstudy.formulas.formula import Formula, missing_in
+from simstudy.formulas.model_formula import Formula, missing_in
 from simstudy.formulas.parser import Names, parse
-from simstudy.formulas.values import Scope, Vector, logical
+from simstudy.formulas.vectors import Scope, Vector, logical
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -14,7 +14,7 @@ from .inference import JointTest
 
 
 @dataclass(frozen=True)
-class Findings:
+class Printout:
     fit: Fit
     by: str | None
     effects: pd.DataFrame | None
@@ -27,7 +27,7 @@ class Findings:
         by: str | None,
         combinations: Sequence[ArrayLike],
         contrasts: Mapping[str, ArrayLike],
-    ) -> "Findings":
+    ) -> "Printout":
         """`contrasts` go by what to call them. `each_arm` and `each_pair` give several tests."""
         tests: dict[str, JointTest] = {}
         for name, contrast in contrasts.items():
@@ -36,7 +36,7 @@ class Findings:
                 tests |= {key: fit.test(x) for key, x in each.items()}
             else:
                 tests[name] = fit.test(contrast)
-        return Findings(
+        return Printout(
             fit,
             by,
             fit.effects(by) if by else None,
@@ -48,7 +48,7 @@ class Findings:
         return stacked([self.fit.table(), self.fit.differences(), *self._further().values()])
 
     def text(self) -> str:
-        sections: list[display.Part] = [
+        sections: list[display.Titled] = [
             (title, display.readable(table, self.fit.significance))
             for title, table in self._further().items()
         ]

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..arrays import Booleans, Floats
 from ..errors import InputError
-from .algebra import Term, expand, expressions_in
 from .evaluation import evaluate, inputs_of, lags_in, summaries_in
+from .expansion import Term, expand, expressions_in
 from .parser import Names, parse
 from .syntax import Call, Literal, Node, Variable, is_call, walk
-from .values import Basis, Coding, Scope, Use, Vector, on_rows
+from .vectors import Basis, Coding, Scope, Use, Vector, on_rows
 
 Frame = dict[Node, Vector | Basis]  # R's model frame: the value of each expression in the terms
 Points = dict[str, Vector]  # by label, the value of each input in some rows, shape (N,)
