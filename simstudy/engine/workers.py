@@ -113,7 +113,8 @@ def _attempt(
             batch_size=1,
             max_nbytes=None,
         )
-        calls = [joblib.delayed(_work_on)(work, b, jobs, notes) for b, jobs in waiting.items()]
+        call, home = joblib.delayed(_work_on), Path.cwd()
+        calls = [call(work, b, jobs, home, notes) for b, jobs in waiting.items()]
         results = None
         try:
             for batch, result in (results := pool(calls)):
@@ -142,7 +143,7 @@ def _notes_folder() -> Iterator[Path]:
 
 
 def _work_on(
-    work: Work[Task, Result], batch: int, jobs: _Numbered[Task], notes: Path
+    work: Work[Task, Result], batch: int, jobs: _Numbered[Task], home: Path, notes: Path
 ) -> tuple[int, Result]:
     def noted() -> Iterator[Task]:
         notes.mkdir(0o700, exist_ok=True)  # a container that cannot see our parent may clear it
@@ -153,6 +154,7 @@ def _work_on(
                 yield job
             note.truncate(0)
 
+    os.chdir(home)  # a worker outlives the call that started it, and paths may be relative
     return batch, work(noted())
 
 

@@ -15,8 +15,8 @@ from ..config.values import SettingValues
 from ..engine.analysis import as_list
 from ..models.plugins import file_of
 from ..models.released import BUILT_IN
-from .parquet import LOST, read_notes, read_table, write_table
 from .replicates import Header
+from .table_files import LOST, read_notes, read_table, write_table
 
 # Columns that the engine needs and the summary leaves out.
 PRIVATE = (

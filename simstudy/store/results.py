@@ -5,17 +5,21 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
 
 from ..errors import InputError
 from .manifest import STUDIES, Manifest, read_manifest
-from .parquet import LOST, read_table
 from .plans import plan_names
 from .replicates import Inventory
 from .summary import Summary, stored_settings, stored_summary, summarise
+from .table_files import LOST, read_table
 from .tables import stack
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DRINK_LESS = "drink_less.parquet"
 
@@ -57,6 +61,17 @@ class Results:
             raise InputError(f"{self.path} has no replicates of a setting_id {setting_id}.")
         frame = stack(found).to_pandas().drop_duplicates(["replicate", "method"])
         return frame.sort_values("replicate", kind="stable", ignore_index=True)
+
+    def plot(self, name: str | None = None, **figure: object) -> "Figure":
+        """The report's first figure, or the one called `name`, or one given as in a study file."""
+        from simstudy.analysis.sweep.display import plot_results  # matplotlib loads only here
+
+        return plot_results(self, name, figure)
+
+    def _repr_html_(self) -> str:
+        from simstudy.analysis.sweep.display import results_html
+
+        return results_html(self)
 
     @cached_property
     def _settings(self) -> pa.Table:

@@ -56,7 +56,7 @@ class Tally:
         error, se, quantile = self._fits(place, rows)
         plain_se = self._by_coefficient(place, rows, "se_unadjusted")
         terms = _terms(error, se, plain_se, quantile)
-        self.sums[:, place.coefficients] += np.sum(terms, axis=-1).reshape(len(terms), -1)
+        self.sums[:, place.coefficients] += [term.sum(axis=-1).ravel() for term in terms]
         self.replicates[place.coefficients] += error.shape[-1]
 
         columns = [*place.test_columns, "rejected_unadjusted"]
@@ -143,17 +143,30 @@ def _by_method(rows: pa.Table, names: Iterable[str], methods: int) -> Array:
 def _terms(error: Floats, se: Floats, plain_se: Floats, quantile: Floats) -> FitSums:
     """What each fit adds to each sum. One that failed adds 0."""
     fitted = ~np.isnan(error)
-    covered, plain_covered = (abs(error) <= quantile * x for x in (se, plain_se))
+    covered, plain_covered = (1.0 * (abs(error) <= quantile * x) for x in (se, plain_se))
     error, se, plain_se = (np.where(fitted, x, 0) for x in (error, se, plain_se))
-    both, width = fitted & fitted[0], 2 * quantile * se
+    both, width = 1.0 * (fitted & fitted[0]), 2 * quantile * se
     own, first = error * both, error[0] * both
     with np.errstate(over="ignore"):
-        error2, se2 = error * error, se * se
         return FitSums(
-            *(fitted, error, error2, error2 * error2),
-            *(se, se2, se2 * se2, plain_se),
-            *(width, width * width, covered, plain_covered),
-            *(both, own, own * own, first, first * first, own * first),
+            fits=1.0 * fitted,
+            error=error,
+            error2=error**2,
+            error4=(error**2) ** 2,
+            se=se,
+            se2=se**2,
+            se4=(se**2) ** 2,
+            plain_se=plain_se,
+            width=width,
+            width2=width**2,
+            covered=covered,
+            plain_covered=plain_covered,
+            pairs=both,
+            own=own,
+            own2=own**2,
+            first=first,
+            first2=first**2,
+            product=own * first,
         )
 
 

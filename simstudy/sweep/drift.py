@@ -64,7 +64,7 @@ def _samples(run: Path, plan: Plan, replicates: int) -> list[_Sample]:
     chosen = {ids[i]: i for x in kinds.values() for i in (x[0], x[len(x) // 2], x[-1])}
     samples = []
     for setting_id, rows in inventory.read(chosen):
-        recipe = plan.recipe(chosen.pop(setting_id))
+        recipe = plan.recipe(chosen.pop(setting_id))  # so no more of its blocks are read
         first, methods = rows["replicate"][0].as_py(), len(recipe.method_names)
         estimates = rows["estimate_1"].to_numpy()[: REDRAWN * methods]
         samples.append(_Sample(recipe, (first, first + len(estimates) // methods), estimates))

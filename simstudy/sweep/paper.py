@@ -11,18 +11,19 @@ from ..config.groups import Groups
 from ..config.request import Request, read_request
 from ..config.tree import conf_folder
 from ..config.user_files import find_file, read_yaml
+from ..engine.analysis import as_list
 from ..errors import InputError
 from ..planning.values import choice
 from ..store.manifest import STUDIES, earlier_manifest, write_manifest
-from ..store.parquet import write_table
 from ..store.results import DRINK_LESS
+from ..store.table_files import write_table
 from .destination import command_manifest, out_folder
 from .progress import note
 from .workflow import Outcome, check_options, complete, open_run
 
 
 def paper_studies() -> list[str]:
-    return read_yaml(conf_folder() / "paper.yaml")["studies"]
+    return list(map(str, as_list(read_yaml(conf_folder() / "paper.yaml")["studies"])))
 
 
 def reproduce(arguments: Arguments) -> Outcome:

@@ -1,6 +1,5 @@
 """Rebuild one simulated trial of a stored run, and fit it again on the plain estimator."""
 
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -74,16 +73,11 @@ def _announced_code(run: Path, recipe: Recipe) -> Iterator[Mapping[str, str]]:
             )
         origin = ", the run's copy of a file that has moved or changed" * (target in copies)
         note(f"About to run the code in {file or target}{origin}.")
-    # A copy must import the neighbours that were kept with it, and no others of their names.
-    folders = [str(Path(copy).parent) for copy in copies.values()]
-    sys.path[:0] = folders
     try:
         yield copies
     except ModelError as error:
         advice = " The run keeps no data files: put any that this code reads where it looks."
         raise ModelError(f"{error}{advice * bool(copies)}") from None
-    finally:
-        sys.path[:] = [folder for folder in sys.path if folder not in folders]
 
 
 def _explained(run: Path, recipe: Recipe) -> str:

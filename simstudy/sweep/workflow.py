@@ -24,7 +24,7 @@ from .gathering import gather, name_missing, prepare_files
 from .launcher import check_launcher, launch
 from .notices import name_failures, name_invalid, name_warnings
 from .planner import make_plan
-from .simulator import Failures, Share, simulate_missing
+from .simulator import Failures, Share, missing_batches, simulate_missing
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,20 @@ def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
         raise
     if gather(out, failures):  # damage inside a file shows only when its rows are read
         gather(out, failures := failures | simulate())
-    problem, results = name_failures(plans, failures), load(out)
+    results = load(out)
+    if (results.summary["status"] == "partial").any():
+        failures = _unexplained(plans, share) | failures
+    problem = name_failures(plans, failures)
     return Outcome(results, _draw_report(results) if options.report else None, problem)
+
+
+def _unexplained(plans: dict[Path, Plan], share: Share) -> Failures:
+    batches = (x for run, plan in plans.items() for x in missing_batches(run, plan, share))
+    reason = (
+        "Replicates were simulated and are not in the folder. Check that every node sees the same "
+        "disk, and that nothing else moves its files."
+    )
+    return {job.block.setting_id: reason for batch in batches for job in batch}
 
 
 def report_again(folder: Path) -> Outcome:

@@ -1,6 +1,7 @@
 """A disk that falters is not a damaged file, and a folder reads whole from outside."""
 
 import errno
+import os
 import shutil
 from pathlib import Path
 
@@ -95,8 +96,14 @@ def test_the_plain_call_gives_every_column_of_every_command(run):
 
 
 def test_a_colon_and_the_systems_own_files_are_no_obstacle(tmp_path):
-    (out := Path("10:30")).mkdir()
+    (out := Path("10.30" if os.name == "nt" else "10:30")).mkdir()
     for name in ("desktop.ini", "Thumbs.db", ".DS_Store", "._manifest.json"):
         (out / name).touch()
     assert simstudy.run(QUICK, out=out).summary["replicates"][0] == 5
     assert main(["status", str(out)]) == 0
+
+
+def test_results_that_never_arrive_fail_the_run(monkeypatch):
+    monkeypatch.setattr("simstudy.store.replicates.write_whole", lambda path, write: None)
+    with pytest.raises(simstudy.InputError, match=r"failed in 1 setting"):
+        simstudy.run(QUICK, out="lost")

@@ -3,10 +3,10 @@
 import json
 import os
 import random
-import resource
 import shutil
 import signal
 import subprocess
+import tempfile
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +17,7 @@ import simstudy
 from conftest import COMMAND
 from runs import assert_same_results, file_stamps, stored_rows, stored_summary
 
+IS_POSIX = os.name == "posix"
 # It draws as GM-0 does. The environment makes it slow or faulty without changing its code.
 MODEL = """\
 import os, time
@@ -59,13 +60,13 @@ def started(words, out, pause=0.02):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=(lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) if IS_POSIX else None,
     )
     try:
         yield process
     finally:
         with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+            os.killpg(process.pid, signal.SIGKILL) if IS_POSIX else process.kill()
         process.communicate()
 
 
@@ -104,6 +105,7 @@ def test_signals_lose_no_finished_work_and_leave_no_worker(words, undisturbed, t
         assert summary["replicates"].sum() == len(stored_rows(tmp_path)) < 900
         assert list(summary["status"] == "done") == list(summary["replicates"] == 300)
     simstudy.run(words, out=tmp_path)
+    assert not list(Path(tempfile.gettempdir()).glob(f"simstudy-workers-*-{process.pid}-*"))
     assert kept.items() < file_stamps(tmp_path).items()
     assert_same_results(tmp_path, undisturbed)
 
@@ -146,6 +148,8 @@ def test_damaged_and_deleted_files_are_named_and_redone(cli, words, undisturbed,
 
 
 def test_a_disk_that_fills_leaves_a_store_that_opens(cli, tmp_path):
+    resource = pytest.importorskip("resource", reason="Windows cannot limit a file's size")
+
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 

@@ -1,9 +1,9 @@
 """However the work is divided, the rows are the same."""
 
 import os
-import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import simstudy
 from runs import assert_same_results, stored_rows
 from simstudy.engine.batches import cut_batches
-from simstudy.engine.workers import usable_cores
+from simstudy.engine.workers import map_batches, usable_cores
+from simstudy.shell import split_words
 
 SWEEP = ["model=gm0,gm_ea", "design.aspn=0.2,0.3,0.7", "replicates=500", "report=false"]
 
@@ -47,11 +48,11 @@ def test_status_counts_and_its_command_finishes_a_moved_run(cli, one_worker, tmp
     counts = dict(line.rsplit(maxsplit=1) for line in lines[:7])
     assert [counts[x] for x in ("done", "partial", "missing", "invalid")] == ["1", "1", "2", "2"]
     assert int(counts["replicates"].replace(",", "")) == len(stored_rows(out))
-    cli(*shlex.split(lines[-1].removeprefix("To finish: simstudy")))
+    cli(*split_words(lines[-1].removeprefix("To finish: simstudy")))
     assert_same_results(out, one_worker)
 
 
-@pytest.mark.parametrize("launcher", ["basic", "submitit_local"])
+@pytest.mark.parametrize("launcher", ["basic", *["submitit_local"] * (os.name == "posix")])
 def test_a_hydra_launcher_gives_the_same_rows(launcher, cli, one_worker, tmp_path):
     cli("run", *SWEEP, "shards=2", f"hydra/launcher={launcher}", "out=it's é here")
     assert [path.name for path in tmp_path.iterdir()] == ["it's é here"]
@@ -65,7 +66,7 @@ def test_a_missing_cluster_extra_is_named(tmp_path):
     )
     words = [sys.executable, "-c", script, "run", "hydra/launcher=submitit_slurm"]
     done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 1 and "pip install '.[cluster]'" in done.stderr
+    assert done.returncode == 1 and ".[cluster]" in done.stderr
 
 
 def test_overlapping_files_are_counted_once(one_worker, tmp_path):
@@ -97,3 +98,9 @@ def test_shards_cover_each_replicate_once_and_are_balanced(seconds, replicates, 
     assert (covered == (np.array(seconds) > 0)[:, None]).all()
     assert len(batches) % shards == 0
     assert abs(load - load.mean()).max() <= max(seconds) * 1.001
+
+
+def test_workers_follow_a_change_of_folder(tmp_path, monkeypatch):
+    for folder in (tmp_path, tmp_path.parent):
+        monkeypatch.chdir(folder)
+        assert list(map_batches(lambda jobs: Path.cwd(), [[0], [1]], 2)) == [folder.resolve()] * 2
