@@ -1,5 +1,6 @@
 """A formula or a condition as the user typed it, parsed and evaluated."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -59,6 +60,10 @@ class Formula:
             found = [pair for node in self.expressions for pair in lags_in(node)]
         return {name: {steps for other, steps in found if other == name} for name, _ in found}
 
+    @property
+    def group_summaries(self) -> list[str]:
+        return [label for label in self.summaries if label.startswith("ave(")]
+
     def frame(self, scope: Scope) -> Frame:
         with in_role(self.role):
             return {node: _column(node, scope) for node in self.expressions}
@@ -90,6 +95,12 @@ class Formula:
                     f"{self.role} must be known before the treatment is assigned, and {name} is "
                     f"not. Leave it out, or use lag({name})."
                 )
+        for label in self.group_summaries:
+            warnings.warn(
+                f"{label} draws on a group's later rows too. If the treatment can change those, "
+                "the estimates are biased.",
+                stacklevel=2,
+            )
 
 
 def missing_in(value: Vector | Basis) -> Booleans:

@@ -58,6 +58,8 @@ class ModelMatrix:
 
     def at(self, points: Points) -> Floats:
         """The same terms at other values of the inputs."""
+        for label in self.formula.group_summaries:
+            raise InputError(f"{label} has no value at a new point. Make it a column of the data.")
         frame, is_new = self.formula.frame_at(points, self._sample)
         again = self.encoding.matrix(frame, ~is_new)[self._in_sample]
         if not np.allclose(again, self.matrix):

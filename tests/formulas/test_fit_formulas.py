@@ -131,3 +131,17 @@ def test_lagged_outcome_inside_the_window_is_questioned():
     with pytest.warns(UserWarning, match=r"partly after the treatment.*lag\(y, 3\)"):
         fit(DATA, controls="lag(y, n = 2)", window=3)
     assert fit(DATA, controls="lag(y, 3)", window=3).n == DATA["id"].nunique()
+
+
+def test_factor_keeps_its_order_and_its_unused_levels():
+    levels = ["unused", "low", "mid", "high"]
+    data = DATA.assign(grade=pd.Categorical.from_codes(DATA["z"] + 1, levels, ordered=True))
+    assert_same(fit(data, moderators="as.numeric(grade)"), fit(data, moderators="I(z + 2)"))
+    assert_same(fit(data, moderators="I(grade >= 'mid')"), fit(data, moderators="I(z >= 1)"))
+
+
+def test_summaries_come_from_the_available_rows_and_say_so():
+    found = fit(DATA, moderators="I(z - mean(z))")
+    middle = DATA.query("available == 1")["z"].mean()
+    assert_same(found, fit(DATA.assign(z=DATA["z"] - middle), moderators="z"))
+    assert "Computed from the available rows alone: mean(z)." in repr(found)

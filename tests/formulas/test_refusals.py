@@ -105,3 +105,10 @@ def test_the_page_lists_every_function():
     page = (Path(__file__).parents[2] / "docs/formulas.md").read_text(encoding="utf-8")
     named = [name for name in FUNCTIONS if name[0].isalpha() and not name.startswith("np.")]
     assert [name for name in named if not re.search(rf"`{re.escape(name)}[`(]", page)] == []
+
+
+def test_group_mean_is_questioned_and_has_no_value_at_a_new_point():
+    with pytest.warns(UserWarning, match=r"ave\(z, id\) draws on a group's later rows"):
+        found = fit(DATA, moderators="ave(z, id)")
+    with pytest.raises(InputError, match="no value at a new point"):
+        found.effects("z")
