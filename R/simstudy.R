@@ -26,16 +26,25 @@ simstudy_fit <- function(data, ...) {
   err <- tempfile()
   on.exit(unlink(c(out, err)))
   words <- shQuote(c(command, words, "--json"))
-  status <- suppressWarnings(system2(program, words, stdout = out, stderr = err))
+  status <- suppressWarnings(system2(program, words, out, err, env = .simstudy_environment()))
   said <- readLines(err, warn = FALSE, encoding = "UTF-8")
   if (status != 0) {
-    if (!length(said)) said <- paste("simstudy ended with status", status)
-    stop(paste(sub("^Error: ", "", said), collapse = "\n"), call. = FALSE)
+    why <- grep("^(Error|Failed|Invalid): ", said, value = TRUE)
+    if (!length(why)) why <- c(paste("simstudy ended with status", status), tail(said, 5))
+    stop(paste(sub("^Error: ", "", why), collapse = "\n"), call. = FALSE)
   }
   result <- jsonlite::read_json(out, simplifyVector = TRUE)
   warned <- sub("^Warning: ", "", grep("^(Warning|Invalid): ", said, value = TRUE))
   for (text in unique(c(unlist(result$warnings), warned))) warning(text, call. = FALSE)
   result
+}
+
+# On Linux, R puts the system's libraries first, and another Python would then load the wrong ones.
+.simstudy_environment <- function() {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":")[[1]]
+  own <- grep("^(/usr|/usr/local)?/lib(64)?(/[^/]+-linux-gnu)?/?$", folders, invert = TRUE)
+  if (length(own) == length(folders)) return(character())
+  paste0("LD_LIBRARY_PATH=", shQuote(paste(folders[own], collapse = ":")))
 }
 
 .simstudy_keys <- function(given) {
