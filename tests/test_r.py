@@ -42,7 +42,7 @@ def test_a_matrix_is_one_value_and_a_warning_is_an_r_warning(tmp_path):
     assert (
         found["n"] == simstudy.sample_size(simstudy.Design(5, schedule, ate=[1.2, 1.6], aspn=0.2)).n
     )
-    assert "fewer than 30 people" in found["warning"]
+    assert found["warning"].startswith("Events are few with n = 17")
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows allows no such name")

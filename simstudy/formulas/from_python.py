@@ -112,4 +112,5 @@ FUNCTIONS: dict[str, Callable[..., Value | Floats]] = {
     **dict.fromkeys(("cr", "cs"), partial(cubic_spline, False)),
     "cc": partial(cubic_spline, True),
     **{"standardize": standardize, "Treatment": treatment},
+    "exp10": partial(ufunc, scipy.special.exp10),
 }
