@@ -17,7 +17,7 @@ MOST_COMBINATIONS = 27
 
 
 @dataclass(frozen=True)
-class Factor:
+class PersonalFactor:
     """A beta distribution on (0, ceiling), with mean 1 and standard deviation `spread`."""
 
     spread: float
@@ -55,8 +55,8 @@ class Factor:
 
 @dataclass(frozen=True)
 class Spread:
-    baseline: Factor
-    effect: Factor
+    baseline: PersonalFactor
+    effect: PersonalFactor
     arms: int
 
     @staticmethod
@@ -66,7 +66,9 @@ class Spread:
         ceilings, least = peak**-shares, least_ceilings(spreads)
         if (ceilings <= least)[shares > 0].any():
             ceilings = least * (peak * least.prod()) ** -shares
-        return Spread(Factor(spreads[0], ceilings[0]), Factor(spreads[1], ceilings[1]), arms)
+        return Spread(
+            PersonalFactor(spreads[0], ceilings[0]), PersonalFactor(spreads[1], ceilings[1]), arms
+        )
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         """Each person's factor on success under each arm, (n, K + 1)."""

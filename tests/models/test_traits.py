@@ -22,7 +22,7 @@ from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
 from simstudy.models import spread
 from simstudy.models.exact import ExactLaw
-from simstudy.models.spread import Factor
+from simstudy.models.spread import PersonalFactor
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
 DRINK_LESS = Design(30, [0.4, 0.3, 0.3], ate=[3.27, 3.62], aspn=0.036)
@@ -86,7 +86,9 @@ def test_people_can_differ_as_in_drink_less_beside_a_lag_effect(design, lag_effe
         assert moment.mean() == pytest.approx(expected, abs=4 * stats.sem(moment))
 
 
-@pytest.mark.parametrize("factor", [Factor(1.2, 2.5), Factor(1.2, 50), Factor(1e-3, 3)], ids=str)
+@pytest.mark.parametrize(
+    "factor", [PersonalFactor(1.2, 2.5), PersonalFactor(1.2, 50), PersonalFactor(1e-3, 3)], ids=str
+)
 def test_the_quadrature_has_the_beta_distributions_moments(factor):
     values, weights = factor.quadrature(6)
     (a, b), k = factor.shapes, np.arange(11)
@@ -105,8 +107,8 @@ def test_a_finer_quadrature_changes_next_to_nothing(monkeypatch):
 
 
 def test_many_arms_moved_one_at_a_time_keep_their_moments_up_to_the_third():
-    effect = Factor(0.5, 2)
-    factors, weights = spread.Spread(Factor(0, 1), effect, arms=6).kinds()
+    effect = PersonalFactor(0.5, 2)
+    factors, weights = spread.Spread(PersonalFactor(0, 1), effect, arms=6).kinds()
     moments = [stats.beta(*effect.shapes, scale=2).moment(k) for k in range(4)]
     for arms in combinations_with_replacement(range(1, 7), 3):
         expected = np.prod([moments[arms.count(arm)] for arm in set(arms)])
