@@ -99,9 +99,10 @@ def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: 
 
 def _on_stack(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
     """The trials together, unless a formula pools a trial's people or is undefined in one."""
-    if not any(getattr(x, "pools_people", False) for x in setting.formulas):
+    if not any(formula.pools_people for formula in filter(None, setting.formulas)):
         with suppress(FitFailure):
-            return _on_rows(setting, StackedRows(setting, stacked(batch)), methods, seed, first)
+            rows = StackedRows(setting, stacked(batch), is_compiled=True)
+            return _on_rows(setting, rows, methods, seed, first)
     trials = parts(batch, cells=0)
     return Fits.joined(_on_trial(setting, stacked(x), methods, seed, first + r) for r, x in trials)
 

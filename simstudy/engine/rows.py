@@ -1,6 +1,7 @@
 """From simulated trials to the rows that a method fits, by the rules that `fit` follows."""
 
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +10,16 @@ from ..estimation.emee import Rows
 from ..estimation.failures import FitFailure
 from ..estimation.numerators import estimated_numerator
 from ..estimation.windows import along_last_axis, any_event, later_weight
+from ..kernel.by_row.numerators import estimate_numerators
 from ..kernel.by_row.stack import Stack
 from ..methods.base import TrialRows
 from ..models.base import Trial
 from .setting import Setting
 from .streams import seeds_of
 from .variables import PanelFormula, variables_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FOR_METHODS = 1  # sets a method's random numbers apart from its trial's
 
@@ -25,7 +30,7 @@ class StackedRows:
     NumPy then works on all of them at once. Raises `FitFailure` if a formula is undefined in any.
     """
 
-    def __init__(self, setting: Setting, trials: Trial) -> None:
+    def __init__(self, setting: Setting, trials: Trial, is_compiled: bool = False) -> None:
         self._setting, self._trials, self._data = setting, trials, variables_of(trials)
         outcome = any_event(self._data["outcome"], setting.analysis.window, along_last_axis)
         self._used = self._usable(outcome)
@@ -39,11 +44,13 @@ class StackedRows:
         self.has_numerator = np.ones(len(self.people), bool)
         arm, curves = trials.arm.take(self._cells).astype(np.intp), setting.working_curves
         f, g = map(self._terms, setting.formulas, (curves.f, curves.g))
-        numerator = self._numerator(f, arm)
+        numerator, events = setting.numerator.take(self._time, axis=0), outcome.take(self._cells)
+        if setting.analysis.numerator == "estimate":
+            bare = Rows(person, setting.n, arm, events, events, numerator, f, f[:, :0])
+            numerator = self._estimated_numerator(Stack(bare, starts, setting.n), is_compiled)
         self._ratio = numerator.take(np.arange(0, numerator.size, curves.arms + 1) + arm)
         self._ratio /= self._probability(arm)
-        weight, events = self._weight(None), outcome.take(self._cells)
-        rows = Rows(person, setting.n, arm, events, weight, numerator, f, g)
+        rows = Rows(person, setting.n, arm, events, self._weight(None), numerator, f, g)
         self.stack = Stack(rows, starts, setting.n)
 
     @cached_property
@@ -57,20 +64,27 @@ class StackedRows:
         arrays["person"] = arrays["person"] - r * self._setting.n
         return TrialRows(
             Rows(people=int(self.people[r]), **arrays),
-            _columns=lambda: {name: x[own].copy() for name, x in self._columns.items()},
+            _frame=partial(self._frame_of, own),
             _per_decision=lambda: self.per_decision_weight[own],
             _seeds=partial(seeds_of, self._setting, seed, replicate, _FOR_METHODS),
         )
 
+    def _frame_of(self, own: slice) -> "pd.DataFrame":
+        """Cutting a frame costs a fraction of building one."""
+        frame = self._frame.iloc[own].copy()
+        frame.index = self._frame.index[: len(frame)]
+        return frame
+
     @cached_property
-    def _columns(self) -> dict[str, Array]:
+    def _frame(self) -> "pd.DataFrame":
+        import pandas as pd  # slow to load, and the built-in methods do without it
+
         rows, covariates = self.stack.rows, self._trials.covariates
         own: dict[str, Array] = {"id": rows.person % self._setting.n + 1, "time": self._time + 1}
         own |= {"arm": rows.arm, "outcome": rows.outcome}
         own |= {"probability": self._probability(rows.arm), "weight": rows.weight}
-        return own | {
-            name: x.take(self._cells) for name, x in covariates.items() if name not in own
-        }
+        more = {name: x.take(self._cells) for name, x in covariates.items() if name not in own}
+        return pd.DataFrame(own | more)
 
     def _usable(self, outcome: Floats) -> Booleans:
         used: Booleans = (self._trials.available == 1) & ~np.isnan(outcome)
@@ -82,15 +96,20 @@ class StackedRows:
     def _terms(self, formula: PanelFormula | None, of_time: Floats) -> Floats:
         return formula.matrix(self._data, self._used) if formula else of_time.take(self._time, 0)
 
-    def _numerator(self, f: Floats, arm: Integers) -> Floats:
-        numerator = self._setting.numerator.take(self._time, axis=0)
-        if self._setting.analysis.numerator == "estimate":
-            for r in np.flatnonzero(np.diff(self._bounds)):
-                own = slice(*self._bounds[r : r + 2])
-                try:
-                    numerator[own] = estimated_numerator(f[own], arm[own], numerator[own] > 0)
-                except FitFailure:
-                    self.has_numerator[r] = False
+    def _estimated_numerator(self, stack: Stack, is_compiled: bool) -> Floats:
+        """`stack` has the numerator that says which arms are possible."""
+        rows, left = stack.rows, np.diff(self._bounds) > 0
+        numerator = rows.numerator.copy()
+        if is_compiled:
+            numerator, is_found = estimate_numerators(stack)
+            left &= ~is_found
+        for r in np.flatnonzero(left):
+            own = slice(*self._bounds[r : r + 2])
+            try:
+                possible = rows.numerator[own] > 0
+                numerator[own] = estimated_numerator(rows.moderators[own], rows.arm[own], possible)
+            except FitFailure:
+                numerator[own], self.has_numerator[r] = rows.numerator[own], False
         return numerator
 
     def _probability(self, arm: Integers) -> Floats:

@@ -8,26 +8,40 @@ import math
 
 import numpy as np
 
-from ..arrays import Booleans, Floats
-from .compiling import array, entry_point, step, summing_step
+from ..arrays import Booleans, Floats, Integers
+from .compiling import INTEGER, array, entry_point, inlined, record
+from .layout import Sparse
 
 SMALLEST_PIVOT = 1e-6  # as a share of the largest entry of its matrix
-_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+SPARSE = record(Sparse, array(1, "intp"), array(2, "intp"), array(2))
+_SERIES = tuple((1 / math.factorial(j), 1 / math.factorial(j + 1)) for j in range(12, -1, -2))
 
 
-def product(matrix: Floats, columns: Floats) -> Floats:
+def product(matrix: Floats | Sparse, columns: Floats) -> Floats:
     """Σ_k matrix[j, k]·columns[k, …]. BLAS would round differently for different widths."""
-    total = np.zeros((len(matrix), columns[0].size))
     flat = np.ascontiguousarray(columns).reshape(len(columns), -1)
-    add_product(matrix, flat, total)
-    return total.reshape(len(matrix), *columns.shape[1:])
+    if isinstance(matrix, Sparse):
+        total = np.empty((len(matrix.starts) - 1, flat.shape[1]))
+        fill_product(matrix, flat, total)
+    else:
+        total = np.zeros((len(matrix), flat.shape[1]))
+        add_product(matrix, flat, total)
+    return total.reshape(len(total), *columns.shape[1:])
 
 
-def solve(matrices: Floats, right: Floats) -> tuple[Floats, Floats]:
+def quadratic_form(matrix: Floats | Sparse, variances: Floats) -> Floats:
+    """A V Aᵀ for each symmetric V in (k, k, problems)."""
+    return product(matrix, product(matrix, variances).swapaxes(0, 1))
+
+
+def solve(
+    matrices: Floats, right: Floats, skyline: Integers | None = None
+) -> tuple[Floats, Floats]:
     """A⁻¹b for each b in `right`, and A's smallest pivot. `matrices[k]` is column k of A."""
-    systems = np.ascontiguousarray(np.concatenate([matrices, right]))
-    pivots = np.full(systems.shape[2], np.inf)
-    eliminate(systems, pivots)
+    systems = np.empty((len(matrices) + len(right), *matrices.shape[1:]))
+    skyline = np.zeros(len(matrices), np.intp) if skyline is None else skyline
+    pivots = np.empty(systems.shape[2])
+    eliminate(np.concatenate([matrices, right], out=systems), skyline, pivots)
     return systems[len(matrices) :], pivots
 
 
@@ -36,7 +50,13 @@ def is_regular(matrices: Floats, pivots: Floats) -> Booleans:
     return pivots > SMALLEST_PIVOT * np.maximum(abs(matrices).max(axis=(0, 1)), SMALLEST_PIVOT)
 
 
-@step
+@inlined
+def one_if(condition: bool) -> float:
+    """For a product in place of a choice, which the processor would have to guess at."""
+    return np.float64(np.int32(condition))
+
+
+@inlined
 def fill(values: Floats, value: float) -> None:
     """`values[:] = value`, which numba compiles to slower code."""
     for i in range(values.size):
@@ -51,12 +71,12 @@ def exponentiate(values: Floats) -> None:
         k = np.rint(x * (1 / np.log(2)))
         r = x - k * 0.693145751953125 - k * 1.4286068203094173e-06  # log 2, in two parts
         series = 0.0
-        for coefficient in _SERIES:
-            series = series * r + coefficient
+        for even, odd in _SERIES:
+            series = series * (r * r) + (even + odd * r)
         values[i] = series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
 
 
-@step
+@inlined
 def term(factors: Floats, columns: Floats, k: int) -> tuple[float, Floats]:
     """Factor k and what it multiplies. Past the end, the factor is 0."""
     return (factors[k], columns[k]) if k < len(factors) else (0.0, columns[0])
@@ -64,49 +84,94 @@ def term(factors: Floats, columns: Floats, k: int) -> tuple[float, Floats]:
 
 @entry_point(array(2, layout="A"), array(2), array(2))
 def add_product(matrix: Floats, columns: Floats, total: Floats) -> None:
-    """total += matrix · columns, skipping zeros, and adding four terms for each write."""
+    """total += matrix · columns, adding four terms for each write."""
     for j in range(len(matrix)):
-        factors, done = matrix[j], 0
-        for k in range(len(factors)):
-            if factors[k] == 0 or k < done:
-                continue
+        factors = matrix[j]
+        for k in range(0, len(factors), 4):
             (a, u), (b, v) = term(factors, columns, k), term(factors, columns, k + 1)
             (c, x), (d, y) = term(factors, columns, k + 2), term(factors, columns, k + 3)
             for i in range(total.shape[1]):
                 total[j, i] = total[j, i] + a * u[i] + b * v[i] + c * x[i] + d * y[i]
-            done = k + 4
 
 
-@entry_point(array(3), array(1))
-def eliminate(systems: Floats, pivots: Floats) -> None:
-    """Gaussian elimination on [A | b …], indexed [column, row], leaving A⁻¹b in place of b.
+@entry_point(SPARSE, array(2), array(2))
+def fill_product(matrix: Sparse, columns: Floats, total: Floats) -> None:
+    """total = matrix · columns."""
+    for j in range(len(total)):
+        if matrix.starts[j] == matrix.starts[j + 1]:
+            fill(total[j], 0.0)
+        for group in range(matrix.starts[j], matrix.starts[j + 1]):
+            value, k, is_first = (
+                matrix.values[group],
+                matrix.places[group],
+                group == matrix.starts[j],
+            )
+            a, b, c, d = value[0], value[1], value[2], value[3]
+            u, v, x, y = columns[k[0]], columns[k[1]], columns[k[2]], columns[k[3]]
+            for i in range(total.shape[1]):
+                so_far = 0.0 if is_first else total[j, i]
+                total[j, i] = so_far + a * u[i] + b * v[i] + c * x[i] + d * y[i]
 
-    Rows are never swapped. Instead `pivots` is lowered to the smallest pivot that was met.
+
+@inlined
+def subtract_products(systems: Floats, column: int, row: int, first: int, last: int) -> None:
+    """systems[column, row] −= Σ_k systems[k, row]·systems[column, k], for first ≤ k < last."""
+    entry, x, singles = systems[column, row], systems[column], last - (last - first) % 4
+    for k in range(first, singles, 4):
+        a, b, c, d = systems[k, row], systems[k + 1, row], systems[k + 2, row], systems[k + 3, row]
+        t, u, v, w = x[k], x[k + 1], x[k + 2], x[k + 3]
+        for i in range(len(entry)):
+            entry[i] = entry[i] - a[i] * t[i] - b[i] * u[i] - c[i] * v[i] - d[i] * w[i]
+    for k in range(singles, last):
+        a, t = systems[k, row], x[k]
+        for i in range(len(entry)):
+            entry[i] -= a[i] * t[i]
+
+
+@entry_point(array(3), array(1, "intp"), array(1))
+def eliminate(systems: Floats, skyline: Integers, pivots: Floats) -> None:
+    """Crout's elimination on [A | b …], indexed [column, row], leaving A⁻¹b in place of b.
+
+    Rows are never swapped. Instead `pivots` gets the smallest pivot that was met. Row and
+    column k of A have only zeros before the place `skyline[k]`, and those are passed over.
     """
     columns, size, count = systems.shape
-    for j in range(size):
-        for i in range(count):
-            pivots[i] = min(pivots[i], abs(systems[j, j, i]))
-            systems[j, j, i] = 1 / systems[j, j, i]
-        for column in range(j + 1, columns):
-            for i in range(count):
-                systems[column, j, i] *= systems[j, j, i]
-            for row in range(j + 1, size):
+    fill(pivots, np.inf)
+    for column in range(columns):
+        top = skyline[column] if column < size else 0
+        for row in range(top, size):
+            if skyline[row] > column:
+                continue
+            subtract_products(systems, column, row, max(top, skyline[row]), min(row, column))
+            entry, reciprocal = systems[column, row], systems[row, row]
+            if row < column:
                 for i in range(count):
-                    systems[column, row, i] -= systems[j, row, i] * systems[column, j, i]
-    for column in range(size, columns):
-        for j in range(size - 1, 0, -1):
-            for row in range(j):
+                    entry[i] *= reciprocal[i]
+            elif row == column:
                 for i in range(count):
-                    systems[column, row, i] -= systems[j, row, i] * systems[column, j, i]
+                    pivots[i] = min(pivots[i], abs(entry[i]))
+                    entry[i] = 1 / entry[i]
+        for row in range(size - 2 if column >= size else -1, -1, -1):
+            subtract_products(systems, column, row, row + 1, size)
 
 
-@summing_step
-def add_outer_products(vectors: Floats, total: Floats) -> None:
-    """total += Σ_i v_i v_iᵀ, where v_i is `vectors[:, i]`."""
-    for j in range(len(vectors)):
-        for k in range(j + 1):
-            inner = 0.0
-            for i in range(vectors.shape[1]):
-                inner += vectors[j, i] * vectors[k, i]
-            total[j, k] = total[k, j] = total[j, k] + inner
+@entry_point(array(2), INTEGER, array(2), INTEGER, INTEGER, array(2, layout="A"), is_sum=True)
+def add_cross_products(
+    left: Floats, start: int, right: Floats, first: int, size: int, total: Floats
+) -> None:
+    """total[j, k] += Σ_i left[j, start + i]·right[k, first + i] over `size` i, four k at a time."""
+    last = len(right) - 1
+    for k in range(0, len(right), 4):
+        u, v = right[k, first:], right[min(k + 1, last), first:]
+        x, y = right[min(k + 2, last), first:], right[min(k + 3, last), first:]
+        for j in range(len(left)):
+            factor = left[j, start:]
+            a = b = c = d = 0.0
+            for i in range(size):
+                a += factor[i] * u[i]
+                b += factor[i] * v[i]
+                c += factor[i] * x[i]
+                d += factor[i] * y[i]
+            for offset, value in enumerate((a, b, c, d)):
+                if k + offset <= last:
+                    total[j, k + offset] += value

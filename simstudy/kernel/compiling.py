@@ -14,18 +14,20 @@ from numba.core.types import Type
 from .cache import building, cache_folder, is_sealed
 
 Function = TypeVar("Function", bound=Callable[..., object])
-INTEGER, BOOLEAN = numba.types.intp, numba.types.boolean
+INTEGER, REAL, BOOLEAN = numba.types.intp, numba.types.float64, numba.types.boolean
 
 # Compiled code allocates nothing, so it can do without numba's costly reference counts.
 _njit: Any = partial(numba.njit, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 _CONFIG: Any = numba.config
 _SIGNATURES: dict[Any, tuple[Any, ...]] = {}
 
-step = _njit(no_cpython_wrapper=True, fastmath={"contract"})
-inlined = _njit(no_cpython_wrapper=True, fastmath={"contract"}, forceinline=True)
-# Only sums over people may be reordered. Across replicates, that would let a replicate's
+_IN_ORDER, _REORDERED = {"contract"}, {"contract", "reassoc"}
+
+step = _njit(no_cpython_wrapper=True, fastmath=_IN_ORDER)
+inlined = _njit(no_cpython_wrapper=True, fastmath=_IN_ORDER, forceinline=True)
+# Only sums within a trial may be reordered. Across replicates, that would let a replicate's
 # rounding depend on its neighbours.
-summing_step = _njit(no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
+summing_step = _njit(no_cpython_wrapper=True, fastmath=_REORDERED)
 
 
 def array(
@@ -40,11 +42,15 @@ def record(kind: type, *fields: Type) -> Type:
     return numba.types.BaseTuple.from_types(fields, kind)
 
 
-def entry_point(*signature: Type) -> Callable[[Function], Function]:
-    """Mark a function that Python may call, once `load_kernel` has run."""
+def entry_point(*signature: Type, is_sum: bool = False) -> Callable[[Function], Function]:
+    """Mark a function that Python may call, once `load_kernel` has run.
+
+    Compiled code may call it too. Unlike a step, it is then not compiled anew for each constant
+    that it is given. `is_sum` is as for `summing_step`.
+    """
 
     def register(function: Function) -> Function:
-        compiled = _njit(nogil=True, fastmath={"contract"})(function)
+        compiled = _njit(nogil=True, fastmath=_REORDERED if is_sum else _IN_ORDER)(function)
         _SIGNATURES[compiled] = signature
         return cast(Function, compiled)
 
@@ -56,7 +62,14 @@ def load_kernel() -> None:
     """Load every entry point from the cache, or compile it and fill the cache."""
     if _CONFIG.DISABLE_JIT:
         return
-    for module in (".sampler", ".sums", ".weights", ".by_row.emee", ".by_row.gee"):
+    for module in (
+        ".sampler",
+        ".people",
+        ".weights",
+        ".by_row.emee",
+        ".by_row.gee",
+        ".by_row.numerators",
+    ):
         import_module(module, __package__)
     folder = cache_folder()
     with suppress(OSError):  # a full disk costs the cache, not the run

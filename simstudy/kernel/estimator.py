@@ -19,11 +19,12 @@ import numpy as np
 from ..arrays import Booleans, Floats, Integers
 from ..estimation.failures import NO_SUCCESS
 from ..estimation.numerics import LONGEST_STEP
-from .algebra import exponentiate, is_regular, product, solve
+from .algebra import exponentiate, is_regular, product, quadratic_form, solve
 from .compiling import load_kernel
 from .layout import Layout
+from .people import person_sums
 from .solutions import Solutions
-from .sums import AtRoot, add_total_moments, add_variances, count_states, empty_block, padded
+from .totals import Cells, cells_of, total_counts, total_moments
 
 DOUBTFUL = -1  # in place of a failure code
 MOST_STEPS = 15
@@ -34,32 +35,28 @@ LAST_STEP = 1e-5  # the error that a step of Newton's leaves is about its square
 def fit_states(states: Integers, layout: Layout, weight: Floats | None = None) -> Solutions:
     """Fit each trial of a (replicates, T, n) array. J is `weight`, of that shape, or else 1."""
     load_kernel()
-    weight = np.empty((0, 0, 0)) if weight is None else weight
-    counts = _counts(states, weight, layout)
+    cells = cells_of(states, weight, layout)
+    counts = total_counts(cells, layout)
     theta = _newton(counts, layout)
-    variances, is_sound = _variances(states, weight, counts, theta, layout)
+    variances, is_sound = _variances(cells, counts, theta, layout)
     failure = np.where(is_sound, 0, DOUBTFUL).astype(np.int8)
     failure[~counts[:, 1].any(axis=0).all(axis=0)] = NO_SUCCESS
-    return Solutions(failure, theta[layout.controls :], variances)
-
-
-def _counts(states: Integers, weight: Floats, layout: Layout) -> Floats:
-    """ΣJ [:, 0] and ΣJY [:, 1]. Shape (periods, 2, K + 1, replicates)."""
-    periods, _, levels = layout.exponent.shape
-    counts = np.empty((periods, 2, levels, len(states)))
-    count_states(states, weight, layout.period, np.empty((periods, 2 * levels + 2)), counts)
-    return counts
+    beta = theta[: layout.effects]
+    if layout.to_beta:
+        beta = product(layout.to_beta, beta)
+        variances = np.array([quadratic_form(layout.to_beta, v) for v in variances])
+    return Solutions(failure, beta, variances)
 
 
 def _newton(counts: Floats, layout: Layout) -> Floats:
     """Solve Σ_i U_i = 0 by θ ← θ + B⁻¹U from the plain estimator's start. NaN if in doubt."""
     points, successes = counts.sum(axis=(0, 2))
-    theta = np.zeros((layout.exponents.shape[1], len(points)))
-    theta[0] = np.log(successes / points)
+    theta = np.zeros((layout.size, len(points)))
+    theta[layout.effects] = np.log(successes / points)
     roots, left = np.full_like(theta, np.nan), np.arange(len(points))
     for _ in range(MOST_STEPS):
-        system = _total_system(counts, _factors(theta, layout), layout)
-        step = solve(system[:-1], system[-1:])[0][0]
+        system = _system(total_moments(counts, _factors(theta, layout), layout), layout)
+        step = solve(system[:-1], system[-1:], layout.skyline)[0][0]
         length = abs(step).max(axis=0)
         theta += step * np.minimum(1, LONGEST_STEP / length)
         found, going = length < LAST_STEP, length >= LAST_STEP
@@ -78,31 +75,23 @@ def _factors(theta: Floats, layout: Layout) -> Floats:
     return factors
 
 
-def _total_system(counts: Floats, factors: Floats, layout: Layout) -> Floats:
+def _system(moments: Floats, layout: Layout) -> Floats:
     """[B | U] of each whole trial, indexed [column, row]. Shape (d + 1, d, replicates)."""
-    replicates, d = counts.shape[-1], layout.exponents.shape[1]
-    moments = np.zeros((len(layout.features), *counts.shape[1:]))
-    add_total_moments(counts, factors, layout.exponent, layout.features, moments)
-    return product(layout.loadings, moments.reshape(-1, replicates)).reshape(d + 1, d, replicates)
+    return product(layout.loadings, moments).reshape(layout.size + 1, layout.size, -1)
 
 
 def _variances(
-    states: Integers, weight: Floats, counts: Floats, theta: Floats, layout: Layout
+    cells: Cells, counts: Floats, theta: Floats, layout: Layout
 ) -> tuple[Floats, Booleans]:
     """β̂'s corrected and plain variances (2, Kp, Kp, replicates), and which are beyond doubt."""
-    (d, replicates), q = theta.shape, layout.controls
-    factors = _factors(theta, layout)
-    bread = _total_system(counts, factors, layout)[:-1]
-    # Row k of B⁻¹ solves Bᵀx = e_k.
-    inverse, pivots = solve(bread.swapaxes(0, 1), np.eye(d)[q:, :, None].repeat(replicates, axis=2))
-    pivots[np.isnan(theta[0])] = 0
-    at_root = AtRoot(factors, bread, inverse, pivots)
-    block = empty_block(states.shape[2], layout)
-    features = layout.features.take(layout.period, axis=1)
-    variances = np.zeros((2, d - q, d - q, replicates))
-    by_time = layout.period, layout.exponent, features, layout.loadings
-    add_variances(padded(states, block), weight, *by_time, at_root, block, variances)
-    is_sound = is_regular(bread, pivots)
+    factors, effects = _factors(theta, layout), layout.effects
+    moments = total_moments(counts, factors, layout)
+    people = person_sums(cells, np.flatnonzero(~np.isnan(theta[0])), factors, moments, layout)
+    bread = _system(moments, layout)[:-1]
+    half, pivots = solve(bread, people.meat.T, layout.skyline)
+    plain = solve(bread, half[:, :effects].swapaxes(0, 1), layout.skyline)[0]  # B⁻¹ Σ U_i U_iᵀ B⁻ᵀ
+    variances = np.array([people.corrected.T, plain[:, :effects]])
+    is_sound = is_regular(bread, np.minimum(pivots, people.pivots))
     for variance in variances:
         is_sound &= is_regular(variance, solve(variance, variance[:0])[1])
     return variances, is_sound

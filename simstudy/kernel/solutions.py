@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..arrays import Floats, Integers
-from .algebra import product, solve
+from .algebra import product, quadratic_form, solve
 
 
 class Solutions(NamedTuple):
@@ -17,6 +17,6 @@ class Solutions(NamedTuple):
 def wald_statistics(contrast: Floats, beta: Floats, variance: Floats) -> Floats:
     """(L̃β)ᵀ (L̃ V L̃ᵀ)⁻¹ (L̃β) of each trial, from β (Kp, R) and V (Kp, Kp, R)."""
     gap = product(contrast, beta)
-    middle = product(contrast, product(contrast, variance).swapaxes(0, 1))
+    middle = quadratic_form(contrast, variance)
     statistics: Floats = sum(gap * solve(middle, gap[None])[0][0])
     return statistics

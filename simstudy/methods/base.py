@@ -1,6 +1,6 @@
 """A method of analysis: what it is given, and what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Floats
+from ..arrays import Floats
 from ..errors import InputError
 from ..estimation.emee import Rows
 
@@ -34,16 +34,14 @@ class TrialRows:
 
     _rows: Rows
     # Each of these is worked out only for a method that asks for it.
-    _columns: Callable[[], Mapping[str, Array]] = field(kw_only=True)
+    _frame: Callable[[], "pd.DataFrame"] = field(kw_only=True)
     _per_decision: Callable[[], Floats] = field(kw_only=True)
     _seeds: Callable[[], np.random.SeedSequence] = field(kw_only=True)
 
     @cached_property
     def frame(self) -> "pd.DataFrame":
         """id, time, arm, outcome, probability, weight and the model's covariates."""
-        import pandas as pd  # slow to load, and the built-in methods do without it
-
-        return pd.DataFrame(self._columns(), copy=False)
+        return self._frame()
 
     @cached_property
     def moderators(self) -> Floats:

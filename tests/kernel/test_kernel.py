@@ -26,6 +26,7 @@ from simstudy.kernel.layout import layout_of
 from simstudy.kernel.solutions import wald_statistics
 
 FITS = Path(__file__).parents[1] / "reference" / "fits"
+BOTH_LINEAR = {"effect_shape": "linear", "baseline_shape": "linear"}
 SHAPES = st.sampled_from(["constant", "linear", "quadratic"])
 
 
@@ -75,7 +76,7 @@ def test_the_kernel_gives_the_reference_fits(name, p, q):
 
 @st.composite
 def any_setting(draw):
-    arms, points = draw(st.integers(1, 4)), draw(st.sampled_from([15, 30, 1, 2, 3, 7, 250]))
+    arms, points = draw(st.integers(1, 6)), draw(st.sampled_from([15, 30, 1, 2, 3, 7, 250]))
     ratios = st.lists(st.integers(1, 4), min_size=arms + 1, max_size=arms + 1)
     phases = draw(st.lists(ratios, min_size=1, max_size=3))
     row = st.lists(st.integers(-2, 2), min_size=arms, max_size=arms)
@@ -121,6 +122,10 @@ def test_the_engine_agrees_with_the_plain_estimator(setting):
         setting_of(129, 30, baseline_shape="quadratic", effect_shape="quadratic"),
         setting_of(20, 2000, baseline_shape="quadratic", effect_shape="linear"),
         setting_of(100, 30, randomization=[1] * 11, effect_shape="linear"),
+        setting_of(130, 30, randomization=[3, 1, 2, 1, 1, 2, 1], **BOTH_LINEAR, window=2),
+        setting_of(70, 30, randomization=[3, 1, 2, 1, 1, 2]),
+        setting_of(70, 30, randomization=[[9, 1 + t % 2, 2, 2, 2, 2] for t in range(30)]),
+        setting_of(300, 300),
         setting_of(
             60, 30, randomization=[[t, 20, 10] for t in range(5, 35)], effect_shape="linear"
         ),

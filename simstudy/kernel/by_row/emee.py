@@ -5,20 +5,27 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...estimation.emee import corrected_influence
 from ...estimation.failures import FitFailure
-from ..algebra import fill, is_regular, solve
+from ..algebra import add_cross_products, is_regular, solve
 from ..compiling import INTEGER, array, entry_point
 from ..solutions import Solutions
-from .equation import CHUNK, TERMS, Terms, add_system, roots, terms_of
+from .equation import (
+    CHUNK,
+    TERMS,
+    Terms,
+    fill_exponentials,
+    fill_slopes,
+    find_roots,
+    terms_and_start,
+)
 from .sandwich import plain_influences, solutions
 from .stack import Stack
 
 
+@np.errstate(all="ignore")
 def fit_emee_stack(stack: Stack, weight: Floats) -> Solutions:
     """`estimation.emee.fit_emee` of each trial, with these weights J."""
-    rows, q = stack.rows, stack.rows.controls.shape[1]
-    chosen = stack.arm == np.arange(1, rows.arms + 1)[:, None]
-    terms = terms_of(stack, weight, chosen - rows.numerator.take(stack.distinct.first, 0).T[1:])
-    failure, theta = roots(stack, terms, q)
+    terms, failure, theta = terms_and_start(stack, weight, is_centred=True)
+    find_roots(terms, stack.rows.controls.shape[1], failure, theta)
     systems = _person_systems(stack, weight, terms, failure, theta)
     bread = systems[:-1].sum(axis=3)
     plain = plain_influences(systems[-1], bread, failure)
@@ -28,13 +35,13 @@ def fit_emee_stack(stack: Stack, weight: Floats) -> Solutions:
 def _person_systems(
     stack: Stack, weight: Floats, terms: Terms, failure: Integers, theta: Floats
 ) -> Floats:
-    """[B_i | U_i], indexed [column, row]. Shape (d + 1, d, R, n)."""
-    d, q = theta.shape[1], stack.rows.controls.shape[1]
-    systems = np.zeros((d + 1, d, stack.trials, stack.people))
-    own = Terms(np.zeros((d, CHUNK)), *np.zeros((2, CHUNK)))
-    room = np.empty((d + 1, CHUNK)), np.empty((d + 1, d))
-    by_row = stack.starts, stack.distinct.kind, weight, stack.rows.outcome
-    fill_person_systems(*by_row, terms.design, q, failure, theta, own, *room, systems)
+    """[B_i | U_i], indexed [column, row], and 0 in a trial that failed. Shape (d + 1, d, R, n)."""
+    (d, kinds), q = terms.design.shape, stack.rows.controls.shape[1]
+    factors = np.zeros((2, kinds))
+    fill_factors(terms, q, theta, factors)
+    systems, room = np.zeros((d + 1, d, stack.trials, stack.people)), np.empty((2 * d + 1, CHUNK))
+    by_row = stack.starts, stack.distinct.kind, weight
+    add_person_systems(*by_row, terms.design, factors, q, failure, room[:d], room[d:], systems)
     return systems
 
 
@@ -54,52 +61,57 @@ def _corrected_influences(systems: Floats, bread: Floats, failure: Integers) -> 
     return influence
 
 
+@entry_point(TERMS, INTEGER, array(2), array(2))
+def fill_factors(terms: Terms, q: int, theta: Floats, factors: Floats) -> None:
+    """b [0] and w [1] of each kind."""
+    for r in range(len(theta)):
+        first, middle, last = terms.spans[r]
+        fill_exponentials(theta[r, :q], 1.0, terms.design[:q], first, factors[0, first:last])
+        fill_exponentials(theta[r, q:], -1.0, terms.design[q:], first, factors[1, first:middle])
+
+
 @entry_point(
     array(1, "intp"),
     array(1, "uint32"),
     array(1),
-    array(1),
+    array(2),
     array(2),
     INTEGER,
     array(1, "int8"),
     array(2),
-    TERMS,
-    array(2),
     array(2),
     array(4),
 )
-def fill_person_systems(
+def add_person_systems(
     starts: Integers,
     kind: Integers,
     weight: Floats,
-    outcome: Floats,
     design: Floats,
+    factors: Floats,
     q: int,
     failure: Integers,
-    theta: Floats,
-    own: Terms,
+    gathered: Floats,
     slopes: Floats,
-    system: Floats,
     systems: Floats,
 ) -> None:
-    """Copy each person's rows into `own`, and add them up as Newton's method does a trial's."""
+    """Gather the rows' own D and slopes, a chunk at a time, and add them up person by person."""
     _, d, trials, people = systems.shape
     for r in range(trials):
-        for person in range(0 if failure[r] else people):
-            fill(system, 0.0)
-            first, last = starts[r * people + person], starts[r * people + person + 1]
-            for begin in range(first, last, CHUNK):
-                kinds = kind[begin : min(begin + CHUNK, last)]
-                size = len(kinds) + -len(kinds) % 8  # whole vectors; the spare rows weigh nothing
-                weights, outcomes = weight[begin:], outcome[begin:]
-                for i in range(size):
-                    own.points[i] = own.successes[i] = 0.0
+        own_starts, person = starts[r * people :], 0
+        for begin in range(own_starts[0], 0 if failure[r] else own_starts[people], CHUNK):
+            end = min(begin + CHUNK, own_starts[people])
+            kinds, weights = kind[begin:end], weight[begin:end]
+            for i in range(len(kinds)):
+                slopes[0, i] = weights[i] * factors[0, kinds[i]]
+                slopes[d, i] = weights[i] * factors[1, kinds[i]]
+            for j in range(d):
+                column, source = gathered[j], design[j]
                 for i in range(len(kinds)):
-                    own.points[i], own.successes[i] = weights[i], weights[i] * outcomes[i]
-                for j in range(d):
-                    for i in range(size):
-                        own.design[j, i] = design[j, kinds[min(i, len(kinds) - 1)]]
-                add_system(theta[r], q, own, 0, size, slopes, system)
-            for column in range(d + 1):
-                for row in range(d):
-                    systems[column, row, r, person] = system[column, row]
+                    column[i] = source[kinds[i]]
+            fill_slopes(gathered, 0, len(kinds), q, slopes)
+            first = 0
+            while first < len(kinds):
+                last = min(own_starts[person + 1], end) - begin
+                system = systems[:, :, r, person]
+                add_cross_products(slopes, first, gathered, first, last - first, system)
+                first, person = last, person + (own_starts[person + 1] <= end)

@@ -1,9 +1,9 @@
 """The estimating equation that EMEE-catA and GEE share, and its root.
 
-With D = (g, X), b = exp(gᵀα) and w = exp(−Xᵀβ), rows of weight J and outcome Y add
+With D = (g, X), b = exp(gᵀα) and w = Y·exp(−Xᵀβ), a row of weight J adds
 
-    D·(ΣJY·w − ΣJ·b)              to U, and
-    D·(ΣJ·b·g, ΣJY·w·X)ᵀ          to B = −∂U/∂θᵀ.
+    J·D·(w − b)              to U, and
+    J·D·(b·g, w·X)ᵀ          to B = −∂U/∂θᵀ.
 
 For EMEE-catA, X is the centred arm times f. Independence GEE is the case with every term in g.
 """
@@ -14,98 +14,108 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...estimation.failures import NO_SUCCESS, SINGULAR
-from ..algebra import exponentiate, fill
-from ..compiling import INTEGER, array, entry_point, record, step, summing_step
-from .numerics import GOING, advance, newton_room
-from .stack import Stack
+from ..algebra import add_cross_products, exponentiate, fill
+from ..compiling import INTEGER, REAL, array, entry_point, record, step
+from .numerics import GOING, advance, dot, newton_room, total
+from .stack import DISTINCT, Distinct, Stack
 
 CHUNK = 192  # rows handled at a time, few enough to stay in the processor's cache
 
 
 class Terms(NamedTuple):
-    """Rows that stand for any number of their kind."""
+    """One column for each kind of row."""
 
     design: Floats  # D, (d, M)
-    points: Floats  # ΣJ, (M,)
-    successes: Floats  # ΣJY, (M,)
+    weight: Floats  # ΣJ, (M,)
+    spans: Integers  # as in `Distinct`
 
 
-TERMS = record(Terms, array(2), array(1), array(1))
+TERMS = record(Terms, array(2), array(1), array(2, "intp"))
 
 
-def terms_of(stack: Stack, weight: Floats, coding: Floats) -> Terms:
-    """With D = (g, x_1 f, …, x_K f), for a coding x (K, M) of the arm."""
-    f, g = stack.moderators.columns, stack.controls.columns
-    design = np.empty((len(g) + len(coding) * len(f), len(stack.arm)))
-    design[: len(g)] = g
-    np.multiply(coding[:, None], f, out=design[len(g) :].reshape(len(coding), *f.shape))
-    terms = Terms(design, *np.zeros((2, len(stack.arm))))
-    tally(stack.distinct.kind, weight, stack.rows.outcome, terms)
-    return terms
-
-
-def roots(stack: Stack, terms: Terms, controls: int) -> tuple[Integers, Floats]:
-    """Each trial's failure code and θ̂ (R, d), when the first `controls` terms are g."""
-    d, q = len(terms.design), len(stack.controls.columns)
-    _, _, count, bounds = stack.distinct
-    successes = np.zeros((stack.trials, stack.rows.arms + 1))
-    theta = np.zeros((stack.trials, d))
-    start(stack.rows.outcome, stack.bounds, stack.arm, count, bounds, terms, q, successes, theta)
-    failure = np.int8(SINGULAR) * (stack.moderators.is_singular | stack.controls.is_singular)
+def terms_and_start(
+    stack: Stack, weight: Floats, is_centred: bool
+) -> tuple[Terms, Integers, Floats]:
+    """The terms; the code of each trial that fails before Newton's method; and θ to start from."""
+    rows, kinds, f, g = stack.rows, stack.distinct, stack.moderators, stack.controls
+    d = len(g.columns) + rows.arms * len(f.columns)
+    terms = Terms(np.empty((d, len(kinds.first))), np.zeros(len(kinds.first)), kinds.spans)
+    successes, theta = np.zeros((stack.trials, rows.arms + 1)), np.zeros((stack.trials, d))
+    coding = rows.arm, rows.numerator, np.eye(rows.arms + 1), float(is_centred)
+    fill_terms(kinds, *coding, weight, f.columns, g.columns, terms)
+    fill_start(kinds, rows.arm, g.columns, terms, successes, theta)
+    failure = np.int8(SINGULAR) * (f.is_singular | g.is_singular)
     failure[~successes.all(axis=1)] = NO_SUCCESS
-    newton(terms, bounds, controls, np.empty((d + 1, CHUNK)), newton_room(d), failure, theta)
-    return failure, theta
+    return terms, failure, theta
 
 
-@entry_point(array(1, "uint32"), array(1), array(1), TERMS)
-def tally(kind: Integers, weight: Floats, outcome: Floats, terms: Terms) -> None:
-    for row in range(len(kind)):
-        terms.points[kind[row]] += weight[row]
-        terms.successes[kind[row]] += weight[row] * outcome[row]
-
-
-@summing_step
-def dot(x: Floats, y: Floats) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i] * y[i]
-    return total
+def find_roots(terms: Terms, controls: int, failure: Integers, theta: Floats) -> None:
+    """Move each trial's θ to its root, or give it a failure code. The first terms are g."""
+    d = len(terms.design)
+    newton(terms, controls, np.empty((d + 1, CHUNK)), newton_room(d), failure, theta)
 
 
 @entry_point(
+    DISTINCT,
+    array(1, "intp"),
+    array(2, layout="A", readonly=True),
+    array(2),
+    REAL,
     array(1),
-    array(1, "intp"),
-    array(1, "intp"),
-    array(1),
-    array(1, "intp"),
+    array(2),
+    array(2),
     TERMS,
-    INTEGER,
-    array(2),
-    array(2),
 )
-def start(
-    outcome: Floats,
-    row_bounds: Integers,
+def fill_terms(
+    kinds: Distinct,
     arm: Integers,
-    count: Floats,
-    bounds: Integers,
+    numerator: Floats,
+    indicators: Floats,
+    centring: float,
+    weight: Floats,
+    f: Floats,
+    g: Floats,
     terms: Terms,
-    q: int,
-    successes: Floats,
-    theta: Floats,
 ) -> None:
-    """Each arm's successes, and `estimation.emee.starting_point`."""
+    """D = (g, x_1 f, …, x_K f), where x_k = 1(A = k) − centring·p̃(k)."""
+    for row in range(len(weight)):
+        terms.weight[kinds.kind[row]] += weight[row]
+    for start in range(0, len(kinds.first), CHUNK):
+        rows = kinds.first[start : start + CHUNK]
+        for j in range(len(g)):
+            column, source = terms.design[j, start:], g[j, start:]
+            for i in range(len(rows)):
+                column[i] = source[i]
+        for k in range(1, numerator.shape[1]):
+            own = terms.design[len(g) + (k - 1) * len(f) :]
+            coding = own[0, start:]
+            for i in range(len(rows)):
+                coding[i] = (
+                    indicators[k, np.uint64(arm[rows[i]])] - centring * numerator[rows[i], k]
+                )
+            for j in range(len(f) - 1, -1, -1):  # the coding's own place comes last
+                column, source = own[j, start:], f[j, start:]
+                for i in range(len(rows)):
+                    column[i] = coding[i] * source[i]
+
+
+@entry_point(DISTINCT, array(1, "intp"), array(2), TERMS, array(2), array(2))
+def fill_start(
+    kinds: Distinct, arm: Integers, g: Floats, terms: Terms, successes: Floats, theta: Floats
+) -> None:
+    """The weight of each arm's successes, and `estimation.emee.starting_point`."""
     for r in range(len(theta)):
-        events, first, last = outcome[row_bounds[r] : row_bounds[r + 1]], bounds[r], bounds[r + 1]
-        for kind in range(first, last):
-            successes[r, arm[kind]] += terms.successes[kind]
-        log_rate = np.log(dot(events, events) / len(events))
-        for j in range(q):
-            theta[r, j] = log_rate * dot(count[first:last], terms.design[j, first:last])
-            theta[r, j] /= len(events)
+        first, middle, last = terms.spans[r]
+        for kind in range(first, middle):
+            successes[r, arm[kinds.first[kind]]] += terms.weight[kind]
+        count = kinds.count[first:last]
+        rows = total(count)
+        log_rate = np.log(total(count[: middle - first]) / rows)
+        for j in range(len(g)):
+            theta[r, j] = log_rate * dot(count, g[j, first:last]) / rows
 
 
-@step
+@entry_point(array(1), REAL, array(2), INTEGER, array(1))
 def fill_exponentials(theta: Floats, sign: float, design: Floats, first: int, out: Floats) -> None:
     """exp(sign·Dᵀθ) for the rows from `first` on."""
     fill(out, 0.0)
@@ -116,66 +126,51 @@ def fill_exponentials(theta: Floats, sign: float, design: Floats, first: int, ou
     exponentiate(out)
 
 
-@summing_step
-def add_cross_products(left: Floats, right: Floats, first: int, size: int, total: Floats) -> None:
-    """total[j, k] += Σ_i left[j, i]·right[k, first + i] over `size` rows, four k at a time."""
-    last = len(right) - 1
-    for k in range(0, len(right), 4):
-        u, v = right[k, first:], right[min(k + 1, last), first:]
-        x, y = right[min(k + 2, last), first:], right[min(k + 3, last), first:]
-        for j in range(len(left)):
-            a = b = c = d = 0.0
-            for i in range(size):
-                a += left[j, i] * u[i]
-                b += left[j, i] * v[i]
-                c += left[j, i] * x[i]
-                d += left[j, i] * y[i]
-            for offset, value in enumerate((a, b, c, d)):
-                if k + offset <= last:
-                    total[j, k + offset] += value
+@entry_point(array(2), INTEGER, INTEGER, INTEGER, array(2))
+def fill_slopes(design: Floats, first: int, size: int, q: int, slopes: Floats) -> None:
+    """J·(b·g, w·X, w − b) of some rows, from J·b in `slopes[0]` and J·w in `slopes[-1]`."""
+    b, w = slopes[0], slopes[-1]
+    for j in range(1, len(design)):
+        factor, column, slope = b if j < q else w, design[j, first:], slopes[j]
+        for i in range(size):
+            slope[i] = factor[i] * column[i]
+    column = design[0, first:]
+    for i in range(size):
+        w[i] -= b[i]
+        b[i] *= column[i]
 
 
 @step
-def add_system(
-    theta: Floats, q: int, terms: Terms, first: int, last: int, slopes: Floats, system: Floats
+def fill_system(
+    theta: Floats, q: int, terms: Terms, r: int, slopes: Floats, system: Floats
 ) -> None:
-    """Add [B | U] of the rows from `first` up to `last` to `system`, indexed [column, row]."""
-    d = len(theta)
-    for begin in range(first, last, CHUNK):
-        size = min(CHUNK, last - begin)
-        b, w = slopes[0, :size], slopes[d, :size]
+    """[B | U] of trial r, indexed [column, row]. Its failures have w = 0, and so less to add."""
+    d, (begin, middle, last) = len(theta), terms.spans[r]
+    fill(system, 0.0)
+    while begin < last:
+        is_success = begin < middle
+        size = min(CHUNK, (middle if is_success else last) - begin)
+        b, w, weight = slopes[0, :size], slopes[d, :size], terms.weight[begin:]
         fill_exponentials(theta[:q], 1.0, terms.design[:q], begin, b)
-        fill_exponentials(theta[q:], -1.0, terms.design[q:], begin, w)
-        points, successes = terms.points[begin:], terms.successes[begin:]
+        if is_success:
+            fill_exponentials(theta[q:], -1.0, terms.design[q:], begin, w)
         for i in range(size):
-            b[i] *= points[i]
-            w[i] *= successes[i]
-        for j in range(1, d):
-            factor, column = b if j < q else w, terms.design[j, begin:]
-            for i in range(size):
-                slopes[j, i] = factor[i] * column[i]
-        column = terms.design[0, begin:]
-        for i in range(size):
-            slopes[d, i] -= slopes[0, i]
-            slopes[0, i] *= column[i]
-        add_cross_products(slopes, terms.design, begin, size, system)
+            b[i] *= weight[i]
+            w[i] = w[i] * weight[i] if is_success else 0.0
+        width = d if is_success else q
+        fill_slopes(terms.design[:width], begin, size, q, slopes)
+        add_cross_products(slopes[:width], 0, terms.design, begin, size, system)
+        add_cross_products(slopes[d:], 0, terms.design, begin, size, system[d:])
+        begin += size
 
 
-@entry_point(TERMS, array(1, "intp"), INTEGER, array(2), array(2), array(1, "int8"), array(2))
+@entry_point(TERMS, INTEGER, array(2), array(2), array(1, "int8"), array(2))
 def newton(
-    terms: Terms,
-    bounds: Integers,
-    q: int,
-    slopes: Floats,
-    room: Floats,
-    failure: Integers,
-    theta: Floats,
+    terms: Terms, q: int, slopes: Floats, room: Floats, failure: Integers, theta: Floats
 ) -> None:
-    """Move each trial's θ to its root, unless it has failed already."""
     for r in range(len(theta)):
         verdict, steps = failure[r] or GOING, 0
         while verdict == GOING:
-            fill(room, 0.0)
-            add_system(theta[r], q, terms, bounds[r], bounds[r + 1], slopes, room)
+            fill_system(theta[r], q, terms, r, slopes, room)
             verdict, steps = advance(theta[r], room, steps, True), steps + 1
         failure[r] = verdict

@@ -6,78 +6,60 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...estimation.failures import SINGULAR
-from ..algebra import fill
+from ..algebra import add_cross_products
 from ..compiling import BOOLEAN, array, entry_point, record, step
 from ..solutions import Solutions
 from .equation import (
     CHUNK,
     TERMS,
     Terms,
-    add_cross_products,
-    add_system,
-    dot,
     fill_exponentials,
-    roots,
-    terms_of,
+    fill_system,
+    find_roots,
+    terms_and_start,
 )
-from .numerics import FOUND, GOING, advance, newton_room
+from .numerics import FOUND, GOING, advance, dot, inner, newton_room
 from .sandwich import plain_influences, solutions
 from .stack import Stack
 
 
-class Clusters(NamedTuple):
-    """Whose each row is, and which of the terms."""
-
-    starts: Integers  # (R·n + 1,)
-    kind: Integers  # (N,)
-    outcome: Floats  # (N,)
-    bounds: Integers  # of each trial's kinds, (R + 1,)
-
-
 class Workspace(NamedTuple):
-    """For one trial. x_i and e_i are a person's sums of √μ·D and of the Pearson residual."""
+    """x_i and e_i are a person's sums of √μ·D and of the Pearson residual."""
 
     root_mean: Floats  # √μ, (M,)
+    residual: Floats  # (M,)
     sums: Floats  # x_i, then e_i, (d + 1, n)
-    shrunk: Floats  # −c_i·x_i, (d, n)
-    slopes: Floats  # for `add_system`
+    shrunk: Floats  # −c_i·x_i, and 0 under independence, (d, n)
+    slopes: Floats  # for `fill_system`
     room: Floats  # for `advance`
 
 
 def fit_gee_stack(stack: Stack, exchangeable: bool) -> Solutions:
     """`estimation.gee.fit_gee` of each trial."""
-    rows, n = stack.rows, stack.people
-    chosen = stack.arm == np.arange(1, rows.arms + 1)[:, None]
-    terms = terms_of(stack, np.ones(len(rows.arm)), chosen)
-    d, kinds = terms.design.shape
-    failure, theta = roots(stack, terms, controls=d)
-    clusters = Clusters(stack.starts, stack.distinct.kind, rows.outcome, stack.distinct.bounds)
-    shapes = (kinds,), (d + 1, n), (d, n), (d + 1, CHUNK)
+    terms, failure, theta = terms_and_start(stack, np.ones(len(stack.rows.arm)), is_centred=False)
+    (d, kinds), n = terms.design.shape, stack.people
+    find_roots(terms, d, failure, theta)
+    shapes = kinds, kinds, (d + 1, n), (d, n), (d + 1, CHUNK)
     work = Workspace(*map(np.zeros, shapes), newton_room(d))
     scores, bread = np.zeros((stack.trials, d, n)), np.zeros((stack.trials, d, d))
-    finish(terms, clusters, exchangeable, work, failure, theta, scores, bread)
+    by_row = stack.starts, stack.distinct.kind
+    finish(terms, *by_row, exchangeable, work, failure, theta, scores, bread)
     influence = plain_influences(scores.swapaxes(0, 1), bread.T, failure)
     return solutions(stack, failure, theta, influence, influence)
 
 
 @step
-def fill_sums(terms: Terms, clusters: Clusters, r: int, work: Workspace) -> float:
-    """x_i and e_i of each person in trial r. Gives the sum of the squared residuals."""
-    d, people = work.shrunk.shape
-    squares = 0.0
-    for person in range(people):
-        first, last = clusters.starts[r * people + person : r * people + person + 2]
-        kinds, outcomes, total = clusters.kind[first:last], clusters.outcome[first:last], 0.0
-        for i in range(len(kinds)):
-            residual = outcomes[i] / work.root_mean[kinds[i]] - work.root_mean[kinds[i]]
-            total, squares = total + residual, squares + residual**2
-        work.sums[d, person] = total
-        for j in range(d):
-            total = 0.0
-            for kind in kinds:
-                total += work.root_mean[kind] * terms.design[j, kind]
-            work.sums[j, person] = total
-    return squares
+def sum_by_person(
+    starts: Integers, kind: Integers, factor: Floats, columns: Floats, sums: Floats
+) -> None:
+    """Σ factor·column over each person's rows, from values that go by kind."""
+    for person in range(sums.shape[1]):
+        kinds = kind[starts[person] : starts[person + 1]]
+        for j in range(len(columns)):
+            so_far = 0.0
+            for own in kinds:
+                so_far += factor[own] * columns[j, own]
+            sums[j, person] = so_far
 
 
 @step
@@ -99,42 +81,30 @@ def shrink(starts: Integers, squares: float, work: Workspace) -> bool:
 
 
 @step
-def fill_equation(
-    theta: Floats, terms: Terms, clusters: Clusters, r: int, exchangeable: bool, work: Workspace
+def add_correlation(
+    terms: Terms, r: int, starts: Integers, kind: Integers, work: Workspace
 ) -> bool:
-    """[B | U] of trial r: that under independence, less Σ_i c_i x_i (x_i, e_i)ᵀ."""
-    first, last = clusters.bounds[r], clusters.bounds[r + 1]
-    d, people = work.shrunk.shape
-    fill(work.room, 0.0)
-    add_system(theta, d, terms, first, last, work.slopes, work.room)
-    fill_exponentials(theta, 0.5, terms.design, first, work.root_mean[first:last])
-    if not exchangeable:
-        return True
-    if not shrink(clusters.starts[r * people :], fill_sums(terms, clusters, r, work), work):
-        return False
-    add_cross_products(work.sums, work.shrunk, first - first, people, work.room)
-    return True
-
-
-@step
-def fill_scores(terms: Terms, clusters: Clusters, r: int, work: Workspace, scores: Floats) -> None:
-    """U_i = Σ_t D·(Y − μ) − c_i x_i e_i. Shape (d, n)."""
-    d, people = scores.shape
+    """Take Σ_i c_i x_i (x_i, e_i)ᵀ off the [B | U] of independence."""
+    (d, people), (first, _, last) = work.shrunk.shape, terms.spans[r]
+    sum_by_person(starts, kind, work.root_mean, terms.design, work.sums)
     for person in range(people):
-        first, last = clusters.starts[r * people + person : r * people + person + 2]
-        kinds, outcomes = clusters.kind[first:last], clusters.outcome[first:last]
-        for j in range(d):
-            total = work.shrunk[j, person] * work.sums[d, person]
-            for i in range(len(kinds)):
-                total += terms.design[j, kinds[i]] * (outcomes[i] - work.root_mean[kinds[i]] ** 2)
-            scores[j, person] = total
+        so_far = 0.0
+        for own in kind[starts[person] : starts[person + 1]]:
+            so_far += work.residual[own]
+        work.sums[d, person] = so_far
+    residual = work.residual[first:last]
+    if not shrink(starts, inner(terms.weight[first:last], residual, residual), work):
+        return False
+    add_cross_products(work.sums, 0, work.shrunk, 0, people, work.room)
+    return True
 
 
 @entry_point(
     TERMS,
-    record(Clusters, array(1, "intp"), array(1, "uint32"), array(1), array(1, "intp")),
+    array(1, "intp"),
+    array(1, "uint32"),
     BOOLEAN,
-    record(Workspace, array(1), array(2), array(2), array(2), array(2)),
+    record(Workspace, *map(array, (1, 1, 2, 2, 2, 2))),
     array(1, "int8"),
     array(2),
     array(3),
@@ -142,7 +112,8 @@ def fill_scores(terms: Terms, clusters: Clusters, r: int, work: Workspace, score
 )
 def finish(
     terms: Terms,
-    clusters: Clusters,
+    starts: Integers,
+    kind: Integers,
     exchangeable: bool,
     work: Workspace,
     failure: Integers,
@@ -151,16 +122,27 @@ def finish(
     bread: Floats,
 ) -> None:
     """Go from the root under independence to the one asked for, and give U_i and B there."""
+    d, people = work.shrunk.shape
     for r in range(len(theta)):
+        own_starts, (first, middle, last) = starts[r * people :], terms.spans[r]
         verdict, steps = failure[r] or (GOING if exchangeable else FOUND), 0
         while verdict in (GOING, FOUND):
-            if not fill_equation(theta[r], terms, clusters, r, exchangeable, work):
+            fill_system(theta[r], d, terms, r, work.slopes, work.room)
+            fill_exponentials(theta[r], 0.5, terms.design, first, work.root_mean[first:last])
+            for own in range(first, last):
+                work.residual[own] = (own < middle) / work.root_mean[own] - work.root_mean[own]
+            if exchangeable and not add_correlation(terms, r, own_starts, kind, work):
                 verdict = SINGULAR
-            elif verdict == GOING:
-                verdict, steps = advance(theta[r], work.room, steps, False), steps + 1
-            else:
-                fill_scores(terms, clusters, r, work, scores[r])
-                for j in range(bread[r].size):
-                    bread[r].flat[j] = work.room.flat[j]
+            if verdict != GOING:
                 break
+            verdict, steps = advance(theta[r], work.room, steps, False), steps + 1
         failure[r] = verdict
+        if verdict == FOUND:  # U_i = Σ_t D·(Y − μ) − c_i x_i e_i
+            for own in range(first, last):
+                work.residual[own] *= work.root_mean[own]
+            sum_by_person(own_starts, kind, work.residual, terms.design, scores[r])
+            for j in range(d):
+                for person in range(people):
+                    scores[r, j, person] += work.shrunk[j, person] * work.sums[d, person]
+                for k in range(d):
+                    bread[r, j, k] = work.room[j, k]

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Booleans, Floats, Integers
 from ...estimation.failures import NO_CONVERGENCE, SINGULAR
 from ...estimation.numerics import LONGEST_STEP, MOST_STEPS, TOLERANCE, WORST_CONDITION
-from ..compiling import array, entry_point, step, summing_step
+from ..compiling import BOOLEAN, INTEGER, array, entry_point, step, summing_step
 
 FOUND, GOING = 0, -1  # what `advance` says, if it does not give a failure's code
 
@@ -13,31 +13,6 @@ FOUND, GOING = 0, -1  # what `advance` says, if it does not give a failure's cod
 def newton_room(d: int) -> Floats:
     """[B | U] in rows 0 … d, indexed [column, row], and after them room for B⁻¹."""
     return np.empty((2 * d + 1, d))
-
-
-@step
-def advance(theta: Floats, room: Floats, steps_taken: int, is_exact: bool) -> int:
-    """Take one step of Newton's method, θ ← θ + B⁻¹U, and say how things stand.
-
-    If B is the exact slope of U, the next step would be about the square of this one, which
-    saves taking it.
-    """
-    d = len(theta)
-    inverse, change = room[d + 1 :], room[0]
-    condition = invert(room[:d], inverse)
-    if not condition < WORST_CONDITION:
-        return NO_CONVERGENCE if steps_taken else SINGULAR
-    length = 0.0
-    for j in range(d):
-        change[j] = 0.0
-        for k in range(d):
-            change[j] += inverse[k, j] * room[d, k]
-        length = max(length, abs(change[j]))
-    for j in range(d):
-        theta[j] += change[j] * min(1.0, LONGEST_STEP / length)
-    if length < TOLERANCE or (is_exact and length**2 * condition < TOLERANCE):
-        return FOUND
-    return GOING if steps_taken + 1 < MOST_STEPS else NO_CONVERGENCE
 
 
 @step
@@ -73,12 +48,53 @@ def largest(matrix: Floats) -> float:
     return most
 
 
+@entry_point(array(1), array(2), INTEGER, BOOLEAN)
+def advance(theta: Floats, room: Floats, steps_taken: int, is_exact: bool) -> int:
+    """Take one step of Newton's method, θ ← θ + B⁻¹U, and say how things stand.
+
+    If B is the exact slope of U, the next step would be about the square of this one, which
+    saves taking it.
+    """
+    d = len(theta)
+    inverse, change = room[d + 1 :], room[0]
+    condition = invert(room[:d], inverse)
+    if not condition < WORST_CONDITION:
+        return NO_CONVERGENCE if steps_taken else SINGULAR
+    length = 0.0
+    for j in range(d):
+        change[j] = 0.0
+        for k in range(d):
+            change[j] += inverse[k, j] * room[d, k]
+        length = max(length, abs(change[j]))
+    for j in range(d):
+        theta[j] += change[j] * min(1.0, LONGEST_STEP / length)
+    if length < TOLERANCE or (is_exact and length**2 * condition < 10 * TOLERANCE):
+        return FOUND
+    return GOING if steps_taken + 1 < MOST_STEPS else NO_CONVERGENCE
+
+
+@summing_step
+def total(x: Floats) -> float:
+    so_far = 0.0
+    for i in range(len(x)):
+        so_far += x[i]
+    return so_far
+
+
+@summing_step
+def dot(x: Floats, y: Floats) -> float:
+    so_far = 0.0
+    for i in range(len(x)):
+        so_far += x[i] * y[i]
+    return so_far
+
+
 @summing_step
 def inner(count: Floats, x: Floats, y: Floats) -> float:
-    total = 0.0
+    so_far = 0.0
     for i in range(len(count)):
-        total += count[i] * x[i] * y[i]
-    return total
+        so_far += count[i] * x[i] * y[i]
+    return so_far
 
 
 @step
@@ -87,21 +103,20 @@ def gram_schmidt(columns: Floats, start: int, count: Floats, scaling: Floats) ->
 
     False if one of them is all but a combination of those before it.
     """
-    stop, rows = start + len(count), 0.0
-    for repeats in count:
-        rows += repeats
+    stop, rows = start + len(count), total(count)
     for j in range(len(columns)):
         column = columns[j, start:stop]
-        whole = inner(count, column, column)
+        removed = 0.0  # from its sum of squares
         for k in range(j):
             earlier = columns[k, start:stop]
             overlap = inner(count, column, earlier) / rows
+            removed += overlap**2 * rows
             for i in range(len(column)):
                 column[i] -= overlap * earlier[i]
             for i in range(j):
                 scaling[i, j] -= overlap * scaling[i, k]
-        own = inner(count, column, column) if j else whole
-        if not own * WORST_CONDITION**2 > whole:
+        own = inner(count, column, column)
+        if not own * WORST_CONDITION**2 > own + removed:
             return False
         stretch = np.sqrt(rows / own)
         for i in range(len(column)):
@@ -115,7 +130,7 @@ def gram_schmidt(columns: Floats, start: int, count: Floats, scaling: Floats) ->
     array(2, layout="A", readonly=True),
     array(1, "uint32"),
     array(1),
-    array(1, "intp"),
+    array(2, "intp"),
     array(2),
     array(3),
     array(1, "boolean"),
@@ -124,14 +139,14 @@ def orthonormalize(
     matrix: Floats,
     first: Integers,
     count: Floats,
-    bounds: Integers,
+    spans: Integers,
     columns: Floats,
     scaling: Floats,
     is_singular: Booleans,
 ) -> None:
     """Fill `columns` (k, M) from the `first` rows of `matrix` (N, k), trial by trial."""
-    for r in range(len(bounds) - 1):
-        start, stop = bounds[r], bounds[r + 1]
+    for r in range(len(spans)):
+        start, stop = spans[r, 0], spans[r, 2]
         for j in range(len(columns)):
             column, rows = columns[j, start:stop], first[start:stop]
             for i in range(len(rows)):

@@ -12,19 +12,23 @@ import numpy as np
 
 from ...arrays import Booleans, Floats, Integers
 from ...estimation.emee import Rows
-from ..compiling import array, entry_point, inlined, load_kernel, record
+from ..compiling import array, entry_point, inlined, load_kernel, record, step
 from .numerics import orthonormalize
 
+FEW_REPEATS = 0.02  # in the first tenth of a trial; the rest is then not worth searching
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, as in Fibonacci hashing
 
 
 class Distinct(NamedTuple):
-    """Rows that agree in arm, f, g and numerator are of one kind, if they are in one trial."""
+    """A trial's rows that agree in arm, outcome, f, g and numerator are of one kind."""
 
     kind: Integers  # of each row, (N,) in 0 … M − 1
     first: Integers  # the first row of each kind, (M,)
     count: Floats  # the rows of each kind, (M,)
-    bounds: Integers  # trial r has the kinds from bounds[r] up to bounds[r + 1]
+    spans: Integers  # where each trial's kinds start, where its successes end, and the rest, (R, 3)
+
+
+DISTINCT = record(Distinct, array(1, "uint32"), array(1, "uint32"), array(1), array(2, "intp"))
 
 
 class Orthonormal(NamedTuple):
@@ -57,18 +61,14 @@ class Stack:
         load_kernel()
         rows, size = self.rows, self.bounds[-1]
         kind, first = np.empty((2, size), np.uint32)
-        found = Distinct(kind, first, np.zeros(size), np.zeros_like(self.bounds))
-        seen = np.empty(4 << min(int(np.diff(self.bounds).max()).bit_length(), 16), np.uint32)
-        matrices = rows.moderators, rows.controls, rows.numerator
-        find_kinds(rows.arm, *matrices, self.bounds, seen, found)
-        return found._replace(
-            first=first[: found.bounds[-1]], count=found.count[: found.bounds[-1]]
-        )
-
-    @cached_property
-    def arm(self) -> Integers:
-        """Of each kind, (M,)."""
-        return self.rows.arm.take(self.distinct.first)
+        found = Distinct(kind, first, np.zeros(size), np.zeros((self.trials, 3), np.intp))
+        longest = int(np.diff(self.bounds).max())
+        seen = np.empty(2 << min(longest.bit_length(), 16), np.uint32)
+        room = np.empty(longest), np.empty(longest, np.uint32), seen
+        matrices = rows.moderators, rows.controls, rows.numerator[:, 1:]
+        find_kinds(rows.arm, rows.outcome, *matrices, self.bounds, *room, found)
+        kinds = found.spans[-1, 2]
+        return found._replace(first=first[:kinds], count=found.count[:kinds])
 
     @cached_property
     def moderators(self) -> Orthonormal:
@@ -79,64 +79,107 @@ class Stack:
         return self._orthonormal(self.rows.controls)
 
     def _orthonormal(self, matrix: Floats) -> Orthonormal:
-        _, first, count, bounds = self.distinct
+        _, first, count, spans = self.distinct
         width = matrix.shape[1]
         scaling = np.tile(np.eye(width), (self.trials, 1, 1))
         found = Orthonormal(np.empty((width, len(first))), scaling, np.zeros(self.trials, bool))
-        orthonormalize(matrix, first, count, bounds, *found)
+        orthonormalize(matrix, first, count, spans, *found)
         return found
 
 
-@inlined
-def digest(matrix: Floats, row: int, so_far: float) -> float:
-    """Fold a row into one number, which other rows are unlikely to share."""
-    for j in range(matrix.shape[1]):
-        so_far = so_far * np.e + matrix[row, j]
-    return so_far
+@step
+def share_repeated(
+    arm: Integers,
+    outcome: Floats,
+    matrices: tuple[Floats, ...],
+    keys: Floats,
+    seen: Integers,
+    like: Integers,
+) -> float:
+    """Point each of the first rows to an earlier one with the same key, or else to itself.
+
+    A row's key is its values folded into one number, which other rows are unlikely to share.
+    """
+    for i in range(len(keys)):
+        keys[i] = np.int32(arm[i]) + outcome[i] * (1 / np.pi)
+    for matrix in matrices:
+        for j in range(matrix.shape[1]):
+            for i in range(len(keys)):
+                keys[i] = keys[i] * np.e + matrix[i, j]
+    for slot in range(len(seen)):
+        seen[slot] = 0
+    repeats = 0
+    for i in range(len(keys)):
+        scrambled = np.float64(keys[i]).view(np.uint64) * _SCRAMBLE >> np.uint64(32)
+        slot = scrambled & np.uint64(len(seen) - 1)
+        is_repeat = keys[seen[slot]] == keys[i]
+        like[i] = seen[slot] = seen[slot] if is_repeat else np.uint32(i)
+        repeats += is_repeat
+    return repeats / len(keys)
 
 
 @inlined
-def agree(matrix: Floats, row: int, other: int) -> bool:
-    same = True
-    for j in range(matrix.shape[1]):
-        same &= matrix[row, j] == matrix[other, j]
-    return same
+def confirm(column: Floats, like: Integers) -> None:
+    """A row that differs from the one it points to stands alone after all."""
+    for i in range(len(like)):
+        if column[i] != column[like[i]]:
+            like[i] = i
+
+
+@step
+def number_kinds(like: Integers, outcome: Floats, start: int, r: int, found: Distinct) -> None:
+    """Give each row that points to itself a kind, the successes first."""
+    success = found.spans[r, 0] = found.spans[r - 1, 2]
+    failure, kind = success, found.kind[start:]
+    for i in range(len(like)):
+        failure += (like[i] == i) & (outcome[i] == 1)
+    for i in range(len(like)):
+        if like[i] == i:
+            is_success = np.intp(outcome[i])
+            kind[i] = failure + is_success * (success - failure)
+            success, failure = success + is_success, failure + 1 - is_success
+            found.first[kind[i]] = start + i
+        kind[i] = kind[like[i]]
+        found.count[kind[i]] += 1
+    found.spans[r, 1], found.spans[r, 2] = success, failure
 
 
 @entry_point(
     array(1, "intp"),
+    array(1),
     *[array(2, layout="A", readonly=True)] * 3,
     array(1, "intp"),
-    array(1, "uint32"),
-    record(Distinct, array(1, "uint32"), array(1, "uint32"), array(1), array(1, "intp")),
+    array(1),
+    *[array(1, "uint32")] * 2,
+    DISTINCT,
 )
 def find_kinds(
     arm: Integers,
+    outcome: Floats,
     f: Floats,
     g: Floats,
     numerator: Floats,
     bounds: Integers,
+    all_keys: Floats,
+    all_like: Integers,
     seen: Integers,
     found: Distinct,
 ) -> None:
-    """`seen` holds the last row to have each hash. A repeat that is missed only costs time."""
-    kinds = 0
+    """`seen` is a hash table of rows. A repeat that it misses costs time and nothing else."""
     for r in range(len(bounds) - 1):
-        for slot in range(len(seen)):
-            seen[slot] = bounds[r]
-        hopeless = kinds + (bounds[r + 1] - bounds[r]) // 3  # by then, too few rows repeat
-        for row in range(np.uint64(bounds[r]), np.uint64(bounds[r + 1])):
-            other, is_repeat = row, False
-            if kinds < hopeless:
-                bits = np.float64(digest(g, row, digest(f, row, arm[row] + np.pi))).view(np.uint64)
-                place = (bits * _SCRAMBLE >> np.uint64(32)) & np.uint64(len(seen) - 1)
-                other, seen[place] = np.uint64(seen[place]), row
-                is_repeat = (other != row) & (arm[row] == arm[other]) & agree(f, row, other)
-                is_repeat &= agree(g, row, other) & agree(numerator, row, other)
-            if is_repeat:
-                found.kind[row] = found.kind[other]
-            else:
-                found.kind[row], found.first[kinds] = kinds, row
-                kinds += 1
-            found.count[found.kind[row]] += 1
-        found.bounds[r + 1] = kinds
+        start, stop = bounds[r], bounds[r + 1]
+        keys, like = all_keys[: stop - start], all_like[: stop - start]
+        arms, outcomes = arm[start:stop], outcome[start:stop]
+        matrices = f[start:stop], g[start:stop], numerator[start:stop]
+        sample = keys[: max(128, len(keys) // 10)]
+        if share_repeated(arms, outcomes, matrices, sample, seen, like) > FEW_REPEATS:
+            share_repeated(arms, outcomes, matrices, keys, seen, like)
+            confirm(arms, like)
+            confirm(outcomes, like)
+            for matrix in matrices:
+                for j in range(matrix.shape[1]):
+                    confirm(matrix[:, j], like)
+        else:
+            for i in range(len(like)):
+                like[i] = i
+        number_kinds(like, outcomes, start, r, found)
