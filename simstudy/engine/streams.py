@@ -82,23 +82,23 @@ def _trait_batches(
         shape = (len(group), points, n)
         states = np.empty(shape, np.uint8)
         missing, probability, level = (
-            np.empty(shape if trait is not None else (len(group), 0, 0), dtype)
-            for trait, dtype in (
-                (traits.missing, bool),
-                (traits.randomization, float),
-                (traits.covariate, np.int64),
+            np.empty((len(group), 0, 0) if trait is None else size, dtype)
+            for trait, size, dtype in (
+                (traits.missing, shape, bool),
+                (traits.randomization, shape, float),
+                (traits.covariate, (len(group), n, points), np.int64),
             )
         )
         for r, rng in enumerate(_generators(setting, seed, group)):
             chances = law.chances(n, rng)
             walk_trial(*chances, states[r], missing[r], probability[r])
             if traits.covariate:
-                level[r] = chances.level.T
+                level[r] = chances.level
         yield Batch(
             states,
             missing if missing.size else None,
             probability if probability.size else None,
-            {traits.covariate: level} if traits.covariate else {},
+            {traits.covariate: level.swapaxes(1, 2)} if traits.covariate else {},
         )
 
 

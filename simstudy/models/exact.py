@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Floats, Integers
 from ..planning.curves import Curves
 from .base import Model, Trial, parts_of
@@ -17,6 +18,7 @@ from .rules import FIRST_STATE, Rules, encode_states, rules_of
 from .spread import Spread
 
 NUMBERS_AT_ONCE = 1_000_000  # in the transition tables of several kinds of people
+_SMALLER = "Use fewer decision points or arms, or combine fewer models."
 
 
 class Chances(NamedTuple):
@@ -37,11 +39,20 @@ class ExactLaw:
     def of(model: Model, curves: Curves) -> "ExactLaw":
         """Raises `InputError` if a trial can reach an impossible probability."""
         rules = rules_of(parts_of(model), curves)
+        size, spreads = (
+            rules.available.size * rules.available.shape[1] * rules.levels,
+            rules.traits.spreads,
+        )
+        limits.check("The size of the model's transition table", size, limits.TRANSITIONS, _SMALLER)
         check_bounds(parts_of(model), rules)
-        spreads = rules.traits.spreads
         if not spreads or not any(spreads) or not (peak := peak_success(rules)):
             return ExactLaw(rules, None)
-        return ExactLaw(rules, Spread.below(peak, spreads, curves.arms))
+        law = ExactLaw(rules, Spread.below(peak, spreads, curves.arms))
+        size *= len(law.kinds(outcomes=2)[1])
+        limits.check(
+            "The size of the tables for all kinds of people", size, limits.ALL_TRANSITIONS, _SMALLER
+        )
+        return law
 
     @cached_property
     def average(self) -> Chain:
@@ -62,12 +73,18 @@ class ExactLaw:
         """P(state at t | state before) for the average person, (T, S, S)."""
         return over_levels(self.average.step)[0]
 
-    def chains(self) -> Iterator[Chain]:
-        """Every kind of person, some at a time. An expectation is a sum over them."""
+    def kinds(self, outcomes: int) -> tuple[Floats, Floats]:
+        """Factors and weights for the mean of a product of up to so many of a person's outcomes."""
         if self.spread is None:
+            return np.ones((1, self.rules.curves.arms + 1)), np.ones(1)
+        return self.spread.kinds(None if self.rules.remembers_outcomes else outcomes)
+
+    def chains(self, outcomes: int) -> Iterator[Chain]:
+        """The chains of those kinds of people, some at a time. Such a mean is a sum over them."""
+        factors, shares = self.kinds(outcomes)
+        if len(shares) == 1:
             yield self.average
             return
-        factors, shares = self.spread.kinds()
         size = max(1, NUMBERS_AT_ONCE // self.average.step.size)
         for at in range(0, len(shares), size):
             yield build_chain(self.rules, factors[at : at + size], shares[at : at + size])
@@ -78,7 +95,7 @@ class ExactLaw:
         if rules.is_independent:
             tau, success = (as_probability(x[:, 0]) for x in (rules.available, rules.success))
             return Marginals(tau, success, rules.curves.possible)
-        parts = zip(*map(_expectations, self.chains()), strict=True)
+        parts = zip(*map(_expectations, self.chains(outcomes=1)), strict=True)
         tau, joint, success = (np.sum(part, axis=0) for part in parts)
         # Where nobody is available, success stays what it would be if everybody were.
         np.divide(joint, tau[:, None], success, where=tau[:, None] > 0)

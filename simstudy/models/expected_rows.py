@@ -34,7 +34,8 @@ class ExpectedRows:
     def of(law: ExactLaw, window: Window, complete: bool = False) -> "ExpectedRows":
         """If `complete`, as though no outcome went missing."""
         seen = np.ones(len(law.average.states)) if complete else recorded(law)
-        by_state = sum(_by_state(Outlook(x, law.rules, window, seen)) for x in law.chains())
+        chains = law.chains(outcomes=window.length + 1)  # a regressor may hold the one before
+        by_state = sum(_by_state(Outlook(x, law.rules, window, seen)) for x in chains)
         pairs = np.asarray(by_state)[..., 2 : 2 * law.rules.curves.arms + 4]
         quiet, events, count = pairs[..., ::2] + pairs[..., 1::2]
         inverse = reciprocal(law.rules.randomization)[:, None]

@@ -48,6 +48,10 @@ class Rules:
         tables = (self.available, self.success)
         return not self.source and all((table == table[:, :1]).all() for table in tables)
 
+    @cached_property
+    def remembers_outcomes(self) -> bool:
+        return any((x[:, ::2] != x[:, 1::2]).any() for x in (self.available, self.success))
+
     # The traits, with what stands for each where the model has none.
 
     @property

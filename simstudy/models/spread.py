@@ -5,13 +5,14 @@ have mean 1, and follow beta distributions that end where a probability would re
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from ..arrays import Floats
 
-# Points of quadrature. The effects' factors are small, and touch one arm each.
+# The most points of quadrature. The effects' factors are small, and touch one arm each.
 BASELINE_POINTS, EFFECT_POINTS = 12, 3
 MOST_COMBINATIONS = 27
 
@@ -28,7 +29,7 @@ class PersonalFactor:
         """Whether it has no spread, or one that is lost in rounding."""
         return self.spread < 1e-100 or self.ceiling <= 1
 
-    @property
+    @cached_property
     def shapes(self) -> tuple[float, float]:
         concentration = (self.ceiling - 1) / self.spread**2 - 1
         return concentration / self.ceiling, concentration * (1 - 1 / self.ceiling)
@@ -76,15 +77,19 @@ class Spread:
         factors[:, 1:] *= self.effect.draw((n, self.arms), rng)
         return factors
 
-    def kinds(self) -> tuple[Floats, Floats]:
-        """The factors (M, K + 1) and weights (M,) of a few people who stand for everyone."""
-        effects, shares = self._effects()
-        values, weights = self.baseline.quadrature(BASELINE_POINTS)
+    def kinds(self, degree: int | None = None) -> tuple[Floats, Floats]:
+        """The factors (M, K + 1) and weights (M,) of a few people who stand for everyone.
+
+        Fewer will do to average a polynomial of a known `degree` in the factors.
+        """
+        enough = BASELINE_POINTS if degree is None else degree // 2 + 1
+        effects, shares = self._effects(min(enough, EFFECT_POINTS))
+        values, weights = self.baseline.quadrature(min(enough, BASELINE_POINTS))
         factors = np.multiply.outer(values, np.insert(effects, 0, 1, axis=1))
         return factors.reshape(-1, self.arms + 1), np.outer(weights, shares).ravel()
 
-    def _effects(self) -> tuple[Floats, Floats]:
-        values, weights = self.effect.quadrature(EFFECT_POINTS)
+    def _effects(self, points: int) -> tuple[Floats, Floats]:
+        values, weights = self.effect.quadrature(points)
         if len(values) ** self.arms <= MOST_COMBINATIONS:
             every = np.array(list(product(range(len(values)), repeat=self.arms)))
             return values[every], weights[every].prod(axis=1)

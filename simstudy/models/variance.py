@@ -25,13 +25,15 @@ def exact_variance(law: ExactLaw, window: Window, influence: Floats, kept: Float
         return _of_independent_points(law.marginals, influence, law.rules.curves.randomization)
     states, seen = law.average.states, recorded(law)
     u = _by_state(influence, law.rules.randomization, len(states))
+    # Two rows, each with its window and perhaps the outcome before it.
+    outcomes = 2 * (window.length + (u.shape[1] > 1 or kept.shape[1] > 1))
     if window.length == 1:
         u = u[:, :, :, np.arange(len(states)), states % 2]
-        return np.asarray(sum(_of_points(chain, u, seen, kept) for chain in law.chains()))
-    size = law.average.step.size * (len(law.spread.kinds()[1]) if law.spread else 1)
+        return np.asarray(sum(_of_points(chain, u, seen, kept) for chain in law.chains(outcomes)))
+    size = law.average.step.size * len(law.kinds(outcomes)[1])
     if size * window.length * (window.length + u.shape[-1]) > MOST_WORK:
         return None
-    outlooks = (Outlook(chain, law.rules, window, seen) for chain in law.chains())
+    outlooks = (Outlook(chain, law.rules, window, seen) for chain in law.chains(outcomes))
     return np.asarray(sum(_of_windows(outlook, u, kept) for outlook in outlooks))
 
 

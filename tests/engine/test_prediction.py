@@ -219,3 +219,24 @@ def test_independent_points_need_no_chain(numerator):
     )
     assert (quick.law.rules.is_independent, plain.law.rules.is_independent) == (True, False)
     assert predict(quick).noncentrality == pytest.approx(predict(plain).noncentrality, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        {},
+        {"window": 3, **PER_DECISION},
+        {"moderators": "lag(outcome)"},
+        {"controls": "lag(outcome)", "window": 2},
+    ],
+    ids=str,
+)
+def test_a_few_kinds_of_people_do_where_outcomes_are_forgotten(analysis):
+    people = Heterogeneous(baseline_spread=1, effect_spread=0.4) + TRAITS["missing"]
+    design = replace(PLAIN, decision_points=8, aspn=0.1)
+    few, many = (
+        setting_of(design, SerialCorrelation(lag_effect=x) + people, **analysis) for x in (0, 1e-12)
+    )
+    assert len(few.law.kinds(2)[1]) < len(many.law.kinds(2)[1])
+    assert predict(few).beta == pytest.approx(predict(many).beta, rel=1e-9)
+    assert predict(few).noncentrality == pytest.approx(predict(many).noncentrality, rel=1e-7)

@@ -186,3 +186,9 @@ def test_a_users_traits_combine():
 def test_traits_that_cannot_be_are_refused(traits, message):
     with pytest.raises(InputError, match=message):
         simstudy.check_model(with_traits(**traits))
+
+
+def test_tables_too_large_to_work_through_are_refused():
+    design = Design(10_000, [1] * 21, ate=[1.2] * 20, aspn=0.1)
+    with pytest.raises(InputError, match="Use fewer decision points or arms"):
+        simstudy.check_model(with_traits(covariate="z", by_level=np.ones((9, 21))), design)
