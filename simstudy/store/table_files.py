@@ -23,7 +23,8 @@ class Damaged(Exception):
     """A file gave the same bytes twice, and they are not what was written."""
 
 
-LOST = (Damaged, FileNotFoundError)
+_ABSENT = (FileNotFoundError, NotADirectoryError)
+LOST = (Damaged, *_ABSENT)
 
 
 def write_table(path: Path, table: pa.Table, notes: object = None) -> None:
@@ -58,7 +59,7 @@ def read_parquet(path: Path, parse: Callable[[pq.ParquetFile], Parsed]) -> Parse
     try:
         with pa.OSFile(str(path)) as source:
             return parse(_opened(source))
-    except FileNotFoundError:
+    except _ABSENT:
         raise
     except _FAULTS:
         return _read_again(path, parse)
@@ -73,7 +74,7 @@ def _read_again(path: Path, parse: Callable[[pq.ParquetFile], Parsed]) -> Parsed
         try:
             content = _all_bytes(path)
             return parse(_opened(pa.BufferReader(content)))
-        except FileNotFoundError:
+        except _ABSENT:
             raise
         except _FAULTS as error:
             reason = atomic.reason_of(error)
