@@ -12,9 +12,12 @@ from ..errors import InputError
 from ..planning.values import number
 
 Row = tuple[float, ...]
+Line = tuple[int, list[str]]  # its number in the file, and its cells
 _ENDING = re.compile(r"\.(csv|tsv|txt|xlsx?)(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 _DATA = re.compile(r"-?\d*[.,]\d+|#?n/?a|nan|-?inf|null|#\w+.*[!?]|<.*>", re.IGNORECASE)
 _QUOTES = " \t“”\xa0\u202f\u200b\ufeff"  # as word processors and web pages leave them
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian keyboards' forms
+_NUMERAL = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+|/[\d.]+| ?%)?")
 
 
 def names_curve_file(value: object) -> bool:
@@ -44,9 +47,12 @@ def read_curve(key: str, path: Path) -> Row | tuple[Row, ...]:
     return rows[0] if len(rows) == 1 else tuple(rows)
 
 
-def _data_lines(path: Path, rows: Mapping[int, Sequence[str]]) -> list[tuple[int, list[str]]]:
-    """The cells of each line between headings and notes, with its number and no empty edges."""
-    tidy = ((line, [cell.strip(_QUOTES) for cell in row]) for line, row in rows.items())
+def _data_lines(path: Path, rows: Mapping[int, Sequence[str]]) -> list[Line]:
+    """The cells of each line between headings and notes, with its number."""
+    tidy = (
+        (line, [cell.strip(_QUOTES).translate(_NARROW) for cell in row])
+        for line, row in rows.items()
+    )
     filled = [(line, row) for line, row in tidy if any(row) and not row[0].startswith("# ")]
     data = list(dropwhile(lambda numbered: _is_heading(numbered[1]), filled))
     notes = []
@@ -55,24 +61,36 @@ def _data_lines(path: Path, rows: Mapping[int, Sequence[str]]) -> list[tuple[int
     if notes:
         message = f"{path} ends in text that is not data, left out from line {notes[-1]} on."
         warnings.warn(message, stacklevel=2)
-    first = min((_filled(row)[0] for _, row in data), default=0)
-    return [(line, row[first : _filled(row)[-1] + 1]) for line, row in data]
+    return _without_labels(path, data)
 
 
-def _filled(cells: list[str]) -> list[int]:
-    return [j for j, cell in enumerate(cells) if cell]
+def _without_labels(path: Path, lines: list[Line]) -> list[Line]:
+    """Leave out the columns that hold no number, such as weekdays, and the empty ends of rows."""
+    kept = sorted({j for _, row in lines for j, cell in enumerate(row) if _is_value(cell)})
+    if labels := {j for _, row in lines for j, cell in enumerate(row) if cell}.difference(kept):
+        message = f"Column {min(labels) + 1} of {path} holds no numbers, and was left out."
+        warnings.warn(message, stacklevel=2)
+    ends = (max(j for j, cell in enumerate(row) if cell) for _, row in lines)
+    return [
+        (line, [row[j] for j in kept if j <= end] or [row[end]])
+        for (line, row), end in zip(lines, ends, strict=True)
+    ]
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_NUMERAL.fullmatch(cell) or _DATA.fullmatch(cell))
 
 
 def _is_heading(cells: list[str]) -> bool:
     """Words, perhaps beside whole numbers that name arms. A missing value is no heading."""
     is_from_pandas = cells == ["", *map(str, range(len(cells) - 1))]
     has_words = any(re.search(r"[^-+−.,/%\deE\s]", cell) for cell in cells)
-    return (has_words or is_from_pandas) and not any(map(_DATA.fullmatch, cells))
+    is_text = has_words or is_from_pandas or not any(map(_is_value, cells))
+    return is_text and not any(map(_DATA.fullmatch, cells))
 
 
 def _is_note(cells: list[str]) -> bool:
-    first = next(filter(None, cells))
-    return bool(re.match(r"\W*[^\W\d_]", first)) and not _DATA.fullmatch(first)
+    return not any(map(_is_value, cells)) and not next(filter(None, cells))[0].isdigit()
 
 
 def _without_time(rows: list[Row]) -> list[Row]:

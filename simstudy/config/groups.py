@@ -48,6 +48,8 @@ class Groups:
 
     def __init__(self, folders: tuple[Path, ...] = ()) -> None:
         self.folders = tuple(folder.resolve() for folder in folders)
+        for folder in self.folders:
+            check_config_folder(folder)
         self._layers: dict[tuple[str, str, tuple[Path, ...]], Layer] = {}
 
     @cached_property
@@ -56,7 +58,6 @@ class Groups:
         version.setbase("1.3")
         search_path = create_config_search_path("pkg://simstudy.conf")
         for folder in self.folders:
-            check_config_folder(folder)
             search_path.prepend("command-line", f"file://{folder}", SearchPathQuery("schema"))
         return Hydra("simstudy", ConfigLoaderImpl(search_path))
 

@@ -14,7 +14,6 @@ from ..text import decode, encoding_of, warn_if_guessed
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("“”\xa0\u202f", '""  ', "\u200b\ufeff")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_SCANNER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 def read_yaml(path: Path) -> dict[str, object]:
@@ -27,7 +26,8 @@ def read_yaml(path: Path) -> dict[str, object]:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path
         problem = getattr(error, "problem", None) or "this is not YAML text"
-        raise InputError(f"{place}: {problem}. Write one `key: value` a line.") from None
+        way_out = "Write one `key: value` a line, and indent with spaces."
+        raise InputError(f"{place}: {problem}. {way_out}") from None
     if len(documents) != 1 or not isinstance(documents[0], dict):
         raise InputError(f"{path} must hold one set of `key: value` lines, such as `aspn: 0.2`.")
     if not str(documents[0]).isascii():
@@ -57,7 +57,7 @@ def _check_extent(path: Path, text: str | bytes) -> None:
     count = by_alias = 0
     opened: list[tuple[str | None, int]] = []  # the anchor of each, and the count before it
     sizes: dict[str | None, int] = {}
-    for event in yaml.parse(text, _SCANNER):
+    for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.ScalarEvent):
             sizes[event.anchor] = 1 + len(event.value) // 100
             count += sizes[event.anchor]
@@ -88,12 +88,12 @@ def _read_text(path: Path) -> str:
     return text.rstrip("\0\x1a").translate(_TYPOGRAPHY)
 
 
-class _Loader(yaml.BaseLoader):
+class _Loader(getattr(yaml, "CBaseLoader", yaml.BaseLoader)):  # type: ignore[misc]
     """YAML without its surprises: `1:1:1` is no time of day, and a repeated key is an error."""
 
-    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> object:  # type: ignore[override]
+    def construct_scalar(self, node: yaml.ScalarNode) -> object:
         text = node.value
-        if getattr(node, "style", None):
+        if node.style:
             return text
         if text.lower() in _WORDS:
             return _WORDS[text.lower()]

@@ -25,16 +25,15 @@ def tables(source: Source) -> Tables:
 
 def _grid(source: Source) -> Grid:
     text = _text(source)
-    source.check_count("rows", text.count("\n"), source.allowed.rows)
-    start = [line[:5000] for line in text[:500_000].split("\n") if line.strip()][:100]
-    separator = _separator(start)
-    if separator == " ":
-        text = _with_quoted_times(text, start)
-    else:
-        source.check_count("cells", text.count(separator), source.allowed.cells)
+    source.check_count("rows", lines := text.count("\n"), source.allowed.rows)
+    separator = _separator(_first_lines(text))
+    padding = 2 * text.count("  ") if separator == " " else 0
+    source.check_count("cells", lines + text.count(separator) - padding, source.allowed.cells)
     if '\\"' in text and not _doubles_quotes(text, separator):
         text = text.replace('\\"', '""')
-    padded = separator != " " or not _has_single_spaces(start)
+    if separator == " ":
+        text = _with_quoted_times(text, _first_lines(text))
+    padded = separator != " " or not _has_single_spaces(_first_lines(text))
     if separator == " " and padded:
         text = re.sub(r"(?m)(?<! ) ++$", "", text)
     return Grid(source.name, dict(_split(text, separator, padded, source)), separator)
@@ -52,6 +51,10 @@ def _text(source: Source) -> str:
         advice = "If its labels look wrong, name its encoding, as in --encoding cp1251."
         warn_if_guessed(source.name, found, advice)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _first_lines(text: str) -> list[str]:
+    return [line for line in text[:500_000].split("\n") if line.strip()][:100]
 
 
 def _sample(lines: Iterable[str], separator: str, padded: bool = True) -> list[list[str]]:

@@ -18,6 +18,8 @@ from .declared import DAY, ValueLabels, as_times, with_labels
 from .r_objects import RObject
 from .source import Source, Tables
 
+_TYPES = {r.LOGICAL: (bool, "boolean"), r.INTEGER: (int, "Int64"), r.DOUBLE: (float, "float64")}
+
 
 def tables(source: Source) -> Tables:
     with _deep_recursion():
@@ -80,7 +82,7 @@ def _column(vector: RObject) -> pd.Series | None:
         return _clock_times(vector)
     if vector.kind == r.STRINGS:
         return _without_declared_missing(pd.Series(vector.values, dtype=object), vector)
-    if vector.kind not in (r.LOGICAL, r.INTEGER, r.DOUBLE):
+    if vector.kind not in _TYPES:
         return None
     if "integer64" in classes:  # kept in the bits of a double, the least of which means NA
         integers = vector.values.astype(float).view(np.int64)
@@ -92,8 +94,9 @@ def _column(vector: RObject) -> pd.Series | None:
         return as_times(numbers * DAY, "1970-01-01")
     if "POSIXct" in classes:
         return _in_own_zone(as_times(numbers, "1970-01-01").dt.tz_localize("UTC"), vector)
-    kind = {r.LOGICAL: "boolean", r.INTEGER: "Int64", r.DOUBLE: "float64"}[vector.kind]
-    return _without_declared_missing(pd.Series(numbers), vector).astype(kind)
+    column = _without_declared_missing(pd.Series(numbers), vector)
+    plain, nullable = _TYPES[vector.kind]
+    return column.astype(nullable if column.hasnans else plain)
 
 
 def _numbers(vector: RObject) -> Floats:

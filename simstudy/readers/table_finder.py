@@ -67,7 +67,7 @@ def _end_of_data(cells: Array, rows: Integers) -> int:
         label = next(filter(None, row))
         if _SUMMARY.fullmatch(label) and label not in first:
             return False
-        return all(alike[:2]) or 2 * sum(alike) > len(alike)
+        return all(alike[:2]) or sum(alike) >= 3
 
     end = len(rows)
     while end > len(first) and not is_data(cells[rows[end - 1]]):

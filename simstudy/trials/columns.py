@@ -23,8 +23,7 @@ from ..readers.cells import (
 )
 from ..readers.dates import moments_of
 from .missing_codes import suspected_codes
-
-Mask = Booleans
+from .value_labels import LabelledColumn
 
 
 class Columns:
@@ -58,9 +57,7 @@ class Columns:
 
     def raw(self, name: str) -> pd.Series:
         column = self._by_position[self.names.index(name)]
-        if name not in self._usable and (
-            column.dtype == object or isinstance(column.dtype, pd.StringDtype)
-        ):
+        if name not in self._usable and pd.api.types.is_string_dtype(column.dtype):
             for cell, way_out in UNUSABLE.items():
                 if (where := _cells_like(column, cell)).any():
                     raise InputError(f"Column {name} holds {cell} in {self.rows(where)}. {way_out}")
@@ -69,24 +66,17 @@ class Columns:
 
     def codes(self, name: str) -> dict[str, str]:
         """The code behind each of a column's value labels."""
-        if self.raw(name).dtype == "category":
-            return self._declared("codes", name)
-        return {label: code for code, label in self._declared("labels", name).items()}
+        return self._labelled(name).codes
 
     def is_labelled(self, name: str) -> bool:
         """Whether the column holds numbers with value labels, as from Stata, SPSS or haven."""
-        codes, column = self.codes(name), self.raw(name)
-        if not codes or "." not in decimal_marks(codes.values()):
-            return False
-        if column.dtype == "category":
-            return all(squeeze(label) in codes for label in column.cat.categories)
-        return pd.api.types.is_numeric_dtype(column)
+        return self._labelled(name).has_numeric_codes
 
     def holds_times(self, name: str) -> bool:
         dtype = self.raw(name).dtype
         return dtype.kind == "M" and not isinstance(dtype, pd.ArrowDtype)
 
-    def rows(self, where: Mask, name: str | None = None) -> str:
+    def rows(self, where: Booleans, name: str | None = None) -> str:
         """The first rows at fault, as in `rows 4, 9, 11 and 20 more`, with their values."""
         positions = np.flatnonzero(where)
         shown = [str(self.frame.index[position]) for position in positions[:3]]
@@ -96,11 +86,11 @@ class Columns:
         more = f" and {len(positions) - 3:,} more" if len(positions) > 3 else ""
         return f"row{'s' if len(positions) > 1 else ''} {', '.join(shown)}{more}"
 
-    def refuse(self, name: str, where: Mask, fault: str, way_out: str) -> None:
+    def refuse(self, name: str, where: Booleans, fault: str, way_out: str) -> None:
         if where.any():
             raise InputError(f"Column {name} {fault} in {self.rows(where, name)}. {way_out}")
 
-    def parsed(self, name: str) -> tuple[Floats, Mask]:
+    def parsed(self, name: str) -> tuple[Floats, Booleans]:
         """The column's numbers, NaN where it has none, and the rows that hold other text."""
         column = self.raw(name)
         if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
@@ -115,7 +105,7 @@ class Columns:
         present = map_distinct(text, str.lower).fillna("none").to_numpy() != "none"
         return numbers, present & np.isnan(numbers)
 
-    def numbers(self, name: str, needed: Mask) -> Floats:
+    def numbers(self, name: str, needed: Booleans) -> Floats:
         numbers, other = self.parsed(name)
         self.refuse(name, other & needed, "is not a number", "Mend it, or leave the cell empty.")
         return numbers
@@ -140,8 +130,11 @@ class Columns:
             return moments_of(self.raw(name)).clock
         numbers = self.numbers(name, needed=np.ones(len(self.frame), dtype=bool))
         if suspects := suspected_codes(numbers):
-            labels = {code: f" ({label})" for label, code in self.codes(name).items()}
-            listed = " or ".join(code + labels.get(code, "") for code in map(squeeze, suspects))
+            labels = map(self._labelled(name).label_of, suspects)
+            listed = " or ".join(
+                f"{code:g} ({label})" if label else f"{code:g}"
+                for code, label in zip(suspects, labels, strict=True)
+            )
             warnings.warn(
                 f"{name} is {listed} in {np.isin(numbers, suspects).sum():,} rows, apart from its "
                 "other values. It was taken as a number; if it means missing, leave those cells "
@@ -162,27 +155,34 @@ class Columns:
             return None
         return np.array([*(TRUTH[text.lower()] for text in texts), np.nan])[codes]
 
-    def binary(self, name: str, needed: Mask) -> Floats:
+    def binary(self, name: str, needed: Booleans) -> Floats:
         """0, 1 or NaN, from numbers, yes and no, or TRUE and FALSE."""
         numbers, other = self.parsed(name)
-        if other.any() or self._is_labelled_yes_and_no(name):
-            codes, texts = coded(self._with_labels(name))
-            truths = [TRUTH.get(text.lower(), np.nan) for text in texts]
-            words = np.array([*truths, np.nan])[codes]
-            other = other | (self.is_labelled(name) & (codes >= 0))
+        labelled = self._labelled(name)
+        if other.any() or labelled.truths:
+            codes, texts = coded(labelled.shown())
+            known = [x for x in texts if x.lower() in TRUTH]
+            if labelled.truths:
+                known, other = [x for x in known if x in labelled.codes], codes >= 0
+            truths = {text: TRUTH[text.lower()] for text in known}
+            if not _are_truths(known) or labelled.truths.get("0"):
+                read = ", ".join(f"{text} as {truth:g}" for text, truth in truths.items())
+                warnings.warn(f"In {name}, read {read}. If that is wrong, recode it.", stacklevel=2)
+            words = np.array([*(truths.get(text, np.nan) for text in texts), np.nan])[codes]
             numbers = np.where(other, words, numbers)
         valid = np.isin(numbers, (0, 1))
         self.refuse(
             name,
             (other | ~np.isnan(numbers)) & ~valid & needed,
             "is not binary",
-            "Use 0 and 1, no and yes, or FALSE and TRUE, and leave a missing value empty.",
+            "Use 0 and 1, no and yes, or FALSE and TRUE, and leave a missing value empty. "
+            f"For a count, give a condition such as {name} > 0.",
         )
         return np.where(valid, numbers, np.nan)
 
     def labels(self, name: str) -> pd.Categorical:
         """The column as categories: in a factor's own order, else by number or alphabet."""
-        column = self._with_labels(name)
+        column = self._labelled(name).shown()
         codes, spellings = coded(column)
         usual = self._usual_spellings(name, spellings, np.bincount(codes[codes >= 0]))
         order = sorted(set(usual.values()), key=_label_key(spellings))
@@ -192,44 +192,25 @@ class Columns:
         positions = np.append(pd.Index(order).get_indexer([usual[s] for s in spellings]), -1)
         return pd.Categorical.from_codes(positions[codes], order)
 
-    def _declared(self, kind: str, name: str) -> dict[str, str]:
-        by_column = {squeeze(key): found for key, found in self.frame.attrs.get(kind, {}).items()}
-        return by_column.get(name, {})
-
-    def _with_labels(self, name: str) -> pd.Series:
-        """The column, with its labels in place of those codes that have one."""
-        column, labels = self.raw(name), self._declared("labels", name)
-        if not labels or column.dtype == "category":
-            return column
-        column = column.astype("category")
-        return column.map(lambda code: labels.get(squeeze(code), squeeze(code)), na_action="ignore")
-
-    def _is_labelled_yes_and_no(self, name: str) -> bool:
-        """Then the labels decide, since the codes are often 1 for yes and 2 for no."""
-        codes = self.codes(name).items() if self.is_labelled(name) else ()
-        meanings = {code: TRUTH[label.lower()] for label, code in codes if label.lower() in TRUTH}
-        if meanings.get("0") == 1:
-            self.notes.append(f"In {name}, 0 is labelled yes, and counts as yes.")
-        return len(set(meanings.values())) == 2
+    def _labelled(self, name: str) -> LabelledColumn:
+        return LabelledColumn.of(self.frame, name, self.raw(name))
 
     def _labels_are_categories(self, name: str) -> bool:
         """Labels name the categories of a place, but also the points or ends of a scale."""
         as_numbers, as_categories = f"as.numeric({name})", f"factor({name})"
-        if self.raw(name).dtype == "category":
+        labelled = self._labelled(name)
+        if labelled.holds_labels:
             self.notes.append(
                 f"{name} has value labels, so it counts as categories; {as_numbers} is its codes."
             )
             return True
-        values = map(squeeze, np.unique(self.raw(name).dropna()))
-        has_label = np.isin(list(values), list(self.codes(name).values()))
-        is_scale = has_label.mean() <= 0.5 or (has_label[0] and has_label[-1])
+        taken = "numbers" if labelled.is_scale else "categories"
         warnings.warn(
-            f"Only some values of {name} have labels, and it was taken as "
-            f"{'numbers' if is_scale else 'categories'}. Write {as_numbers} or {as_categories} "
-            "to say which it is.",
+            f"Only some values of {name} have labels, and it was taken as {taken}. Write "
+            f"{as_numbers} or {as_categories} to say which it is.",
             stacklevel=2,
         )
-        return not is_scale
+        return not labelled.is_scale
 
     def _usual_spellings(self, name: str, spellings: list[str], counts: Integers) -> dict[str, str]:
         """For each spelling, the commonest one of the same label."""
@@ -257,7 +238,7 @@ class Columns:
         return max(marks, default=".")
 
 
-def _cells_like(column: pd.Series, cell: str) -> Mask:
+def _cells_like(column: pd.Series, cell: str) -> Booleans:
     """The rows that hold one of the readers' stand-ins. A list counts as NESTED."""
     if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed"):
         column = column.map(lambda value: NESTED if pd.api.types.is_list_like(value) else value)
@@ -267,7 +248,8 @@ def _cells_like(column: pd.Series, cell: str) -> Mask:
 def _are_truths(spellings: list[str]) -> bool:
     """N and F are no two spellings of false, but near and far, or north and foreign."""
     words = {spelling.lower() for spelling in spellings}
-    return words <= TRUTH.keys() and not (words & {"y", "n"} and words & {"t", "f"})
+    is_mixed = words & {"y", "n", "yes", "no"} and words & {"t", "f", "true", "false"}
+    return words <= TRUTH.keys() and not (is_mixed and words & {"y", "n", "t", "f"})
 
 
 def _label_key(spellings: list[str]) -> Callable[[str], float | str]:

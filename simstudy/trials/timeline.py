@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
 from ..readers.cells import coded
 from ..readers.dates import Moments
 from .clock import day_of_study, read_time, repeats
-from .columns import Columns, Mask
+from .columns import Columns
 
 OUTSIDE, GAP = -1, -2  # in place of a row: beyond the person's follow-up, or absent within it
 _PADDING = re.compile(r"^0+(?=\d)|(?<=\d)\.0$")
@@ -21,7 +21,7 @@ _PADDING = re.compile(r"^0+(?=\d)|(?<=\d)\.0$")
 class Timeline:
     """`person` (−1 if missing) and `time` (NaN) by row, and the `order` that sorts the rest."""
 
-    def __init__(self, columns: Columns, id: str, time: str, available: Mask) -> None:
+    def __init__(self, columns: Columns, id: str, time: str, available: Booleans) -> None:
         self._columns, self._name, self._available = columns, time, available
         when = read_time(columns, time)
         if isinstance(when, Moments):
@@ -87,7 +87,7 @@ class Timeline:
                 "tells the decision points apart."
             )
 
-    def _marking(self, rows: Integers) -> Mask:
+    def _marking(self, rows: Integers) -> Booleans:
         return np.isin(np.arange(len(self.person)), rows)
 
 
