@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
 from .errors import InputError
@@ -35,6 +35,21 @@ def split_words(text: str) -> list[str]:
         raise InputError(
             f"{text} cannot be split into words: {str(error).lower()}. Give the words as a list."
         ) from None
+
+
+def as_meant(words: Sequence[str]) -> list[str]:
+    """cmd knows no single quotes, so it leaves them in and splits the words inside them."""
+    if not WINDOWS:
+        return list(words)
+    found, rest = [], list(words)
+    while rest:
+        ends = (
+            [i for i, word in enumerate(rest) if word.endswith("'")] if rest[0][:1] == "'" else []
+        )
+        count = ends[0] + 1 if ends else 1
+        found.append(" ".join(rest[:count])[1:-1] if ends else rest[0])
+        del rest[:count]
+    return found
 
 
 def _windows_word(word: str) -> str:

@@ -63,3 +63,9 @@ def test_a_run_on_another_drive_remembers_where_it_was_started(monkeypatch, tmp_
     relpath = ntpath.relpath
     monkeypatch.setattr(os.path, "relpath", lambda *_: relpath("C:/trial", "D:/runs"))
     assert Path(destination._way_back(Path("runs"))) == tmp_path.resolve()
+
+
+def test_single_quotes_typed_into_cmd_work_as_they_do_elsewhere(windows):
+    typed = "run 'analysis.controls=time + z' out=O'Brien 'design.ate=[1.2,1.6]' 'odd"
+    meant = ["run", "analysis.controls=time + z", "out=O'Brien", "design.ate=[1.2,1.6]", "'odd"]
+    assert shell.as_meant(typed.split()) == meant

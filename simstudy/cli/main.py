@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from ..errors import InputError, suggestion
+from ..shell import as_meant
 from .console import prepare_console
 
 COMMANDS = {
@@ -43,7 +44,7 @@ USAGE = "\n".join(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     _prepare_process()
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    words = as_meant(sys.argv[1:]) if arguments is None else list(arguments)
     try:
         return _dispatch(words)
     except InputError as error:

@@ -15,7 +15,7 @@ The same command again resumes. In full it is long: start with a quick look.
 
   simstudy reproduce replicates=100 thin=10
   simstudy reproduce study=all_hold,serial_correlation
-  simstudy reproduce 'data=FINAL Dataset_A.rds'
+  simstudy reproduce "data=FINAL Dataset_A.rds"
 
   study=NAME,...        only these studies
   data=FILE             adds Table 2, given {DATA}

@@ -13,7 +13,7 @@ The same command again does only what is missing. --json prints the tables for a
 
   simstudy run study=all_hold
   simstudy run model=gm0,gm_sc,gm_ea,weekend violation=none,aspn,availability
-  simstudy run model=gm_sc 'model.lag_effect=range(-0.4,0.5,0.1)' working.knows=nothing,averages
+  simstudy run model=gm_sc "model.lag_effect=range(-0.4,0.5,0.1)" working.knows=nothing,averages
 
 {KEYS}
 
