@@ -10,9 +10,11 @@ class Dropout(simstudy.TraitModel):
     labels = {"dropout": "Share who drop out by the end"}
 
     def traits(self, curves: simstudy.Curves) -> simstudy.Traits:
+        return simstudy.Traits(remaining=self._remaining(curves))
+
+    def _remaining(self, curves: simstudy.Curves) -> np.ndarray:
         if not 0 <= self.dropout < 1:
             raise simstudy.InputError(
                 f"dropout is a share from 0 to below 1, not {self.dropout:g}."
             )
-        elapsed = np.linspace(0, 1, curves.decision_points)
-        return simstudy.Traits(remaining=(1 - self.dropout) ** elapsed)
+        return (1 - self.dropout) ** np.linspace(0, 1, curves.decision_points)

@@ -71,7 +71,8 @@ def walker(rules: Rules) -> Callable[..., None]:
     _, arm, outcome = decode_states(np.arange(rules.available.shape[1]))
     chain = (rules.remaining, rules.available, rules.edges, rules.success, rules.by_level)
     by_state = (rules.missing[arm, outcome], rules.randomization[..., arm])
-    return partial(walk_people, *(np.array(x, order="C") for x in (*chain, *by_state)))
+    compiled: Callable[..., None] = walk_people
+    return partial(compiled, *(np.array(x, order="C") for x in (*chain, *by_state)))
 
 
 @entry_point(

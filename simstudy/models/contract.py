@@ -104,7 +104,7 @@ def _global_state() -> bytes:
     return pickle.dumps([np.random.get_state(), random.getstate()])
 
 
-def _seeds_given(model: Model, draw: Callable[[], Any]) -> set[bytes]:
+def _seeds_given(model: Model, draw: Callable[[], object]) -> set[bytes]:
     """The seeds that the model's own code hands to NumPy during the draw."""
     seeds: set[bytes] = set()
     methods = [x for part in parts_of(model) for _, x in inspect.getmembers(part, inspect.ismethod)]

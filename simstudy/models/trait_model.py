@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..planning.curves import Curves
 from .base import ArrayModel, ChainModel, Model, Parts, Trial, parts_of
 from .exact import ExactLaw
+from .rules import rules_of
 from .traits import Traits
 
 
@@ -33,6 +34,12 @@ class TraitModel(ArrayModel):
 
 class Overlaid(Parts, TraitModel):
     """Models of which some have traits. Where those stand in the row makes no difference."""
+
+    def assumed_availability(self, curves: Curves) -> Floats | None:
+        among_present = super().assumed_availability(curves)
+        if among_present is None:
+            return None
+        return among_present * rules_of(self.parts, curves).remaining
 
 
 def is_exact(model: Model) -> bool:

@@ -192,3 +192,9 @@ def test_tables_too_large_to_work_through_are_refused():
     design = Design(10_000, [1] * 21, ate=[1.2] * 20, aspn=0.1)
     with pytest.raises(InputError, match="Use fewer decision points or arms"):
         simstudy.check_model(with_traits(covariate="z", by_level=np.ones((9, 21))), design)
+
+
+def test_the_approximate_recursion_still_knows_of_dropout():
+    chain, curves = EndogenousAvailability(approximate_availability=True), Curves.of(PLAIN)
+    both = (chain + Dropout(dropout=0.3)).assumed_availability(curves)
+    assert both[-1] == pytest.approx(0.7 * chain.assumed_availability(curves)[-1])
