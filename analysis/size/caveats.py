@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from simstudy import limits
 from simstudy.planning.cautions import slips
 from simstudy.sizing.advice import Advice, why_no_n
-from simstudy.sizing.measured import Measured, falls_short, is_inflated
+from simstudy.sizing.measured import Measured, falls_short, grows, is_inflated
 from simstudy.sizing.statement import has_schedule
 
 NOTICEABLE = 0.01  # a loss of power, or a share of failed fits
@@ -29,10 +30,7 @@ def inflated_level(advice: Advice) -> float | None:
 def _of_power(advice: Advice, found: Measured) -> Iterator[str]:
     target, answer = advice.setting.power, advice.answer
     if not found.power:
-        yield (
-            "The formula's answer was not checked: simulating it would pass the budget or the "
-            "limit on n × T. replicates=1000 lifts the budget."
-        )
+        yield f"The formula's answer was not checked by simulation. {_way_to_check(advice)}"
         return
     for n, power in found.power.items():
         if answer is None or n not in (answer.n, advice.formula_n):
@@ -57,6 +55,12 @@ def _of_power(advice: Advice, found: Measured) -> Iterator[str]:
         )
 
 
+def _way_to_check(advice: Advice) -> str:
+    if advice.n * advice.setting.truth.decision_points > limits.CELLS_IN_A_TRIAL:
+        return f"n × T is above the limit of {limits.CELLS_IN_A_TRIAL:,} for a simulated trial."
+    return "That would pass the budget, which replicates=1000 lifts."
+
+
 def _of_level(advice: Advice, found: Measured) -> Iterator[str]:
     setting, levels = advice.setting, found.type_i_error
     high = [n for n in sorted(levels) if is_inflated(levels[n], setting.significance)]
@@ -73,6 +77,8 @@ def _of_level(advice: Advice, found: Measured) -> Iterator[str]:
         mend = f"More people mend it: it is {levels[larger[0]].value:.3f} with n = {larger[0]}."
     elif setting.analysis.numerator == "randomization" and has_schedule(setting):
         mend = "The schedule weights each arm's times differently: try analysis.numerator=average."
+    elif grows(levels):
+        mend = "It grows with n, so the analysis is biased under this model. Choose another."
     else:
         mend = "Try a more even randomization, another analysis or a lower significance."
     yield f"{text} {mend}"

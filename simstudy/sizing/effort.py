@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 BUDGET, SWEEP_BUDGET = 20.0, 60.0  # estimated CPU seconds, at most
 FIGURE = 1.0  # the estimated seconds behind one figure
+LONGEST_FIGURE = 3.0  # past this, a formula that is not in doubt goes unchecked
 FEWEST, MOST = 400, 20_000  # the trials behind one figure
 ROWS_IN_FULL = 10  # a sweep with more doubtful rows shares this many rows' effort among them
 
@@ -24,6 +25,9 @@ class Effort:
     def trials(self, seconds_each: float) -> int:
         affordable = int(self.figure / seconds_each) // 100 * 100
         return self.replicates or min(max(affordable, FEWEST), MOST)
+
+    def is_quick(self, seconds_each: float) -> bool:
+        return bool(self.replicates) or FEWEST * seconds_each <= LONGEST_FIGURE
 
     def for_row(self, rows: int, spent: float) -> "Effort":
         """For one of a sweep's doubtful rows, once earlier ones have spent so much."""

@@ -42,5 +42,11 @@ def is_inflated(type_i_error: Rate, significance: float) -> bool:
     return type_i_error.value > max(INFLATION * significance, significance + noise)
 
 
+def grows(by_n: dict[int, Rate]) -> bool:
+    """Whether a rate is clearly higher with the most people than with the fewest."""
+    first, last = by_n[min(by_n)], by_n[max(by_n)]
+    return last.value - first.value > ERRORS * math.hypot(first.mcse, last.mcse)
+
+
 def _error(expected: float, rate: Rate) -> float:
     return math.sqrt(expected * (1 - expected) / rate.replicates)

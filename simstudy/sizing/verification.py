@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..planning.answer import Answer
 from .effort import Effort
 from .fresh_trials import FreshTrials
-from .measured import Measured, falls_short, is_ample, is_confirmed, is_inflated
+from .measured import Measured, falls_short, grows, is_ample, is_confirmed, is_inflated
 from .null import under_the_null
 from .scope import is_doubtful
 from .search import Search, least_n, size_for
@@ -81,10 +81,13 @@ class _Work(FreshTrials):
 
     def check(self, n: int) -> None:
         """Keep the formula's n if it holds. Only where it is in doubt must the trials prove it."""
+        is_trusted, at_n = not is_doubtful(self.setting, n), self._at(n)
+        if is_trusted and not self.effort.is_quick(replicate_seconds(at_n)):
+            raise _OverBudget
         power, target = self.measure(n), self.setting.power
         if falls_short(power, target):
             self.search(n, least=n + 1)
-        elif is_confirmed(power, target) or not is_doubtful(self.setting, n):
+        elif is_confirmed(power, target) or is_trusted:
             self.found.n = n
         else:
             self.search(n, least=n)
@@ -134,7 +137,9 @@ class _Work(FreshTrials):
         """Whether an inflated type I error is that of a small trial, or of the analysis."""
         levels = self.found.type_i_error
         for _ in range(3):
-            if levels and is_inflated(levels[max(levels)], self.setting.significance):
+            if not levels or grows(levels):
+                return
+            if is_inflated(levels[max(levels)], self.setting.significance):
                 self._measure_level(2 * max(levels))
 
     @property

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -115,3 +116,41 @@ def test_bad_designs_get_a_reason(change, message):
 def test_an_n_too_small_for_the_test_is_refused():
     with pytest.raises(InputError, match="too small"):
         simstudy.power(PLAIN, 2)
+
+
+def test_power_takes_a_list_of_n():
+    each = [simstudy.power(PLAIN, n) for n in (20, 53, 86)]
+    for sizes in ([20, 53, 86], range(20, 87, 33), np.array([20.0, 53, 86])):
+        assert simstudy.power(PLAIN, sizes).tolist() == each
+    assert isinstance(simstudy.power(PLAIN, np.array(53)), float)
+    with pytest.raises(InputError, match="whole number"):
+        simstudy.power(PLAIN, [20, 30.5])
+
+
+@pytest.mark.parametrize(
+    ("design", "named"),
+    [
+        (Design(30, [0.9, 0.1], ate=2, aspn=0.05), r"n = 63: arm 1 expects 18.9 successes\. "),
+        (Design(10, [0.9, 0.1], ate=1.05, aspn=0.94), r"arm 1 expects 0.8 failures"),
+        (Design(30, [1, 1], ate=3, aspn=0.02), r"arm 0 \(no treatment\) expects .* successes"),
+    ],
+)
+def test_few_events_are_named_by_arm(design, named):
+    assert re.search(named, simstudy.sample_size(design).warnings[0])
+    assert simstudy.sample_size(DRINK_LESS).warnings == ()
+
+
+def test_rounding_that_adds_terms_is_named_and_a_shape_undoes_it():
+    linear = replace(PLAIN, effect_shape="linear", effect_theta=0.3, baseline_shape="linear")
+    rounded = replace(PLAIN, ate=np.exp(Curves.of(linear).effect).round(2), baseline_shape="linear")
+    n = simstudy.sample_size(linear).n
+    assert simstudy.sample_size(rounded).n > n + 5
+    assert "set effect_shape=linear" in simstudy.sample_size(rounded).warnings[0]
+    mended = simstudy.sample_size(replace(rounded, effect_shape="linear"))
+    assert (mended.n, mended.warnings) == (pytest.approx(n, abs=1), ())
+
+
+def test_a_shape_can_be_fitted_to_points_that_do_not_follow_it():
+    step = Design(30, [1, 1], ate=[1.6] * 15 + [1.1] * 15, aspn=0.2, effect_shape="linear")
+    assert Curves.of(step).f.shape == (30, 2)
+    assert "away from the shape" in " ".join(simstudy.sample_size(step).warnings)
