@@ -58,10 +58,10 @@ def random_designs() -> Iterator[simstudy.Design]:
                 yield design
 
 
-def verdict(design: simstudy.Design, replicates: int = REPLICATES) -> Verdict:
+def verdict(design: simstudy.Design, replicates: int = REPLICATES, *overrides: str) -> Verdict:
     words = [f"design.{key}={show(getattr(design, key))}" for key in READERS]
     with redirect_stdout(io.StringIO()) as printed:
-        size.main([*words, "workers=1", "--json"])
+        size.main([*words, *overrides, "workers=1", "--json"])
     answer = json.loads(printed.getvalue())
     null = "equal_effects" if design.contrast == "arms_differ" else "no_effect"
     power, level = (

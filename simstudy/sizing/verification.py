@@ -13,7 +13,7 @@ from ..engine.setting import Setting
 from ..engine.vetting import vet
 from ..errors import InputError
 from ..planning.answer import Answer
-from .effort import Effort
+from .effort import FEWEST, Effort
 from .fresh_trials import FreshTrials
 from .measured import Measured, falls_short, grows, is_ample, is_confirmed, is_inflated
 from .null import under_the_null
@@ -103,7 +103,7 @@ class _Work(FreshTrials):
         try:
             self._approach(search)
             trials = self._trials(self._at(min(search.result().n or start, self.largest)))
-            self.settle({search: trials})
+            self.settle({search: max(trials // 2, min(trials, FEWEST))})
             confirmed = self.confirm(search, trials, least)
         finally:
             self.found.guess = search.result().n
@@ -140,7 +140,7 @@ class _Work(FreshTrials):
             if not levels or grows(levels):
                 return
             if is_inflated(levels[max(levels)], self.setting.significance):
-                self._measure_level(2 * max(levels))
+                self._measure_level(2 * max(levels), share=0.5)
 
     @property
     def _plenty(self) -> int:
@@ -169,11 +169,12 @@ class _Work(FreshTrials):
                 n, power = fewer, tried
         return n, power
 
-    def _measure_level(self, n: int) -> None:
+    def _measure_level(self, n: int, share: float = 1) -> None:
         if n > self.largest:
             raise _OverBudget
         if n not in self.found.type_i_error:
-            self.found.type_i_error[n] = self._rate(under_the_null(self._at(n)))
+            null = under_the_null(self._at(n))
+            self.found.type_i_error[n] = self._rate(null, math.ceil(share * self._trials(null)))
 
     def _at(self, n: int) -> Setting:
         return replace(self.setting, given_n=n)

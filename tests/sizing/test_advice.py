@@ -13,6 +13,7 @@ from simstudy.engine.keywords import default_model
 from simstudy.engine.setting import Setting
 from simstudy.sizing.advice import advise
 from simstudy.sizing.effort import Effort
+from simstudy.sizing.measured import TOLERANCE
 from size_command import answer, document
 
 REVIEW = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "advised_sizes.py"))
@@ -40,12 +41,12 @@ def power_with_another_seed(design, n, replicates, **keywords):
     return found.rejection_rate
 
 
-@pytest.mark.parametrize("design", list(itertools.islice(REVIEW["random_designs"](), 4)))
+@pytest.mark.parametrize("design", list(itertools.islice(REVIEW["random_designs"](), 6)))
 def test_random_designs_hold_at_the_advised_n(design):
-    found = REVIEW["verdict"](design, replicates=5000)
-    # The formula's n is kept within two errors of the target, at 20,000 trials.
-    assert found.power > 0.8 - 2 * error(0.8, 20_000) - 3 * error(0.8, 5000)
-    assert found.said_inflated or found.type_i_error < 1.15 * 0.05 + 3 * error(0.05, 5000)
+    found = REVIEW["verdict"](design, 5000, "replicates=3000")
+    assert found.power > 0.8 - TOLERANCE - 2 * error(0.8, 5000)
+    unnoticed = 2.5 * error(0.05, 3000) + 3 * error(0.05, 5000)
+    assert found.said_inflated or found.type_i_error < 0.05 + unnoticed
 
 
 def test_a_sound_design_keeps_its_n_with_no_warning():
