@@ -99,6 +99,6 @@ def _of_pilot(advice: Advice) -> Iterator[str]:
             f"The pilot had {len(pilot.ate)} active arm(s) and this design has "
             f"{advice.setting.working.arms}, so pilot_n uses the arms' mean variance ratio."
         )
-    needs, n = advice.pilot_n, advice.formula_n
+    needs, n = advice.pilot_n, advice.formula_n or advice.simulated_n
     if needs and n and needs > 1.1 * n:
         yield f"The pilot was noisier than the formula assumes: it asks for n = {needs}, not {n}."

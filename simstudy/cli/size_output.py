@@ -1,5 +1,6 @@
 """What `simstudy size` prints and writes, for one design or a sweep."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from ..config.request import Request
 from ..config.values import SettingValues
 from ..engine.setting import Setting
 from ..errors import InputError
-from ..sizing.advice import Advice, advise, advise_each
+from ..sizing.advice import Advice, advise, advise_each, needs_simulation
 from ..sizing.effort import Effort
 from ..sizing.pilot import PilotEvidence
 from ..sizing.scope import formula_answer
@@ -22,6 +23,7 @@ from .common import table
 from .inputs import HEADER, brief, inputs_used, origins, print_warnings, swept_keys, wrapped
 
 MOST_CURVES = 7
+WORTH_NOTICE = 3  # doubtful settings
 SWEEP_NOTE = "Size one setting alone to see the analysis that its n assumes, with the `fit` flags."
 SIMULATED = ("model", "truth.", "analysis.", "violation")  # keys that the formula does not read
 
@@ -132,6 +134,8 @@ class Sizing:
             except InputError as error:
                 found[row] = error
         efforts = [self._effort(self.settings[row]) for row in valid]
+        if any(efforts) and (count := sum(map(needs_simulation, valid.values()))) > WORTH_NOTICE:
+            print(f"Simulating {count:,} doubtful settings; check=false skips it.", file=sys.stderr)
         found |= zip(valid, advise_each([*valid.values()], self.pilot, efforts), strict=True)
         return [found[row] for row in sorted(found)]
 

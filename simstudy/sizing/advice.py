@@ -94,12 +94,14 @@ def advise_each(
     settings: Sequence[Setting], pilot: PilotEvidence | None, efforts: Sequence[Effort | None]
 ) -> Iterator[Advice | InputError]:
     """A sweep: only doubtful rows are simulated, and they share one budget."""
-    doubtful, spent = [_needs_simulation(setting) for setting in settings], 0.0
+    pairs = zip(settings, efforts, strict=True)
+    doubtful = [effort is not None and needs_simulation(setting) for setting, effort in pairs]
+    rows, spent = sum(doubtful), 0.0
     for setting, effort, is_wanted in zip(settings, efforts, doubtful, strict=True):
         try:
             answer, measured = formula_answer(setting), None
             if effort and is_wanted:
-                measured = _simulated(setting, answer, effort.for_row(sum(doubtful), spent))
+                measured = _simulated(setting, answer, effort.for_row(rows, spent))
                 spent += measured.spent
             yield _advice(setting, answer, measured, pilot)
         except ModelError:
@@ -116,7 +118,7 @@ def _simulated(setting: Setting, answer: Answer | None, effort: Effort) -> Measu
     return simulate_size(setting, answer, effort)
 
 
-def _needs_simulation(setting: Setting) -> bool:
+def needs_simulation(setting: Setting) -> bool:
     try:
         answer = formula_answer(setting)
     except InputError:
