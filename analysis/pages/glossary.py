@@ -25,6 +25,8 @@ TERMS = {
     "GM-SC": "the model with serial correlation: a success changes the chance of the next",
     "GM-EA": "the model in which the last treatment and outcome change availability",
     "EMEE-catA": "Lin and Qian's estimator of each arm's marginal excursion effect",
+    "Per-decision": "weights for an outcome window that stop at the first success, which keeps the "
+    "estimand and lowers the variance",
     "GEE": "generalized estimating equations with a log link, and an independent (ind) or "
     "exchangeable (exch) working correlation",
     "MCSE": "Monte Carlo standard error: how far a simulated result would move with another seed",
@@ -32,6 +34,7 @@ TERMS = {
 }
 _PATTERNS = {term: rf"(?<![A-Za-z]){re.escape(term)}s?(?![A-Za-z])" for term in TERMS} | {
     "Working": r"\b[Ww]orking (?!correlation)|\^w|<sup>w",
+    "Per-decision": r"[Pp]er-decision",
     "Large-sample": r"[Ll]arge-sample",
 }
 

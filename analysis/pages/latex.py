@@ -20,13 +20,15 @@ _ESCAPES = str.maketrans(
     | {"[": "{[}", "]": "{]}", "*": "{*}"}
 )
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_FIGURES = re.compile(rf"[<>]?{_NUMBER.pattern}|\({_NUMBER.pattern}, {_NUMBER.pattern}\)")
+_FIGURES = re.compile(
+    rf"[<>]?{_NUMBER.pattern}(?: \({_NUMBER.pattern}\))?|\({_NUMBER.pattern}, {_NUMBER.pattern}\)"
+)
 
 
 def latex_table(frame: pd.DataFrame, decimals: int = 3) -> str:
     """A `tabular` with booktabs rules, numbers on the right and text on the left."""
-    cells = [[_latex_cell(value, decimals) for value in frame[name]] for name in frame]
-    alignment = "".join("r" if _is_numeric(frame[name]) else "l" for name in frame)
+    cells = [[_latex_cell(value, decimals) for value in column] for _, column in frame.items()]
+    alignment = "".join("r" if _is_numeric(column) else "l" for _, column in frame.items())
     header = [escape_latex(str(name)) for name in frame]
     header_line, *lines = (" & ".join(row) + r" \\" for row in [header, *zip(*cells, strict=True)])
     opening = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header_line, r"\midrule"]
@@ -57,6 +59,6 @@ def _is_numeric(column: pd.Series) -> bool:
 
 
 def _inert(value: object) -> object:
-    if not isinstance(value, str) or _NUMBER.fullmatch(value):
+    if not isinstance(value, str) or _FIGURES.fullmatch(value):
         return value
     return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value

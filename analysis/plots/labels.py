@@ -67,7 +67,7 @@ _VALUES = {
               "covariate": "Covariate", "carry_over": "Carry-over", "dropout": "Dropout",
               "heterogeneous": "People differ", "missing": "Missing outcomes"},
     "method": {"emee": "EMEE-catA", "gee_independence": "GEE-ind", "gee_exchangeable": "GEE-exch",
-               "emee_per_decision": "EMEE-catA, per-decision"},
+               "emee_per_decision": "Per-decision EMEE-catA"},
     "test": {"primary": "The design's test", "any_effect": "Any effect",
              "arms_differ": "Arms differ", "effect_changes": "Effect changes",
              "any": "At least one further test", "all": "Every further test"},

@@ -57,6 +57,8 @@ def _series_entries(key: Key) -> list[tuple[str, Handle]]:
     plot = key.plot
     if key.scale or plot.spec.is_surface or not plot.spec.colour:
         return []
+    if plot.spec.colour == plot.spec.x and not is_numeric(plot.rows[plot.spec.x[0]]):
+        return []  # the axis names them
     series = plot.series[1]
     if len(series) > MOST_SERIES:
         key.note(f"The legend names the first {MOST_SERIES} of {len(series):,} series.")

@@ -99,6 +99,8 @@ def _frame(panel: Panel) -> pd.DataFrame:
 def _dodged(panel: Panel, x: Floats) -> Floats:
     """Series stand a little apart at each word, and at each number if they may coincide."""
     shift = (panel.series + 0.5) / len(panel.key.colours) - 0.5
+    if panel.plot.spec.colour == (panel.x,):
+        return x
     if not is_numeric(panel.rows[panel.x]):
         return x + 0.7 * shift
     if not panel.key.is_striped or panel.x in OF_ESTIMATES:

@@ -47,10 +47,13 @@ def nested_loop(key: Key) -> Figure:
 
 
 def _loops(key: Key) -> Keys:
-    """The outer factors, as many as leave the steps wide enough to see."""
-    plot, loops = key.plot, key.plot.spec.x[:MOST_LOOPS]
-    while len(loops) > 1 and len(levels(plot.rows, loops)[1]) > MOST_STEPS:
-        loops = loops[:-1]
+    """The outer factors, while they tell settings apart and leave the steps wide enough to see."""
+    plot, steps = key.plot, 1
+    loops: Keys = ()
+    for name in plot.spec.x:
+        finer = len(levels(plot.rows, (*loops, name))[1])
+        if not loops or (steps < finer <= MOST_STEPS and len(loops) < MOST_LOOPS):
+            loops, steps = (*loops, name), finer
     if len(levels(plot.rows, (*loops, *plot.spec.colour, *plot.spec.panels))[1]) < len(plot.rows):
         key.note("Results are averaged over the factors that are not shown.")
     return loops
@@ -78,6 +81,6 @@ def _factors(axes: Axes, plot: Plot, cases: pd.DataFrame) -> None:
         axes.stairs(heights, baseline=None, color=style.GREY, linewidth=0.8)
         words = ", ".join(clipped(plot.labels.value(name, x), 40) for (x,) in found)
         text = f"{clipped(plot.label(name), 45)}: {words}"
-        axes.text(0, 0.5 - row, wrapped(text, 110, lines=1), fontsize=7.5, va="bottom")
+        axes.text(0, 0.5 - row, wrapped(text, 105, lines=1), fontsize=7.5, va="bottom")
     axes.set(xlim=(0, len(cases)), ylim=(0.9 - len(cases.columns), 1))
     axes.set_axis_off()

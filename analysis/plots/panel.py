@@ -115,7 +115,9 @@ class Panel:
             axis.set_ticks(shown, [wrapped(words[i], 42, lines=2) for i in shown])
             self.axes.set_ylim(len(words) - 0.5, -0.5)
             return codes[self.rows.index].astype(float)
-        axis.set_ticks(shown, [style.plain(clipped(words[i], 32)) for i in shown])
+        axis.set_ticks(
+            shown, [style.plain(clipped(words[i], _letters_in(32, words[i]))) for i in shown]
+        )
         room = 100 * self.axes.get_position().width  # characters
         if axis is self.axes.xaxis and max(map(len, words)) * len(shown) > room:
             angle = 35 if room > 2.6 * len(shown) else 65
@@ -133,11 +135,17 @@ def clipped(text: str, width: int) -> str:
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
     """A label on a few lines, ready for Matplotlib."""
-    symbols = sum(map(text.count, "${}_^"))
+    symbols, width = sum(map(text.count, "${}_^")), _letters_in(width, text)
     text = clipped(text, lines * width + symbols)
     while len(parts := textwrap.wrap(text, width + symbols, break_on_hyphens=False)) > lines:
         text = clipped(text, len(text) - 4)
     return "\n".join(map(style.label, parts))
+
+
+def _letters_in(width: int, text: str) -> int:
+    """How many of this text's letters fit where `width` ordinary ones do."""
+    widths = [1.9 if x in "MWmw@%—" else 1.3 if x.isupper() else 0.9 for x in text]
+    return round(width / max(1, sum(widths) / max(1, len(text))))
 
 
 def _number_ticks(axis: Axis, values: pd.Series, of_all_panels: pd.Series) -> None:

@@ -90,6 +90,13 @@ class Sweep:
             names += [key] if key in self.settings or not inside else whole
         return [key for key in dict.fromkeys(names) if self.column(key).nunique(dropna=False) > 1]
 
+    @cached_property
+    def trials(self) -> pd.Series:
+        """By `setting_id`, a number that settings share if only analysis or name differs."""
+        drawn = r"^(design|truth|working|model)\b|^(hypothesis|seed|n|significance|power)$"
+        numbers = pd.util.hash_pandas_object(self.settings.filter(regex=drawn), index=False)
+        return numbers.groupby(self.settings["setting_id"]).first()
+
     def column(self, key: str) -> pd.Series:
         """A key's values; null where a setting lacks the key."""
         if key in self.settings:

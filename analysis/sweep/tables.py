@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..pages.page import Table
-from ..plots.data import levels
 from ..plots.labels import value_words
 from ..plots.settings import Sweep, is_numeric
 from .text import counted
@@ -36,7 +35,7 @@ _ESTIMATES = {
 
 def overview(sweep: Sweep) -> Table:
     """A row for each target of power and of type I error."""
-    keys = ["quantity", "nominal", *_RESULTS, *sweep.factors]
+    keys = ["quantity", "nominal", "setting_id", *_RESULTS]
     rows, found = sweep.columns(dict.fromkeys(keys))[sweep.simulated], []
     for (quantity, nominal), part in rows.groupby(keys[:2], observed=True):
         rates = part["rejection_rate"]
@@ -58,9 +57,9 @@ def overview(sweep: Sweep) -> Table:
 
 
 def mcse_of_mean(sweep: Sweep, rows: pd.DataFrame, mcse: str) -> float:
-    """Settings that differ only in their analysis share trials, so their errors may add up."""
-    trials = levels(rows, tuple(x for x in sweep.factors if not x.startswith("analysis.")))[0]
-    return float(np.linalg.norm(np.bincount(trials, rows[mcse])) / len(rows))
+    """Settings may share their trials, and then their errors may add up."""
+    shared = rows[mcse].groupby(rows["setting_id"].map(sweep.trials)).sum(min_count=1)
+    return float(np.linalg.norm(shared) / len(rows))
 
 
 def settings(sweep: Sweep) -> Table:

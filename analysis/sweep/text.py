@@ -13,7 +13,7 @@ from ..plots.settings import POWER, Sweep
 
 RISK = 0.05
 CLEARLY = "“Clearly” means by more than Monte Carlo error, allowing for the number of settings."
-MOST_FACTORS_NAMED = 4
+MOST_FACTORS_NAMED, FEW_REPLICATES = 4, 200
 OFF_TARGET = 0.005  # in log relative risk
 
 
@@ -55,6 +55,11 @@ def cautions(sweep: Sweep) -> Iterator[str]:
             f"This run is unfinished: {counted(unfinished, 'setting')} short of "
             f"{sweep.results.manifest['replicates']:,} replicates, {waiting:,} with none yet. "
             "Give its command again to finish it."
+        )
+    if (typical := rows["replicates"][sweep.simulated].median()) < FEW_REPLICATES:
+        yield (
+            f"With {counted(int(typical), 'replicate')}, a power near 0.8 is known only to within "
+            f"{1.96 * (0.16 / int(typical)) ** 0.5:.2f}, so only a large fault can show clearly."
         )
     simulated = rows[["setting_id"]][sweep.simulated]
     for method, fits in sweep.with_tests(simulated).groupby("method", sort=False):
@@ -166,13 +171,14 @@ def _main_factor(sweep: Sweep, rows: pd.DataFrame, quantity: str) -> str:
 
 
 def _by_method(rows: pd.DataFrame, quantity: str) -> str:
-    means = rows.groupby("method", sort=False)["rejection_rate"].mean()
-    listed = _listed([f"{x:.3f} for {value_words('method', name)}" for name, x in means.items()])
-    settings = rows["setting_id"].nunique()
+    settings, parts = rows["setting_id"].nunique(), []
+    for name, rates in rows.groupby("method", sort=False)["rejection_rate"]:
+        own = f" (in {len(rates):,} of them)" * (len(rates) < settings)
+        parts.append(f"{rates.mean():.3f} for {value_words('method', name)}{own}")
     verb = "was" if settings == 1 else f"over {settings:,} settings averaged"
     missed, side = _missing_target(rows, quantity)
     stands = _how_often(rows, missed, f"{side} {_target(rows, quantity)}")
-    return f"{_subject(quantity)} {verb} {listed}; it was {stands}."
+    return f"{_subject(quantity)} {verb} {_listed(parts)}; it was {stands}."
 
 
 def _coverage(sweep: Sweep, settings: pd.DataFrame) -> str:

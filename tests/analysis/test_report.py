@@ -271,3 +271,9 @@ def test_equal_effects_are_a_null_only_for_weights_that_cancel_across_arms(grid,
 def test_a_time_axis_counts_days():
     axes = style.new_figure().subplots()
     assert list(style.time_axis(axes, 10, 5)[[0, 5]]) == [1, 2] and axes.get_xlabel() == "Day"
+
+
+def test_settings_that_share_their_trials_do_not_shrink_the_error_of_the_mean(tmp_path):
+    sweep = run(tmp_path, "analysis.multiplicity=none,holm", "analysis.tests=[each_arm]")
+    assert sweep.settings["rejection_rate"].nunique() == 1
+    assert tables.overview(sweep).frame["MCSE of mean"][0] == f"{sweep.settings['mcse'][0]:.4f}"
