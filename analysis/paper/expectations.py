@@ -47,8 +47,10 @@ class Evidence:
         low, high = self._absolute(allowed)
         below, above = (allowed[0], np.inf), (-np.inf, allowed[1])
         sides = {f"below {low:.3g}": below, f"above {high:.3g}": above}
-        counts = [f"{self.strays(x):,} clearly {side}" for side, x in sides.items() if x != ANY]
-        return f"Of {len(self.rows):,} settings, {' and '.join(counts)}."
+        counts = {side: self.strays(x) for side, x in sides.items() if x != ANY}
+        found = [f"{count:,} clearly {side}" for side, count in counts.items() if count]
+        words = " and ".join(found) or f"none clearly {' or '.join(counts)}"
+        return f"Of {len(self.rows):,} settings, {words}."
 
     def _absolute(self, offsets: Range) -> Range:
         return self.target + offsets[0], self.target + offsets[1]

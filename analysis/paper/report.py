@@ -33,7 +33,11 @@ _HEADINGS = {
 def paper_blocks(results: Results, output: Output) -> list[Block]:
     sweeps = {name: Sweep(study) for name, study in results.studies.items()}
     verdicts = Verdicts.of(sweeps, drink_less_fits(results.path))
-    caption = "Power is the mean rejection rate of the settings named under Basis."
+    caption = (
+        "Power is the mean rejection rate of the settings named under Basis. The row on a constant "
+        "working effect leaves out trials at the formula's floor of 10 people, which have more "
+        "power than was asked for whatever the effect's shape."
+    )
     table_one = output.table(
         "table_1", Table(verdicts.table_one_frame(), caption, tones=rule.TONES)
     )

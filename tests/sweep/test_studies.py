@@ -1,5 +1,7 @@
 """The paper's studies: their grids, a slice of each through the real command, and the report."""
 
+import re
+import runpy
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -163,6 +165,18 @@ def test_the_report_of_some_studies_says_what_is_missing(paper):
     assert set(pd.read_csv(paper.path / "tables/table_1.csv")["Verdict"]) == {"not run"}
     assert "too few" in pd.read_csv(paper.path / "tables/verdicts_tables.csv")["Verdict"][1]
     assert (paper.path / "tables/table_S1.tex").read_text().startswith(r"\begin{tabular}")
+
+
+def test_the_docs_page_is_refreshed_from_a_run(paper, tmp_path):
+    docs, page = Path(__file__).parents[2] / "docs", tmp_path / "page.md"
+    before = (docs / "reproduction.md").read_text(encoding="utf-8")
+    page.write_text(before, encoding="utf-8")
+    runpy.run_path(str(docs / "refresh_reproduction.py"))["refresh"](paper.path, page)
+    after = page.read_text(encoding="utf-8")
+    assert f"Of {len(paper.summary):,} settings" in after and after.count("| (WA-") == 23
+    measured = re.compile("<!-- from the run.*?<!-- end -->", re.DOTALL)
+    assert measured.split(after) == measured.split(before)
+    assert not set(measured.findall(after)) & set(measured.findall(before))
 
 
 def test_the_covariate_model_is_that_of_supplement_c():
