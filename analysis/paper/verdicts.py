@@ -12,8 +12,6 @@ from .comparisons import compared
 from .rule import TONES, Verdict
 from .tables import ESTIMATOR_TABLES, Compared, drink_less_table, estimator_table
 
-_HEADINGS = {"outcome": "Verdict", "measured": "Measured", "detail": "Basis"}
-
 
 @dataclass(frozen=True)
 class Verdicts:
@@ -57,6 +55,5 @@ class Verdicts:
 
 
 def frame_of(verdicts: list[Verdict]) -> pd.DataFrame:
-    return pd.DataFrame(verdicts)[["claim", *_HEADINGS]].rename(
-        columns={"claim": "Claim"} | _HEADINGS
-    )
+    rows = [(x.claim, x.outcome, x.measured, x.detail) for x in verdicts]
+    return pd.DataFrame(rows, columns=["Claim", "Verdict", "Measured", "Basis"])
