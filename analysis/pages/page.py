@@ -147,5 +147,5 @@ def _cell(value: object, decimals: int) -> object:
 
 def _numeric_columns(frame: pd.DataFrame) -> list[bool]:
     """Which columns hold numbers, or text that starts like one, and so align on the right."""
-    number = r"[-−+<>(]?\s?\.?\d[^A-Za-z]*(to[^A-Za-z]*)?|"
+    number = r"\(?[-−+<>]?\s?\.?\d[^A-Za-z]*(to[^A-Za-z]*)?|"
     return [bool(x.dropna().astype(str).str.fullmatch(number).all()) for _, x in frame.items()]

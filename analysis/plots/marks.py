@@ -43,7 +43,8 @@ def lines(panel: Panel) -> None:
         elif panel.key.scale and len(part) > 1:
             line.set(linewidth=0.9, markersize=0)
         elif len(part) > 25:
-            line.set_markevery(len(part) // 10)
+            every = len(part) // 10  # staggered, so that no series' markers cover another's
+            line.set_markevery((every * series // len(panel.key.colours), every))
     if is_alone and panel.plot.quantity == POWER and frame["predicted"].notna().all():
         _predictions(panel, means, is_joined)
     elif is_alone and panel.plot.quantity == POWER and not is_joined and len(means) == len(frame):

@@ -79,7 +79,8 @@ def _factors(axes: Axes, plot: Plot, cases: pd.DataFrame) -> None:
         codes, found = levels(cases, (name,))
         heights = 0.4 * codes / max(1, len(found) - 1) - row
         axes.stairs(heights, baseline=None, color=style.GREY, linewidth=0.8)
-        words = ", ".join(clipped(plot.labels.value(name, x), 40) for (x,) in found)
+        values = [clipped(plot.labels.value(name, x), 40) for (x,) in found]
+        words = ", ".join(values if len(values) <= 8 else [*values[:2], "…", values[-1]])
         text = f"{clipped(plot.label(name), 45)}: {words}"
         axes.text(0, 0.5 - row, wrapped(text, 105, lines=1), fontsize=7.5, va="bottom")
     axes.set(xlim=(0, len(cases)), ylim=(0.9 - len(cases.columns), 1))
