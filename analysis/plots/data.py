@@ -68,7 +68,8 @@ def plots_of(sweep: Sweep, spec: Spec) -> Iterator[Plot]:
     spec = spec.measuring("n" if sweep.about.get("simulate") is False else "rejection_rate")
     rows, factors = _rows(sweep, spec)
     for key, kept in spec.where.items():
-        rows = rows[_matches(rows[key], kept)]
+        by_number = key == "coefficient" and _matches(rows["number"], kept)
+        rows = rows[_matches(rows[key], kept) | by_number]
     rows = rows[rows[spec.measure[0]].notna()]
     is_rate, only = spec.measure[0] in RATES, ""
     if is_rate and "method" not in rows and len(sweep.methods) > 1:

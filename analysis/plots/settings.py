@@ -112,7 +112,7 @@ class Sweep:
     def with_estimates(self, rows: pd.DataFrame) -> pd.DataFrame:
         """These settings with a row a method and coefficient, whose counts replace their own."""
         joined = _joined(rows, self.results.estimates)
-        return joined.assign(coefficient=coefficient_names(joined))
+        return joined.assign(number=joined["coefficient"], coefficient=coefficient_names(joined))
 
     def with_tests(self, rows: pd.DataFrame, every_test: bool = False) -> pd.DataFrame:
         """These settings with a row a method, or a method and test, whose rates replace their own.

@@ -15,7 +15,6 @@ from simstudy.analysis.pages.output import Output
 from simstudy.analysis.plots import style, zips
 from simstudy.analysis.plots.settings import Sweep
 from simstudy.analysis.sweep import figures, sections, side_by_side, text
-from simstudy.analysis.sweep.display import plot_results, results_html
 from simstudy.analysis.sweep.simulation import plot_simulation
 
 OVERCONFIDENT = '''
@@ -45,10 +44,6 @@ def results(tmp_path_factory):
     return simstudy.run([*words.split(), methods], out=folder / "run")
 
 
-def plot(results, name=None, **spec):
-    return plot_results(results, name, spec)
-
-
 def rates(results, test="primary"):
     rows = results.tests.merge(results.summary[["setting_id", "hypothesis", "n"]])
     return (
@@ -72,7 +67,7 @@ def test_the_opening_names_the_method_that_fails_and_no_other(results):
 
 
 def test_a_line_for_each_method_shows_its_own_rate(results):
-    figure = plot(results, x="n", colour="method", where={"hypothesis": "no_effect"})
+    figure = results.plot(x="n", colour="method", where={"hypothesis": "no_effect"})
     expected = rates(results)["no_effect"]
     assert np.allclose(figure.axes[0].lines[2].get_ydata(), expected["Overconfident"])
     assert np.allclose(figure.axes[0].lines[0].get_ydata(), expected["emee"])
@@ -80,7 +75,7 @@ def test_a_line_for_each_method_shows_its_own_rate(results):
 
 def test_further_tests_are_neither_averaged_nor_called_power(results):
     where = {"method": "emee", "hypothesis": "alternative"}
-    (axes,) = plot(results, x="n", colour="test", where=where).axes
+    (axes,) = results.plot(x="n", colour="test", where=where).axes
     assert np.allclose(axes.lines[2].get_ydata(), rates(results, "arm_2")["alternative", "emee"])
     assert axes.get_ylabel() == "Rejection rate" and len(axes.lines) == 5
     table = side_by_side.tests_by_setting(Sweep(results)).frame
@@ -92,7 +87,7 @@ def test_further_tests_are_neither_averaged_nor_called_power(results):
 def test_methods_that_coincide_can_all_be_seen(results, kind):
     flat = replace(results)
     vars(flat)["estimates"] = results.estimates.assign(sd=0.2)
-    figure = plot(flat, kind=kind, x="n", y="sd", colour="method", where={"coefficient": "Arm 1"})
+    figure = flat.plot(kind=kind, x="n", y="sd", colour="method", where={"coefficient": "Arm 1"})
     pixels = imread(io.BytesIO(style.render(figure)))[::-1, :, :3]
     box, (height, width, _) = figure.axes[0].get_position(), pixels.shape
     between_markers = (width * (box.x0 + box.width * np.array([0.3, 0.45]))).astype(int)
@@ -102,7 +97,7 @@ def test_methods_that_coincide_can_all_be_seen(results, kind):
 
 
 def test_a_nested_loop_runs_through_every_setting_in_order(results):
-    figure = plot(results, "coverage_nested_loop")
+    figure = results.plot("coverage_nested_loop")
     keys = ["hypothesis", "n", "design.aspn"]
     rows = results.estimates.query("method == 'Overconfident' and arm == 2")
     rows = rows.merge(results.summary[["setting_id", *keys]]).sort_values(keys)
@@ -114,7 +109,7 @@ def test_a_zips_intervals_give_the_stored_coverage(results):
     for setting_id, estimates in results.estimates.groupby("setting_id"):
         found = zips.zips_of(results.replicates(setting_id), estimates)
         assert np.allclose([np.mean(x.distance <= 1) for x in found], estimates["coverage"])
-    title = plot(results, "zip").axes[2].get_title()
+    title = results.plot("zip").axes[2].get_title()
     assert title.startswith("Overconfident") and float(title.split()[1][:-1]) < 75
 
 
@@ -124,7 +119,7 @@ def test_no_labels_collide(results):
     names = [name for name, _ in figures.named_plots(sweep, specs)]
     assert {"power_by_method", "type_i_error_by_method", "tests_rejection"} < {*names}
     for name in ("bias_by_method", "bias_nested_loop", "tests_rejection", "zip"):
-        assert not collisions(plot(results, name))
+        assert not collisions(results.plot(name))
 
 
 def test_a_run_without_its_replicates_says_why_it_has_no_zip(results, tmp_path, monkeypatch):
@@ -136,7 +131,7 @@ def test_a_run_without_its_replicates_says_why_it_has_no_zip(results, tmp_path, 
 
 
 def test_a_notebook_shows_settings_methods_and_tests(results):
-    html = results_html(results)
+    html = results._repr_html_()
     assert html.count("<table") == 3 and "Overconfident" in html and "<details" not in html
 
 
@@ -152,7 +147,7 @@ def test_a_notebook_shows_settings_methods_and_tests(results):
 )
 def test_a_figure_that_cannot_be_drawn_says_why(results, name, spec, message):
     with pytest.raises(simstudy.InputError, match=message):
-        plot(results, name, **spec)
+        results.plot(name, **spec)
 
 
 def test_one_settings_figure_has_its_rates_over_its_zips(results):
@@ -163,3 +158,9 @@ def test_one_settings_figure_has_its_rates_over_its_zips(results):
     figure = plot_simulation(results.replicates(setting_id), estimates, tests, 0.8)
     assert sorted(figure.axes[0].lines[0].get_xdata()) == sorted(tests["rejection_rate"])
     assert len(figure.axes) == 1 + len(estimates) and not collisions(figure)
+
+
+def test_a_coefficient_is_chosen_by_name_or_by_number(results):
+    drawn = [results.plot(x="n", y="sd", where={"coefficient": x}) for x in ("arm 2", 2, 1)]
+    named, numbered, other = (list(x.axes[0].lines[0].get_ydata()) for x in drawn)
+    assert named == numbered != other
