@@ -25,6 +25,10 @@ simstudy_fit <- function(data, ...) {
   out <- tempfile()
   err <- tempfile()
   on.exit(unlink(c(out, err)))
+  if (!nzchar(Sys.getenv("PYTHONIOENCODING"))) {
+    Sys.setenv(PYTHONIOENCODING = "utf-8")
+    on.exit(Sys.unsetenv("PYTHONIOENCODING"), add = TRUE)
+  }
   words <- shQuote(c(command, words, "--json"))
   status <- suppressWarnings(system2(program, words, out, err, env = .simstudy_environment()))
   said <- readLines(err, warn = FALSE, encoding = "UTF-8")

@@ -15,7 +15,7 @@ Settings (sweep any of them with a,b or range(start,stop,step); range leaves out
   study                 a named grid, or your FILE.yaml
   hypothesis            alternative (power), no_effect or equal_effects (type I error)
   analysis.methods=[emee,FILE.py]   also emee_per_decision, gee_independence, gee_exchangeable
-  analysis.moderators, analysis.controls   formulas, as in 'analysis.controls=time + lag(outcome)'
+  analysis.moderators, analysis.controls   formulas, as in "analysis.controls=time + lag(outcome)"
   analysis.numerator    randomization, average or estimate
   analysis.window=1     the outcome is a success at any of this many points
   analysis.tests=[each_arm] analysis.multiplicity=holm   further hypotheses

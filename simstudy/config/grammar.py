@@ -1,6 +1,7 @@
 """The right-hand side of an override, in Hydra's sweep grammar, as a list of plain values."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -25,6 +26,8 @@ def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -
         return [unquote(text)]
     if re.fullmatch(r"c\(.*\)", text):
         return [text]
+    if _has_windows_path(text):
+        return [unquote(part) for part in _split(text)]
     try:
         value = _parser().parse_override(f"key={text}")._value
     except HydraException:
@@ -43,6 +46,12 @@ def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -
 
 def unquote(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] in "'\"" else text
+
+
+def _has_windows_path(text: str) -> bool:
+    """Hydra would take some of its backslashes for escapes."""
+    is_absolute = re.search(r"(^|,)([A-Za-z]:\\|\\\\)", text) is not None
+    return is_absolute or (os.name == "nt" and "\\" in text)
 
 
 def _swept_words(text: str) -> list[object]:

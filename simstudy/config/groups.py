@@ -69,7 +69,7 @@ class Groups:
         """The group's options by name. As in Hydra, the package's own come first."""
         found: dict[str, Path] = {}
         for root in (conf_folder(), *self.folders):
-            for path in sorted((root / group).glob("*.yaml")) if group.isidentifier() else ():
+            for path in sorted((root / group).glob("[!.]*.yaml")) if group.isidentifier() else ():
                 found.setdefault(path.stem, path)
         return found
 

@@ -6,6 +6,7 @@ import yaml
 
 import simstudy
 from simstudy.config.arguments import Arguments
+from simstudy.config.grammar import sweep_values
 from simstudy.config.request import read_request
 
 
@@ -65,6 +66,11 @@ def test_a_tied_value_does_not_rest_on_the_processors_exp(monkeypatch):
     words = "factor.b=0.1,0.35", "design.aspn=0.1*exp(${factor.b})"
     monkeypatch.setattr(np, "exp", None)
     assert column("truth.aspn", *words) == [0.11051709180756, 0.14190675485933]
+
+
+@pytest.mark.parametrize("path", [r"\\server\share\a.csv", r"C:\trials\(old)\=a.csv"])
+def test_a_windows_path_keeps_its_backslashes(path):
+    assert sweep_values("design.aspn", f"{path},{path}2") == [path, f"{path}2"]
 
 
 def test_cfg_job_prints_the_config_and_runs_nothing(cli, tmp_path):
