@@ -32,12 +32,6 @@ class RunOptions:
         own = {key: keys[key] for key in RUN_KEYS}
         return RunOptions(**own, stress=under("stress."), pilot=under("pilot."))
 
-    def __getitem__(self, key: str) -> Any:
-        return getattr(self, key)
-
-    def items(self) -> Any:
-        return {f"stress.{key}": x for key, x in self.stress.items()}.items()
-
 
 def is_option(key: str) -> bool:
     return key in RUN_KEYS or (key.partition(".")[0] in SECTIONS and "." in key)

@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Floats
-from ..engine.setting import Setting
 from ..errors import InputError
 from ..planning.values import Value, show
 from .expressions import Expression
@@ -14,8 +13,6 @@ from .grid import GridPoint
 from .groups import Layer
 from .keys import GROUPS, SETTING_KEYS, element_of, read_value
 from .values import SettingValues
-
-Values = SettingValues
 
 
 def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
@@ -97,7 +94,3 @@ def _indexable(key: str, whole: Value, index: int) -> Floats:
     if array.dtype != float or not array.ndim or index >= array.shape[-1]:
         raise InputError(f"{key} is no element of {show(whole)[:60]}. Set the whole list first.")
     return array
-
-
-def build_setting(values: Mapping[str, object]) -> Setting:
-    return SettingValues.stored(values).setting()

@@ -9,8 +9,6 @@ from ..errors import InputError
 from ..kernel.warm_up import warm_up
 from .batches import cut_batches
 from .cost import replicate_seconds
-from .keywords import SEED as SEED
-from .keywords import default_model as default_model
 from .rate import Rate as Rate
 from .replicates import Columns, simulate_replicates
 from .setting import Setting

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arrays import Array
 from ..engine.analysis import Analysis
 from ..engine.in_memory import Job, all_replicates
 from ..engine.keywords import SEED, checked_setting, counted
@@ -116,7 +117,11 @@ def as_frame(setting: Setting, trial: Trial) -> pd.DataFrame:
     """A row a person and decision point. `outcome` is one point's event, or NaN if missing."""
     person, t = np.indices(trial.arm.shape)
     event, window = variables_of(trial)["outcome"], setting.analysis.window
-    columns = {"id": person + 1, "time": t + 1, "available": trial.available.astype(int)}
+    columns: dict[str, Array] = {
+        "id": person + 1,
+        "time": t + 1,
+        "available": trial.available.astype(int),
+    }
     columns["arm"] = trial.arm.astype(int)
     columns["outcome"] = event if np.isnan(event).any() else event.astype(int)
     columns["probability"] = assigned_probability(setting, trial)

@@ -9,7 +9,6 @@ from simstudy.cli import size
 from simstudy.config.arguments import Arguments
 from simstudy.config.curve_files import read_curve
 from simstudy.config.request import read_request
-from simstudy.config.resolve import build_setting
 
 CLEAN = """\
 decision_points: 20
@@ -34,7 +33,7 @@ RISKS = ((1.2, 1.75), (1.25, 1.6), (1.1, 1.5))
 
 
 def setting_in(path):
-    return build_setting(next(read_request(Arguments.split([f"design={path}"])).settings()))
+    return next(read_request(Arguments.split([f"design={path}"])).settings()).setting()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
