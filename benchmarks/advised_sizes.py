@@ -30,6 +30,7 @@ class Verdict(NamedTuple):
     power: float
     type_i_error: float
     said_inflated: bool
+    was_doubted: bool  # by `sample_size`, which simulates nothing
 
 
 def random_designs() -> Iterator[simstudy.Design]:
@@ -76,7 +77,8 @@ def verdict(design: simstudy.Design, replicates: int = REPLICATES, *overrides: s
         for hypothesis in ("alternative", null)
     )
     said = any("type I error is inflated" in warning for warning in answer["warnings"])
-    return Verdict(answer["n"], answer["advised_n"], answer["simulated_power"], power, level, said)
+    sizes, doubted = (answer["n"], answer["advised_n"]), bool(simstudy.sample_size(design).warnings)
+    return Verdict(*sizes, answer["simulated_power"], power, level, said, doubted)
 
 
 def main(count: int = 100) -> None:
@@ -86,10 +88,13 @@ def main(count: int = 100) -> None:
         found.append(verdict(design))
         print(*found[-1], sep="\t", flush=True)
     powers = [x.power for x in found]
+    undoubted = [x.formula_power for x in found if not x.was_doubted]
     unsaid = [x.type_i_error for x in found if not x.said_inflated]
     print(
         f"\nAt the formula's n: lowest power {min(x.formula_power for x in found):.3f}, and "
         f"{sum(x.formula_power < 0.77 for x in found)} of {count} under 0.77.\n"
+        f"{len(undoubted)} drew no warning from the formula. Their lowest power at its n is "
+        f"{min(undoubted, default=np.nan):.3f}.\n"
         f"At the advised n: lowest power {min(powers):.3f}, median {np.median(powers):.3f}.\n"
         f"{count - len(unsaid)} were said to have an inflated type I error. The highest of the "
         f"rest is {max(unsaid):.3f}."

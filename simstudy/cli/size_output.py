@@ -9,12 +9,13 @@ from pathlib import Path
 from simstudy.analysis.size import records, text
 from simstudy.analysis.size.caveats import warnings_of
 
+from ..config.groups import Layer
 from ..config.keys import TARGETS
 from ..config.request import Request
 from ..config.values import SettingValues
 from ..engine.setting import Setting
 from ..errors import InputError
-from ..sizing.advice import Advice, advise, advise_each, needs_simulation
+from ..sizing.advice import Advice, Question, advise, advise_each, needs_simulation
 from ..sizing.effort import Effort
 from ..sizing.pilot import PilotEvidence
 from ..sizing.scope import formula_answer
@@ -127,17 +128,24 @@ class Sizing:
 
     def _advise_each(self) -> list[Advice | InputError]:
         found: dict[int, Advice | InputError] = {}
-        valid: dict[int, Setting] = {}
+        valid: dict[int, Question] = {}
         for row, values in enumerate(self.settings):
+            pilot = self._pilots.get(str(values.get("design")), self.pilot)
             try:
-                valid[row] = values.setting()
+                valid[row] = Question(values.setting(), pilot, self._effort(values))
             except InputError as error:
                 found[row] = error
-        efforts = [self._effort(self.settings[row]) for row in valid]
-        if any(efforts) and (count := sum(map(needs_simulation, valid.values()))) > WORTH_NOTICE:
+        if (count := sum(map(needs_simulation, valid.values()))) > WORTH_NOTICE:
             print(f"Simulating {count:,} doubtful settings; check=false skips it.", file=sys.stderr)
-        found |= zip(valid, advise_each([*valid.values()], self.pilot, efforts), strict=True)
+        found |= zip(valid, advise_each([*valid.values()]), strict=True)
         return [found[row] for row in sorted(found)]
+
+    @cached_property
+    def _pilots(self) -> dict[str, PilotEvidence | None]:
+        """In a sweep over design files, each has its own pilot or none."""
+        files = [x for x in self.request.given.get("design", ()) if isinstance(x, Layer)]
+        own = {x.name: _under("pilot.", x.values) for x in files if len(files) > 1}
+        return {name: PilotEvidence.read(keys) for name, keys in own.items()}
 
     def _effort(self, values: SettingValues) -> Effort | None:
         options = self.request.options
@@ -191,6 +199,10 @@ class Sizing:
 def _print_paragraph(sentences: Sequence[str]) -> None:
     if sentences:
         print("", *map(wrapped, sentences), sep="\n")
+
+
+def _under(prefix: str, keys: Mapping[str, object]) -> dict[str, object]:
+    return {key.removeprefix(prefix): x for key, x in keys.items() if key.startswith(prefix)}
 
 
 def _cell(value: object) -> object:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from ..engine.rate import Rate
 from ..engine.setting import Setting
@@ -83,21 +84,23 @@ class Advice:
         return max(n, math.ceil(n * self.pilot_n / (self.formula_n or n)))
 
 
+class Question(NamedTuple):
+    setting: Setting
+    pilot: PilotEvidence | None
+    effort: Effort | None  # None to simulate nothing
+
+
 def advise(setting: Setting, pilot: PilotEvidence | None, effort: Effort | None) -> Advice:
-    """With no `effort`, nothing is simulated."""
     answer = formula_answer(setting)
     measured = None if effort is None else _simulated(setting, answer, effort)
     return _advice(setting, answer, measured, pilot)
 
 
-def advise_each(
-    settings: Sequence[Setting], pilot: PilotEvidence | None, efforts: Sequence[Effort | None]
-) -> Iterator[Advice | InputError]:
+def advise_each(questions: Sequence[Question]) -> Iterator[Advice | InputError]:
     """A sweep: only doubtful rows are simulated, and they share one budget."""
-    pairs = zip(settings, efforts, strict=True)
-    doubtful = [effort is not None and needs_simulation(setting) for setting, effort in pairs]
+    doubtful = list(map(needs_simulation, questions))
     rows, spent = sum(doubtful), 0.0
-    for setting, effort, is_wanted in zip(settings, efforts, doubtful, strict=True):
+    for (setting, pilot, effort), is_wanted in zip(questions, doubtful, strict=True):
         try:
             answer, measured = formula_answer(setting), None
             if effort and is_wanted:
@@ -118,7 +121,10 @@ def _simulated(setting: Setting, answer: Answer | None, effort: Effort) -> Measu
     return simulate_size(setting, answer, effort)
 
 
-def needs_simulation(setting: Setting) -> bool:
+def needs_simulation(question: Question) -> bool:
+    setting = question.setting
+    if question.effort is None:
+        return False
     try:
         answer = formula_answer(setting)
     except InputError:

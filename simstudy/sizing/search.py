@@ -13,7 +13,7 @@ from functools import lru_cache
 from scipy.optimize import brentq
 
 from .. import limits
-from ..engine.in_memory import Rate
+from ..engine.rate import Rate
 from ..engine.setting import Setting
 from ..estimation.wald import ScaledF
 from ..planning.calculator import SMALLEST_N
@@ -78,7 +78,7 @@ class Search:
     def _implied(self, n: int, shift: float) -> float:
         rate, test = self.seen[n], replace(self.setting.test, people=n)
         power = min(rate.value + shift, 1 - 0.5 / (rate.replicates + 1))
-        return _noncentrality(test, power, self.setting.significance) / n
+        return noncentrality_for(test, power, self.setting.significance) / n
 
     def _step(self) -> int:
         return min(self._estimate() or limits.PEOPLE, 4 * max(self.seen), self.largest)
@@ -116,7 +116,7 @@ def least_n(setting: Setting) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _noncentrality(test: ScaledF, power: float, significance: float) -> float:
+def noncentrality_for(test: ScaledF, power: float, significance: float) -> float:
     """The λ at which the test has this power."""
     if power <= significance:
         return 0.0

@@ -147,3 +147,12 @@ def test_drink_less(written, outside_data):
     assert (found["n"], found["pilot_n"]) == (1191, 1248)
     assert (round(found["assurance"], 3), round(found["assurance_ceiling"], 3)) == (0.645, 0.931)
     assert keys["pilot"]["baseline_spread"] == pytest.approx(1.2, abs=0.05)
+
+
+def test_each_file_of_a_sweep_has_its_own_pilot(written, tmp_path):
+    _, keys = written(available(DESIGN))
+    del keys["pilot"]
+    (tmp_path / "plain.yaml").write_text(yaml.safe_dump(keys), encoding="utf-8")
+    alone = document("design=pilot.yaml", "check=false")["pilot_n"]
+    rows = document("design=plain.yaml,pilot.yaml", "check=false")["settings"]
+    assert [row["pilot_n"] for row in rows] == [None, alone]
