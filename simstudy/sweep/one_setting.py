@@ -115,7 +115,7 @@ def one_trial(setting: Setting, seed: int, replicate: int) -> Trial:
 
 def as_frame(setting: Setting, trial: Trial) -> pd.DataFrame:
     """A row a person and decision point. `outcome` is one point's event, or NaN if missing."""
-    person, t = np.indices(trial.arm.shape)
+    person, t = np.broadcast_arrays(*np.indices(trial.arm.shape, sparse=True))
     event, window = variables_of(trial)["outcome"], setting.analysis.window
     columns: dict[str, Array] = {
         "id": person + 1,
