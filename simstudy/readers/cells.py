@@ -27,6 +27,7 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+_BARE = re.compile(r"[-.\d]+")
 _DIGITS_ONLY = {
     mark: str.maketrans({mark: "."} | dict.fromkeys(f"{group} '’%")) for mark, group in (".,", ",.")
 }
@@ -97,6 +98,8 @@ def read_number(text: str, mark: str) -> float:
     text = text.replace("\N{MINUS SIGN}", "-")
     if not _NUMBER[mark].fullmatch(text):
         return math.nan
+    if mark == "." and _BARE.fullmatch(text):  # the usual case, and much the quicker
+        return float(text)
     return float(text.translate(_DIGITS_ONLY[mark])) / (100 if text.endswith("%") else 1)
 
 

@@ -1,5 +1,6 @@
 """The table of a Parquet file."""
 
+import json
 from functools import partial
 
 import pandas as pd
@@ -23,7 +24,9 @@ def _frame(source: Source) -> pd.DataFrame:
     source.check_size(sum(group.total_byte_size for group in groups))
     plain = [field for field in fields if not _is_nested(field.type)]
     _check_repeats(source, file, plain)
-    frame = pd.read_parquet(pa.BufferReader(source.content), columns=[x.name for x in plain])
+    table = file.read([field.name for field in plain], use_pandas_metadata=True)
+    frame = table.to_pandas(date_as_object=False)  # Python's own dates end in the year 9999
+    frame.attrs = json.loads((details.metadata or {}).get(b"PANDAS_ATTRS", "{}"))
     frame = frame.reset_index(drop=not any(frame.index.names))
     for field in fields:
         if _is_nested(field.type):

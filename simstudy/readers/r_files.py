@@ -28,7 +28,8 @@ def tables(source: Source) -> Tables:
         advice = "If its labels look wrong, name its encoding, as in --encoding cp1251."
         warn_if_guessed(source.name, "cp1252", advice)
     saved = file.saved
-    objects = [(source.stem, saved)] if _is_frame(saved) else saved.named_items()
+    # A list is searched, but not a fitted model, whose frame has only some of the data.
+    objects = [(source.stem, saved)] if "class" in saved.attributes else saved.named_items()
     return {name: partial(_frame, each, source) for name, each in objects if _is_frame(each)}
 
 

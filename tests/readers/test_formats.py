@@ -76,6 +76,11 @@ def test_any_display_format_of_a_date(ending, shown, first, step, tmp_path):
     assert_clean(path)
 
 
+def test_value_labels_survive_a_copy_in_parquet(tmp_path):
+    read_trial(FROM_R / "tagged.dta").reset_index(drop=True).to_parquet(tmp_path / "copy.parquet")
+    assert_clean(tmp_path / "copy.parquet")  # whose reference, 0, is known only by its code
+
+
 def test_spss_portable_file(tmp_path):
     pyreadstat.write_por(CLEAN.rename(columns={"available": "on"}), path := tmp_path / "trial.por")
     assert_same(fit(path, availability="on", **MODEL), EXPECTED)
@@ -89,11 +94,12 @@ def test_stata_file_in_a_code_page(tmp_path):
     assert set(read_trial(path, encoding="cp1251")["place"]) == {"cafй"}
 
 
-def test_nested_columns_of_parquet(tmp_path):
+def test_odd_columns_of_parquet(tmp_path):
     table = pa.Table.from_pandas(
         CLEAN.assign(tags=[[1, 2]] * len(CLEAN), place=[{"x": 1}] * len(CLEAN))
     )
-    pq.write_table(table, path := tmp_path / "trial.parquet")
+    far = pa.array([2**31 - 1] * len(CLEAN), pa.date32())
+    pq.write_table(table.append_column("far", far), path := tmp_path / "trial.parquet")
     assert_clean(path)
     for data in (path, table):
         with pytest.raises(InputError, match="Column tags holds <not a plain value>"):
