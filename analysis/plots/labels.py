@@ -143,6 +143,10 @@ def value_words(key: str, value: object) -> str:
     return _VALUES.get(key, {}).get(text, text)
 
 
+def clipped(text: str, width: int) -> str:
+    return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
+
+
 def in_a_sentence(label: str) -> str:
     """The label with a small first letter, unless it starts with an abbreviation."""
     return label[0].lower() + label[1:] if re.match(r"[A-Z][a-z]+\b", label) else label

@@ -15,7 +15,8 @@ from simstudy.arrays import Integers
 from . import style
 from .data import Plot, levels
 from .guides import draw_guides
-from .panel import Key, Panel, clipped, wrapped
+from .labels import clipped
+from .panel import Key, Panel, wrapped
 from .specs import Keys
 
 MOST_STEPS, MOST_LOOPS, MOST_PANELS = 300, 8, 6

@@ -20,6 +20,7 @@ from simstudy.arrays import Floats, Integers
 
 from . import style
 from .data import Plot, levels
+from .labels import clipped
 from .settings import is_numeric
 
 # Viridis without its palest end, which is lost on white paper.
@@ -127,10 +128,6 @@ class Panel:
             -0.5, len(words) - 0.5
         )
         return codes.astype(float)
-
-
-def clipped(text: str, width: int) -> str:
-    return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:

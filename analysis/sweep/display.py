@@ -1,4 +1,4 @@
-"""How the results of `run`, `load` and `simulate` show in a notebook."""
+"""How the results of `run` and `load` show in a notebook."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

@@ -12,8 +12,8 @@ from ..plots.symbols import as_html
 from . import sections
 
 _SECTIONS = {
-    "What varies and what is fixed": sections.inputs,
     "The study's figures": sections.own_figures,
+    "What varies and what is fixed": sections.inputs,
     "Methods side by side": sections.methods,
     "Each test": sections.tests,
     "Across the settings": sections.rates,

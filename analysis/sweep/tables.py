@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..pages.page import Table
-from ..plots.labels import value_words
+from ..plots.labels import clipped, value_words
 from ..plots.settings import Sweep, is_numeric
 from .text import counted
 
@@ -104,7 +104,7 @@ def described(sweep: Sweep, rows: pd.DataFrame, shown: Mapping[str, str]) -> pd.
 
     def in_words(key: str) -> pd.Series:
         words = rows[key].map(lambda x: sweep.labels.value(key, x), na_action="ignore")
-        return words.map(lambda text: text.replace("−", "-")[:120], na_action="ignore")
+        return words.map(lambda text: clipped(text.replace("−", "-"), 120), na_action="ignore")
 
     columns = list(map(in_words, factors))
     for key in shown:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ..plots.guides import COVERAGE
-from ..plots.labels import in_a_sentence, value_words
+from ..plots.labels import clipped, in_a_sentence, value_words
 from ..plots.rates import exact_interval
 from ..plots.settings import POWER, Sweep
 
@@ -43,7 +43,7 @@ def counts(sweep: Sweep) -> str:
     if sweep.valid.any():
         parts.append(f"with n of {span(rows['n'][sweep.valid])}")
     if len(simulated):
-        parts[-1] += f" and {span(simulated)} replicates{' each' * (len(rows) > 1)}"
+        parts.append(f"and {span(simulated)} replicates{' each' * (len(rows) > 1)}")
     return ", ".join(parts) + "."
 
 
@@ -75,10 +75,10 @@ def cautions(sweep: Sweep) -> Iterator[str]:
     gaps = (estimates["truth"] - estimates["target"]).abs()
     if off := estimates["setting_id"][gaps > OFF_TARGET].nunique():
         yield (
-            f"In {counted(off, 'setting')} the value that the estimates tend to is not the target "
-            f"effect, which weights all available points alike: they are up to {gaps.max():.3f} "
-            "apart in log relative risk. Bias and coverage are against the former, so read the "
-            "bias against the target too."
+            f"In {counted(off, 'setting')} the estimates tend to a value other than the target "
+            f"effect, which is what the trial is meant to measure: up to {gaps.max():.3f} away in "
+            "log relative risk. Bias and coverage are against that value, so read the bias against "
+            "the target too."
         )
     if earlier := len(sweep.results.summary) - len(rows):
         yield (
@@ -147,7 +147,7 @@ def _against_target(sweep: Sweep, rows: pd.DataFrame, quantity: str) -> str:
     factors = [key for key in sweep.factors if rows[key].nunique(dropna=False) > 1]
     if missed.any() and 1 < len(factors) <= MOST_FACTORS_NAMED:
         worst = rows.loc[(rates - rows["nominal"])[missed].abs().idxmax(), factors]
-        sentence += f"; the worst had {sweep.labels.level(factors, worst)}"
+        sentence += f"; the worst had {clipped(sweep.labels.level(factors, worst), 160)}"
     return f"{sentence}."
 
 
@@ -161,7 +161,7 @@ def _main_factor(sweep: Sweep, rows: pd.DataFrame, quantity: str) -> str:
     key = max(clear, key=lambda key: found[key][0])
     means = rows.groupby(key)["rejection_rate"].mean()
     low, high = (
-        f"{means[x]:.3f} at “{sweep.labels.value(key, x)}”"
+        f"{means[x]:.3f} at “{clipped(sweep.labels.value(key, x), 80)}”"
         for x in (means.idxmin(), means.idxmax())
     )
     label = in_a_sentence(sweep.labels.of(key).split(", ")[0])

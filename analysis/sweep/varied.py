@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..pages.page import Table
 from ..plots.data import levels
-from ..plots.labels import value_words
+from ..plots.labels import clipped, value_words
 from ..plots.settings import Sweep, is_numeric
 from .text import counted, span
 
@@ -133,7 +133,7 @@ def _default_contrast(sweep: Sweep) -> str:
 
 def _values(sweep: Sweep, key: str, values: pd.Series) -> str:
     found = [x for (x,) in levels(values.drop_duplicates().to_frame(key), (key,))[1]]
-    words = [sweep.labels.value(key, x)[:200] for x in found]
+    words = [clipped(sweep.labels.value(key, x), 120) for x in found]
     if len(words) <= MOST_VALUES * (1 if is_numeric(values) else 3):
         return ("; " if any("," in x for x in words) else ", ").join(words)
     if is_numeric(values):

@@ -277,3 +277,11 @@ def test_settings_that_share_their_trials_do_not_shrink_the_error_of_the_mean(tm
     sweep = run(tmp_path, "analysis.multiplicity=none,holm", "analysis.tests=[each_arm]")
     assert sweep.settings["rejection_rate"].nunique() == 1
     assert tables.overview(sweep).frame["MCSE of mean"][0] == f"{sweep.settings['mcse'][0]:.4f}"
+
+
+def test_the_page_warns_when_the_estimates_aim_off_the_target(tmp_path, grid):
+    sweep = run(
+        tmp_path, "model=missing", "model.missing_if_success=2", "model.missing_if_treated=2"
+    )
+    assert any("other than the target effect" in caution for caution in text.cautions(sweep))
+    assert not any("target effect" in caution for caution in text.cautions(grid))
