@@ -41,7 +41,7 @@ def legend_below(figure: Figure, entries: list[tuple[str, Handle]]) -> None:
             columnspacing=1.4,
             handlelength=3,
         )
-        width, height = legend.get_window_extent().size / figure.dpi
+        width, height = (pixels / figure.dpi for pixels in legend.get_window_extent().size)
         if width < figure.get_figwidth() - 0.1 or across == 1:
             figure.set_figheight(figure.get_figheight() + height - 0.2)
             return

@@ -184,7 +184,9 @@ def _predictions(panel: Panel, means: pd.DataFrame, is_joined: bool) -> None:
         panel.axes.add_line(dashed(means.groupby("x", as_index=False).mean(), "black"))
     else:
         for series, part in means.groupby("series"):
-            panel.axes.add_line(dashed(part, to_hex(0.6 * panel.key.colours[series, :3])))
+            panel.axes.add_line(
+                dashed(part, to_hex((0.6 * panel.key.colours[series, :3]).tolist()))
+            )
     if len(means):
         panel.key.entries.setdefault("Large-sample power", dashed(means[:0], "black"))
         panel.axes.autoscale_view()
