@@ -53,8 +53,9 @@ def level(stress: Stress) -> list[str]:
     if stress.levels is None or (worst := stress.levels.worst).is_inflated:
         return []
     return [
-        f"Across the ranges, no type I error was found clearly above "
-        f"{stress.planned.significance:g}. At n = {worst.setting.n}, the most suspect scenario gave {worst.rate}."
+        "Across the ranges, no type I error was found clearly above "
+        f"{stress.planned.significance:g}. At n = {worst.setting.n}, the most suspect scenario "
+        f"gave {worst.rate}."
     ]
 
 

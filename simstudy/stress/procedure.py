@@ -171,14 +171,18 @@ def _worst_points(simulator: Simulator, ranges: Ranges, centre: int) -> dict[Ass
 def _corners(
     simulator: Simulator, options: Options, ranges: Ranges, worst: Mapping[Assumption, Point]
 ) -> list[Scenario]:
-    """An assumption keeps its own worst value wherever theory did not foresee that value."""
-    planned = simulator.planned
-    unforeseen = [x for x in options.together if worst[x] is not predicted_worst(ranges[x])]
-    held = {x: worst[x].value(x) for x in unforeseen}
-    free = [x for x in options.together if x not in held or x.exponents]
-    found = cautious_corner(planned, held, free)
-    corner = {x: found[x] for x in options.together if x in found}
-    return [corner, *lesser_corners(planned, corner)] if len(corner) > 1 else []
+    """The cautious corner, then those that simulation might find to need more people.
+
+    An assumption keeps its own worst value wherever theory did not foresee that value.
+    """
+    planned, together = simulator.planned, options.together
+    held = {x: worst[x].value(x) for x in together if worst[x] is not predicted_worst(ranges[x])}
+    corner = cautious_corner(planned, held, [x for x in together if x not in held or x.exponents])
+    corners = [corner, *lesser_corners(planned, corner)]
+    if any(x.exponents for x in held):
+        corners.append(cautious_corner(planned, held, [x for x in together if x not in held]))
+    in_order = {tuple((x, found[x]) for x in together if x in found): None for found in corners}
+    return [dict(found) for found in in_order if len(found) > 1]
 
 
 def _restore(simulator: Simulator, points: list[Point], centre: int) -> dict[Point, Restored]:

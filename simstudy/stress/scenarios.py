@@ -93,7 +93,7 @@ def furthest_valid(planned: Setting, rest: Scenario, assumption: Assumption, end
         )
     if not (distance := good - assumption.assumed):
         return good
-    step = 10 ** np.floor(np.log10(abs(distance)) - 1)
+    step = 10 ** np.floor(np.log10(abs(distance)) - 2)
     return round(assumption.assumed + float(step * np.trunc(distance / step)), 12)
 
 

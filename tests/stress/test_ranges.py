@@ -101,10 +101,10 @@ def test_each_assumption_of_pointwise_curves_moves_its_own_average_alone():
 def test_ranges_are_clipped_to_valid_probabilities_with_a_note():
     given = {"only": ["aspn", "aa", "availability_linear", "dropout"], "aspn": (0.3, 0.9)}
     options = read_options(plan(), given | {"dropout": None})
-    assert [(x.low, x.high) for x in options.assumptions] == [(0.2, 0.62), (0.8, 1)]
+    assert [(x.low, x.high) for x in options.assumptions] == [(0.2, 0.624), (0.8, 1)]
     notes = " ".join(x.text for x in options.remarks)
     assert "stress.aspn was widened" in notes
-    assert "stress.aspn was clipped to [0.2, 0.62]" in notes
+    assert "stress.aspn was clipped to [0.2, 0.624]" in notes
     assert "stress.availability_linear was left out" in notes
 
 
