@@ -110,8 +110,8 @@ def assumed_curves(stress: Stress) -> Figure:
     curves = stress.planned.working_curves
     figure = style.new_figure(height=2.4 + 0.17 * (curves.arms // 6))
     risk, success, available = panels = figure.subplots(1, 3)
-    daily = curves.points_per_day
-    t = 1 + np.arange(curves.decision_points) / daily
+    for axes in panels:
+        t = style.time_axis(axes, curves.decision_points, curves.points_per_day)
     every = max(1, len(t) // 6)
     success.plot(t, curves.baseline, ".--", color=style.GREY, markevery=every, label="No treatment")
     arms = zip(enumerate(stress.options.names, 1), style.series_styles(), strict=False)
@@ -133,9 +133,6 @@ def assumed_curves(stress: Stress) -> Figure:
         ylim=(0, min(1.02, 1.15 * (curves.success * curves.possible).max())),
     )
     available.set(ylabel="Availability, τ(t)", ylim=(0, 1.05))
-    for axes in panels:
-        axes.set_xlabel("Day" if daily > 1 else "Decision point, t")
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     figure.legend(handles=success.lines, loc="outside lower center", ncols=6)
     return figure
 

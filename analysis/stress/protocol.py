@@ -62,8 +62,8 @@ def _the_trial(stress: Stress) -> Iterator[str]:
     yield f"We assume {_curves(design, names)}."
     if has_other_truth(planned):
         yield f"Simulated trials had instead {_curves(planned.truth, names)}."
-    if features := [x for part in parts_of(planned.model) for x in _features(part)]:
-        yield f"Every simulated trial also had {listed(features)}."
+    for part in parts_of(planned.model):
+        yield from _the_model(part)
 
 
 def _follow_up(design: Design) -> str:
@@ -115,13 +115,14 @@ def _course(level: object, shape: str, theta: float, gap_theta: float | None = N
     return f"{shape} in time, with shape parameter {theta:g}{gap}"
 
 
-def _features(part: Model) -> list[str]:
-    if not type(part).__module__.startswith(BUILT_IN):
-        return [f"our own model, {part!r}"]
+def _the_model(part: Model) -> Iterator[str]:
     stated = {name: x for name, x in parameters_of(part).items() if x is not False}
-    return [
-        f"{in_a_sentence(part.labels.get(name, name))} = {show(x)}" for name, x in stated.items()
-    ]
+    if not type(part).__module__.startswith(BUILT_IN):
+        yield f"Trials were simulated under our own model, {part!r}."
+    elif stated:
+        words = {in_a_sentence(part.labels.get(name, name)): x for name, x in stated.items()}
+        values = (name if x is True else f"the {name} is {show(x)}" for name, x in words.items())
+        yield f"In the simulations, {listed(values)}."
 
 
 def _the_analysis(stress: Stress) -> Iterator[str]:
@@ -184,7 +185,7 @@ def _the_ranges(options: Options) -> Iterator[str]:
             people = options.pilot and options.pilot.people
             yield f"{sentence.format(ranges=ranges, people=people)}: {listed(own)}."
     if len(options.together) > 1:
-        together = listed(spelled_out(x.label) for x in options.together)
+        together = listed(f"the {spelled_out(x.label)}" for x in options.together)
         yield f"We also set these at their least favourable values at once: {together}."
 
 
@@ -200,7 +201,7 @@ def _range(assumption: Assumption) -> str:
 def _the_conclusion(stress: Stress) -> Iterator[str]:
     advice, scenario = stress.recommendation, stress.recommendation.driver.point.scenario
     if scenario:
-        yield f"Most participants are needed {when(scenario, is_spelled_out=True)}."
+        yield f"Most participants are needed {when(scenario)}."
     if advice.n is None:
         yield f"No trial of up to {limits.PEOPLE:,} participants then reaches the target power."
     elif advice.power is None:
@@ -222,7 +223,12 @@ def _the_conclusion(stress: Stress) -> Iterator[str]:
         yield (
             f"Across the ranges the test {verdict} its level: with {worst.setting.n} participants, "
             f"the type I error was {worst.rate} in the most suspect scenario, "
-            f"{when(worst.scenario, is_spelled_out=True)}."
+            f"{when(worst.scenario)}."
+        )
+    if levels and (remedy := levels.remedy):
+        yield (
+            f"It was {remedy.type_one_error} if the numerator is instead "
+            f"{NUMERATORS[remedy.numerator]}."
         )
     yield (
         f"The calculations used simstudy {version('simstudy')} (its stress test, with seed "

@@ -28,6 +28,7 @@ def write_report(stress: Stress, folder: Path, command: str, inputs: pd.DataFram
     assumed: list[Block] = [
         picture(figures.assumed_curves, "The curves that the plan assumes."),
         Table(inputs, "The inputs, and where each came from."),
+        Table(tables.curves(stress), "The plan at each decision point", decimals=4, folded=True),
     ]
     sections = [
         Section("The answer", list(_answer(stress))),

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from simstudy.atomic import write_whole
@@ -48,7 +49,7 @@ def frames(stress: Stress) -> dict[str, pd.DataFrame]:
 
 def write_tables(stress: Stress, folder: Path) -> None:
     for name, frame in frames(stress).items():
-        if len(frame):
+        if len(frame) or name not in ("levels", "secondary"):
             write_whole(folder / f"{name}.csv", partial(write_csv, frame))
 
 
@@ -84,6 +85,19 @@ def levels(stress: Stress) -> pd.DataFrame:
 def secondary(stress: Stress) -> pd.DataFrame:
     return pd.DataFrame(
         {"Method": x.method, "Test": x.test, "n": x.n} | _shown(x.rate) for x in stress.secondary
+    )
+
+
+def curves(stress: Stress) -> pd.DataFrame:
+    """The plan point by point. An effect is blank where its arm is not given."""
+    plan, names = stress.planned.working_curves, stress.options.names
+    risks = np.where(plan.possible[:, 1:], np.exp(plan.effect), np.nan)
+    levels = zip(("no treatment", *names), plan.randomization.T, strict=True)
+    return pd.DataFrame(
+        {"Decision point": np.arange(plan.decision_points) + 1, "Availability": plan.availability}
+        | {f"Probability of {name}": p for name, p in levels}
+        | {"Success with no treatment": plan.baseline}
+        | {f"Relative risk of {name}": x for name, x in zip(names, risks.T, strict=True)}
     )
 
 

@@ -52,14 +52,15 @@ def spelled_out(label: str) -> str:
     return "success probability under no treatment" if words == "ASPN" else words
 
 
-def changes(scenario: Scenario, is_spelled_out: bool = False) -> str:
+def changes(scenario: Scenario) -> str:
     """Exactly what differs from the plan."""
-    name = spelled_out if is_spelled_out else in_a_sentence
-    return listed(f"{name(x.label)} = {number(value)}" for x, value in scenario.items())
+    return listed(f"{in_a_sentence(x.label)} = {number(value)}" for x, value in scenario.items())
 
 
-def when(scenario: Scenario, is_spelled_out: bool = False) -> str:
-    return f"when {changes(scenario, is_spelled_out)}" if scenario else "as planned"
+def when(scenario: Scenario) -> str:
+    """The same, to be read aloud."""
+    values = (f"the {spelled_out(x.label)} is {number(value)}" for x, value in scenario.items())
+    return f"when {listed(values)}"
 
 
 def null_in_words(level: Level) -> str:

@@ -1,10 +1,12 @@
 """The type I error, as planned and across the ranges."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..engine.prediction import predict
 from ..engine.setting import Setting
 from ..errors import InputError
@@ -12,44 +14,38 @@ from ..estimation.numerators import NUMERATORS
 from ..sizing.null import under_the_null
 from .results import Level, Levels, Point, Remedy
 from .rounds import FEWEST, Simulator
-from .scenarios import Scenario, averages, with_effects
+from .scenarios import Scenario, averages, setting_of, with_effects
 
 BIASED = 1.05  # times the level
 
 
-def null_of(setting: Setting) -> Setting:
+def null_of(assumed: Setting, scenario: Scenario) -> Setting:
     """Arms that are compared all get the strongest one's effect, with its course over time."""
-    curves, ates = setting.true_curves, averages(setting.truth)[0]
-
-    def strength(arm: int) -> tuple[float, ...]:
-        effect = curves.effect[:, arm].round(9).tolist()
-        return curves.possible[:, arm + 1].sum(), round(abs(np.log(ates[arm])), 9), *effect
-
-    strongest = curves.effect[:, [max(range(curves.arms), key=strength)] * curves.arms]
-    return under_the_null(replace(setting, truth=with_effects(setting.truth, np.exp(strongest))))
+    equal = _all_like_one(assumed, abs(np.log(averages(assumed.truth)[0])))
+    # A pattern keeps each arm's average over its own points, and so can part the arms again.
+    given = assumed.true_curves.possible[:, 1:].sum(axis=0)
+    return under_the_null(_all_like_one(setting_of(equal, scenario), given))
 
 
 def level_as_planned(simulator: Simulator, assumed: Point, n: int) -> Level:
-    [level] = _levels(simulator, "level", [({}, null_of(assumed.setting))], n)
+    [level] = _levels(simulator, "level", [({}, null_of(assumed.setting, {}))], n)
     return level
 
 
 def levels_across(
-    simulator: Simulator, points: Sequence[Point], driver: Point, n: int
+    simulator: Simulator, assumed: Point, scenarios: Sequence[Scenario], driver: Point, n: int
 ) -> Levels | None:
     """Screen these scenarios, then simulate the most suspect afresh.
 
     The highest of many simulated rates is too high by chance, so it is never the one reported.
     """
-    nulls = [(x.scenario, null) for x in points if (null := _null_if_any(x.setting))]
+    nulls = list(_nulls(assumed.setting, scenarios))
     if not nulls:
         return None
     few = simulator.few if np.isnan(driver.noncentrality) else min(simulator.few, FEWEST)
     screened = _levels(replace(simulator, replicates=few), "screening", nulls, n)
-    # Of those that tie, the first is taken, and it must not be first for the order of the arms.
-    in_order = sorted(screened, key=lambda x: sorted(x.scenario.values()))
-    suspects = [max(in_order, key=lambda x: x.rate.value)]
-    if (biased := max(in_order, key=_predicted_excess)) not in suspects:
+    suspects = [max(screened, key=lambda x: x.rate.value)]
+    if (biased := max(screened, key=_predicted_excess)) not in suspects:
         suspects += [biased] * (_predicted_excess(biased) > BIASED)
     again = _levels(simulator, "suspects", [(x.scenario, x.setting) for x in suspects], n)
     worst = max(again, key=lambda x: x.rate.value)
@@ -63,12 +59,20 @@ def _predicted_excess(level: Level) -> float:
     return round(float(np.nan_to_num(predicted)), 6)
 
 
-def _null_if_any(setting: Setting) -> Setting | None:
-    """None if removing a protective effect would take a probability past 1."""
-    try:
-        return null_of(replace(setting))
-    except InputError:
-        return None
+def _all_like_one(setting: Setting, merit: Array) -> Setting:
+    """Every arm with the effect of the one that has most merit, whichever place it is listed in."""
+    effect = setting.true_curves.effect
+    ranks = np.vstack([merit, effect]).round(9).T.tolist()
+    common = effect[:, [ranks.index(max(ranks))] * len(ranks)]
+    return replace(setting, truth=with_effects(setting.truth, np.exp(common)))
+
+
+def _nulls(assumed: Setting, scenarios: Sequence[Scenario]) -> Iterator[tuple[Scenario, Setting]]:
+    """The null sets the ATEs itself, so scenarios count only for what else they change."""
+    rest = (tuple(x for x in scenario.items() if not x[0].exponents) for scenario in scenarios)
+    for scenario in map(dict, filter(None, dict.fromkeys(rest))):
+        with suppress(InputError):  # without a protective effect, a probability may pass 1
+            yield scenario, null_of(assumed, scenario)
 
 
 def _levels(
@@ -88,7 +92,8 @@ def _remedy(simulator: Simulator, worst: Level, driver: Point) -> Remedy | None:
         mended = replace(analysis, numerator=numerator)
         null = replace(worst.setting, analysis=mended)
         [level] = _levels(simulator, "remedy", [(worst.scenario, null)], n)
-        if not level.is_inflated and _is_clearly_lower(level, worst):
+        is_sound = not level.is_inflated and _predicted_excess(level) <= BIASED
+        if is_sound and _is_clearly_lower(level, worst):
             [power] = simulator.rates("its power", [replace(driver.setting, analysis=mended)], n)
             return Remedy(numerator, level.rate, power)
     return None

@@ -91,7 +91,8 @@ def run_plan(
     advice = recommend(simulator, sized, list(restored.values()), excess)
 
     enrolled = max(n, advice.n if advice.n and advice.power else 0)
-    ends = [x for points in ranges.values() for x in (points[0], points[-1]) if x.scenario]
+    ends = [x.scenario for points in ranges.values() for x in (points[0], points[-1])]
+    extremes = [*ends, *(x.scenario for x in corners[:1])]
     sensitivities = [
         Sensitivity(
             x, tuple(points), tuple(breaks(x, points, threshold)), restored.get(worst[x], sized)
@@ -108,7 +109,7 @@ def run_plan(
         sensitivities=tuple(sorted(sensitivities, key=lambda x: x.worst.point.rate.value)),
         corners=tuple(restored[x] for x in corners),
         recommendation=advice,
-        levels=levels_across(simulator, [*ends, *corners[:1]], advice.driver.point, enrolled),
+        levels=levels_across(simulator, assumed, extremes, advice.driver.point, enrolled),
         secondary=tuple(_secondary(simulator, replace(planned, given_n=enrolled))),
         excess_variance=excess,
     )

@@ -191,4 +191,6 @@ def _with_marginal_aspn(setting: Setting, aspn: float) -> Setting:
 
     start = -2.0  # low enough to be possible under any lag effect that a pilot finds
     found = root_scalar(miss, x0=start, x1=start - miss(start) / 2, method="secant", xtol=1e-4)
+    if not found.converged:
+        raise InputError(f"No baseline gives an ASPN of {aspn:.4g} under {setting.model!r}.")
     return scaled(found.root)

@@ -10,6 +10,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import simstudy
+from figure_checks import collisions
 from simstudy import Design
 from simstudy.analysis.plots import style
 from simstudy.generative_models.gm_ea import EndogenousAvailability
@@ -118,7 +119,13 @@ def test_a_level_that_needs_a_violation_to_fail_is_found_and_mended():
     assert row(mended, "worst_type_one_error").rejection_rate < 0.05 + 3 * 0.007
 
 
-def test_a_bias_that_no_numerator_mends_is_called_one():
+def test_an_arm_added_late_is_biased_by_a_waning_effect_whatever_the_numerator():
+    found = stress(replace(PLAIN, randomization=LATE), replicates=1000, only="effect_linear")
+    assert "no numerator mends it" in found.warnings[0]
+    assert "design.effect_shape=linear" in found.warnings[0]
+
+
+def test_outcomes_missing_by_value_and_arm_are_called_a_bias():
     model = Missing(missing=0.3, missing_if_success=2)
     design, ranges = Design(10, [1, 1], ate=1.5, aspn=0.3), {"missing_if_treated": (1, 1.4)}
     found = stress(design, model, 1000, only=list(ranges), ranges=ranges)
@@ -183,6 +190,7 @@ def test_the_tornado_colours_only_what_is_beyond_chance():
     assert colours[:2] == [style.RED, style.BLUE]
     assert len(colours) == 6
     assert not {style.RED, style.BLUE} & set(colours[2:])
+    assert not collisions(found.plot())
     assert found.assumptions.beyond_chance.tolist() == [True, False, False]
 
 
