@@ -62,8 +62,8 @@ def _the_trial(stress: Stress) -> Iterator[str]:
     yield f"We assume {_curves(design, names)}."
     if has_other_truth(planned):
         yield f"Simulated trials had instead {_curves(planned.truth, names)}."
-    for part in parts_of(planned.model):
-        yield from _the_model(part)
+    if features := [x for part in parts_of(planned.model) for x in _features(part)]:
+        yield f"In the simulations, {listed(features)}."
 
 
 def _follow_up(design: Design) -> str:
@@ -115,14 +115,14 @@ def _course(level: object, shape: str, theta: float, gap_theta: float | None = N
     return f"{shape} in time, with shape parameter {theta:g}{gap}"
 
 
-def _the_model(part: Model) -> Iterator[str]:
-    stated = {name: x for name, x in parameters_of(part).items() if x is not False}
+def _features(part: Model) -> Iterator[str]:
     if not type(part).__module__.startswith(BUILT_IN):
-        yield f"Trials were simulated under our own model, {part!r}."
-    elif stated:
-        words = {in_a_sentence(part.labels.get(name, name)): x for name, x in stated.items()}
-        values = (name if x is True else f"the {name} is {show(x)}" for name, x in words.items())
-        yield f"In the simulations, {listed(values)}."
+        yield f"the data follow our own model {part!r}"
+        return
+    for name, value in parameters_of(part).items():
+        words = in_a_sentence(part.labels.get(name, name))
+        if value is not False:
+            yield words if value is True else f"the {words} is {show(value)}"
 
 
 def _the_analysis(stress: Stress) -> Iterator[str]:

@@ -12,7 +12,7 @@ from simstudy.atomic import write_whole
 from simstudy.engine.rate import Rate
 from simstudy.planning.values import show
 from simstudy.sizing.search import Needed
-from simstudy.stress.results import Point, Sensitivity, Stress
+from simstudy.stress.results import Point, Secondary, Sensitivity, Stress
 from simstudy.stress.scenarios import Scenario
 
 from ..pages.latex import write_csv
@@ -40,9 +40,7 @@ def frames(stress: Stress) -> dict[str, pd.DataFrame]:
         "ranges": [_point(x, point) for x in stress.sensitivities for point in x.points],
         "sizes": _sizes(stress),
         "levels": [_at(x.scenario, x.setting.n) | _rate(x.rate) for x in screened],
-        "secondary": [
-            {"method": x.method, "test": x.test, "n": x.n} | _rate(x.rate) for x in stress.secondary
-        ],
+        "secondary": map(_secondary, stress.secondary),
     }
     return {name: _frame(list(rows)) for name, rows in tables.items()}
 
@@ -204,6 +202,10 @@ def _sizes(stress: Stress) -> Iterator[Row]:
     for sized in dict.fromkeys(searched):
         for n, rate in sized.by_n.items():
             yield _at(sized.point.scenario, n) | _rate(rate)
+
+
+def _secondary(x: Secondary) -> Row:
+    return {"method": x.method, "test": x.test, "n": x.n, **_rate(x.rate)}
 
 
 def _frame(rows: list[Row]) -> pd.DataFrame:

@@ -197,11 +197,14 @@ def test_the_tornado_colours_only_what_is_beyond_chance():
 def test_the_protocol_holds_what_a_reviewer_needs():
     design = replace(PLAIN, randomization=LATE, points_per_day=2)
     keywords = {"only": ["aspn", "dropout"], "ranges": {"aspn": (0.25, 0.35)}, "seed": 7}
-    found = stress(design, names=["tip", "<b>nudge"], numerator="average", **keywords)
+    found = stress(
+        design, SerialCorrelation(), names=["tip", "<b>nudge"], numerator="average", **keywords
+    )
     for words in (
         "5 days, with 2 decision points a day (10 in all)",
         "1.2 for tip and 1.8 for <b>nudge",
         "and 0 at 4 points",
+        "In the simulations, the serial correlation is 0.2.",
         "the 2 active arms have the same effect",
         "numerator of the weights is the randomization's average over time",
         "We chose this range ourselves: success probability under no treatment, 0.25 to 0.35",
