@@ -34,7 +34,7 @@ TASKS = {
         "pytest -q tests/readers tests/promises/test_every_model.py",
     ],
     "bench": [
-        "python benchmarks/kernel.py",
+        "python benchmarks/engine.py",
         "python benchmarks/commands.py",
         "python benchmarks/fit.py",
     ],

@@ -15,9 +15,11 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+from measuring import floor, head, row
+
+# isort: split
 import pandas as pd
 
-from kernel import floor
 from simstudy.kernel.warm_up import warm_up
 
 # Run from a small process, because a child's peak memory starts at that of its parent.
@@ -28,6 +30,10 @@ _, status, usage = os.wait4(child.pid, 0)
 print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
 sys.exit(status != 0)
 """
+RARE = (
+    "design.randomization=[27,1,1,1] design.ate=[1.4,1.43,3.65] design.aspn=0.02 replicates=20000 "
+    "design.contrast=any_effect design.effect_shape=linear design.baseline_shape=linear"
+)
 
 
 class Cost(NamedTuple):
@@ -36,29 +42,30 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def measure(label: str, words: str, folder: Path | None = None, **env: str) -> Cost:
-    """Time one command, print its line, and return its cost."""
+def run(words: str, out: Path, **env: str) -> Cost:
+    command = [sys.executable, "-m", "simstudy", *words.split()]
+    command += [f"out={out}"] * words.startswith(("run", "reproduce"))
+    if words.startswith(("plan", "run", "stress", "reproduce")) and "workers=" not in words:
+        command.append("workers=2")  # so that the figures compare between machines
+    start = time.perf_counter()
+    printed = subprocess.run(
+        [sys.executable, "-c", MEASURED, *command],
+        cwd=out.parent,
+        env=os.environ | env,
+        capture_output=True,
+        check=True,
+    )
+    return Cost(time.perf_counter() - start, *map(float, printed.stdout.split()))
+
+
+def measure(label: str, words: str, folder: Path | None = None, **env: str) -> None:
+    """Time one command and print its row."""
     with tempfile.TemporaryDirectory() as scratch:
-        out = folder or Path(scratch, "out")
-        simulates = words.startswith(("run", "reproduce"))
-        command = [sys.executable, "-m", "simstudy", *words.split(), *[f"out={out}"] * simulates]
-        if words.startswith(("plan", "run", "stress", "reproduce")) and "workers=" not in words:
-            command.append("workers=2")  # so that the figures compare between machines
-        floors, start = [floor() for _ in range(20)], time.perf_counter()
-        printed = subprocess.run(
-            [sys.executable, "-c", MEASURED, *command],
-            cwd=scratch,
-            env=os.environ | env,
-            capture_output=True,
-            check=True,
-        )
-        cost = Cost(time.perf_counter() - start, *map(float, printed.stdout.split()))
-        line = f"{label:<44}{cost.wall:8.1f}{cost.cpu:8.1f}{cost.megabytes:7.0f}"
-        if simulates:
-            unit, count = median(floors + [floor() for _ in range(20)]), cells(out)
-            line += f"{count:10.1e}{unit:7.2f}{cost.cpu * 1e9 / count / unit:8.1f}×"
-    print(line, flush=True)
-    return cost
+        out, floors = folder or Path(scratch, "out"), [floor() for _ in range(20)]
+        cost = run(words, out, **env)
+        unit = median(floors + [floor() for _ in range(20)])
+        simulates = words.startswith(("run", "reproduce")) and not env
+        row(label, *cost, cost.cpu / cells(out) / unit if simulates else "")
 
 
 def cells(run: Path) -> float:
@@ -67,37 +74,56 @@ def cells(run: Path) -> float:
 
 
 def everyday() -> None:
-    measure("--help", "--help")
-    measure("size", "size")
+    measure("`--help`", "--help")
+    measure("`size check=false`", "size check=false")
+    measure("`size`", "size")
     with tempfile.TemporaryDirectory() as cache:
-        measure("first run, compiling the kernel", "run report=false", NUMBA_CACHE_DIR=cache)
-    measure("plan, 2,000 settings", "plan design.aspn=range(0.1,0.3,0.0001)")
-    measure("all_hold, with its report", "run study=all_hold")
-    one = measure("all_hold, report=false, 1 worker", "run study=all_hold report=false workers=1")
-    two = measure("all_hold, report=false, 2 workers", "run study=all_hold report=false workers=2")
-    big = "run n=100 replicates=2000000 report=false"
-    alone, shared = (
-        measure(f"one big setting, {k} worker(s)", f"{big} workers={k}") for k in (1, 2)
-    )
-    measure("  a tenth of its replicates", f"{big} replicates=200000 workers=2")
-    for count in (1_000, 10_000):
-        measure(f"{count:,} settings", f"run n=100 seed=range(0,{count}) report=false")
-    for design in ("default", "drink_less"):
-        measure(f"stress, design={design}", f"stress design={design}")
-    print(f"\nTwo workers against one: {one.wall / two.wall:.2f}× on all_hold, ", end="")
-    print(f"{alone.wall / shared.wall:.2f}× on the big setting")
+        first = "run report=false workers=1"
+        measure("The first `run`, which compiles the kernel", first, NUMBA_CACHE_DIR=cache)
+    measure("`run study=all_hold`, with its report", "run study=all_hold")
+    quiet = "run report=false n=100"
+    measure("One setting of n = 100, 200,000 replicates", f"{quiet} replicates=200000")
+    measure("… 2,000,000 replicates", f"{quiet} replicates=2000000")
+    measure("… and one worker", f"{quiet} replicates=2000000 workers=1")
+    for count in (200, 2_000):
+        measure(f"{count:,} settings of n = 100", f"{quiet} seed=range(0,{count})")
+    by_z = f"{quiet} workers=1 model=covariate analysis.controls=[z] analysis.moderators=[z]"
+    measure("A covariate, 50,000 replicates, one worker", f"{by_z} replicates=50000")
+    all_three = "analysis.methods=[emee,gee_independence,gee_exchangeable]"
+    measure("… 20,000 by EMEE and both GEEs", f"{by_z} {all_three} replicates=20000")
+    measure("The rare outcome, 20,000 replicates, one worker", f"run report=false workers=1 {RARE}")
+    measure("`stress`", "stress")
+    measure("`reproduce thin=25 report=false`", "reproduce thin=25 report=false")
+
+
+def planning() -> None:
+    """The difference between two plans, which leaves start-up out."""
+    sweeps = {
+        "A new design each time": "design.aspn=range(0.1,0.2,{})",
+        "One design under GM-SC": "model=gm_sc model.lag_effect=range(0.1,0.2,{})",
+    }
+    head("Planning", "ms a setting")
+    with tempfile.TemporaryDirectory() as scratch:
+        for label, sweep in sweeps.items():
+            plans = (f"plan workers=1 {sweep.format(step)}" for step in ("0.001", "0.000025"))
+            few, many = (run(words, Path(scratch, "out")).cpu for words in plans)
+            row(label, 1000 * (many - few) / (4000 - 100))
 
 
 def reproduction(folder: str | None = None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(folder or scratch).resolve()
-        measure("reproduce", "reproduce", out)
-        measure("report, of the same folder", f"report {out}")
+        measure("`reproduce`", "reproduce", out)
+        measure("`report` of that run", f"report {out}")
         size = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
-        print(f"\nDisk: {size / 1e9:.1f} GB, {len(list(out.rglob('*.parquet'))):,} Parquet files")
+        print(f"\nIt stores {size / 1e9:.1f} GB.")
 
 
 if __name__ == "__main__":
     warm_up()
-    print(f"{'':<44}{'wall s':>8}{'CPU s':>8}{'MB':>7}{'cells':>10}{'floor':>7}{'× floor':>9}")
-    reproduction(*sys.argv[2:]) if sys.argv[1:2] == ["reproduce"] else everyday()
+    head("Command", "Wall s", "CPU s", "MB", "× floor")
+    if sys.argv[1:2] == ["reproduce"]:
+        reproduction(*sys.argv[2:])
+    else:
+        everyday()
+        planning()

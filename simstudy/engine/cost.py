@@ -1,38 +1,75 @@
-"""What a replicate costs, so that a plan can be cut into batches of equal length.
+"""What a replicate costs, for cutting a plan into equal batches and for keeping to a time budget.
 
-The constants are nanoseconds, fitted to timings on a core whose floor (see
-`benchmarks/kernel.py`) is 2.4 ns. They are good to a factor of about two.
+The constants are nanoseconds, fitted to timings on a core whose floor is 2.7 ns. They are good
+to a factor of about two, as `benchmarks/engine.py` shows. A user's own code is only guessed at.
 """
 
+import math
+
 from ..models.drawing import Pilot
-from .paths import time_layout
+from ..planning.cautions import expected_events
+from .paths import is_weighted, methods_by_time
 from .setting import Setting
 
 SETTING_SECONDS = 0.002  # to plan a setting, and again to set it up and store it
+# Each method's cost on rows, beside that of EMEE-catA.
+_ON_ROWS = {"emee": 1.0, "emee_per_decision": 1.0, "gee_independence": 0.4, "gee_exchangeable": 1.2}
 
 
 def replicate_seconds(setting: Setting) -> float:
     """Rough CPU time of one replicate."""
-    n, points = setting.n, setting.truth.decision_points
-    q, cells = setting.test.controls, n * points
-    d = q + setting.contrast.shape[1]
-    if _on_kernel(setting):
-        levels, features = setting.truth.arms + 1, 2 * max(q, len(setting.terms)) - 1
-        moments = cells * (4.1 + 0.12 * levels * features)
-        newton = 16 * points * levels * (features - 1) + 43 * d**2
-        fitting = moments + newton + 0.17 * n * d**3
-    else:
-        fitting = len(setting.analysis.methods) * (2e4 + cells * 15 * (1 + d))
-    drawing = 1e5 + 25 * cells if isinstance(setting.law, Pilot) else 0
-    return 1e-9 * (drawing + fitting)
+    by_time = methods_by_time(setting)
+    cost = _drawing(setting)
+    if by_time:
+        second_try = _rows(setting) + _on_rows(setting, "emee")
+        cost += len(by_time) * (_by_time(setting) + _share_near_failing(setting) * second_try)
+    if rest := [method for method in setting.analysis.method_names if method not in by_time]:
+        cost += _rows(setting) + sum(_on_rows(setting, method) for method in rest)
+    return 1e-9 * cost
 
 
-def _on_kernel(setting: Setting) -> bool:
-    working = setting.working_curves
-    if not setting.is_as_formula_assumes:
-        return False
-    if isinstance(setting.law, Pilot) and setting.law.states is None:
-        return False  # the model has its own randomization
-    # Planning is quicker without layouts, and only randomization that varies tends to lack one.
-    steady = (working.randomization == working.randomization[0]).all()
-    return steady or time_layout(setting) is not None
+def _cells(setting: Setting) -> int:
+    return setting.n * setting.truth.decision_points
+
+
+def _drawing(setting: Setting) -> float:
+    law, cells = setting.law, _cells(setting)
+    if isinstance(law, Pilot):
+        return 1e5 + 40 * cells
+    if not law.has_traits:
+        return 3 * cells
+    return 3e4 + 4e4 * (law.spread is not None) + cells * (12 + 15 * (law.rules.levels > 1))
+
+
+def _by_time(setting: Setting) -> float:
+    n, cells, d = setting.n, _cells(setting), setting.coefficients
+    levels, features = setting.truth.arms + 1, 2 * max(setting.controls, len(setting.terms)) - 1
+    algebra = 1_000 + 60 * d**2 + n * (10 + 1.2 * d**2)
+    weights = cells * (5 + 0.3 * setting.analysis.window) if is_weighted(setting) else 0
+    if features == 1 and not weights:
+        return algebra + 0.2 * levels * cells
+    newton = 5 * setting.truth.decision_points * levels * features
+    return algebra + weights + newton + cells * (2 + 0.15 * levels * features)
+
+
+def _rows(setting: Setting) -> float:
+    analysis, formulas = setting.analysis, [*filter(None, setting.formulas)]
+    a_cell = 22 + 8 * len(formulas) + 25 * (analysis.numerator == "estimate")
+    a_cell += (12 + 5 * analysis.window) * (analysis.window > 1)
+    one_by_one = sum(formula.pools_people for formula in formulas)
+    return 1e4 + 3e5 * one_by_one + a_cell * _cells(setting)
+
+
+def _on_rows(setting: Setting, method: str) -> float:
+    if method not in _ON_ROWS:
+        return 1e6 + 100 * _cells(setting)
+    d = setting.coefficients
+    fit = 1e4 + _cells(setting) * (15 + 2 * d + 0.25 * d**2) + 0.3 * setting.n * d**3
+    lost = _share_near_failing(setting) * setting.truth.decision_points * 120 * d**2
+    return _ON_ROWS[method] * fit + lost  # a lost fit takes up to 100 of Newton's steps
+
+
+def _share_near_failing(setting: Setting) -> float:
+    """It falls quickly with the successes that the poorest arm has for each of its terms."""
+    successes = setting.n * expected_events(setting.true_curves)[0].min() / len(setting.terms)
+    return math.exp(-successes / 2)

@@ -47,7 +47,9 @@ def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
 def fit_trial(setting: Setting, trial: Trial, seed: int, replicate: int) -> Fits:
     """One trial by every method, through the interface that users' methods have."""
     load_kernel()
-    return _on_trial(setting, trial, setting.analysis.estimators, seed, replicate)
+    return _on_trial(
+        setting, trial, setting.analysis.estimators, seed, replicate, is_compiled=False
+    )
 
 
 def _fit_batch(setting: Setting, batch: Batch, seed: int, first: int) -> Fits:
@@ -59,7 +61,7 @@ def _fit_batch(setting: Setting, batch: Batch, seed: int, first: int) -> Fits:
     }
     if rest := {j: method for j, method in enumerate(methods) if j not in fits}:
         together = _by_row(setting, batch, [*rest.values()], seed, first)
-        fits |= {j: Fits(*(x[k :: len(rest)] for x in together)) for k, j in enumerate(rest)}
+        fits |= {j: Fits._make(x[k :: len(rest)] for x in together) for k, j in enumerate(rest)}
     return Fits.interleaved([fits[j] for j in range(len(methods))])
 
 
@@ -93,23 +95,28 @@ def _on_states(
 
 def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
     """Only a user's method has a use for the `seed` and the `first` replicate's number."""
-    stacks = parts(batch, CELLS_IN_A_STACK)
+    # Each person also has a d × d matrix, which in a short trial outweighs their rows.
+    points = setting.truth.decision_points
+    stacks = parts(batch, CELLS_IN_A_STACK * points // max(points, setting.coefficients**2 // 4))
     return Fits.joined(_on_stack(setting, x, methods, seed, first + r) for r, x in stacks)
 
 
 def _on_stack(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
-    """The trials together, unless a formula pools a trial's people or is undefined in one."""
-    if not any(formula.pools_people for formula in filter(None, setting.formulas)):
-        with suppress(FitFailure):
-            rows = StackedRows(setting, stacked(batch), is_compiled=True)
-            return _on_rows(setting, rows, methods, seed, first)
-    trials = parts(batch, cells=0)
-    return Fits.joined(_on_trial(setting, stacked(x), methods, seed, first + r) for r, x in trials)
+    """The trials together, unless a formula is undefined in one of them."""
+    with suppress(FitFailure):
+        rows = StackedRows(setting, stacked(batch), is_compiled=True)
+        return _on_rows(setting, rows, methods, seed, first)
+    return Fits.joined(
+        _on_trial(setting, stacked(alone), methods, seed, first + r, is_compiled=True)
+        for r, alone in parts(batch, cells=0)
+    )
 
 
-def _on_trial(setting: Setting, trial: Trial, methods: Methods, seed: int, replicate: int) -> Fits:
+def _on_trial(
+    setting: Setting, trial: Trial, methods: Methods, seed: int, replicate: int, is_compiled: bool
+) -> Fits:
     try:
-        rows = StackedRows(setting, trial)
+        rows = StackedRows(setting, trial, is_compiled)
     except FitFailure as failure:
         reasons = [str(failure)] * len(methods)
         return of_estimates(setting, reasons, np.full(len(methods), setting.n))
@@ -138,5 +145,4 @@ def _compiled(rows: StackedRows, method: str) -> Solutions:
 
 def _df(setting: Setting, method: str, people: Integers) -> Floats:
     """EMEE-catA has t intervals, and GEE normal ones."""
-    d = setting.controls + setting.contrast.shape[1]
-    return people - float(d) if method in EMEES else np.full(len(people), np.inf)
+    return np.where(method in EMEES, people - setting.coefficients, np.inf)

@@ -1,5 +1,6 @@
 """From simulated trials to the rows that a method fits, by the rules that `fit` follows."""
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -14,9 +15,10 @@ from ..kernel.by_row.numerators import estimate_numerators
 from ..kernel.by_row.stack import Stack
 from ..methods.base import TrialRows
 from ..models.base import Trial
+from .paths import check_rows_fit, is_weighted
 from .setting import Setting
 from .streams import seeds_of
-from .variables import PanelFormula, variables_of
+from .variables import PanelFormula, TrialArrays, variables_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,9 +30,11 @@ class StackedRows:
     """The rows of some trials, whose people come in one `Trial`, each trial's after the last's.
 
     NumPy then works on all of them at once. Raises `FitFailure` if a formula is undefined in any.
+    An estimated numerator comes from the plain regression unless `is_compiled`.
     """
 
     def __init__(self, setting: Setting, trials: Trial, is_compiled: bool = False) -> None:
+        check_rows_fit(setting)
         self._setting, self._trials, self._data = setting, trials, variables_of(trials)
         outcome = any_event(self._data["outcome"], setting.analysis.window, along_last_axis)
         self._used = self._usable(outcome)
@@ -44,12 +48,14 @@ class StackedRows:
         self.has_numerator = np.ones(len(self.people), bool)
         arm, curves = trials.arm.take(self._cells).astype(np.intp), setting.working_curves
         f, g = map(self._terms, setting.formulas, (curves.f, curves.g))
-        numerator, events = setting.numerator.take(self._time, axis=0), outcome.take(self._cells)
-        if setting.analysis.numerator == "estimate":
+        numerator, events = self._planned_numerator(), outcome.take(self._cells)
+        if is_estimated := setting.analysis.numerator == "estimate":
             bare = Rows(person, setting.n, arm, events, events, numerator, f, f[:, :0])
             numerator = self._estimated_numerator(Stack(bare, starts, setting.n), is_compiled)
-        self._ratio = numerator.take(np.arange(0, numerator.size, curves.arms + 1) + arm)
-        self._ratio /= self._probability(arm)
+        self._ratio = np.ones(len(arm))
+        if is_estimated or is_weighted(setting) or trials.probability is not None:
+            chosen = numerator.take(np.arange(0, numerator.size, curves.arms + 1) + arm)
+            self._ratio = chosen / self._probability(arm)
         rows = Rows(person, setting.n, arm, events, self._weight(None), numerator, f, g)
         self.stack = Stack(rows, starts, setting.n)
 
@@ -89,12 +95,29 @@ class StackedRows:
     def _usable(self, outcome: Floats) -> Booleans:
         used: Booleans = (self._trials.available == 1) & ~np.isnan(outcome)
         for formula in filter(None, self._setting.formulas):
-            if (missing := formula.missing(self._data)) is not None:
-                used &= ~missing
+            for people, data in self._scopes(formula):
+                if (missing := formula.missing(data)) is not None:
+                    used[people] &= ~missing
         return used
 
     def _terms(self, formula: PanelFormula | None, of_time: Floats) -> Floats:
-        return formula.matrix(self._data, self._used) if formula else of_time.take(self._time, 0)
+        if formula is None:
+            return of_time.take(self._time, axis=0)
+        parts = [formula.matrix(data, self._used[people]) for people, data in self._scopes(formula)]
+        return np.concatenate(parts) if parts[1:] else parts[0]
+
+    def _scopes(self, formula: PanelFormula) -> Iterator[tuple[slice, TrialArrays]]:
+        """Everyone at once, or a trial at a time for a term such as scale(z)."""
+        everyone = len(self._trials.arm)
+        size = self._setting.n if formula.pools_people else everyone
+        for people in (slice(first, first + size) for first in range(0, everyone, size)):
+            yield people, {name: x[people] for name, x in self._data.items()}
+
+    def _planned_numerator(self) -> Floats:
+        by_time = self._setting.numerator
+        if (by_time == by_time[0]).all():
+            return np.broadcast_to(by_time[0], (len(self._time), by_time.shape[1]))
+        return by_time.take(self._time, axis=0)
 
     def _estimated_numerator(self, stack: Stack, is_compiled: bool) -> Floats:
         """`stack` has the numerator that says which arms are possible."""

@@ -32,6 +32,7 @@ from ..planning.design import Design, contrast_matrix, randomization_matrix
 from ..planning.values import anything
 from .analysis import Analysis
 from .knowledge import with_averages, with_curves
+from .paths import check_rows_fit, methods_by_time
 from .variables import PanelFormula, example_trial, panel_formula, variables_of
 
 KNOWS = ("nothing", "averages", "curves")
@@ -181,6 +182,11 @@ class Setting:
         controls = self.formulas[1]
         return len(controls.names) if controls else self.working_curves.g.shape[1]
 
+    @property
+    def coefficients(self) -> int:
+        """d = q + Kp."""
+        return self.controls + self.truth.arms * len(self.terms)
+
     @cached_property
     def contrast(self) -> Floats:
         """L̃ of the design's own test, shape (l, Kp)."""
@@ -222,6 +228,8 @@ class Setting:
             check_success(self.working_curves)
             cells = self.test.people * self.truth.decision_points
         limits.check("n × T", cells, limits.CELLS_IN_A_TRIAL, "Simulate a smaller trial.")
+        if len(methods_by_time(self)) < len(self.analysis.methods):
+            check_rows_fit(self)
         self._check_analysis()
 
     def _check_analysis(self) -> None:

@@ -10,7 +10,8 @@ from .streams import Batch
 
 
 def some(batch: Batch, which: slice | Integers) -> Batch:
-    missing, probability = (None if x is None else x[which] for x in batch[1:3])
+    missing = None if batch.missing is None else batch.missing[which]
+    probability = None if batch.probability is None else batch.probability[which]
     covariates = {name: x[which] for name, x in batch.covariates.items()}
     return Batch(batch.states[which], missing, probability, covariates)
 

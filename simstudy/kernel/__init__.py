@@ -1,1 +1,1 @@
-"""The compiled sampler and estimator, for analyses that depend on time alone."""
+"""The compiled samplers, the fit for functions of time alone, and in `by_row` every other fit."""

@@ -10,12 +10,14 @@ import platform
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
 SEAL = "sha256"
+ABANDONED_AFTER = 3600  # seconds
 
 
 def cache_folder() -> Path | None:
@@ -38,6 +40,10 @@ def is_sealed(folder: Path) -> bool:
 @contextmanager
 def building(folder: Path) -> Iterator[Path]:
     """An empty folder to fill. It then becomes `folder`, unless another process was first."""
+    for left_behind in folder.parent.glob("tmp*"):  # by a process that was killed
+        with suppress(OSError):
+            if time.time() - left_behind.stat().st_mtime > ABANDONED_AFTER:
+                shutil.rmtree(left_behind)
     with tempfile.TemporaryDirectory(dir=folder.parent, ignore_cleanup_errors=True) as scratch:
         draft = Path(scratch, "draft")
         draft.mkdir()

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
 from pathlib import Path
+from pkgutil import walk_packages
 from typing import Any, Literal, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from numba.core.types import Type
 
 from .cache import building, cache_folder, is_sealed
@@ -16,18 +18,33 @@ from .cache import building, cache_folder, is_sealed
 Function = TypeVar("Function", bound=Callable[..., object])
 INTEGER, REAL, BOOLEAN = numba.types.intp, numba.types.float64, numba.types.boolean
 
-# Compiled code allocates nothing, so it can do without numba's costly reference counts.
-_njit: Any = partial(numba.njit, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
-_CONFIG: Any = numba.config
-_SIGNATURES: dict[Any, tuple[Any, ...]] = {}
-
+_NUMBA: Any = numba  # its stubs know neither the options nor the settings that we use
+_SIGNATURES: dict[Dispatcher, tuple[Type, ...]] = {}
 _IN_ORDER, _REORDERED = {"contract"}, {"contract", "reassoc"}
 
-step = _njit(no_cpython_wrapper=True, fastmath=_IN_ORDER)
-inlined = _njit(no_cpython_wrapper=True, fastmath=_IN_ORDER, forceinline=True)
-# Only sums within a trial may be reordered. Across replicates, that would let a replicate's
-# rounding depend on its neighbours.
-summing_step = _njit(no_cpython_wrapper=True, fastmath=_REORDERED)
+
+def _compiled(function: Function, **options: object) -> Function:
+    """Compiled code allocates nothing, so it can do without numba's costly reference counts."""
+    options |= {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, _NUMBA.njit(function, **options))
+
+
+def step(function: Function) -> Function:
+    """Mark a function that only compiled code calls."""
+    return _compiled(function, no_cpython_wrapper=True, fastmath=_IN_ORDER)
+
+
+def inlined(function: Function) -> Function:
+    """A step so short that calling it would cost more than its work."""
+    return _compiled(function, no_cpython_wrapper=True, fastmath=_IN_ORDER, forceinline=True)
+
+
+def summing_step(function: Function) -> Function:
+    """A step whose sums may be reordered, which is safe only within a trial.
+
+    Across replicates, it would let a replicate's rounding depend on its neighbours.
+    """
+    return _compiled(function, no_cpython_wrapper=True, fastmath=_REORDERED)
 
 
 def array(
@@ -50,9 +67,9 @@ def entry_point(*signature: Type, is_sum: bool = False) -> Callable[[Function], 
     """
 
     def register(function: Function) -> Function:
-        compiled = _njit(nogil=True, fastmath=_REORDERED if is_sum else _IN_ORDER)(function)
-        _SIGNATURES[compiled] = signature
-        return cast(Function, compiled)
+        compiled = _compiled(function, nogil=True, fastmath=_REORDERED if is_sum else _IN_ORDER)
+        _SIGNATURES[cast(Dispatcher, compiled)] = signature
+        return compiled
 
     return register
 
@@ -60,17 +77,10 @@ def entry_point(*signature: Type, is_sum: bool = False) -> Callable[[Function], 
 @cache
 def load_kernel() -> None:
     """Load every entry point from the cache, or compile it and fill the cache."""
-    if _CONFIG.DISABLE_JIT:
+    if _NUMBA.config.DISABLE_JIT:
         return
-    for module in (
-        ".sampler",
-        ".people",
-        ".weights",
-        ".by_row.emee",
-        ".by_row.gee",
-        ".by_row.numerators",
-    ):
-        import_module(module, __package__)
+    for module in walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+        import_module(module.name)
     folder = cache_folder()
     with suppress(OSError):  # a full disk costs the cache, not the run
         if folder and is_sealed(folder):
@@ -89,10 +99,10 @@ def _compile(folder: Path | None) -> None:
         if function.signatures:
             continue
         if folder:
-            users_own, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
+            users_own, _NUMBA.config.CACHE_DIR = _NUMBA.config.CACHE_DIR, str(folder)
             try:
                 function.enable_caching()
             finally:
-                _CONFIG.CACHE_DIR = users_own
+                _NUMBA.config.CACHE_DIR = users_own
         function.compile(signature)
         function.disable_compile()

@@ -28,7 +28,7 @@ from .totals import Cells, cells_of, total_counts, total_moments
 
 DOUBTFUL = -1  # in place of a failure code
 MOST_STEPS = 15
-LAST_STEP = 1e-5  # the error that a step of Newton's leaves is about its square
+LAST_STEP = 3e-6  # the error that a step of Newton's leaves is about its square
 
 
 @np.errstate(all="ignore")

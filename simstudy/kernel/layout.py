@@ -76,7 +76,7 @@ def _layout(*matrices: _Frozen) -> Layout | None:
         features.T.copy(),
         _sparse(loadings.reshape((d + 1) * d, -1)),
         (is_used | is_used.T).argmax(axis=1),
-        None if recoding is None else _sparse(np.kron(recoding, np.eye(f.shape[1]))),
+        None if recoding is None else _sparse(np.kron(recoding, np.eye(f.shape[1])).astype(float)),
     )
 
 

@@ -26,7 +26,7 @@ class PersonSums(NamedTuple):
     pivots: Floats  # the smallest of any B − B_i, and 0 for a replicate that was skipped
 
 
-class Block(NamedTuple):
+class Scratch(NamedTuple):
     """Room to work in. People run along the last axis."""
 
     weighted: Floats  # (POINTS, 2, K + 1, group)
@@ -41,7 +41,7 @@ def person_sums(
 ) -> PersonSums:
     """For the replicates `which`, from b and w and the trials' own moments at θ̂."""
     replicates, d, effects = len(cells.states), layout.size, layout.effects
-    shapes = (replicates, d, d), (replicates, effects, effects), replicates
+    shapes = (replicates, d, d), (replicates, effects, effects), (replicates,)
     sums = PersonSums(*map(np.zeros, shapes))
     sums.pivots[which] = np.inf
     by_time = layout.exponent[layout.period], layout.features.take(layout.period, axis=1)
@@ -51,12 +51,12 @@ def person_sums(
     return sums
 
 
-def _empty_block(people: int, layout: Layout) -> Block:
+def _empty_block(people: int, layout: Layout) -> Scratch:
     d, by_arm, features = layout.size, layout.exponent.shape[1:], len(layout.features)
     most = min(MOST_PEOPLE, max(32, MOST_NUMBERS // (d * (d + 1))))
     group = 4 * math.ceil(people / math.ceil(people / most) / 4)
     width = 8 * math.ceil(max(1, most // group) * group / 8)
-    return Block(
+    return Scratch(
         _aligned(POINTS, *by_arm, group),
         _aligned(features, *by_arm, group),
         _aligned(math.prod(by_arm) * features, width),
@@ -90,7 +90,7 @@ def fill_own_moments(
     factors: Floats,
     exponent: Integers,
     features: Floats,
-    block: Block,
+    block: Scratch,
 ) -> None:
     """Σ_t feature·J·(b or w) for the group of trial r that starts with the person `first`."""
     own, last = block.own, min(first + block.own.shape[3], cells.states.shape[2])
@@ -118,7 +118,7 @@ def fill_own_moments(
 
 
 @inlined
-def place_moments(trials: Floats, r: int, place: int, block: Block) -> None:
+def place_moments(trials: Floats, r: int, place: int, block: Scratch) -> None:
     """Move a group into the block. Less their trial's, moments give B_i − B, and U_i − 0."""
     features, group = len(block.own), block.own.shape[3]
     own = block.own.reshape(features, -1, group)
@@ -138,7 +138,7 @@ def place_moments(trials: Floats, r: int, place: int, block: Block) -> None:
     array(2),
     SPARSE,
     array(1, "intp"),
-    record(Block, *map(array, (4, 4, 2, 3, 1))),
+    record(Scratch, *map(array, (4, 4, 2, 3, 1))),
     record(PersonSums, *map(array, (3, 3, 1))),
 )
 def add_people(
@@ -150,7 +150,7 @@ def add_people(
     features: Floats,
     loadings: Sparse,
     skyline: Integers,
-    block: Block,
+    block: Scratch,
     sums: PersonSums,
 ) -> None:
     """The sign of B − B_i cancels in z_i z_iᵀ."""

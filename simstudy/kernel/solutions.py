@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Floats, Integers
 from .algebra import product, quadratic_form, solve
 
@@ -18,5 +20,4 @@ def wald_statistics(contrast: Floats, beta: Floats, variance: Floats) -> Floats:
     """(L̃β)ᵀ (L̃ V L̃ᵀ)⁻¹ (L̃β) of each trial, from β (Kp, R) and V (Kp, Kp, R)."""
     gap = product(contrast, beta)
     middle = quadratic_form(contrast, variance)
-    statistics: Floats = sum(gap * solve(middle, gap[None])[0][0])
-    return statistics
+    return np.asarray(sum(gap * solve(middle, gap[None])[0][0]))

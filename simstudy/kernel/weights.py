@@ -6,7 +6,8 @@ Every array has shape (replicates, T, n), and states are as in `estimator.py`.
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
-from .compiling import BOOLEAN, INTEGER, array, entry_point, load_kernel
+from .algebra import fill
+from .compiling import BOOLEAN, INTEGER, array, entry_point, inlined, load_kernel
 
 
 def analysed_states(states: Integers, missing: Booleans | None, window: int) -> Integers:
@@ -33,42 +34,55 @@ def cell_weights(
 ) -> Floats:
     """J = p̃_t(A_t)/p_t(A_t) × the window's factors. `probability` overrides the (T, K + 1) p."""
     load_kernel()
-    by_state = np.ones((2, len(numerator), 2 + 2 * numerator.shape[1]))
-    by_state[:, :, 2:] = np.repeat([numerator, randomization], 2, axis=2)
-    weight, own = (
-        np.empty(states.shape),
-        np.empty((0, 0, 0)) if probability is None else np.asarray(probability, float),
-    )
-    fill_weights(states, own, *by_state, window, per_decision, np.empty(states.shape[1:]), weight)
+    inverse = 1 / np.where((randomization > 0) & (probability is None), randomization, 1)
+    tables = np.zeros((2, len(numerator), 2 + 2 * numerator.shape[1]))
+    ratio, untreated = tables
+    ratio[:, 2:] = (numerator * inverse).repeat(2, axis=1)
+    untreated[:, :2], untreated[:, 2:4] = 1, inverse[:, :1]
+    own = np.empty((0, 0, 0)) if probability is None else np.asarray(probability, float)
+    weight, room = np.empty(states.shape), np.empty(states.shape[1:])
+    fill_weights(states, own, ratio, untreated, window, per_decision, room, weight)
     return weight
+
+
+@inlined
+def look_up(table: Floats, states: Integers, own_probability: Floats, out: Floats) -> None:
+    """The table's entry for each state, over the model's own probability if it has one."""
+    for i in range(len(out)):
+        out[i] = table[states[i]]
+    for i in range(len(own_probability)):
+        out[i] /= own_probability[i] if states[i] >= 2 else 1.0
 
 
 @entry_point(array(3, "uint8"), array(3), array(2), array(2), INTEGER, BOOLEAN, array(2), array(3))
 def fill_weights(
     trials: Integers,
     own_probability: Floats,
-    numerator: Floats,
-    randomization: Floats,
+    ratio: Floats,
+    untreated: Floats,
     window: int,
     per_decision: bool,
-    untreated: Floats,
+    factors: Floats,
     weights: Floats,
 ) -> None:
-    """`numerator` and `randomization` go by time and state. `untreated` is room for one trial."""
+    """`ratio` and `untreated` go by time and state. `factors` is room for the latter by cell."""
     _, points, people = trials.shape
     for r in range(len(trials)):
-        states, weight = trials[r], weights[r]
+        states = trials[r]
         for t in range(points - 1, -1, -1):
-            for i in range(people):
-                weight[t, i] = 1.0
+            own = own_probability[r, t] if len(own_probability) else ratio[0, :0]
+            weight, product = weights[r, t], factors[t]
+            look_up(ratio[t], states[t], own, weight)
+            if window == 1:
+                continue
+            fill(product, 1.0)
             # From the window's far end, so that an event can discard the factors after it.
             for later in range(min(t + window, points) - 1, t, -1):
+                before, factor = states[later - 1], factors[later]
                 for i in range(people):
-                    is_settled = per_decision & (states[later - 1, i] & 1 == 1)
-                    weight[t, i] = 1.0 if is_settled else weight[t, i] * untreated[later, i]
+                    product[i] *= factor[i]
+                for i in range(people if per_decision else 0):
+                    product[i] = 1.0 if before[i] & 1 else product[i]
             for i in range(people):
-                state = states[t, i]
-                p = own_probability[r, t, i] if len(own_probability) else randomization[t, state]
-                inverse = 1 / (p if state >= 2 else 1.0)
-                untreated[t, i] = inverse * (state < 4)
-                weight[t, i] *= inverse * numerator[t, state]
+                weight[i] *= product[i]
+            look_up(untreated[t], states[t], own, factors[t])

@@ -73,7 +73,7 @@ def invalid_setting(values: SettingValues, reason: str, fault: bool) -> Planned:
 def coefficient_rows(setting: Setting, prediction: Prediction) -> Iterator[tuple[Value, ...]]:
     """The rows of `COEFFICIENTS`, less the setting's id."""
     terms = setting.terms
-    residual_df = setting.n - setting.controls - len(prediction.target)
+    residual_df = setting.n - setting.coefficients
     for method in setting.analysis.method_names:
         quantile = float(special.stdtrit(residual_df if method in EMEES else np.inf, 0.975))
         known = prediction.truth(method), prediction.calculator_se, prediction.target

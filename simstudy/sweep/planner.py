@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -18,17 +18,20 @@ from ..config.values import SettingValues
 from ..engine.cost import SETTING_SECONDS
 from ..engine.setting import digest
 from ..engine.workers import Death, map_batches, pool_size
+from ..errors import InputError
 from ..kernel.warm_up import warm_up
 from ..methods.base import Method
 from ..methods.built_in import METHODS
 from ..models.plugins import load_plugin
 from ..models.released import BUILT_IN
+from ..planning.values import Value
 from ..store.plans import Plan, read_plan
 from ..store.tables import flat_table, stack
 from .planned import COEFFICIENTS, Planned, invalid_setting, size_setting
 from .progress import progress_bar
 
-AT_ONCE, A_BATCH = 4_000, 100  # settings
+AT_ONCE, A_BATCH, A_BATCH_OF_OWN_CODE = 4_000, 100, 5  # settings
+FAULTS_TO_STOP = 20
 _TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()}
 _TYPES |= dict.fromkeys(("reason", "marginals", "warnings", "code"), pa.string())
 _TYPES |= {"method_code": pa.string(), "own_method": pa.bool_(), "tests": pa.string()}
@@ -46,7 +49,7 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     workers = pool_size(workers, count * SETTING_SECONDS, own_model)
     base, settings, coefficients = next(request.settings()), [], []
     simulate = request.study.get("simulate", True)
-    for chunk in _sized_chunks(request.settings(), workers, count):
+    for chunk in _sized_chunks(request.settings(), workers, count, own_model):
         settings.append(_settings_table(chunk, base, simulate))
         rows = [row for _, sized in chunk for row in sized.coefficients if simulate]
         columns = [
@@ -67,13 +70,14 @@ def _has_own_model(request: Request) -> bool:
 
 
 def _sized_chunks(
-    settings: Iterator[SettingValues], workers: int, count: int
+    settings: Iterator[SettingValues], workers: int, count: int, own_model: bool
 ) -> Iterator[list[tuple[SettingValues, Planned]]]:
     """Each distinct setting with its rows, in the grid's order."""
-    seen = set()
+    seen: set[Value] = set()
     with progress_bar("Planning", count) as bar:
         while jobs := list(enumerate(itertools.islice(settings, AT_ONCE))):
-            size = min(A_BATCH, -(-len(jobs) // max(1, workers)))
+            most = A_BATCH_OF_OWN_CODE if own_model else A_BATCH
+            size = min(most, -(-len(jobs) // max(1, workers)))
             batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
             sized: dict[int, Planned] = {}
             for result in map_batches(_size_batch, batches, workers):
@@ -83,6 +87,8 @@ def _sized_chunks(
                 elif result.again:
                     reason = "A worker process died while the model or method was being checked."
                     sized[result.job[0]] = invalid_setting(result.job[1], reason, fault=True)
+                if not seen and count > len(sized):
+                    _stop_if_all_failed(sized.values())
             chunk = []
             for position, values in jobs:
                 if (setting_id := sized[position].row["setting_id"]) not in seen:
@@ -90,6 +96,15 @@ def _sized_chunks(
                     chunk.append((values, sized[position]))
             if chunk:
                 yield chunk
+
+
+def _stop_if_all_failed(first: Collection[Planned]) -> None:
+    """Finding that a user's code is broken takes many trials, and a sweep has many settings."""
+    if len(first) >= FAULTS_TO_STOP and all(x.row.get("fault") for x in first):
+        raise InputError(
+            f"The first {len(first)} settings all failed, so the rest were not tried. "
+            f"{next(iter(first)).row['reason']}"
+        )
 
 
 def _size_batch(jobs: Iterable[tuple[int, SettingValues]]) -> dict[int, Planned]:

@@ -13,7 +13,8 @@ from simstudy.kernel.algebra import exponentiate
 from simstudy.kernel.compiling import load_kernel
 from simstudy.methods.built_in import METHODS
 
-TERMS = [None, ["level"], ["mood"], ["year", "level"], ["rare"], ["mood", "level", "rare"]]
+TERMS = [None, ["level"], ["mood"], ["year", "level"], ["rare"], "scale(mood)", "0 + level"]
+MORE_TERMS = [["mood", "level", "rare"], "lag(outcome) + factor(level)", "scale(rare)"]
 COMINGS_AND_GOINGS = [[2, 1, 1], [1, 0, 1], [3, 1, 0]]
 
 
@@ -62,16 +63,14 @@ def any_setting(draw):
             aspn=one_of(0.3, 0.05),
             effect_shape=one_of("constant", "linear"),
             methods=list(METHODS),
-            moderators=one_of(*TERMS[:5]),
-            controls=one_of(*TERMS),
+            moderators=one_of(*TERMS),
+            controls=one_of(*TERMS, *MORE_TERMS),
             numerator=one_of("randomization", "average", "estimate"),
             window=one_of(1, 1, 3),
             tests=one_of([], ["any_effect", "each_arm"]),
         )
-        setting.test.critical_value(0.05)
+        setting.check()
     except InputError:
-        reject()
-    if setting.analysis.window > points:
         reject()
     return setting
 
@@ -112,6 +111,20 @@ def test_a_replicate_does_not_depend_on_its_neighbours(terms):
 def test_trials_with_no_rows_have_no_success():
     setting = setting_of(12, 4, Untidy(missing=1), methods=list(METHODS), controls=["level"])
     assert set(check_against_plain(setting, 3)) == {"an arm has no success"}
+
+
+def test_a_formula_that_is_undefined_in_one_trial_fails_that_trial_alone():
+    setting = setting_of(12, 5, Untidy(), controls="scale(rare)", aspn=0.5, aa=1)
+    assert {None, "singular variance"} <= set(check_against_plain(setting, 40))
+
+
+@pytest.mark.parametrize(
+    "keys", [{"methods": "gee_exchangeable"}, {"controls": "time"}, {"numerator": "estimate"}]
+)
+def test_a_trial_too_large_to_hold_as_rows_is_refused_before_it_is_drawn(keys):
+    setting_of(49_000, 1000).check()
+    with pytest.raises(InputError, match=r"n = 49,000 is above the limit of [67],\d{3} for 1,000"):
+        setting_of(49_000, 1000, **keys).check()
 
 
 def test_the_exponential_is_good_to_the_last_digits():

@@ -97,3 +97,12 @@ def test_an_interrupted_build_leaves_nothing(tmp_path):
     with pytest.raises(KeyboardInterrupt), building(tmp_path / "cache"):
         raise KeyboardInterrupt
     assert not list(tmp_path.iterdir())
+
+
+def test_a_build_clears_the_drafts_of_builders_killed_long_ago(tmp_path):
+    for name in ("tmp_old", "tmp_in_use"):
+        (tmp_path / name / "draft").mkdir(parents=True)
+    os.utime(tmp_path / "tmp_old", (0, 0))
+    with building(tmp_path / "cache"):
+        pass
+    assert {path.name for path in tmp_path.iterdir()} == {"cache", "tmp_in_use"}

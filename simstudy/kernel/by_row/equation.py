@@ -22,7 +22,7 @@ from .stack import DISTINCT, Distinct, Stack
 CHUNK = 192  # rows handled at a time, few enough to stay in the processor's cache
 
 
-class Terms(NamedTuple):
+class Summands(NamedTuple):
     """One column for each kind of row."""
 
     design: Floats  # D, (d, M)
@@ -30,16 +30,16 @@ class Terms(NamedTuple):
     spans: Integers  # as in `Distinct`
 
 
-TERMS = record(Terms, array(2), array(1), array(2, "intp"))
+SUMMANDS = record(Summands, array(2), array(1), array(2, "intp"))
 
 
 def terms_and_start(
     stack: Stack, weight: Floats, is_centred: bool
-) -> tuple[Terms, Integers, Floats]:
+) -> tuple[Summands, Integers, Floats]:
     """The terms; the code of each trial that fails before Newton's method; and θ to start from."""
     rows, kinds, f, g = stack.rows, stack.distinct, stack.moderators, stack.controls
     d = len(g.columns) + rows.arms * len(f.columns)
-    terms = Terms(np.empty((d, len(kinds.first))), np.zeros(len(kinds.first)), kinds.spans)
+    terms = Summands(np.empty((d, len(kinds.first))), np.zeros(len(kinds.first)), kinds.spans)
     successes, theta = np.zeros((stack.trials, rows.arms + 1)), np.zeros((stack.trials, d))
     coding = rows.arm, rows.numerator, np.eye(rows.arms + 1), float(is_centred)
     fill_terms(kinds, *coding, weight, f.columns, g.columns, terms)
@@ -49,7 +49,7 @@ def terms_and_start(
     return terms, failure, theta
 
 
-def find_roots(terms: Terms, controls: int, failure: Integers, theta: Floats) -> None:
+def find_roots(terms: Summands, controls: int, failure: Integers, theta: Floats) -> None:
     """Move each trial's θ to its root, or give it a failure code. The first terms are g."""
     d = len(terms.design)
     newton(terms, controls, np.empty((d + 1, CHUNK)), newton_room(d), failure, theta)
@@ -64,7 +64,7 @@ def find_roots(terms: Terms, controls: int, failure: Integers, theta: Floats) ->
     array(1),
     array(2),
     array(2),
-    TERMS,
+    SUMMANDS,
 )
 def fill_terms(
     kinds: Distinct,
@@ -75,7 +75,7 @@ def fill_terms(
     weight: Floats,
     f: Floats,
     g: Floats,
-    terms: Terms,
+    terms: Summands,
 ) -> None:
     """D = (g, x_1 f, …, x_K f), where x_k = 1(A = k) − centring·p̃(k)."""
     for row in range(len(weight)):
@@ -99,16 +99,16 @@ def fill_terms(
                     column[i] = coding[i] * source[i]
 
 
-@entry_point(DISTINCT, array(1, "intp"), array(2), TERMS, array(2), array(2))
+@entry_point(DISTINCT, array(1, "intp"), array(2), SUMMANDS, array(2), array(2))
 def fill_start(
-    kinds: Distinct, arm: Integers, g: Floats, terms: Terms, successes: Floats, theta: Floats
+    kinds: Distinct, arm: Integers, g: Floats, terms: Summands, successes: Floats, theta: Floats
 ) -> None:
     """The weight of each arm's successes, and `estimation.emee.starting_point`."""
     for r in range(len(theta)):
         first, middle, last = terms.spans[r]
         for kind in range(first, middle):
             successes[r, arm[kinds.first[kind]]] += terms.weight[kind]
-        count = kinds.count[first:last]
+        count = kinds.sizes[first:last]
         rows = total(count)
         log_rate = np.log(total(count[: middle - first]) / rows)
         for j in range(len(g)):
@@ -142,7 +142,7 @@ def fill_slopes(design: Floats, first: int, size: int, q: int, slopes: Floats) -
 
 @step
 def fill_system(
-    theta: Floats, q: int, terms: Terms, r: int, slopes: Floats, system: Floats
+    theta: Floats, q: int, terms: Summands, r: int, slopes: Floats, system: Floats
 ) -> None:
     """[B | U] of trial r, indexed [column, row]. Its failures have w = 0, and so less to add."""
     d, (begin, middle, last) = len(theta), terms.spans[r]
@@ -164,9 +164,9 @@ def fill_system(
         begin += size
 
 
-@entry_point(TERMS, INTEGER, array(2), array(2), array(1, "int8"), array(2))
+@entry_point(SUMMANDS, INTEGER, array(2), array(2), array(1, "int8"), array(2))
 def newton(
-    terms: Terms, q: int, slopes: Floats, room: Floats, failure: Integers, theta: Floats
+    terms: Summands, q: int, slopes: Floats, room: Floats, failure: Integers, theta: Floats
 ) -> None:
     for r in range(len(theta)):
         verdict, steps = failure[r] or GOING, 0

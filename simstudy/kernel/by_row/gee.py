@@ -11,8 +11,8 @@ from ..compiling import BOOLEAN, array, entry_point, record, step
 from ..solutions import Solutions
 from .equation import (
     CHUNK,
-    TERMS,
-    Terms,
+    SUMMANDS,
+    Summands,
     fill_exponentials,
     fill_system,
     find_roots,
@@ -39,12 +39,18 @@ def fit_gee_stack(stack: Stack, exchangeable: bool) -> Solutions:
     terms, failure, theta = terms_and_start(stack, np.ones(len(stack.rows.arm)), is_centred=False)
     (d, kinds), n = terms.design.shape, stack.people
     find_roots(terms, d, failure, theta)
-    shapes = kinds, kinds, (d + 1, n), (d, n), (d + 1, CHUNK)
-    work = Workspace(*map(np.zeros, shapes), newton_room(d))
+    work = Workspace(
+        root_mean=np.empty(kinds),
+        residual=np.empty(kinds),
+        sums=np.zeros((d + 1, n)),
+        shrunk=np.zeros((d, n)),
+        slopes=np.empty((d + 1, CHUNK)),
+        room=newton_room(d),
+    )
     scores, bread = np.zeros((stack.trials, d, n)), np.zeros((stack.trials, d, d))
     by_row = stack.starts, stack.distinct.kind
     finish(terms, *by_row, exchangeable, work, failure, theta, scores, bread)
-    influence = plain_influences(scores.swapaxes(0, 1), bread.T, failure)
+    influence = plain_influences(scores, bread, failure)
     return solutions(stack, failure, theta, influence, influence)
 
 
@@ -82,7 +88,7 @@ def shrink(starts: Integers, squares: float, work: Workspace) -> bool:
 
 @step
 def add_correlation(
-    terms: Terms, r: int, starts: Integers, kind: Integers, work: Workspace
+    terms: Summands, r: int, starts: Integers, kind: Integers, work: Workspace
 ) -> bool:
     """Take Σ_i c_i x_i (x_i, e_i)ᵀ off the [B | U] of independence."""
     (d, people), (first, _, last) = work.shrunk.shape, terms.spans[r]
@@ -100,7 +106,7 @@ def add_correlation(
 
 
 @entry_point(
-    TERMS,
+    SUMMANDS,
     array(1, "intp"),
     array(1, "uint32"),
     BOOLEAN,
@@ -111,7 +117,7 @@ def add_correlation(
     array(3),
 )
 def finish(
-    terms: Terms,
+    terms: Summands,
     starts: Integers,
     kind: Integers,
     exchangeable: bool,

@@ -16,7 +16,7 @@ def estimate_numerators(stack: Stack) -> tuple[Floats, Booleans]:
     trial whose regression fails, or whose moderators span no intercept.
     """
     rows, kinds, x = stack.rows, stack.distinct, stack.moderators
-    possible = rows.numerator.take(kinds.first, axis=0) > 0
+    possible = np.ascontiguousarray(rows.numerator[kinds.first] > 0)
     gamma, is_found = np.zeros((stack.trials, rows.arms * len(x.columns))), ~x.is_singular
     fitted, room = np.zeros(possible.shape), newton_room(gamma.shape[1])
     regress(kinds, rows.arm.take(kinds.first), x.columns, possible, room, gamma, fitted, is_found)
@@ -72,7 +72,7 @@ def regress(
 ) -> None:
     for r in range(len(gamma)):
         first, _, last = kinds.spans[r]
-        count, spanned = kinds.count[first:last], 0.0  # the share of a constant in the span of x
+        count, spanned = kinds.sizes[first:last], 0.0  # the share of a constant in the span of x
         for j in range(len(x)):
             spanned += (dot(count, x[j, first:last]) / total(count)) ** 2
         verdict, steps = GOING, 0
@@ -80,7 +80,7 @@ def regress(
             fill(room, 0.0)
             for own in range(first, last):
                 fill_probabilities(gamma[r], x, own, possible[own], fitted[own])
-                add_kind(kinds.count[own], arm[own], x, own, fitted[own], room)
+                add_kind(kinds.sizes[own], arm[own], x, own, fitted[own], room)
             verdict, steps = advance(gamma[r], room, steps, True), steps + 1
         is_found[r] = verdict == FOUND
         for own in range(first, last):

@@ -68,7 +68,7 @@ def advance(theta: Floats, room: Floats, steps_taken: int, is_exact: bool) -> in
         length = max(length, abs(change[j]))
     for j in range(d):
         theta[j] += change[j] * min(1.0, LONGEST_STEP / length)
-    if length < TOLERANCE or (is_exact and length**2 * condition < 10 * TOLERANCE):
+    if length < TOLERANCE or (is_exact and length**2 * condition < TOLERANCE):
         return FOUND
     return GOING if steps_taken + 1 < MOST_STEPS else NO_CONVERGENCE
 

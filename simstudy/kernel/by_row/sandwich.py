@@ -10,17 +10,18 @@ from .stack import Stack
 
 
 def plain_influences(scores: Floats, bread: Floats, failure: Integers) -> Floats:
-    """z_i = B⁻¹U_i (d, R, n), from U_i (d, R, n) and B (d, d, R), indexed [column, row]."""
-    usable = np.where(failure[:, None, None], np.eye(len(bread)), bread.T)
-    return (np.linalg.inv(usable) @ scores.swapaxes(0, 1)).swapaxes(0, 1)
+    """z_i = B⁻¹U_i (R, d, n), from U_i (R, d, n) and B (R, d, d), indexed [column, row]."""
+    usable = np.where(failure[:, None, None], np.eye(bread.shape[1]), bread.swapaxes(1, 2))
+    return np.linalg.inv(usable) @ scores
 
 
+@np.errstate(all="ignore")
 def solutions(
     stack: Stack, failure: Integers, theta: Floats, corrected: Floats, plain: Floats
 ) -> Solutions:
-    """β̂ and Σ_i z_i z_iᵀ for both kinds of influence z (d, R, n)."""
+    """β̂ and Σ_i z_i z_iᵀ for both kinds of influence z (R, d, n)."""
     q, arms = stack.rows.controls.shape[1], stack.rows.arms
-    influence = np.array([corrected[q:], plain[q:]]).swapaxes(1, 2)
+    influence = np.array([corrected[:, q:], plain[:, q:]])
     variances = influence @ influence.swapaxes(2, 3)
     failure = np.where((failure == 0) & ~has_full_rank(variances).all(axis=0), SINGULAR, failure)
     back = np.kron(np.eye(arms), stack.moderators.scaling)

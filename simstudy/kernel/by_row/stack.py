@@ -24,7 +24,7 @@ class Distinct(NamedTuple):
 
     kind: Integers  # of each row, (N,) in 0 … M − 1
     first: Integers  # the first row of each kind, (M,)
-    count: Floats  # the rows of each kind, (M,)
+    sizes: Floats  # the rows of each kind, (M,)
     spans: Integers  # where each trial's kinds start, where its successes end, and the rest, (R, 3)
 
 
@@ -65,10 +65,11 @@ class Stack:
         longest = int(np.diff(self.bounds).max())
         seen = np.empty(2 << min(longest.bit_length(), 16), np.uint32)
         room = np.empty(longest), np.empty(longest, np.uint32), seen
-        matrices = rows.moderators, rows.controls, rows.numerator[:, 1:]
+        numerator = rows.numerator[:, 1:] if rows.numerator.strides[0] else rows.numerator[:, :0]
+        matrices = rows.moderators, rows.controls, numerator
         find_kinds(rows.arm, rows.outcome, *matrices, self.bounds, *room, found)
         kinds = found.spans[-1, 2]
-        return found._replace(first=first[:kinds], count=found.count[:kinds])
+        return found._replace(first=first[:kinds], sizes=found.sizes[:kinds])
 
     @cached_property
     def moderators(self) -> Orthonormal:
@@ -106,20 +107,21 @@ def share_repeated(
         for j in range(matrix.shape[1]):
             for i in range(len(keys)):
                 keys[i] = keys[i] * np.e + matrix[i, j]
-    for slot in range(len(seen)):
-        seen[slot] = 0
+    for i in range(len(seen)):
+        seen[i] = 0
     repeats = 0
     for i in range(len(keys)):
         scrambled = np.float64(keys[i]).view(np.uint64) * _SCRAMBLE >> np.uint64(32)
         slot = scrambled & np.uint64(len(seen) - 1)
-        is_repeat = keys[seen[slot]] == keys[i]
-        like[i] = seen[slot] = seen[slot] if is_repeat else np.uint32(i)
-        repeats += is_repeat
+        if keys[seen[slot]] != keys[i]:
+            seen[slot] = i
+        like[i] = seen[slot]
+        repeats += like[i] != i
     return repeats / len(keys)
 
 
 @inlined
-def confirm(column: Floats, like: Integers) -> None:
+def confirm(column: Floats | Integers, like: Integers) -> None:
     """A row that differs from the one it points to stands alone after all."""
     for i in range(len(like)):
         if column[i] != column[like[i]]:
@@ -132,15 +134,18 @@ def number_kinds(like: Integers, outcome: Floats, start: int, r: int, found: Dis
     success = found.spans[r, 0] = found.spans[r - 1, 2]
     failure, kind = success, found.kind[start:]
     for i in range(len(like)):
-        failure += (like[i] == i) & (outcome[i] == 1)
+        if like[i] == i:
+            failure += np.intp(outcome[i])
     for i in range(len(like)):
         if like[i] == i:
             is_success = np.intp(outcome[i])
-            kind[i] = failure + is_success * (success - failure)
+            own = np.uint32(failure + is_success * (success - failure))
             success, failure = success + is_success, failure + 1 - is_success
-            found.first[kind[i]] = start + i
-        kind[i] = kind[like[i]]
-        found.count[kind[i]] += 1
+            found.first[own] = start + i
+        else:
+            own = kind[like[i]]
+        kind[i] = own
+        found.sizes[own] += 1
     found.spans[r, 1], found.spans[r, 2] = success, failure
 
 
