@@ -53,9 +53,8 @@ def draw_power_axes(axes: Axes, target: float) -> None:
 def _carried_curve(advice: Advice) -> list[tuple[int, float]]:
     """Power at other sizes, if each person adds as much as in the simulated trials."""
     setting = replace(advice.setting, given_n=advice.n)
-    each = (
-        noncentrality_for(setting.test, min(advice.power, 0.999), setting.significance) / advice.n
-    )
+    power = min(advice.power, 0.999)
+    each = noncentrality_for(setting.test, power, setting.significance) / advice.n
     sizes = np.linspace(least_n(setting), 2 * max(advice.n, advice.advised_n or 0), 100)
     return [(n, power_at(setting, n, each)) for n in sizes.astype(int).tolist()]
 

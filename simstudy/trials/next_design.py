@@ -89,6 +89,11 @@ def _check_is_pilot(trial: Prepared) -> None:
             f"A design compares each arm with no treatment, and the reference here is {reference}. "
             f"Fit with reference {untreated[0]}."
         )
+    if trial.rows.outcome[trial.rows.arm == 0].all():
+        raise InputError(
+            f"Every outcome under {reference} is a success, so the pilot gives no baseline to plan "
+            "from. Check the outcome's coding, or write the design by hand."
+        )
     if trial.window > 1:
         raise InputError(
             "A design describes the immediate effect, so it cannot be written from a fit with "
