@@ -16,6 +16,7 @@ from .source import Grid, Source, Tables
 
 _SEPARATORS = ";\t|, "  # the first wins a tie, so that a lone 0,5 is one number
 _PLAIN_NUMBER = re.compile(r"[-+−]?\d*[.,/]?\d+([eE][-+]?\d+)?( ?%)?")
+_UNSPLIT = re.compile(r"[;\t|,]|^[-\d.e]+ [-\d.e ]+$")
 _DATE_AND_CLOCK = re.compile(r"(?<!\S)\d{4}-\d\d-\d\d \d\d:\d\d[\d:.]*(?!\S)")
 
 
@@ -82,7 +83,7 @@ def _merit(rows: list[list[str]]) -> tuple[float, int]:
     for row in rows:
         others = [cell for cell in row if not _PLAIN_NUMBER.fullmatch(cell.strip())]
         score += min(len(row) - len(others), widest)
-        score -= sum(bool(re.search(r"[;\t|,]", cell)) for cell in others)
+        score -= sum(bool(_UNSPLIT.search(cell)) for cell in others)
     return score, min(median_high(map(len, rows)), widest)
 
 

@@ -83,6 +83,7 @@ def test_a_title_in_a_code_page_gets_a_warning(cli, tmp_path, encoding, warned):
         "1.2 1.75\n1.25  1.6\n1.1 1.5\n",
         '"a" "b"\n"1" 1,2 1,75\n"2" 1,25 1,6\n"3" 1,1 1,5\n',  # write.table(dec = ",")
         "1,2;1,75\n1,25;1,6\n1,1;1,5\n",
+        "1,2 1,75\n1,25 1,6\n1,1 1,5\n",
         "# from the pilot, 0.5 a day\nt,1,2\n-,RR,RR\n1,１．２,1.75\n2,1.25,1.6\n3,1.1,1.5\n",
     ],
 )
