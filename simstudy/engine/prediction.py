@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from .asymptotics import Asymptotics
 from .setting import Setting
 
 _PER_DECISION = "emee_per_decision"
-_working_variance = lru_cache(maxsize=256)(asymptotic_variance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +80,7 @@ def _power(setting: Setting, beta: Floats | None, variance: Floats | None) -> tu
 def _calculator_se(setting: Setting) -> Floats | None:
     if setting.analysis.moderators is not None:
         return None
-    variance = _working_variance(setting.working_curves)  # refuses an effect that cannot be fitted
+    variance = asymptotic_variance(setting.working_curves)  # refuses what cannot be fitted
     return np.sqrt(variance.diagonal() / setting.n) if setting.has_working_terms else None
 
 

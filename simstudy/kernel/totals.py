@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from .algebra import add_product, fill
-from .compiling import array, entry_point, record
+from .compiling import array, entry_point, inlined, record
 from .layout import Layout
 
 POINTS = 4  # decision points that `add_product` takes in one pass
@@ -58,6 +58,19 @@ def add_tallies(states: Integers, tallies: Integers) -> None:
                     tally[i] += now[i] == state
 
 
+@inlined
+def add_states(states: Integers, counts: Floats) -> None:
+    """Count eight states at once, one in each byte of a word, in runs that a byte can hold."""
+    for first in range(0, len(states), 248):
+        run = states[first : first + 248]
+        for word in range((len(counts) + 7) // 8):
+            packed = np.uint64(0)
+            for i in range(len(run)):
+                packed += np.uint64(run[i] >> 3 == word) << np.uint64(8 * (run[i] & 7))
+            for j in range(min(8, len(counts) - 8 * word)):
+                counts[8 * word + j] += np.uint8(packed >> np.uint64(8 * j))
+
+
 @entry_point(CELLS, array(1, "intp"), array(2), array(4))
 def fill_counts(cells: Cells, period: Integers, by_state: Floats, counts: Floats) -> None:
     """`by_state` is room for one trial's count of each period and state."""
@@ -71,8 +84,11 @@ def fill_counts(cells: Cells, period: Integers, by_state: Floats, counts: Floats
             by_state[0, 2 + j] = count
         for t in range(0 if len(tallies) else len(period)):
             now = by_state[period[t]]
-            for i in range(states.shape[2]):
-                now[states[r, t, i]] += weight[r, t, i] if len(weight) else 1.0
+            if len(weight):
+                for i in range(states.shape[2]):
+                    now[states[r, t, i]] += weight[r, t, i]
+            else:
+                add_states(states[r, t], now)
         for j in range(len(counts)):
             for arm in range(counts.shape[2]):
                 failures, successes = by_state[j, 2 + 2 * arm], by_state[j, 3 + 2 * arm]

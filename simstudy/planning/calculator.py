@@ -127,6 +127,7 @@ class PowerFormula:
     def power(self, n: int, significance: float) -> float:
         return scaled_f(n, self.controls, self.rank).power(n * self.noncentrality, significance)
 
+    @lru_cache(maxsize=256)  # noqa: B019 (a sweep over models asks again and again)
     def smallest_n(self, significance: float, target: float) -> int:
         def enough(n: int) -> bool:
             return self.power(n, significance) >= target
@@ -153,6 +154,7 @@ def scaled_f(n: int, controls: int, rank: int) -> ScaledF:
     return ScaledF(n, controls, rank)
 
 
+@lru_cache(maxsize=256)
 def asymptotic_variance(curves: Curves) -> Floats:
     """M⁻¹ Σ M⁻¹, shape (Kp, Kp), where with u_t = exp(Σ_k p_t(k)·MEE_k(t)) and X = C(a) ⊗ f_t
 
@@ -173,7 +175,9 @@ def asymptotic_variance(curves: Curves) -> Floats:
             "Too few decision points are ever available to estimate an effect of this shape. "
             "Use a simpler effect_shape."
         )
-    return np.linalg.solve(m, np.linalg.solve(m, sigma).T)
+    variance = np.linalg.solve(m, np.linalg.solve(m, sigma).T)
+    variance.flags.writeable = False  # it is cached
+    return variance
 
 
 def error_rates(significance: float, power: float) -> tuple[float, float]:

@@ -126,6 +126,7 @@ def test_the_engine_agrees_with_the_plain_estimator(setting):
         setting_of(70, 30, randomization=[3, 1, 2, 1, 1, 2]),
         setting_of(70, 30, randomization=[[9, 1 + t % 2, 2, 2, 2, 2] for t in range(30)]),
         setting_of(300, 300),
+        setting_of(600, 3, randomization=(1, 1, 20), aa=1, aspn=0.7, **BOTH_LINEAR),
         setting_of(
             60, 30, randomization=[[t, 20, 10] for t in range(5, 35)], effect_shape="linear"
         ),
