@@ -70,7 +70,6 @@ def test_no_two_classes_share_a_name():
         (["fit", "--help"], {"scipy", "pandas"}),
         (["size", "check=false"], {"pandas", "numba", "matplotlib", "pyarrow"}),
     ],
-    ids=str,
 )
 def test_help_and_the_formula_load_no_slow_library(words, unloaded):
     script = f"import sys, atexit; atexit.register(lambda: print(*sys.modules))\n{CALL}({words})"
