@@ -25,7 +25,7 @@ from .inputs import HEADER, brief, inputs_used, origins, print_warnings, swept_k
 
 MOST_CURVES = 7
 WORTH_NOTICE = 3  # doubtful settings
-SWEEP_NOTE = "Size one setting alone to see the analysis that its n assumes, with the `fit` flags."
+SWEEP_NOTE = "Size the chosen setting alone, for a full check and the analysis that its n assumes."
 SIMULATED = ("model", "truth.", "analysis.", "violation")  # keys that the formula does not read
 
 

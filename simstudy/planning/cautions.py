@@ -5,11 +5,13 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
+from ..estimation.wald import independent_rows
 from .curves import Curves, scaled_time
 from .design import SHAPES, Design
 
 SMALL_N = 30
 FEW_EVENTS = 40  # successes, and failures, in each arm for each term of its effect
+WIDE_SPREAD = 1.08  # of the statistic; it turns a power of 0.8 into 0.78
 ARMS_NAMED = 4
 AS_IF_ROUNDED = 0.02  # how far rounding to two decimals can move a log relative risk
 OFF_SHAPE = 0.05
@@ -26,7 +28,7 @@ def cautions(design: Design | Curves, n: int) -> tuple[str, ...]:
 def doubts(design: Design | Curves, n: int) -> list[str]:
     """Why the formula's power with n people may not be the test's."""
     curves = Curves.of(design) if isinstance(design, Design) else design
-    found = [*_few_events(curves, n), *_doubts_at_any_n(curves)]
+    found = [*(_few_events(curves, n) or _lopsided(curves)), *_doubts_at_any_n(curves)]
     if n < SMALL_N:
         found.append(f"With fewer than {SMALL_N} people the formula can overstate power.")
     return found
@@ -47,6 +49,28 @@ def expected_events(curves: Curves) -> Floats:
     points = curves.availability[:, None] * curves.randomization
     successes = (points * curves.success).sum(axis=0)
     return np.array([successes, (points.sum(axis=0) - successes).clip(min=0)])
+
+
+@lru_cache(maxsize=256)
+def statistic_spread(curves: Curves) -> float:
+    """The standard deviation of √(Wald statistic), which the formula takes to be 1.
+
+    An arm's standard error moves with its estimate. If an arm that is seldom given has more
+    successes than the rest, the two move the statistic the same way, and power is lost. By the
+    delta method on the log success rates, with E_a successes and variance v_a at level a, and
+    c_a its weight in the statistic T², the variance is Σ_a (c_a + c_a²/2E_a)²·v_a / T².
+    """
+    successes, failures = expected_events(curves)
+    if curves.contrast.shape[1] != curves.arms or not len(curves.contrast) or not failures.all():
+        return 1.0
+    rate = successes / (successes + failures)
+    variance = (1 - rate) / successes
+    contrast = independent_rows(curves.contrast)
+    contrast = np.column_stack([-contrast.sum(axis=1), contrast])  # over levels 0 … K
+    gap = contrast @ np.log(rate)
+    weights = np.linalg.solve((contrast * variance) @ contrast.T, gap) @ contrast
+    slopes, statistic = weights + weights**2 / (2 * successes), weights @ np.log(rate)
+    return float(np.sqrt(slopes**2 @ variance / statistic)) if statistic > 1e-12 else 1.0
 
 
 def terms_in_time(basis: Floats) -> str | None:
@@ -87,6 +111,16 @@ def _few_events(curves: Curves, n: int) -> list[str]:
     return [
         f"Events are few with n = {n}: {', '.join(named)}. With under {enough} in an arm{why}, "
         "the formula can misstate the power and the type I error."
+    ]
+
+
+def _lopsided(curves: Curves) -> list[str]:
+    if statistic_spread(curves) <= WIDE_SPREAD:
+        return []
+    rarest = int(expected_events(curves).sum(axis=0).argmin())
+    return [
+        f"The randomization is lopsided: {arm_name(rarest)} is given so seldom that, with effects "
+        "of this size, the formula overstates the power by about 0.02 or more."
     ]
 
 

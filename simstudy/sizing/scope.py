@@ -4,7 +4,9 @@ from simstudy.generative_models.gm0 import Independent
 
 from ..engine.setting import Setting
 from ..planning.answer import Answer
-from ..planning.cautions import doubts
+from ..planning.cautions import doubts, statistic_spread
+
+NOTICEABLE_SPREAD = 1.04  # of the statistic; it turns a power of 0.8 into 0.79
 
 
 def beyond_formula(setting: Setting) -> str | None:
@@ -28,4 +30,7 @@ def formula_answer(setting: Setting) -> Answer | None:
 def is_doubtful(setting: Setting, n: int) -> bool:
     """Whether the power with n people may not be the formula's."""
     is_assumed = type(setting.model) is Independent and setting.truth == setting.working
-    return not (is_assumed and setting.is_as_formula_assumes) or bool(doubts(setting.informed, n))
+    if not (is_assumed and setting.is_as_formula_assumes):
+        return True
+    is_wide = statistic_spread(setting.working_curves) > NOTICEABLE_SPREAD
+    return is_wide or bool(doubts(setting.informed, n))

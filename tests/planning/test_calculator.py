@@ -8,6 +8,7 @@ import pytest
 import simstudy
 from conftest import REFERENCE
 from simstudy import Curves, Design, InputError
+from simstudy.planning.cautions import statistic_spread
 
 CASES = [json.loads(line) for line in (REFERENCE / "sample_sizes.jsonl").read_text().splitlines()]
 DRINK_LESS = Design(30, [0.4, 0.3, 0.3], ate=[3.27, 3.62], aspn=0.036)
@@ -154,3 +155,20 @@ def test_a_shape_can_be_fitted_to_points_that_do_not_follow_it():
     step = Design(30, [1, 1], ate=[1.6] * 15 + [1.1] * 15, aspn=0.2, effect_shape="linear")
     assert Curves.of(step).f.shape == (30, 2)
     assert "away from the shape" in " ".join(simstudy.sample_size(step).warnings)
+
+
+def test_lopsided_randomization_is_doubted_where_it_costs_power():
+    rare_arm_higher = Design(100, [1, 9], ate=0.8, aspn=0.281, aa=0.7)
+    assert "lopsided: arm 0 (no treatment)" in simstudy.sample_size(rare_arm_higher).warnings[0]
+    assert simstudy.sample_size(replace(rare_arm_higher, ate=1.2)).warnings == ()
+
+
+def test_the_statistic_spreads_as_the_delta_method_says():
+    design = Design(100, [1, 9], ate=0.67, aspn=0.222)
+    table = simstudy.simulate(design, n=150, replicates=2000, workers=1).table()
+    spread = statistic_spread(Curves.of(design))
+    # The sandwich variance adds noise of its own, about z²/2n, that the formula's F allows for.
+    z = np.sqrt(table.statistic)
+    expected = np.sqrt(spread**2 + z.mean() ** 2 / 300)
+    assert z.std() == pytest.approx(expected, rel=4 / np.sqrt(2 * 2000))
+    assert spread > 1.15
