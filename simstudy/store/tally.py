@@ -143,7 +143,7 @@ def _by_method(rows: pa.Table, names: Iterable[str], methods: int) -> Array:
 def _terms(error: Floats, se: Floats, plain_se: Floats, quantile: Floats) -> FitSums:
     """What each fit adds to each sum. One that failed adds 0."""
     fitted = ~np.isnan(error)
-    covered, plain_covered = (1.0 * (abs(error) <= quantile * x) for x in (se, plain_se))
+    covered, plain_covered = ((abs(error) <= quantile * x).astype(float) for x in (se, plain_se))
     error, se, plain_se = (np.where(fitted, x, 0) for x in (error, se, plain_se))
     both, width = 1.0 * (fitted & fitted[0]), 2 * quantile * se
     own, first = error * both, error[0] * both
