@@ -30,7 +30,7 @@ TASKS = {
     "test-slurm": ["pytest -q -m slurm"],
     "test-install": ["pytest -q -m install"],
     "test-lowest": [
-        "pytest -q -m lowest",
+        "pytest -q -m lowest tests/test_commands.py",
         "pytest -q tests/readers tests/promises/test_every_model.py",
     ],
     "bench": [
@@ -60,7 +60,7 @@ def install(venv):
         return
     wanted = [".[dev,cluster]"]
     if venv == LOWEST:
-        wanted = [".[cluster]", "pytest", "hypothesis"] + lowest_versions()
+        wanted = [".[cluster]", "pytest", "hypothesis", "rdata"] + lowest_versions()
     print("Installing into {}. This takes a minute or two, once.".format(venv))
     call([program(venv, "python"), "-m", "pip", "install", "--quiet", "--editable"] + wanted)
     open(stamp, "w").close()
