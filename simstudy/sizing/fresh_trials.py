@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ..engine.in_memory import Job, Rate, rejection_rates
+from ..engine.in_memory import Job, rejection_rates
+from ..engine.rate import Rate
 from ..engine.setting import Setting
 from .search import Search
 
