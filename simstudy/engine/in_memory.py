@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..kernel.warm_up import warm_up
 from .batches import cut_batches
 from .cost import replicate_seconds
-from .rate import Rate as Rate
+from .rate import Rate
 from .replicates import Columns, simulate_replicates
 from .setting import Setting
 from .workers import Death, map_batches, workers_for

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..engine.in_memory import Rate
 from ..engine.prediction import Prediction, predict
+from ..engine.rate import Rate
 from ..engine.replicates import Columns
 from ..engine.setting import Setting
 from ..models.marginals import Marginals

@@ -78,7 +78,11 @@ def paper(tmp_path_factory):
 def test_the_paper_lists_every_study():
     folder = Path(conf.__file__).parent
     assert yaml.safe_load((folder / "paper.yaml").read_text())["studies"] == list(SETTINGS)
-    assert {path.stem for path in folder.glob("study/*.yaml")} == {*SETTINGS, "real_world", "windows"}
+    assert {path.stem for path in folder.glob("study/*.yaml")} == {
+        *SETTINGS,
+        "real_world",
+        "windows",
+    }
 
 
 @pytest.mark.parametrize("name", SETTINGS)
