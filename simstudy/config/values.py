@@ -10,7 +10,6 @@ from ..engine.analysis import Analysis, as_list
 from ..engine.setting import Setting, blaming
 from ..methods.base import Method
 from ..methods.built_in import METHODS
-from ..methods.calling import as_method
 from ..models.plugins import Plugin, build_model, load_plugin
 from ..models.released import BUILT_IN
 from ..planning.calculator import error_rates
@@ -132,13 +131,8 @@ class SettingValues(Mapping[str, Value]):
 
     def _analysis(self) -> Analysis:
         given: dict[str, object] = {key: self[f"analysis.{key}"] for key in ANALYSIS_READERS}
-        if not self.method_targets:
-            return _built_in_analysis(**given)
-        given["methods"] = [
-            x if x in METHODS else as_method(load_plugin(str(x), Method).example)
-            for x in as_list(self[METHODS_KEY])
-        ]
-        return Analysis.of(**given)
+        # A user's file may be edited between calls.
+        return Analysis.of(**given) if self.method_targets else _built_in_analysis(**given)
 
 
 _SIDES = {

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from os import PathLike
 from typing import Any
 
 from ..errors import InputError, suggestion
@@ -11,6 +12,7 @@ from ..estimation.numerators import NUMERATORS
 from ..methods.base import Method
 from ..methods.built_in import METHODS
 from ..methods.calling import as_method
+from ..models.plugins import file_of, load_plugin
 from ..planning import values
 from ..planning.contrasts import CONTRASTS, FAMILIES, Contrast
 
@@ -87,11 +89,18 @@ def as_list(value: object) -> Sequence[object]:
 
 
 def _methods(key: str, value: object) -> tuple[str | Method, ...]:
-    named = (
-        values.choice(key, x, METHODS) if isinstance(x, str) else as_method(x)
-        for x in as_list(value) or [""]
-    )
+    named = (_method(key, x) for x in as_list(value) or [""])
     return tuple({x if isinstance(x, str) else id(x): x for x in named}.values())
+
+
+def _method(key: str, value: object) -> str | Method:
+    if not isinstance(value, str | PathLike):
+        return as_method(value)
+    path, kind = file_of(str(value))
+    if path is None:
+        return values.choice(key, value, METHODS)
+    target = f"{path.expanduser().resolve()}{f':{kind}' if kind else ''}"
+    return as_method(load_plugin(target, Method).example)
 
 
 def _terms(key: str, value: object) -> Terms | None:

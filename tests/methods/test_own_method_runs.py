@@ -67,3 +67,10 @@ def test_a_model_that_ignores_its_generator_is_refused(source, tmp_path):
     )
     with pytest.raises(simstudy.InputError, match="rng"):
         simstudy.run(["model=own.py", *SMALL], out="run")
+
+
+def test_simulate_takes_the_file_too():
+    design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+    result = simstudy.simulate(design, methods=["emee", "mine.py:Crude"], replicates=20)
+    stored = simstudy.run(["analysis.methods=[emee,mine.py]", *SMALL], out="run")
+    pd.testing.assert_frame_equal(result.tests, stored.tests.drop(columns="setting_id"))
