@@ -58,10 +58,12 @@ def _settings(plan: "Plan", factors: Sequence[str]) -> str:
 
 def _totals(found: "Forecast") -> str:
     plan, seconds, workers = found.plan, found.cpu_seconds, found.workers
-    sizes = plan.valid["n"].to_numpy()
+    count, sizes = len(plan.settings), plan.valid["n"].to_numpy()
+    span = (
+        f"n from {sizes.min():,} to {sizes.max():,}" if len(set(sizes)) > 1 else f"n = {sizes[0]:,}"
+    )
     return (
-        f"{len(plan.settings):,} settings, {len(plan.invalid):,} invalid; "
-        f"n from {sizes.min():,} to {sizes.max():,}.\n"
+        f"{count:,} setting{'s' * (count > 1)}, {len(plan.invalid):,} invalid; {span}.\n"
         f"Estimated time for {found.replicates:,} replicates each: {_duration(seconds)} of CPU, "
         f"{_duration(seconds / workers)} on {workers} worker(s). Disk: {_size(found.disk_bytes)}."
     )

@@ -18,6 +18,7 @@ from ..methods.built_in import EMEES
 from ..models.plugins import ModelError
 from ..planning.cautions import cautions
 from ..planning.values import Value
+from ..sizing.scope import beyond_formula
 
 COEFFICIENTS = pa.schema(
     {"setting_id": pa.string(), "method": pa.string(), "coefficient": pa.int64()}
@@ -51,7 +52,7 @@ def size_setting(values: SettingValues) -> Planned:
         "marginals": "exact" if marginals.exact else "simulated",
         "sized_aspn": float(working.baseline @ working.availability / working.availability.sum()),
         "sized_aa": float(working.availability.mean()),
-        "warnings": " ".join(cautions(setting.informed, setting.n)) or None,
+        "warnings": " ".join(_warnings(setting)) or None,
         "content": digest([setting.content, [Path(x).name for x in values.model_targets]]),
         "code": values.model_code,
         "method_code": values.method_code,
@@ -61,6 +62,15 @@ def size_setting(values: SettingValues) -> Planned:
         "seconds": float(replicate_seconds(setting)),
     }
     return Planned(row, [(setting_id, *rest) for rest in coefficient_rows(setting, prediction)])
+
+
+def _warnings(setting: Setting) -> Iterator[str]:
+    if setting.given_n is None and (cause := beyond_formula(setting)):
+        yield (
+            f"n is the formula's, which does not allow for {cause}. "
+            "`simstudy size` finds the n for this analysis."
+        )
+    yield from cautions(setting.informed, setting.n)
 
 
 def invalid_setting(values: SettingValues, reason: str, fault: bool) -> Planned:

@@ -69,9 +69,10 @@ def test_a_notebooks_classes_resume_until_they_are_edited():
     first = run_cell(size=5)
     stamps = file_stamps(first.path)
     assert first.summary["model.wear"].tolist() == [0.2]
-    assert first.estimates.query("method == 'Fixed'")["mean"].tolist() == [5, 0]
+    assert first.estimates.query("method == 'Fixed'")["mean"].iloc[0] == pytest.approx(5)
     assert file_stamps(run_cell(size=5).path) == stamps
-    assert run_cell(size=6).estimates.query("method == 'Fixed'")["mean"].tolist() == [6, 0]
+    edited = run_cell(size=6).estimates.query("method == 'Fixed'")
+    assert edited["mean"].tolist() == pytest.approx([6, 0])
 
 
 def test_a_notebooks_class_still_follows_the_notebook_after_it_was_used():

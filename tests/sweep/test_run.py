@@ -174,3 +174,9 @@ def test_many_short_settings_in_one_file_are_all_read_back(tmp_path):
     assert pq.read_metadata(file).num_row_groups == 2
     assert list(results.summary["replicates"]) == [2] * count
     assert list(results.replicates(results.summary["setting_id"].iloc[-1])["replicate"]) == [0, 1]
+
+
+def test_plan_says_when_its_n_is_not_for_the_analysis(cli):
+    warned = cli("plan", "analysis.window=1,3", "n=null,60").stderr
+    assert warned.count("does not allow for a window of 3 decision points") == 1
+    assert "more setting" not in warned
