@@ -5,7 +5,7 @@ trials which that is in doubt about, go to `kernel.by_row`. A user's method is c
 trial, and so is every method in `fit_trial`, against which the kernels are tested.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..kernel.layout import Layout
 from ..kernel.solutions import Solutions
 from ..kernel.weights import analysed_states, cell_weights
 from ..methods.base import Method
-from ..methods.built_in import EMEES
+from ..methods.built_in import EMEES, METHODS
 from ..methods.calling import attempt
 from ..models.base import Trial
 from .fits import Fits, of_estimates, of_solutions
@@ -32,7 +32,13 @@ from .streams import Batch, drawn_batches
 
 # Enough that Python's share of the work is small, and few enough to stay in the processor's cache.
 CELLS_IN_A_STACK, CELLS_WEIGHTED_AT_ONCE = 100_000, 600_000
-Methods = Sequence[str | Method]  # a name stands for a built-in method's compiled twin
+Methods = Sequence[str | Method]  # a name stands for a built-in method, compiled if it can be
+COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {
+    "emee": lambda rows: fit_emee_stack(rows.stack, rows.stack.rows.weight),
+    "emee_per_decision": lambda rows: fit_emee_stack(rows.stack, rows.per_decision_weight),
+    "gee_independence": lambda rows: fit_gee_stack(rows.stack, exchangeable=False),
+    "gee_exchangeable": lambda rows: fit_gee_stack(rows.stack, exchangeable=True),
+}
 
 
 def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
@@ -125,22 +131,16 @@ def _on_trial(
 
 def _on_rows(setting: Setting, rows: StackedRows, methods: Methods, seed: int, first: int) -> Fits:
     def fit(method: str | Method) -> Fits:
-        if isinstance(method, str):
+        if isinstance(method, str) and method in COMPILED:
             df = _df(setting, method, rows.people)
-            return of_solutions(setting, _compiled(rows, method), rows.people, df)
+            return of_solutions(setting, COMPILED[method](rows), rows.people, df)
+        plain = METHODS[method] if isinstance(method, str) else method
         trials = (rows.of_trial(r, seed, first + r) for r in range(len(rows.people)))
-        return of_estimates(setting, [attempt(method, trial) for trial in trials], rows.people)
+        return of_estimates(setting, [attempt(plain, trial) for trial in trials], rows.people)
 
     fits = Fits.interleaved([fit(method) for method in methods])
     fits.failure[~rows.has_numerator.repeat(len(methods))] = "the numerator cannot be estimated"
     return fits
-
-
-def _compiled(rows: StackedRows, method: str) -> Solutions:
-    if method not in EMEES:
-        return fit_gee_stack(rows.stack, exchangeable=method == "gee_exchangeable")
-    weight = rows.stack.rows.weight if method == "emee" else rows.per_decision_weight
-    return fit_emee_stack(rows.stack, weight)
 
 
 def _df(setting: Setting, method: str, people: Integers) -> Floats:

@@ -66,7 +66,8 @@ def _other_tests(setting: Setting, fits: Fits) -> Columns:
 
 
 def _p_values(setting: Setting, fits: Fits, statistic: Floats, rank: int) -> Floats:
-    p_values = wald_p_values(statistic, rank, fits.df)
+    p_values, own = np.empty(len(statistic)), ~fits.is_scaled_f
+    p_values[own] = wald_p_values(statistic[own], rank, fits.df[own])
     for people in np.unique(fits.people[fits.is_scaled_f]).tolist():
         rows = fits.is_scaled_f & (fits.people == people)
         is_enough = people > setting.controls + rank

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from against_plain import check_against_plain, setting_of
 from simstudy import ArrayModel, InputError, Trial
 from simstudy.engine.replicates import simulate_replicates
+from simstudy.engine.rows import StackedRows
+from simstudy.engine.streams import drawn_trials
 from simstudy.estimation.failures import REASONS
 from simstudy.kernel.algebra import exponentiate
 from simstudy.kernel.compiling import load_kernel
@@ -125,6 +127,13 @@ def test_a_trial_too_large_to_hold_as_rows_is_refused_before_it_is_drawn(keys):
     setting_of(49_000, 1000).check()
     with pytest.raises(InputError, match=r"n = 49,000 is above the limit of [67],\d{3} for 1,000"):
         setting_of(49_000, 1000, **keys).check()
+
+
+@pytest.mark.parametrize(("controls", "kinds"), [(None, 3 * 2), (["level"], 3 * 2 * 3)])
+def test_rows_that_repeat_are_summed_once(controls, kinds):
+    setting = setting_of(100, 30, Untidy(), controls=controls)
+    ((trial,),) = drawn_trials(setting, 1, 0, 1)
+    assert len(StackedRows(setting, trial).stack.distinct.first) == kinds
 
 
 def test_the_exponential_is_good_to_the_last_digits():

@@ -1,12 +1,14 @@
 """EMEE-catA on a stack of trials."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Floats, Integers
 from ...estimation.emee import corrected_influence
 from ...estimation.failures import FitFailure
-from ..algebra import add_cross_products, eliminate, is_regular
-from ..compiling import INTEGER, array, entry_point
+from ..algebra import add_cross_products, add_product, eliminate, fill, is_regular
+from ..compiling import INTEGER, array, entry_point, record
 from ..solutions import Solutions
 from .equation import (
     CHUNK,
@@ -19,6 +21,19 @@ from .equation import (
 )
 from .sandwich import plain_influences, solutions
 from .stack import Stack
+
+FEW_KINDS = 96  # up to which it is quicker to weigh each kind than to go through the rows
+
+
+class AtRoot(NamedTuple):
+    """A stack's rows at θ̂."""
+
+    starts: Integers  # of each person's rows, (R·n + 1,)
+    kind: Integers  # (N,)
+    weight: Floats  # J, (N,)
+    design: Floats  # D̃ of each kind, (d, M)
+    factors: Floats  # b and w of each kind, (2, M)
+    controls: int  # q
 
 
 @np.errstate(all="ignore")
@@ -40,8 +55,13 @@ def _person_systems(
     factors = np.zeros((2, kinds))
     fill_factors(terms, q, theta, factors)
     systems, room = np.zeros((stack.trials, d + 1, d, stack.people)), np.empty((2 * d + 1, CHUNK))
-    by_row = stack.starts, stack.distinct.kind, weight
-    add_person_systems(*by_row, terms.design, factors, q, failure, room[:d], room[d:], systems)
+    rows = AtRoot(stack.starts, stack.distinct.kind, weight, terms.design, factors, q)
+    kinds_in, rows_in = np.ptp(terms.spans, axis=1), np.diff(stack.bounds)
+    has_few = (kinds_in <= FEW_KINDS) & (kinds_in * stack.people <= 2 * rows_in)
+    shared = rows, room[:d], room[d:]
+    add_by_row(*shared, np.flatnonzero((failure == 0) & ~has_few), systems)
+    by_kind = np.empty((kinds_in[has_few].max(initial=0), stack.people))
+    add_by_kind(*shared, np.flatnonzero((failure == 0) & has_few), systems, terms.spans, by_kind)
     return systems
 
 
@@ -69,35 +89,23 @@ def fill_factors(terms: Summands, q: int, theta: Floats, factors: Floats) -> Non
         fill_exponentials(theta[r, q:], -1.0, terms.design[q:], first, factors[1, first:middle])
 
 
-@entry_point(
-    array(1, "intp"),
-    array(1, "uint32"),
-    array(1),
-    array(2),
-    array(2),
-    INTEGER,
-    array(1, "int8"),
-    array(2),
-    array(2),
-    array(4),
-)
-def add_person_systems(
-    starts: Integers,
-    kind: Integers,
-    weight: Floats,
-    design: Floats,
-    factors: Floats,
-    q: int,
-    failure: Integers,
+_AT_ROOT = record(AtRoot, array(1, "intp"), array(1, "uint32"), *map(array, (1, 2, 2)), INTEGER)
+_SHARED = _AT_ROOT, array(2), array(2), array(1, "intp"), array(4)
+
+
+@entry_point(*_SHARED)
+def add_by_row(
+    rows: AtRoot,
     gathered: Floats,
     slopes: Floats,
+    trials: Integers,
     systems: Floats,
 ) -> None:
     """Gather the rows' own D and slopes, a chunk at a time, and add them up person by person."""
-    trials, _, d, people = systems.shape
-    for r in range(trials):
+    (starts, kind, weight, design, factors, q), (_, _, d, people) = rows, systems.shape
+    for r in trials:
         own_starts, person = starts[r * people :], 0
-        for begin in range(own_starts[0], 0 if failure[r] else own_starts[people], CHUNK):
+        for begin in range(own_starts[0], own_starts[people], CHUNK):
             end = min(begin + CHUNK, int(own_starts[people]))
             kinds, weights = kind[begin:end], weight[begin:end]
             for i in range(len(kinds)):
@@ -114,6 +122,34 @@ def add_person_systems(
                 system = systems[r, :, :, person]
                 add_cross_products(slopes, first, gathered, first, last - first, system)
                 first, person = last, person + (own_starts[person + 1] <= end)
+
+
+@entry_point(*_SHARED, array(2, "intp"), array(2))
+def add_by_kind(
+    rows: AtRoot,
+    products: Floats,
+    slopes: Floats,
+    trials: Integers,
+    systems: Floats,
+    spans: Integers,
+    by_kind: Floats,
+) -> None:
+    """What each kind of row adds, times its weight in each person."""
+    (starts, kind, weight, design, factors, q), (_, _, d, people) = rows, systems.shape
+    for r in trials:
+        first, _, last = spans[r]
+        fill(by_kind, 0.0)
+        for person in range(people):
+            for row in range(starts[r * people + person], starts[r * people + person + 1]):
+                by_kind[np.uint64(kind[row] - first), person] += weight[row]
+        for i in range(last - first):
+            slopes[0, i], slopes[d, i] = factors[0, first + i], factors[1, first + i]
+        fill_slopes(design, first, last - first, q, slopes)
+        for j in range(d + 1):
+            for k in range(d):
+                for i in range(last - first):
+                    products[k, i] = slopes[j, i] * design[k, first + i]
+            add_product(products[:, : last - first], by_kind, systems[r, j])
 
 
 @entry_point(array(4), array(3), array(1, "int8"), array(3), array(1, "intp"), array(3), array(2))

@@ -112,7 +112,7 @@ def share_repeated(
     repeats = 0
     for i in range(len(keys)):
         scrambled = np.float64(keys[i]).view(np.uint64) * _SCRAMBLE >> np.uint64(32)
-        slot = scrambled & np.uint64(len(seen) - 1)
+        slot = scrambled * np.uint64(len(seen)) >> np.uint64(32)
         if keys[seen[slot]] != keys[i]:
             seen[slot] = i
         like[i] = seen[slot]
@@ -131,7 +131,7 @@ def confirm(column: Floats | Integers, like: Integers) -> None:
 @step
 def number_kinds(like: Integers, outcome: Floats, start: int, r: int, found: Distinct) -> None:
     """Give each row that points to itself a kind, the successes first."""
-    success = found.spans[r, 0] = found.spans[r - 1, 2]
+    success = found.spans[r, 0] = found.spans[r - 1, 2] if r else 0
     failure, kind = success, found.kind[start:]
     for i in range(len(like)):
         if like[i] == i:
