@@ -37,14 +37,18 @@ def methods_by_time(setting: "Setting") -> list[str]:
     return [x for x in analysis.methods if isinstance(x, str) and x in EMEES]
 
 
+def most_people_by_row(setting: "Setting") -> int:
+    points, d = setting.truth.decision_points, setting.coefficients
+    return limits.NUMBERS_IN_ROWS // ((points + d) * (d + 8))
+
+
 def check_rows_fit(setting: "Setting") -> None:
     """Raise `InputError` if one trial's rows would take more memory than we allow."""
     points, d = setting.truth.decision_points, setting.coefficients
-    most = limits.NUMBERS_IN_ROWS // ((points + d) * (d + 8))
-    if setting.n > most:
+    if setting.n > (most := most_people_by_row(setting)):
         raise InputError(
             f"n = {setting.n:,} is above the limit of {most:,} for {points:,} decision points and "
             f"{d} coefficients, when a trial is fitted row by row: with GEE, covariates, an "
-            "estimated numerator or your own method, in a replay, or close to failing. "
+            "estimated numerator or your own method, or close to failing. "
             "Simulate a smaller trial."
         )

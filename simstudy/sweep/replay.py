@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..engine.fitting import fit_trial
-from ..engine.replicates import Columns, as_columns
+from ..engine.paths import most_people_by_row
+from ..engine.replicates import Columns, as_columns, simulate_replicates
 from ..errors import InputError
 from ..models.plugins import ModelError, file_of
 from ..store.code import kept_instead
@@ -46,7 +47,11 @@ def replay(results: Results, setting_id: str, replicate: int) -> Replay:
     with _announced_code(run, recipe) as copies:
         setting, seed = rebuild(recipe, copies), recipe.values.seed
         trial = one_trial(setting, seed, replicate)
-        refits = as_columns(setting, fit_trial(setting, trial, seed, replicate), replicate)
+        if setting.n <= most_people_by_row(setting):
+            refits = as_columns(setting, fit_trial(setting, trial, seed, replicate), replicate)
+        else:
+            note("This trial is too large for the plain estimator, so the compiled one refits it.")
+            refits = simulate_replicates(setting, seed, replicate, replicate + 1)
     compared = [
         (method, name, stored[method][name], value, _same(stored[method][name], value))
         for row, method in enumerate(setting.analysis.method_names)

@@ -89,3 +89,11 @@ def test_another_numpy_is_named_only_if_its_trials_differ(draws_differ, monkeypa
     assert bool(replay(results, setting_id, 0).problem) == draws_differ
     warned = [x for x in recwarn if "stored under NumPy 1.0" in str(x.message)]
     assert len(warned) == 2 * draws_differ
+
+
+def test_a_trial_too_large_for_the_plain_estimator_still_replays(monkeypatch, capsys):
+    results = simstudy.run([*QUICK, "replicates=3"], out="run")
+    monkeypatch.setattr("simstudy.limits.NUMBERS_IN_ROWS", 1000)
+    found = replay(results, results.summary["setting_id"][0], 2)
+    assert len(found.data) == 20 * 30 and found.comparison["same"].all()
+    assert "the compiled one refits it" in capsys.readouterr().err
