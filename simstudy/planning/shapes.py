@@ -1,5 +1,7 @@
 """The shapes by which an average is spread over time."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..arrays import Floats
@@ -8,12 +10,12 @@ from ..errors import InputError
 
 def scaled_time(points: int) -> Floats:
     """Time running from −1 at the first decision point to 1 at the last."""
-    return np.linspace(-1, 1, points)
+    return _evenly(-1, points)
 
 
 def shape_weights(shape: str, theta: float, points: int) -> Floats:
     """w(s) at s = (t − 1)/(T − 1)."""
-    s = np.linspace(0, 1, points)
+    s = _evenly(0, points)
     if shape == "linear":
         return 1 + theta - 2 * theta * s
     if shape == "quadratic":
@@ -23,11 +25,9 @@ def shape_weights(shape: str, theta: float, points: int) -> Floats:
 
 def availability_wave(shape: str, points: int) -> Floats:
     """What θ_τ multiplies."""
-    return {
-        "constant": np.zeros(points),
-        "linear": -scaled_time(points),
-        "periodic": np.sin(np.arange(1, points + 1)),
-    }[shape]
+    if shape == "periodic":
+        return np.sin(np.arange(1, points + 1))
+    return -scaled_time(points) if shape == "linear" else np.zeros(points)
 
 
 def fit_to_average(w: Floats, weights: Floats, target: float, key: str) -> Floats:
@@ -45,3 +45,11 @@ def fit_to_average(w: Floats, weights: Floats, target: float, key: str) -> Float
                 return c * w
             c -= miss * total / (terms @ w)
     raise InputError(f"No curve of this shape has the given {key}. Move its theta toward 0.")
+
+
+@lru_cache(maxsize=16)
+def _evenly(start: int, points: int) -> Floats:
+    """From `start` to 1. Every setting of a sweep asks for it several times."""
+    steps = np.linspace(start, 1, points)
+    steps.flags.writeable = False
+    return steps
