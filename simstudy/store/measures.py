@@ -106,5 +106,6 @@ def _relative_precision(sums: FitSums) -> tuple[Floats, Floats]:
     first = sums.first2 - sums.first * sums.first / pairs
     shared = sums.product - sums.own * sums.first / pairs
     ratio = first / np.where(own > 0, own, np.nan)
-    unexplained = (1 - shared * shared / (own * first)).clip(0)
+    unexplained = 1 - shared * shared / (own * first)
+    unexplained[unexplained < 1e-12] = 0  # rounding, where two methods agree; its root would show
     return 100 * (ratio - 1), 200 * ratio * np.sqrt(unexplained / (pairs - 1))
