@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 import simstudy
 from own_methods import Jittered, Poisson, Pooled
@@ -96,9 +97,8 @@ def test_a_users_test_is_chi_square_or_f_by_its_df(df, reference):
 
 
 @pytest.mark.parametrize("multiplicity", ["none", "bonferroni", "holm"])
-def test_each_hypothesis_is_adjusted_as_statsmodels_adjusts_it(multiplicity):
-    from statsmodels.stats.multitest import multipletests
-
+def test_each_hypothesis_is_adjusted_as_statsmodels_adjusts_it(multiplicity, monkeypatch):
+    monkeypatch.setattr("gc.collect", int)  # statsmodels collects garbage at every call
     rows = table([Pooled], 200, n=40, tests=["each_arm"], multiplicity=multiplicity)
     z = rows[["estimate_1", "estimate_2"]].to_numpy() / rows[["se_1", "se_2"]].to_numpy()
     p_values = 2 * stats.norm.sf(abs(z))
