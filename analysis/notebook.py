@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .pages.page import Block, Table, render_fragment
+from .pages.page import Element, Table, render_fragment
 
 MOST_ROWS = 60
 
@@ -13,7 +13,7 @@ def table_html(frame: pd.DataFrame, caption: str = "", decimals: int = 3) -> str
     return blocks_html(Table(frame, caption, decimals))
 
 
-def blocks_html(*blocks: Block) -> str:
+def blocks_html(*blocks: Element) -> str:
     """Paragraphs, notes and tables, as on a page. A long table shows its first rows."""
     return render_fragment([_shortened(x) if isinstance(x, Table) else x for x in blocks])
 

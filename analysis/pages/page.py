@@ -54,7 +54,7 @@ class Section:
     """A plain string among the blocks is a paragraph, and a section is a subsection."""
 
     title: str
-    blocks: Sequence["Block"]
+    blocks: Sequence["Element"]
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Definitions:
     meanings: Mapping[str, str]
 
 
-Block = str | Note | Code | Picture | Table | Section | Definitions
+Element = str | Note | Code | Picture | Table | Section | Definitions
 
 
 def typeset(table: Table) -> Table:
@@ -75,7 +75,7 @@ def typeset(table: Table) -> Table:
     return replace(table, frame=frame)
 
 
-def render_page(title: str, blocks: Sequence[Block], subtitle: str = "") -> str:
+def render_page(title: str, blocks: Sequence[Element], subtitle: str = "") -> str:
     """A page with more than four sections lists them before the first."""
     at_the_top = terms_in(f"{title} {subtitle}")
     shown = [Definitions(at_the_top), *_with_definitions(blocks, set(at_the_top))]
@@ -85,12 +85,12 @@ def render_page(title: str, blocks: Sequence[Block], subtitle: str = "") -> str:
     )
 
 
-def render_fragment(blocks: Sequence[Block]) -> str:
+def render_fragment(blocks: Sequence[Element]) -> str:
     """The blocks alone, to stand in someone else's page."""
     return _template("fragment.html").render(blocks=blocks)
 
 
-def write_page(path: Path, title: str, blocks: Sequence[Block], subtitle: str = "") -> Path:
+def write_page(path: Path, title: str, blocks: Sequence[Element], subtitle: str = "") -> Path:
     write_file(path, render_page(title, blocks, subtitle))
     return path
 
@@ -113,7 +113,7 @@ def _template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def _with_definitions(blocks: Sequence[Block], known: set[str]) -> Iterator[Block]:
+def _with_definitions(blocks: Sequence[Element], known: set[str]) -> Iterator[Element]:
     for block in blocks:
         new = terms_in(_words(block), known)
         known.update(new)
@@ -125,7 +125,7 @@ def _with_definitions(blocks: Sequence[Block], known: set[str]) -> Iterator[Bloc
             yield from (block, Definitions(new))
 
 
-def _words(block: Block) -> str:
+def _words(block: Element) -> str:
     match block:
         case str(text) | Note(text) | Section(text):
             return text

@@ -6,7 +6,7 @@ from dataclasses import replace
 from simstudy.store.results import Results, drink_less_fits
 
 from ..pages.output import Output
-from ..pages.page import Block, Note, Section, Table, typeset
+from ..pages.page import Element, Note, Section, Table, typeset
 from ..plots.settings import Sweep
 from ..plots.symbols import as_html
 from ..sweep import sections, text, varied
@@ -30,7 +30,7 @@ _HEADINGS = {
 }
 
 
-def paper_blocks(results: Results, output: Output) -> list[Block]:
+def paper_blocks(results: Results, output: Output) -> list[Element]:
     sweeps = {name: Sweep(study) for name, study in results.studies.items()}
     verdicts = Verdicts.of(sweeps, drink_less_fits(results.path))
     caption = (
@@ -41,7 +41,7 @@ def paper_blocks(results: Results, output: Output) -> list[Block]:
     table_one = output.table(
         "table_1", Table(verdicts.table_one_frame(), caption, tones=rule.TONES)
     )
-    grouped: dict[str, list[Block]] = {}
+    grouped: dict[str, list[Element]] = {}
     for name, sweep in sweeps.items():
         heading = next(words for start, words in _HEADINGS.items() if name.startswith(start))
         grouped.setdefault(heading, []).append(_study(name, sweep, verdicts, output))
@@ -55,7 +55,7 @@ def paper_blocks(results: Results, output: Output) -> list[Block]:
     ]
 
 
-def _headline(sweeps: dict[str, Sweep], verdicts: Verdicts) -> Iterator[Block]:
+def _headline(sweeps: dict[str, Sweep], verdicts: Verdicts) -> Iterator[Element]:
     settings = sum(len(sweep.settings) for sweep in sweeps.values())
     trials = sum(sweep.settings["replicates"].sum() for sweep in sweeps.values())
     yield (
@@ -73,7 +73,7 @@ def _headline(sweeps: dict[str, Sweep], verdicts: Verdicts) -> Iterator[Block]:
         yield Note("The grids are thinned, so verdicts rest on a part of the paper's settings.")
 
 
-def _other_verdicts(verdicts: Verdicts, output: Output) -> Iterator[Block]:
+def _other_verdicts(verdicts: Verdicts, output: Output) -> Iterator[Element]:
     for name, chosen, caption in (
         ("main", verdicts.main, "Type I error, and power when all assumptions hold."),
         ("tables", verdicts.of_tables, "The published tables."),
@@ -96,7 +96,7 @@ def _study(name: str, sweep: Sweep, verdicts: Verdicts, output: Output) -> Secti
     return Section(as_html(str(sweep.about.get("title", name))), blocks)
 
 
-def _table(name: str, table: Compared, output: Output) -> Block:
+def _table(name: str, table: Compared, output: Output) -> Element:
     verdict = table.verdict
     if table.frame is None:
         return Note(f"Table {name} is left out. {verdict.detail or 'It has no results yet.'}")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from simstudy.sizing.statement import Statement
 from simstudy.stress.results import CHANCE, Stress
 
-from ..pages.page import Block, Code, Note, Picture, Section, Table, write_page
+from ..pages.page import Code, Element, Note, Picture, Section, Table, write_page
 from ..plots import style
 from . import figures, narrative, tables
 from .protocol import protocol
@@ -25,7 +25,7 @@ def write_report(stress: Stress, folder: Path, command: str, inputs: pd.DataFram
         return Picture(png, caption, style.words_in(figure))
 
     sizes = "Bars are 95% Monte Carlo intervals. Any predicted power is large-sample theory."
-    assumed: list[Block] = [
+    assumed: list[Element] = [
         picture(figures.assumed_curves, "The curves that the plan assumes."),
         Table(inputs, "The inputs, and where each came from."),
         Table(tables.curves(stress), "The plan at each decision point", decimals=4, folded=True),
@@ -43,7 +43,7 @@ def write_report(stress: Stress, folder: Path, command: str, inputs: pd.DataFram
     return write_page(folder / "report.html", f"Stress test of n = {stress.n}", shown)
 
 
-def _answer(stress: Stress) -> Iterator[Block]:
+def _answer(stress: Stress) -> Iterator[Element]:
     yield " ".join(narrative.as_planned(stress))
     yield Note(narrative.recommendation(stress))
     yield from map(Note, narrative.cautions(stress))
@@ -53,7 +53,7 @@ def _answer(stress: Stress) -> Iterator[Block]:
         yield Table(tables.secondary(stress), caption, decimals=4)
 
 
-def _assumptions(stress: Stress, picture: Draw) -> Iterator[Block]:
+def _assumptions(stress: Stress, picture: Draw) -> Iterator[Element]:
     remarks = pd.DataFrame({"Notes on the ranges": [x.text for x in stress.options.remarks]})
     notes = [Table(remarks)] * bool(len(remarks))
     if not stress.sensitivities:
@@ -77,7 +77,7 @@ def _assumptions(stress: Stress, picture: Draw) -> Iterator[Block]:
     yield Table(tables.details(stress), "Every point of every range", folded=True)
 
 
-def _levels(stress: Stress) -> Iterator[Block]:
+def _levels(stress: Stress) -> Iterator[Element]:
     if stress.levels is None:
         return
     worst = stress.levels.worst
@@ -92,7 +92,7 @@ def _levels(stress: Stress) -> Iterator[Block]:
     yield Table(tables.levels(stress), "The first simulation of each scenario", folded=True)
 
 
-def _fit_command(stress: Stress) -> list[Block]:
+def _fit_command(stress: Stress) -> list[Element]:
     command = Statement.of(stress.planned).command
     return (
         ["With your own columns' names, this runs that analysis:", Code(command)] if command else []

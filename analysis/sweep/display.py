@@ -10,7 +10,7 @@ from simstudy.errors import InputError, suggestion
 from simstudy.store.results import Results, drink_less_fits
 
 from ..notebook import MOST_ROWS, blocks_html
-from ..pages.page import Block, Note, Table, typeset
+from ..pages.page import Element, Note, Table, typeset
 from ..paper.rule import NOT_RUN
 from ..paper.verdicts import Verdicts, frame_of
 from ..plots.data import Plot
@@ -81,7 +81,7 @@ def _described(sweep: Sweep, entry: Mapping[str, object]) -> Plot | None:
     return first
 
 
-def _of_a_sweep(sweep: Sweep) -> Iterator[Block]:
+def _of_a_sweep(sweep: Sweep) -> Iterator[Element]:
     yield as_html(f"{text.findings(sweep)} {text.counts(sweep)}")
     yield from map(Note, text.cautions(sweep))
     is_short = sweep.valid.sum() <= MOST_ROWS or not sweep.simulated.any()
@@ -93,7 +93,7 @@ def _of_a_sweep(sweep: Sweep) -> Iterator[Block]:
         yield (side_by_side.tests_by_setting if is_short else side_by_side.tests_on_average)(sweep)
 
 
-def _of_the_paper(results: Results) -> Iterator[Block]:
+def _of_the_paper(results: Results) -> Iterator[Element]:
     sweeps = {name: Sweep(study) for name, study in results.studies.items()}
     verdicts = Verdicts.of(sweeps, drink_less_fits(results.path))
     yield verdicts.tally()

@@ -5,7 +5,7 @@ from pathlib import Path
 from simstudy.store.results import Results
 
 from ..pages.output import Output
-from ..pages.page import Block, Section, write_page
+from ..pages.page import Element, Section, write_page
 from ..paper.report import paper_blocks
 from ..plots.settings import Sweep
 from ..plots.symbols import as_html
@@ -37,6 +37,6 @@ def write_report(results: Results) -> Path:
     return write_page(results.path / "report.html", title, blocks, subtitle)
 
 
-def _sweep_blocks(sweep: Sweep, output: Output) -> list[Block]:
+def _sweep_blocks(sweep: Sweep, output: Output) -> list[Element]:
     parts = [Section(title, list(part(sweep, output))) for title, part in _SECTIONS.items()]
     return [*sections.opening(sweep, output), *(part for part in parts if part.blocks)]

@@ -6,7 +6,7 @@ from simstudy.errors import InputError
 from simstudy.store.manifest import Manifest
 
 from ..pages.output import Output
-from ..pages.page import Block, Code, Note, Section, typeset
+from ..pages.page import Code, Element, Note, Section, typeset
 from ..plots.figure import draw
 from ..plots.settings import Sweep
 from ..plots.specs import Spec
@@ -15,7 +15,7 @@ from . import figures, side_by_side, tables, text, varied
 from .intervals import zip_plot
 
 
-def opening(sweep: Sweep, output: Output) -> Iterator[Block]:
+def opening(sweep: Sweep, output: Output) -> Iterator[Element]:
     findings = text.findings(sweep)
     yield as_html(findings)
     yield f"{text.counts(sweep)} {text.CLEARLY * ('clearly' in findings)}"
@@ -24,18 +24,18 @@ def opening(sweep: Sweep, output: Output) -> Iterator[Block]:
         yield output.table("overview", tables.overview(sweep))
 
 
-def inputs(sweep: Sweep, output: Output) -> Iterator[Block]:
+def inputs(sweep: Sweep, output: Output) -> Iterator[Element]:
     found = {"varied": varied.varied, "violations": varied.violations, "fixed": varied.fixed}
     for name, tabulate in found.items():
         if len((table := tabulate(sweep)).frame):
             yield output.table(name, table)
 
 
-def own_figures(sweep: Sweep, output: Output) -> Iterator[Block]:
+def own_figures(sweep: Sweep, output: Output) -> Iterator[Element]:
     return pictures(sweep, output, sweep.figures)
 
 
-def methods(sweep: Sweep, output: Output) -> Iterator[Block]:
+def methods(sweep: Sweep, output: Output) -> Iterator[Element]:
     if len(sweep.methods) < 2:
         return
     yield output.table("methods", side_by_side.methods(sweep))
@@ -49,7 +49,7 @@ def methods(sweep: Sweep, output: Output) -> Iterator[Block]:
         yield Note(f"The zip plot needs each trial's estimates. {error}")
 
 
-def tests(sweep: Sweep, output: Output) -> Iterator[Block]:
+def tests(sweep: Sweep, output: Output) -> Iterator[Element]:
     if len(sweep.tests) < 2:
         return
     if sweep.simulated.sum() * len(sweep.tests) > 30:
@@ -59,11 +59,11 @@ def tests(sweep: Sweep, output: Output) -> Iterator[Block]:
     yield from _automatic(sweep, output, figures.of_tests(sweep))
 
 
-def rates(sweep: Sweep, output: Output) -> Iterator[Block]:
+def rates(sweep: Sweep, output: Output) -> Iterator[Element]:
     return _automatic(sweep, output, figures.of_settings(sweep))
 
 
-def settings(sweep: Sweep, output: Output) -> Iterator[Block]:
+def settings(sweep: Sweep, output: Output) -> Iterator[Element]:
     """Every setting and every estimate, if they are few enough to read."""
     if not 0 < sweep.valid.sum() <= tables.MOST_ROWS:
         yield "Each setting's results are in summary.parquet, tests.parquet and estimates.parquet."
@@ -79,7 +79,7 @@ def provenance(manifest: Manifest) -> Section:
     return Section("How this was run", [Code(manifest["command"]), f"Versions: {versions}."])
 
 
-def pictures(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterator[Block]:
+def pictures(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterator[Element]:
     for name, plot in figures.named_plots(sweep, specs):
         if drawing := plot and draw(plot):
             yield output.picture(name, *drawing)
@@ -87,7 +87,7 @@ def pictures(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterato
             yield Note(f"No setting has results for the figure {name}.")
 
 
-def _automatic(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterator[Block]:
+def _automatic(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterator[Element]:
     """Less those that the study draws in its own way."""
 
     def subject(spec: Spec) -> tuple[object, ...]:

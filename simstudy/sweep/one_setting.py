@@ -23,7 +23,7 @@ from ..planning.values import whole_number
 from .simulated import Simulation
 
 Methods = Sequence[str | Method | type[Method]] | str | Method | type[Method]
-Terms = str | Sequence[str] | None
+TermsGiven = str | Sequence[str] | None
 
 
 def simulate(
@@ -40,8 +40,8 @@ def simulate(
     seed: int = SEED,
     workers: int | None = None,
     methods: Methods = ("emee",),
-    moderators: Terms = None,
-    controls: Terms = None,
+    moderators: TermsGiven = None,
+    controls: TermsGiven = None,
     numerator: str = "randomization",
     window: int = 1,
     tests: Sequence[object] | str = (),
