@@ -131,10 +131,12 @@ TABLE_ONE = {
 
 TYPE_I_ERROR = [
     Claim("Type I error is controlled when all assumptions hold", CONTROLLED, _null("All hold")),
-    Claim("It is controlled when (WA-a) fails", CONTROLLED, _null("(WA-a) fails")),
-    Claim("It is controlled when other assumptions fail", CONTROLLED, _null("Others fail")),
+    Claim("Type I error is controlled when (WA-a) fails", CONTROLLED, _null("(WA-a) fails")),
     Claim(
-        "In every setting it is the nominal level, up to Monte Carlo error",
+        "Type I error is controlled when other assumptions fail", CONTROLLED, _null("Others fail")
+    ),
+    Claim(
+        "Type I error is at its nominal level in every setting, up to Monte Carlo error",
         NOMINAL,
         Part("type_i_error"),
     ),
@@ -143,12 +145,14 @@ TYPE_I_ERROR = [
 ALL_HOLD = [
     Claim("Power is adequate when all assumptions hold", ADEQUATE, Part("all_hold")),
     Claim(
-        "Without the small-sample correction its mean is above the target",
+        "Without the small-sample correction, mean power is above the target",
         ABOVE,
         Part("all_hold"),
         rate="rejection_rate_unadjusted",
     ),
-    Claim("With the correction its mean is below the target", BELOW, Part("all_hold")),
+    Claim(
+        "With the small-sample correction, mean power is below the target", BELOW, Part("all_hold")
+    ),
 ]
 
 IN_THE_TEXT = [
@@ -160,7 +164,7 @@ IN_THE_TEXT = [
         Part("effect_working_parallel", "abs(working_effect_theta)"),
     ),
     Claim(
-        "So do linear working effects that are not parallel",
+        "Linear working effects that are not parallel under-power if the true ones are constant",
         UNDER,
         Part("effect_working_linear", "abs(working_effect_theta)"),
     ),
