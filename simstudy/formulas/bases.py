@@ -45,14 +45,18 @@ def bs(
     include_intercept: bool = False,
     lower_bound: float | None = None,
     upper_bound: float | None = None,
+    extrapolation: str | None = None,
 ) -> Basis:
-    """Undefined beyond the data, unless given a boundary. The last three names are patsy's."""
+    """Undefined beyond the data, unless given a boundary. The last four names are formulaic's."""
     check_count("degree", degree, least=0)
     intercept |= include_intercept
     if (lower_bound, upper_bound) != (None, None):
         boundary_knots = bounds(scope.known(x), lower_bound, upper_bound)
+    if extrapolation == "extend" and knots is None and df is not None:
+        knots = _spread(scope.known(x), df, degree + intercept)  # R counts only those inside
     spline = _b_splines(scope.known(x), df, knots, degree, degree + intercept, boundary_knots)
-    values = spline(x, extrapolate=boundary_knots is not None)
+    how = extrapolation or ("na" if boundary_knots is None else "extend")
+    values = extrapolated(how, spline, scope, x, spline.t[0], spline.t[-1])
     return Basis(values, 0, sums_to_one=True) if intercept else Basis(values[..., 1:])
 
 
@@ -87,8 +91,7 @@ def _b_splines(
         raise InputError("a spline needs two different ends. Check the values and Boundary.knots.")
     inside = known[(known >= ends[0]) & (known <= ends[1])]
     if knots is None and df is not None and len(inside):
-        check_count("df", df, least=without_knots)
-        knots = np.quantile(inside, np.linspace(0, 1, df - without_knots + 2)[1:-1])
+        knots = _spread(inside, df, without_knots)
     inner = np.array([]) if knots is None else np.sort(knots)
     check_count("The number of knots", len(inner), least=0)
     if not ((inner > ends[0]) & (inner < ends[1])).all():
@@ -98,6 +101,27 @@ def _b_splines(
         )
     every = np.concatenate([ends[:1].repeat(degree + 1), inner, ends[1:].repeat(degree + 1)])
     return scipy.interpolate.BSpline(every, np.eye(len(inner) + degree + 1), degree)
+
+
+def _spread(sample: Floats, df: int, without_knots: int) -> Floats:
+    """The inner knots that give df columns, at even quantiles."""
+    check_count("df", df, least=without_knots)
+    return np.asarray(np.quantile(sample, np.linspace(0, 1, df - without_knots + 2)[1:-1]))
+
+
+def extrapolated(
+    how: str, basis: Callable[[Floats], Floats], scope: Scope, x: Floats, low: float, high: float
+) -> Floats:
+    """A basis at x. Beyond its ends it goes on, stays level, is 0, or is undefined."""
+    if how not in ("extend", "clip", "zero", "na", "raise"):
+        raise InputError('extrapolation must be "extend", "clip", "zero", "na" or "raise".')
+    is_beyond = (x < low) | (x > high)
+    if how == "raise" and scope.sample(is_beyond.astype(float)).any():
+        raise InputError(f"some values lie outside {low:g} to {high:g}. Widen the bounds.")
+    values = basis(x.clip(low, high) if how == "clip" else x)
+    if how not in ("extend", "clip"):
+        values[is_beyond] = 0 if how == "zero" else np.nan
+    return values
 
 
 def bounds(known: Floats, lower: float | None, upper: float | None) -> Floats:

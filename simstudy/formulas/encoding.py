@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -48,14 +48,14 @@ class Encoding:
     """The columns of a formula, fixed by the categories that occur in some rows."""
 
     names: list[str]
-    _blocks: list[Product]
+    _blocks: dict[Product, float]  # each with the number that multiplies it
     _categories: dict[Coded, _Categories]
 
     @staticmethod
     def of(formula: Formula, frame: Frame, rows: Booleans) -> "Encoding":
         _check_varied(formula.role, frame, rows)
         with in_role(formula.role):
-            blocks = list(_blocks(formula, frame))
+            blocks = dict(_blocks(formula, frame))
             parts = dict.fromkeys(part for block in blocks for part in block)
             coded = {part: _coded(part, frame[part[0]], rows) for part in parts}
             width = sum(math.prod(len(coded[part][0]) for part in block) for block in blocks)
@@ -71,8 +71,8 @@ class Encoding:
         """One array for each name. They broadcast against each other."""
         with np.errstate(all="ignore"):
             return [
-                reduce(np.multiply, combination) if block else np.ones((1, 1))
-                for block in self._blocks
+                _product(combination, scale)
+                for block, scale in self._blocks.items()
                 for combination in product(*(self._of_part(x, frame) for x in reversed(block)))
             ]
 
@@ -92,6 +92,11 @@ class Encoding:
         if isinstance(value := frame[node], Basis):
             return list(np.moveaxis(value.values, -1, 0)[int(is_reduced) :])
         return self._categories[part].columns(value) if part in self._categories else [value.values]
+
+
+def _product(columns: tuple[Floats, ...], scale: float) -> Floats:
+    whole = reduce(np.multiply, columns) if columns else np.ones((1, 1))
+    return whole if scale == 1 else scale * whole
 
 
 def check_rank(role: str, names: list[str], matrix: Floats, tolerance: float) -> None:
@@ -142,10 +147,10 @@ def _coded(
     return [f"{label}[{name}]" for name in coding[1]], categories
 
 
-def _blocks(formula: Formula, frame: Frame) -> Iterator[Product]:
+def _blocks(formula: Formula, frame: Frame) -> Iterator[tuple[Product, float]]:
     """Each term as one block of columns, or as the few that the earlier terms do not span."""
     spanned: set[frozenset[Coded]] = set()
-    for term in _as_in_r(formula, frame):
+    for term, scale in zip(_as_in_r(formula, frame), formula.terms.values(), strict=True):
         # A full set of categories spans what the reduced set and a constant do.
         full = [node for node, is_reduced in term if not is_reduced and _has_constant(frame[node])]
         limits.check("The order of an interaction", len(full), 8, "Use fewer categories in it.")
@@ -153,7 +158,7 @@ def _blocks(formula: Formula, frame: Frame) -> Iterator[Product]:
         pieces = [tuple(part for parts in choice for part in parts) for choice in product(*choices)]
         new = [piece for piece in pieces if frozenset(piece) not in spanned]
         spanned.update(map(frozenset, new))
-        yield from [term] if len(new) == len(pieces) else _merged(new)
+        yield from ((x, scale) for x in ([term] if len(new) == len(pieces) else _merged(new)))
 
 
 def _as_in_r(formula: Formula, frame: Frame) -> Iterator[Product]:
@@ -163,7 +168,7 @@ def _as_in_r(formula: Formula, frame: Frame) -> Iterator[Product]:
     """
     has_intercept = () in formula.terms
     for index, term in enumerate(formula.terms):
-        earlier = [set(), *map(set, formula.terms[:index])]
+        earlier = [set(), *map(set, islice(formula.terms, index))]
         categories = [x for x in formula.expressions if x in term and _has_constant(frame[x])]
         if categories and not has_intercept:
             categories, has_intercept = categories[1:], True

@@ -14,14 +14,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from . import arithmetic, bases, factors, from_python, logic, strings, summaries
+from . import arithmetic, bases, factors, from_numpy, from_patsy, logic, strings, summaries
 from .syntax import COMPARISONS, Call, Literal, Node, Variable, is_call, walk
 from .vectors import Basis, Coding, Listed, ListedNumbers, Scope, Use, Value, Vector, text
 from .words import WORDS
 
 FUNCTIONS: dict[str, Callable[..., Value | Floats]] = {
     name: function
-    for module in (arithmetic, logic, factors, strings, summaries, bases, from_python)
+    for module in (arithmetic, logic, factors, strings, summaries, bases, from_numpy, from_patsy)
     for name, function in module.FUNCTIONS.items()
 }
 _NEVER_LISTS = (Floats, Floats | None, Vector)
@@ -74,7 +74,9 @@ def _use_within(call: Call, use: Use) -> Use:
         return "text" if any(map(_is_text, chain.from_iterable(listed))) else "numbers"
     if call.function in strings.FUNCTIONS:
         return "text"
-    is_for_labels = call.function in (*factors.FUNCTIONS, "is.na") and call.function != "cut"
+    is_for_labels = (
+        call.function in (*factors.FUNCTIONS, "is.na", "hashed") and call.function != "cut"
+    )
     return "categories" if is_for_labels else "numbers"
 
 

@@ -1,5 +1,6 @@
 """The terms that a formula's +, -, :, *, /, ^ and %in% stand for (see R's ?formula)."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 
@@ -14,11 +15,34 @@ _OPERATORS = ("+", "-", "^", *_CROSSING)
 _CONDITIONS = (*COMPARISONS, "&", "|", "!")
 
 
-def expand(formula: Node) -> list[Term]:
-    """The intercept if there is one, then main effects, then interactions by their order."""
+def expand(formula: Node) -> dict[Term, float]:
+    """The intercept if there is one, then main effects, then interactions by their order.
+
+    Each comes with the number that multiplies it, which is 1 except in a term such as 2:day.
+    """
     intercept = [True]
-    terms = sorted(_terms(formula, intercept, adding=True), key=len)
-    return [(), *terms] if intercept[-1] else terms
+    written = _terms(formula, intercept, adding=True)
+    scales = {
+        tuple(x for x in term if not _scale_in(x)): math.prod(_scale_in(x) or 1 for x in term)
+        for term in written
+    }
+    if () in scales or len(_distinct(scales)) < len(written):
+        raise InputError("in a formula : joins terms. Put arithmetic inside I(), as I(2 * day).")
+    for term in (term for term, scale in scales.items() if scale != 1):
+        warnings.warn(
+            f"{':'.join(x.label for x in term)} is multiplied by {scales[term]:g}, though its "
+            "coefficient's name does not show it. Put arithmetic inside I(), as I(2 * day).",
+            stacklevel=2,
+        )
+    terms = sorted(scales, key=len)
+    return {term: scales.get(term, 1) for term in ([(), *terms] if intercept[-1] else terms)}
+
+
+def _scale_in(node: Node) -> float | None:
+    """A number other than 0 and 1, to which R gives no meaning outside a call."""
+    if isinstance(node, Literal) and isinstance(node.value, float) and node.value not in (0, 1):
+        return node.value
+    return None
 
 
 def expressions_in(formula: Node) -> Iterator[Node]:
@@ -41,6 +65,12 @@ def _terms(node: Node, intercept: list[bool], adding: bool) -> list[Term]:
         _question(node)
         return [(node,)]
     sign, (*first, last) = node.function, node.arguments
+    if sign == ":" and any(map(_scale_in, node.arguments)):
+        sides: list[list[Term]] = [
+            [(x,)] if _scale_in(x) else _terms(x, intercept, adding) for x in node.arguments
+        ]
+        if all(sides) and not all(map(_scale_in, node.arguments)):
+            return _crossed(*sides)
     left = _terms(first[0], intercept, adding) if first else []
     if sign == "^":
         return _power(node, left)

@@ -23,7 +23,7 @@ Points = dict[str, Vector]  # by label, the value of each input in some rows, sh
 @dataclass(frozen=True, eq=False)
 class Formula:
     role: str  # what messages call it
-    terms: tuple[Term, ...]
+    terms: dict[Term, float]  # each with the number that multiplies it
     expressions: tuple[Node, ...]  # what the terms multiply, in the order written
     summaries: list[str]  # calls such as mean(age), by which one row's terms depend on all rows
 
@@ -45,7 +45,7 @@ class Formula:
             summaries = summaries_in(written)
         if not terms:
             raise InputError(f"{role} has no terms. Use 1 for an intercept alone.")
-        return Formula(role, tuple(terms), written, summaries)
+        return Formula(role, terms, written, summaries)
 
     @cached_property
     def inputs(self) -> dict[Node, Use]:

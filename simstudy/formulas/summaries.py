@@ -25,6 +25,15 @@ def extreme(
     return summary(statistic, scope, pooled, na_rm=na_rm)
 
 
+def value_range(scope: Scope, x: Floats, *others: Floats, na_rm: bool = False) -> Floats:
+    if not any(each.ndim for each in (x, *others)):
+        raise InputError(
+            "R means the least and the greatest, and Python a sequence. For a list, write c(3, 9) "
+            "or 3:8."
+        )
+    return extreme(lambda v: np.array([v.min(), v.max()]), scope, x, *others, na_rm=na_rm)
+
+
 def quantile(
     scope: Scope, x: Floats, probs: ListedNumbers | None = None, na_rm: bool = False
 ) -> Floats:
@@ -57,7 +66,7 @@ def rank(scope: Scope, x: Floats) -> Floats:
 
 def ave(scope: Scope, x: Floats, group: Vector, *groups: Vector, fun: str = "mean") -> Floats:
     """A statistic of x in each row's group."""
-    if (statistic := (_STATISTICS | _OF_SEVERAL).get(fun)) is None or fun == "range":
+    if (statistic := (_STATISTICS | _OF_SEVERAL).get(fun)) is None:
         raise InputError(f"FUN = {fun} is not supported. Make its result a column of the data.")
     cells = interaction(group, *groups)
     if min(x.ndim, cells.values.ndim) < 2 or np.isnan(which := scope.sample(cells.values)).any():
@@ -146,11 +155,10 @@ _STATISTICS: dict[str, Statistic] = {
     "mad": lambda x: 1.4826 * np.median(np.abs(x - np.median(x))),
 }
 _OF_SEVERAL: dict[str, Statistic] = {"min": np.min, "max": np.max, "sum": np.sum}
-_OF_SEVERAL["range"] = lambda x: np.array([x.min(), x.max()])
 
 FUNCTIONS: dict[str, Callable[..., Vector | Floats]] = {
     **{name: partial(summary, statistic) for name, statistic in _STATISTICS.items()},
     **{name: partial(extreme, statistic) for name, statistic in _OF_SEVERAL.items()},
-    **{"quantile": quantile, "length": length, "rank": rank, "ave": ave},
+    **{"quantile": quantile, "range": value_range, "length": length, "rank": rank, "ave": ave},
     **{"scale": scale, "center": center, "lag": lag},
 }

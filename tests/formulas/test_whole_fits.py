@@ -40,6 +40,21 @@ def test_statistic_is_that_of_r(case):
     assert found.test("any_effect").statistic == pytest.approx(case["statistic"], abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("scaled", "plain"),
+    [
+        ("2:day", "I(2 * day)"),
+        ("day + age:2", "day + I(2 * age)"),
+        ("0.5:day:place", "I(day / 2):place"),
+        ("2:(day + age)", "I(2 * day) + I(2 * age)"),
+    ],
+)
+def test_number_in_an_interaction_multiplies_it_once(scaled, plain):
+    with pytest.warns(UserWarning, match="is multiplied by"):
+        found = fit(TYPED, scaled).table()
+    assert_allclose(found["estimate"], fit(TYPED, plain).table()["estimate"])
+
+
 @each_line(Path(__file__).with_name("released.jsonl"))
 def test_released_formula_keeps_its_names_and_estimates(case):
     table = fit(TYPED, case["moderators"]).table()
