@@ -11,6 +11,7 @@ CELLS_IN_A_TRIAL = 50_000_000  # n × T of one simulated trial
 TRANSITIONS = 60_000_000  # T × states² × the levels of a model's covariate
 ALL_TRANSITIONS = 2_000_000_000  # the same, for all the kinds of people that stand for a spread
 NUMBERS_IN_ROWS = 80_000_000  # n(T + d)(d + 8), for a simulated trial that is fitted row by row
+BYTES_A_NUMBER = 20  # what those take at the peak; a machine with room for more is allowed more
 REPLICATES = 10_000_000
 SETTINGS = 2_000_000
 SHARDS = 10_000

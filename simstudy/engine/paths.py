@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import psutil
 
 from .. import limits
 from ..errors import InputError
@@ -37,18 +38,21 @@ def methods_by_time(setting: "Setting") -> list[str]:
     return [x for x in analysis.methods if isinstance(x, str) and x in EMEES]
 
 
-def most_people_by_row(setting: "Setting") -> int:
+def most_people_by_row(setting: "Setting", memory: int = 0) -> int:
+    """On any machine, or on one with so many bytes of memory."""
     points, d = setting.truth.decision_points, setting.coefficients
-    return limits.NUMBERS_IN_ROWS // ((points + d) * (d + 8))
+    return max(limits.NUMBERS_IN_ROWS, memory // limits.BYTES_A_NUMBER) // ((points + d) * (d + 8))
 
 
 def check_rows_fit(setting: "Setting") -> None:
-    """Raise `InputError` if one trial's rows would take more memory than we allow."""
+    """Raise `InputError` if one trial's rows would take more memory than the machine has."""
+    if setting.n <= most_people_by_row(setting):
+        return
     points, d = setting.truth.decision_points, setting.coefficients
-    if setting.n > (most := most_people_by_row(setting)):
+    if setting.n > (most := most_people_by_row(setting, psutil.virtual_memory().total)):
         raise InputError(
             f"n = {setting.n:,} is above the limit of {most:,} for {points:,} decision points and "
             f"{d} coefficients, when a trial is fitted row by row: with GEE, covariates, an "
             "estimated numerator or your own method, or close to failing. "
-            "Simulate a smaller trial."
+            "Simulate a smaller trial, or use a machine with more memory."
         )
