@@ -1,5 +1,7 @@
 """The compiled fits on rows, through the engine and against the plain estimators."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, reject, settings
@@ -123,7 +125,8 @@ def test_a_formula_that_is_undefined_in_one_trial_fails_that_trial_alone():
 @pytest.mark.parametrize(
     "keys", [{"methods": "gee_exchangeable"}, {"controls": "time"}, {"numerator": "estimate"}]
 )
-def test_a_trial_too_large_to_hold_as_rows_is_refused_before_it_is_drawn(keys):
+def test_a_trial_too_large_to_hold_as_rows_is_refused_before_it_is_drawn(keys, monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=10**9))
     setting_of(49_000, 1000).check()
     with pytest.raises(InputError, match=r"n = 49,000 is above the limit of [67],\d{3} for 1,000"):
         setting_of(49_000, 1000, **keys).check()
