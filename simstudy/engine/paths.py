@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import psutil
 
 from .. import limits
 from ..errors import InputError
 from ..kernel.layout import Layout, layout_of
 from ..methods.built_in import EMEES
+from .memory import usable_memory
 
 if TYPE_CHECKING:
     from .setting import Setting
@@ -45,11 +45,11 @@ def most_people_by_row(setting: "Setting", memory: int = 0) -> int:
 
 
 def check_rows_fit(setting: "Setting") -> None:
-    """Raise `InputError` if one trial's rows would take more memory than the machine has."""
-    if setting.n <= most_people_by_row(setting):
+    """Raise `InputError` if one trial's rows would take more memory than this process may use."""
+    if setting.n <= most_people_by_row(setting):  # the usual case, which need not ask the system
         return
     points, d = setting.truth.decision_points, setting.coefficients
-    if setting.n > (most := most_people_by_row(setting, psutil.virtual_memory().total)):
+    if setting.n > (most := most_people_by_row(setting, usable_memory())):
         raise InputError(
             f"n = {setting.n:,} is above the limit of {most:,} for {points:,} decision points and "
             f"{d} coefficients, when a trial is fitted row by row: with GEE, covariates, an "
