@@ -53,7 +53,7 @@ def bs(
     if (lower_bound, upper_bound) != (None, None):
         boundary_knots = bounds(scope.known(x), lower_bound, upper_bound)
     if extrapolation == "extend" and knots is None and df is not None:
-        knots = _spread(scope.known(x), df, degree + intercept)  # R counts only those inside
+        knots = _even_knots(scope.known(x), df, degree + intercept)  # R counts only those inside
     spline = _b_splines(scope.known(x), df, knots, degree, degree + intercept, boundary_knots)
     how = extrapolation or ("na" if boundary_knots is None else "extend")
     values = extrapolated(how, spline, scope, x, spline.t[0], spline.t[-1])
@@ -91,7 +91,7 @@ def _b_splines(
         raise InputError("a spline needs two different ends. Check the values and Boundary.knots.")
     inside = known[(known >= ends[0]) & (known <= ends[1])]
     if knots is None and df is not None and len(inside):
-        knots = _spread(inside, df, without_knots)
+        knots = _even_knots(inside, df, without_knots)
     inner = np.array([]) if knots is None else np.sort(knots)
     check_count("The number of knots", len(inner), least=0)
     if not ((inner > ends[0]) & (inner < ends[1])).all():
@@ -103,7 +103,7 @@ def _b_splines(
     return scipy.interpolate.BSpline(every, np.eye(len(inner) + degree + 1), degree)
 
 
-def _spread(sample: Floats, df: int, without_knots: int) -> Floats:
+def _even_knots(sample: Floats, df: int, without_knots: int) -> Floats:
     """The inner knots that give df columns, at even quantiles."""
     check_count("df", df, least=without_knots)
     return np.asarray(np.quantile(sample, np.linspace(0, 1, df - without_knots + 2)[1:-1]))

@@ -26,7 +26,7 @@ def expand(formula: Node) -> dict[Term, float]:
         tuple(x for x in term if not _scale_in(x)): math.prod(_scale_in(x) or 1 for x in term)
         for term in written
     }
-    if () in scales or len(_distinct(scales)) < len(written):
+    if len(_distinct(scales)) < len(written):
         raise InputError("in a formula : joins terms. Put arithmetic inside I(), as I(2 * day).")
     for term in (term for term, scale in scales.items() if scale != 1):
         warnings.warn(

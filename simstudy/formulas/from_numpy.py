@@ -97,7 +97,8 @@ _OF_SAMPLE: dict[str, Callable[..., Floats]] = {
     **{"quantile": partial(quantile, 1), "percentile": partial(quantile, 100)},
 }
 _OTHERS: dict[str, Callable[..., Value | Floats]] = {
-    **{x.__name__: x for x in (clip, around, digitize, searchsorted, isin, isclose, nan_to_num)},
+    **{"clip": clip, "around": around, "digitize": digitize, "searchsorted": searchsorted},
+    **{"isin": isin, "isclose": isclose, "nan_to_num": nan_to_num},
     **{"interp": interp, "polyval": polyval, "arange": arange, "linspace": linspace},
     **{"round": around, "where": logic.ifelse, "sinc": arithmetic.of_one(np.sinc)},
     **dict.fromkeys(("array", "asarray"), arithmetic.identity),
