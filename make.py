@@ -31,7 +31,7 @@ TASKS = {
     "test-install": ["pytest -q -m install"],
     "test-lowest": [
         "pytest -q -m lowest tests/test_commands.py",
-        "pytest -q tests/readers tests/promises/test_every_model.py",
+        "pytest -q tests/readers tests/promises/test_released_runs.py",
     ],
     "bench": [
         "python benchmarks/engine.py",
