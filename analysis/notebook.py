@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .pages.page import Element, Table, render_fragment
+from .pages.blocks import Element, Table
+from .pages.page import render_fragment
 
 MOST_ROWS = 60
 
@@ -22,4 +23,4 @@ def _shortened(table: Table) -> Table:
     if len(table.frame) <= MOST_ROWS:
         return table
     caption = table.caption + f" The first {MOST_ROWS} of {len(table.frame):,} rows."
-    return replace(table, frame=table.frame.head(MOST_ROWS), caption=caption)
+    return replace(table, columns=table.frame.head(MOST_ROWS), caption=caption)

@@ -16,8 +16,8 @@ import numpy as np
 
 import simstudy
 from simstudy.cli import size
-from simstudy.planning.design import READERS
-from simstudy.planning.values import show
+from simstudy.design.design import READERS
+from simstudy.values import show
 
 DESIGN_SEED, OTHER_SEED, REPLICATES = 1, 2, 20_000
 LARGEST_N = 300

@@ -20,7 +20,7 @@ from measuring import floor, head, row
 # isort: split
 import pandas as pd
 
-from simstudy.kernel.warm_up import warm_up
+from simstudy.kernel.cache import warm_up
 
 # Run from a small process, because a child's peak memory starts at that of its parent.
 MEASURED = """

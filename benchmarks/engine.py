@@ -18,14 +18,9 @@ import numpy as np
 import statsmodels.api as sm
 
 from simstudy import Design, Estimate, Method
-from simstudy.engine.analysis import READERS, Analysis
-from simstudy.engine.cost import replicate_seconds
-from simstudy.engine.fitting import fit_trial
-from simstudy.engine.replicates import simulate_replicates
-from simstudy.engine.rows import trial_rows
-from simstudy.engine.setting import Setting
-from simstudy.engine.streams import drawn_trials
-from simstudy.estimation.emee import Rows
+from simstudy.design.analysis import READERS, Analysis
+from simstudy.estimators.emee import Rows
+from simstudy.estimators.method import TrialRows
 from simstudy.generative_models.covariate import Covariate
 from simstudy.generative_models.dropout import Dropout
 from simstudy.generative_models.gm0 import Independent
@@ -37,8 +32,13 @@ from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.by_row.emee import fit_emee_stack
 from simstudy.kernel.by_row.stack import Stack
 from simstudy.kernel.compiling import load_kernel
-from simstudy.methods.base import TrialRows
 from simstudy.models.base import Model, Trial
+from simstudy.settings.setting import Setting
+from simstudy.simulation.batches import replicate_seconds
+from simstudy.simulation.fitting import fit_trial
+from simstudy.simulation.replicates import simulate_replicates
+from simstudy.simulation.rows import trial_rows
+from simstudy.simulation.streams import drawn_trials
 
 CHAINS = Independent(), SerialCorrelation(), EndogenousAvailability(), Weekend()
 SHAPES = {  # by d, with two active arms
@@ -78,7 +78,7 @@ def cells(setting: Setting) -> int:
 
 
 def engine(setting: Setting, replicates: int = 1000) -> tuple[float, float]:
-    """Floors a cell, and the time over what `engine/cost.py` expects."""
+    """Floors a cell, and the time over what `simulation/batches.py` expects."""
     taken = timed(partial(simulate_replicates, setting, 1, 0, replicates), repeats=3)
     planned = replicates * replicate_seconds(setting)
     return taken.floors / replicates / cells(setting), taken.seconds / planned

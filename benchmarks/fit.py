@@ -20,7 +20,7 @@ import pandas as pd
 import statsmodels.api as sm
 
 import simstudy
-from simstudy.estimation.emee import Rows, fit_emee
+from simstudy.estimators.emee import Rows, fit_emee
 from simstudy.trials.drink_less import fit_drink_less
 from simstudy.trials.fit import Fit
 

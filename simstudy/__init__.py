@@ -4,9 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .answers.simulate import draw as draw
+    from .answers.simulate import simulate as simulate
+    from .answers.stress import stress_test as stress_test
+    from .design.calculator import power as power
+    from .design.calculator import sample_size as sample_size
+    from .design.curves import Curves as Curves
+    from .design.design import Design as Design
+    from .design.detectable import detectable_effect as detectable_effect
     from .errors import InputError as InputError
-    from .methods.base import Estimate as Estimate
-    from .methods.base import Method as Method
+    from .estimators.method import Estimate as Estimate
+    from .estimators.method import Method as Method
     from .models.base import ArrayModel as ArrayModel
     from .models.base import ChainModel as ChainModel
     from .models.base import Now as Now
@@ -15,16 +23,8 @@ if TYPE_CHECKING:
     from .models.contract import check_model as check_model
     from .models.trait_model import TraitModel as TraitModel
     from .models.traits import Traits as Traits
-    from .planning.calculator import power as power
-    from .planning.calculator import sample_size as sample_size
-    from .planning.curves import Curves as Curves
-    from .planning.design import Design as Design
-    from .planning.detectable import detectable_effect as detectable_effect
     from .readers.reader import read_trial as read_trial
     from .store.results import load as load
-    from .sweep.one_setting import draw as draw
-    from .sweep.one_setting import simulate as simulate
-    from .sweep.stress_result import stress_test as stress_test
     from .sweep.workflow import run as run
     from .trials.analyse import emee as emee
     from .trials.example import example_trial as example_trial
@@ -32,11 +32,11 @@ if TYPE_CHECKING:
 # Names load on first use, so that `simstudy size` pays for neither pandas nor numba.
 _HOMES = {
     "InputError": "errors",
-    "Design": "planning.design",
-    "Curves": "planning.curves",
-    "sample_size": "planning.calculator",
-    "power": "planning.calculator",
-    "detectable_effect": "planning.detectable",
+    "Design": "design.design",
+    "Curves": "design.curves",
+    "sample_size": "design.calculator",
+    "power": "design.calculator",
+    "detectable_effect": "design.detectable",
     "ChainModel": "models.base",
     "ArrayModel": "models.base",
     "TraitModel": "models.trait_model",
@@ -45,11 +45,11 @@ _HOMES = {
     "Previous": "models.base",
     "Trial": "models.base",
     "check_model": "models.contract",
-    "Method": "methods.base",
-    "Estimate": "methods.base",
-    "simulate": "sweep.one_setting",
-    "draw": "sweep.one_setting",
-    "stress_test": "sweep.stress_result",
+    "Method": "estimators.method",
+    "Estimate": "estimators.method",
+    "simulate": "answers.simulate",
+    "draw": "answers.simulate",
+    "stress_test": "answers.stress",
     "run": "sweep.workflow",
     "load": "store.results",
     "emee": "trials.analyse",

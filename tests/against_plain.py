@@ -3,13 +3,12 @@
 import numpy as np
 
 from simstudy import Design
-from simstudy.engine.analysis import READERS, Analysis
-from simstudy.engine.fits import Fits
-from simstudy.engine.fitting import fit_trial
-from simstudy.engine.replicates import as_columns, simulate_replicates
-from simstudy.engine.setting import Setting
-from simstudy.engine.streams import drawn_trials
+from simstudy.design.analysis import READERS, Analysis
 from simstudy.generative_models.gm0 import Independent
+from simstudy.settings.setting import Setting
+from simstudy.simulation.fitting import Fits, fit_trial
+from simstudy.simulation.replicates import as_columns, simulate_replicates
+from simstudy.simulation.streams import drawn_trials
 
 
 def setting_of(n, points, model=None, knows="nothing", randomization=(2, 1, 1), **keys):

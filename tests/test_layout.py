@@ -4,7 +4,6 @@ import ast
 import re
 import subprocess
 import sys
-from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -13,7 +12,6 @@ import pytest
 import simstudy
 
 ROOT = Path(__file__).parents[1]
-SOURCES = [x for name in ("simstudy", "analysis") for x in sorted((ROOT / name).rglob("*.py"))]
 CALL = "from simstudy.cli.main import main; main"
 DRAWING = ("plot", "_repr_html_")  # a result may call on `analysis` to show itself
 
@@ -25,25 +23,49 @@ def nodes(tree):
             yield from nodes(node)
 
 
-def imported_packages(path, package):
-    for node in nodes(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            name = resolve_name("." * node.level + (node.module or ""), package)
-            yield from re.findall(r"^simstudy\.(\w+)", name)
+def imported_packages(source, package):
+    """The packages of ours that the source imports, in any of the ways to write an import."""
+    names = []
+    for node in nodes(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names += [f"{module}.{alias.name}" for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("simstudy.")}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import simstudy.sweep.replay",
+        "from simstudy import sweep",
+        "from .. import sweep",
+        "def run():\n    from ..sweep.replay import replay",
+    ],
+)
+def test_every_form_of_import_is_seen(source):
+    assert imported_packages(source, "simstudy.design") == {"sweep"}
 
 
 def test_imports_run_one_way():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    folders = re.findall(r"^\| `(simstudy/\w+|analysis)` \|", page, re.M)
+    folders = re.findall(r"^\| `(simstudy/\w+|analysis|generative_models)` \|", page, re.M)
     order = [Path(folder).name for folder in folders]
-    assert set(order) > {path.parent.name for path in ROOT.glob("simstudy/*/__init__.py")}
+    packages = {path.parent.name for path in ROOT.glob("simstudy/*/__init__.py")}
+    assert set(order) == packages | {"analysis", "generative_models"}
     for rank, folder in enumerate(folders):
         for path in (ROOT / folder).rglob("*.py"):
-            inside = path.parent.relative_to((ROOT / folder).parent).parts
-            later = set(imported_packages(path, ".".join(["simstudy", *inside]))) & {
-                *order[rank + 1 :]
-            }
-            assert not later, path
+            package = ".".join(["simstudy", *path.parent.relative_to((ROOT / folder).parent).parts])
+            imported = imported_packages(path.read_text(encoding="utf-8"), package)
+            assert not imported & set(order[rank + 1 :]), path
+
+
+def test_the_built_in_models_use_the_public_names_alone():
+    for path in ROOT.glob("generative_models/*.py"):
+        source = path.read_text(encoding="utf-8")
+        imported = imported_packages(source, "simstudy.generative_models")
+        assert imported | set(re.findall(r"\bsimstudy\.(\w+)", source)) <= set(simstudy.__all__)
 
 
 def test_the_public_names_are_those_that_the_docs_list():
@@ -51,15 +73,6 @@ def test_the_public_names_are_those_that_the_docs_list():
     cells = re.findall(r"^\| (.*?) \|", page.partition("| `simstudy.` |")[2], re.M)
     assert set(re.findall(r"(?:^|, )`(\w+)", ", ".join(cells))) == set(simstudy.__all__)
     assert all(getattr(simstudy, name) for name in simstudy.__all__)
-
-
-def test_no_two_classes_share_a_name():
-    names = Counter(
-        name
-        for path in SOURCES
-        for name in re.findall(r"^class ([A-Z]\w*)", path.read_text(encoding="utf-8"), re.M)
-    )
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from simstudy.atomic import write_file, write_whole
 
 from ..plots import style
 from ..plots.symbols import as_html, as_text
+from .blocks import Picture, Table
 from .latex import latex_table, write_csv
-from .page import Picture, Table, typeset
+from .page import typeset
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ the glossary is defined beside the first block that uses it.
 """
 
 import base64
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import takewhile
 from pathlib import Path
@@ -17,52 +17,8 @@ import pandas as pd
 from simstudy.atomic import write_file
 
 from ..plots.symbols import as_html
+from .blocks import Caution, Definitions, Element, Note, Picture, Section, Table
 from .glossary import terms_in
-
-
-@dataclass(frozen=True)
-class Note:
-    """A paragraph set apart: something that the reader must not miss."""
-
-    text: str
-
-
-@dataclass(frozen=True)
-class Code:
-    text: str
-
-
-@dataclass(frozen=True)
-class Picture:
-    png: bytes  # from `style.render` or `style.save`
-    caption: str = ""
-    words: str = ""  # those in the figure, from `style.words_in`, for the glossary
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    frame: pd.DataFrame
-    caption: str = ""
-    decimals: int = 3
-    tones: Mapping[str, str] = field(default_factory=dict)  # a cell's text → good, bad or unsure
-    folded: bool = False  # shown only once its caption is clicked
-    symbols: tuple[str, ...] = ()  # the columns whose cells are labels, for `typeset`
-
-
-@dataclass(frozen=True)
-class Section:
-    """A plain string among the blocks is a paragraph, and a section is a subsection."""
-
-    title: str
-    blocks: Sequence["Element"]
-
-
-@dataclass(frozen=True)
-class Definitions:
-    meanings: Mapping[str, str]
-
-
-Element = str | Note | Code | Picture | Table | Section | Definitions
 
 
 def typeset(table: Table) -> Table:
@@ -72,7 +28,7 @@ def typeset(table: Table) -> Table:
         # As objects, here and below: an array of strings would drop the markup.
         frame[name] = pd.Series(list(map(as_html, frame[name])), frame.index, object)
     frame.columns = pd.Index(list(map(as_html, frame)), dtype=object)
-    return replace(table, frame=frame)
+    return replace(table, columns=frame)
 
 
 def render_page(title: str, blocks: Sequence[Element], subtitle: str = "") -> str:
@@ -127,11 +83,11 @@ def _with_definitions(blocks: Sequence[Element], known: set[str]) -> Iterator[El
 
 def _words(block: Element) -> str:
     match block:
-        case str(text) | Note(text) | Section(text):
+        case str(text) | Note(text) | Caution(text) | Section(text):
             return text
         case Picture(_, caption, words):
             return f"{caption} {words}"
-        case Table(frame, caption):
+        case Table(frame=frame, caption=caption):
             cells = frame.select_dtypes(exclude="number").to_numpy().ravel()
             return " ".join(map(str, [caption, *frame.columns, *cells]))
     return ""

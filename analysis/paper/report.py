@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from simstudy.store.results import Results, drink_less_fits
 
+from ..pages.blocks import Element, Note, Section, Table
 from ..pages.output import Output
-from ..pages.page import Element, Note, Section, Table, typeset
+from ..pages.page import typeset
 from ..plots.settings import Sweep
 from ..plots.symbols import as_html
 from ..sweep import sections, text, varied

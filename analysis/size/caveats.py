@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from simstudy import limits
-from simstudy.planning.cautions import slips
+from simstudy.design.cautions import slips
 from simstudy.sizing.advice import Advice, why_no_n
 from simstudy.sizing.measured import Measured, falls_short, grows, is_inflated
 from simstudy.sizing.statement import has_schedule

@@ -1,9 +1,9 @@
 """What `size` found, as flat records for `--json`, `--csv` and a sweep's table."""
 
-from simstudy.engine.rate import Rate
-from simstudy.planning.answer import null_hypothesis
-from simstudy.planning.cautions import expected_events
+from simstudy.design.cautions import expected_events
+from simstudy.simulation.rate import Rate
 from simstudy.sizing.advice import Advice
+from simstudy.sizing.formula import null_hypothesis
 from simstudy.sizing.measured import Measured
 from simstudy.sizing.statement import Statement
 

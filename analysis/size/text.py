@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from simstudy.arrays import Floats, Integers
-from simstudy.engine.setting import Setting
-from simstudy.planning.answer import null_hypothesis
-from simstudy.planning.cautions import expected_events
+from simstudy.design.cautions import expected_events
+from simstudy.settings.setting import Setting
 from simstudy.sizing.advice import Advice
+from simstudy.sizing.formula import beyond_formula, null_hypothesis
 from simstudy.sizing.measured import Measured, falls_short
 from simstudy.sizing.pilot import PilotEvidence
-from simstudy.sizing.scope import beyond_formula
 from simstudy.sizing.statement import Statement, has_schedule
 
 from .caveats import inflated_level

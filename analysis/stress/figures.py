@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from simstudy.engine.rate import Rate
+from simstudy.simulation.rate import Rate
 from simstudy.stress.results import CHANCE, Restored, Sensitivity, Stress
 
 from ..plots import style

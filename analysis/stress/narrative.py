@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from simstudy import limits
+from simstudy.design.cautions import unused_keys
 from simstudy.generative_models.gm0 import Independent
 from simstudy.generative_models.missing import Missing
 from simstudy.models.base import parts_of
-from simstudy.planning.cautions import unused_keys
 from simstudy.stress.results import Levels, Sensitivity, Stress
 from simstudy.stress.rounds import FEWEST
 

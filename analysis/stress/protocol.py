@@ -7,16 +7,16 @@ import numpy as np
 
 from simstudy import limits
 from simstudy.arrays import Floats
+from simstudy.design.curves import Curves
+from simstudy.design.design import Design
 from simstudy.models.base import Model, parameters_of, parts_of
-from simstudy.models.released import BUILT_IN
-from simstudy.planning.answer import null_hypothesis
-from simstudy.planning.curves import Curves
-from simstudy.planning.design import Design
-from simstudy.planning.values import show
+from simstudy.plugins.loading import BUILT_IN
+from simstudy.sizing.formula import null_hypothesis
 from simstudy.sizing.statement import METHODS, NUMERATORS, Statement
 from simstudy.stress.options import Options
 from simstudy.stress.results import Stress
 from simstudy.stress.scenarios import Assumption, averages
+from simstudy.values import show
 
 from .wording import (
     counted,

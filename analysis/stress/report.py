@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from simstudy.sizing.statement import Statement
 from simstudy.stress.results import CHANCE, Stress
 
-from ..pages.page import Code, Element, Note, Picture, Section, Table, write_page
+from ..pages.blocks import Code, Element, Note, Picture, Section, Table
+from ..pages.page import write_page
 from ..plots import style
 from . import figures, narrative, tables
 from .protocol import protocol

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from simstudy.atomic import write_whole
-from simstudy.engine.rate import Rate
-from simstudy.planning.values import show
+from simstudy.simulation.rate import Rate
 from simstudy.sizing.search import Needed
 from simstudy.stress.results import Point, Secondary, Sensitivity, Stress
 from simstudy.stress.scenarios import Scenario
+from simstudy.values import show
 
 from ..pages.latex import write_csv
 from ..plots.symbols import as_text

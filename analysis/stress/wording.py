@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from simstudy import limits
-from simstudy.engine.setting import Setting
+from simstudy.settings.setting import Setting
 from simstudy.sizing.search import Needed
 from simstudy.stress.results import Level, Stress
 from simstudy.stress.scenarios import Scenario

@@ -10,7 +10,8 @@ from simstudy.errors import InputError, suggestion
 from simstudy.store.results import Results, drink_less_fits
 
 from ..notebook import MOST_ROWS, blocks_html
-from ..pages.page import Element, Note, Table, typeset
+from ..pages.blocks import Element, Note, Table
+from ..pages.page import typeset
 from ..paper.rule import NOT_RUN
 from ..paper.verdicts import Verdicts, frame_of
 from ..plots.data import Plot

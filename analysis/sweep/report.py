@@ -4,8 +4,9 @@ from pathlib import Path
 
 from simstudy.store.results import Results
 
+from ..pages.blocks import Element, Section
 from ..pages.output import Output
-from ..pages.page import Element, Section, write_page
+from ..pages.page import write_page
 from ..paper.report import paper_blocks
 from ..plots.settings import Sweep
 from ..plots.symbols import as_html

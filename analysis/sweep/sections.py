@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 from simstudy.errors import InputError
 from simstudy.store.manifest import Manifest
 
+from ..pages.blocks import Code, Element, Note, Section
 from ..pages.output import Output
-from ..pages.page import Code, Element, Note, Section, typeset
+from ..pages.page import typeset
 from ..plots.figure import draw
 from ..plots.settings import Sweep
 from ..plots.specs import Spec

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..pages.page import Table
+from ..pages.blocks import Table
 from ..plots.labels import value_words
 from ..plots.settings import POWER, Sweep
 from .tables import MOST_ROWS, described, mcse_of_mean

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ..pages.page import Table
+from ..pages.blocks import Table
 from ..plots.labels import clipped, value_words
 from ..plots.settings import Sweep, is_numeric
 from .text import counted

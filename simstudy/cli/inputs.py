@@ -7,9 +7,9 @@ import numpy as np
 
 from ..config.keys import TARGETS, element_of
 from ..config.request import Request
-from ..config.values import SettingValues
-from ..planning.design import READERS, contrast_name
-from ..planning.values import shape, show
+from ..config.setting_values import SettingValues
+from ..design.design import READERS, contrast_name
+from ..values import shape, show
 
 HEADER = ("Input", "Value", "From")
 

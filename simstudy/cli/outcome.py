@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Sequence
 import pandas as pd
 
 from ..errors import InputError
-from ..planning.values import show
 from ..shell import command_line
 from ..store.results import Results
 from ..store.tally import PRIMARY
 from ..sweep.workflow import Outcome
+from ..values import show
 from .as_json import print_json
 from .common import table
 from .console import only_to_stderr

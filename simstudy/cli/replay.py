@@ -15,9 +15,9 @@ def main(words: Sequence[str]) -> None:
         raise InputError(f"--save takes a .csv or .parquet file, not {given.save}.")
     if given.save and given.save.exists():
         raise InputError(f"{given.save} already exists. Give --save a new name.")
-    from ..planning.values import show
     from ..store.results import load
     from ..sweep.replay import replay
+    from ..values import show
 
     found = replay(load(given.folder), given.setting_id, given.replicate)
     rows = found.comparison.itertuples(index=False)

@@ -12,13 +12,13 @@ from simstudy.analysis.size.caveats import warnings_of
 from ..config.groups import Layer
 from ..config.keys import TARGETS
 from ..config.request import Request
-from ..config.values import SettingValues
-from ..engine.setting import Setting
+from ..config.setting_values import SettingValues
 from ..errors import InputError
+from ..settings.setting import Setting
 from ..sizing.advice import Advice, Question, advise, advise_each, needs_simulation
 from ..sizing.effort import Effort
+from ..sizing.formula import formula_answer
 from ..sizing.pilot import PilotEvidence
-from ..sizing.scope import formula_answer
 from ..sizing.statement import Statement
 from .common import table
 from .inputs import HEADER, brief, inputs_used, origins, print_warnings, swept_keys, wrapped

@@ -10,10 +10,10 @@ from simstudy.analysis.pages.glossary import terms_in
 from simstudy.analysis.stress import narrative, tables
 from simstudy.analysis.stress.protocol import protocol
 
+from ..answers.stress_folder import only_setting, plan_of, run_stress, stress_request
 from ..config.arguments import Arguments
 from ..shell import command_line
 from ..stress.results import Stress
-from ..sweep.stress_workflow import only_setting, plan_of, run_stress, stress_request
 from .as_json import print_json
 from .common import print_config, table
 from .console import only_to_stderr

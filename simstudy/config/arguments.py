@@ -1,11 +1,124 @@
-"""A command line in Hydra's style, split up but not yet understood."""
+"""A command line in Hydra's style, split up but not yet understood.
 
-from collections.abc import Sequence
+The right-hand side of an override, in Hydra's sweep grammar, as a list of plain values.
+"""
+
+import math
+import os
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
 from pathlib import Path
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, RangeSweep, Sweep
+from hydra.errors import HydraException
+
+from .. import limits
 from ..errors import InputError
-from .keys import canonical
+from .expressions import Expression
+from .keys import FORMULA_KEYS, METHODS_KEY, canonical
+
+
+def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -> Sequence[object]:
+    """One value, or those of `a,b`, `choice()`, `range()` or `glob()` over the key's `options`."""
+    text = text.strip()
+    if key in (METHODS_KEY, *FORMULA_KEYS) and "${" not in text:
+        return _swept_words(text)
+    if Expression.is_one(text):
+        return [unquote(text)]
+    if re.fullmatch(r"c\(.*\)", text):
+        return [text]
+    if _has_windows_path(text):
+        return [unquote(part) for part in _split(text)]
+    try:
+        value = _parser().parse_override(f"key={text}")._value
+    except HydraException:
+        if re.match(r"\[|\{|\w+\(", text):
+            raise InputError(
+                f"{key}={text} cannot be read. Write a list as [1.2,1.6] and a sweep as 0.2,0.3 "
+                "or range(0.2,0.5,0.1), with no spaces or inside quotes."
+            ) from None
+        # Hydra's grammar has no place for accents or brackets, but file names do.
+        return [part.strip() for part in text.split(",")]
+    found = _listed(key, value, options)
+    if not found:
+        raise InputError(f"{key}={text} gives no values. A range() stops before its end.")
+    return found
+
+
+def unquote(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] in "'\"" else text
+
+
+def _has_windows_path(text: str) -> bool:
+    """Hydra would take some of its backslashes for escapes."""
+    is_absolute = re.search(r"(^|,)([A-Za-z]:\\|\\\\)", text) is not None
+    return is_absolute or (os.name == "nt" and "\\" in text)
+
+
+def _swept_words(text: str) -> list[object]:
+    """Formulas and paths, whose brackets, spaces and backslashes Hydra's grammar would refuse."""
+
+    def one(word: str) -> object:
+        if listed := re.fullmatch(r"\[(.*)]|c\((.*)\)", word, re.S):
+            return [unquote(x) for x in _split(listed[1] or listed[2] or "") if x]
+        return None if word.lower() == "null" else unquote(word)
+
+    chosen = re.fullmatch(r"choice\((.*)\)", text, re.S)
+    return [one(word) for word in _split(chosen[1] if chosen else text)]
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside all brackets and quotes."""
+    parts, depth = [""], 0
+    for token in re.findall(r"""\"[^"]*"|'[^']*'|`[^`]*`|.""", text, re.S):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [part.strip() for part in parts]
+
+
+@cache
+def _parser() -> OverridesParser:
+    return OverridesParser.create()
+
+
+def _listed(key: str, value: object, options: Callable[[], list[str]]) -> Sequence[object]:
+    if isinstance(value, RangeSweep):
+        return _range(key, value)
+    if isinstance(value, ChoiceSweep):
+        return [_plain(item) for item in value.list]
+    if isinstance(value, Glob):
+        if not options():
+            raise InputError(f"glob() picks from a config group, and {key} is not one.")
+        return value.filter(options())
+    if isinstance(value, Sweep):
+        raise InputError(f"{key} needs a finite sweep: use range() or a,b in place of interval().")
+    return [_plain(value)]
+
+
+def _range(key: str, sweep: RangeSweep) -> Sequence[object]:
+    """Counted before it is built, and stepped in decimal so that it passes exactly through 0."""
+    start, stop, step = (Decimal(str(x)) for x in (sweep.start, sweep.stop, sweep.step))
+    if not step or not all(x.is_finite() for x in (start, stop, step)):
+        raise InputError(f"The range() of {key} needs finite ends and a step other than 0.")
+    count = math.ceil((stop - start) / step)
+    limits.check(f"The number of values of {key}", min(count, 1e300), limits.SETTINGS, "Use fewer.")
+    kind = int if isinstance(sweep.start, int) and isinstance(sweep.step, int) else float
+    return [kind(start + i * step) for i in range(count)]
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.text if isinstance(value, QuotedString) else value
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import InputError
-from ..planning.values import number
+from ..values import number
 
 Row = tuple[float, ...]
 Line = tuple[int, list[str]]  # its number in the file, and its cells

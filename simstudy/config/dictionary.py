@@ -6,11 +6,11 @@ from dataclasses import fields
 from os import PathLike, fspath
 from pathlib import Path
 
-from ..methods.base import Method
-from ..models import notebook
+from ..design.design import Design
+from ..estimators.method import Method
 from ..models.base import Model, as_model, parameters_of, parts_of
-from ..models.released import BUILT_IN
-from ..planning.design import Design
+from ..plugins import notebook
+from ..plugins.loading import BUILT_IN
 from .keys import FORMULA_KEYS, METHODS_KEY, canonical, flatten
 
 # How many levels of brackets one value of these keys has. Any more make a sweep.

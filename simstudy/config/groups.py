@@ -16,13 +16,13 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ..engine.analysis import as_list
+from ..design.analysis import as_list
+from ..design.design import READERS as DESIGN_READERS
 from ..errors import InputError, suggestion
-from ..models import notebook
-from ..models.base import parameter_names
-from ..models.plugins import file_of, load_plugin
-from ..planning.design import READERS as DESIGN_READERS
-from ..planning.values import Value, anything
+from ..models.base import Model, parameter_names
+from ..plugins import notebook
+from ..plugins.loading import file_of, load_plugin
+from ..values import Value, anything
 from .expressions import Expression
 from .keys import TARGETS, flatten, read_value
 from .tree import conf_folder
@@ -134,7 +134,7 @@ class Groups:
             if TARGETS not in part.values:
                 raise InputError(f"{part.source} must name its model, as `_target_: my_model.py`.")
             targets += tuple(map(str, as_list(part.values[TARGETS])))
-            plugin = load_plugin(targets[-1])
+            plugin = load_plugin(targets[-1], Model)
             kind, example = plugin.kind, plugin.example
             own = {f"model.{x}": getattr(example, x, None) for x in parameter_names(kind)}
             for key in part.values.keys() - own.keys() - {TARGETS}:

@@ -5,17 +5,15 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 
-from .. import limits
-from ..engine.analysis import READERS as ANALYSIS_READERS
-from ..engine.analysis import as_list
-from ..engine.setting import HYPOTHESES, KNOWS
+from .. import limits, values
+from ..design.analysis import READERS as ANALYSIS_READERS
+from ..design.analysis import as_list
+from ..design.design import READERS as DESIGN_READERS
 from ..errors import InputError, suggestion
-from ..methods.base import Method
-from ..methods.built_in import METHODS
-from ..models.plugins import file_of, load_plugin
-from ..planning import values
-from ..planning.design import READERS as DESIGN_READERS
-from ..planning.values import Value
+from ..estimators.method import METHODS, Method
+from ..plugins.loading import file_of, load_plugin
+from ..settings.setting import HYPOTHESES, KNOWS
+from ..values import Value
 from .curve_files import names_curve_file, read_curve
 from .expressions import Expression
 from .user_files import find_file

@@ -1,19 +1,22 @@
-"""A command's overrides, read into a checked grid and the options of the run."""
+"""A command's overrides, read into a checked grid and the options of the run.
+
+The keys that belong to a whole command, and so cannot be swept.
+"""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from .. import limits
-from ..engine.analysis import as_list
+from ..design.analysis import as_list
 from ..errors import InputError
-from ..planning.values import shape, show
+from ..values import Value, shape, show
 from . import grid as grids
-from .arguments import Arguments
+from .arguments import Arguments, sweep_values, unquote
 from .expressions import Expression
-from .grammar import sweep_values, unquote
 from .grid import Factor, Grid, GridPoint, Product, Union
 from .groups import Groups, Layer
 from .keys import (
@@ -27,10 +30,37 @@ from .keys import (
     flatten,
     read_value,
 )
-from .options import RunOptions, is_option
-from .resolve import merge_layers, resolve
+from .setting_values import SettingValues, merge_layers, resolve
 from .study import About, Study, load_study
-from .values import SettingValues
+
+SECTIONS = ("stress", "pilot")  # each is checked by the command that uses it
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    replicates: int
+    thin: int
+    workers: int | None
+    out: str | None
+    report: bool
+    shards: int
+    shard: int | None
+    data: str | None
+    check: bool
+    stress: dict[str, Value]  # by key, less the prefix
+    pilot: dict[str, Value]
+
+    @staticmethod
+    def among(keys: Mapping[str, Any]) -> "RunOptions":
+        def under(prefix: str) -> dict[str, Value]:
+            return {k.removeprefix(prefix): x for k, x in keys.items() if k.startswith(prefix)}
+
+        own = {key: keys[key] for key in RUN_KEYS}
+        return RunOptions(**own, stress=under("stress."), pilot=under("pilot."))
+
+
+def is_option(key: str) -> bool:
+    return key in RUN_KEYS or (key.partition(".")[0] in SECTIONS and "." in key)
 
 
 @dataclass(frozen=True)

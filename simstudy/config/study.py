@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TypedDict, TypeGuard
 
 from ..errors import InputError
-from ..planning.values import flag, whole_number
-from .grammar import sweep_values
+from ..values import flag, whole_number
+from .arguments import sweep_values
 from .grid import Factor, Grid, Product, Union
 from .groups import Groups
 from .keys import RUN_KEYS, flatten

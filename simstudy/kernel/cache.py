@@ -2,6 +2,8 @@
 
 A cache is built in a folder of its own, sealed with a digest of its files and then renamed into
 place. So processes that race need no lock, and a damaged cache is never loaded.
+
+Compile the kernel once, before worker processes would each do so.
 """
 
 import hashlib
@@ -95,3 +97,18 @@ def _digest(folder: Path) -> bytes:
     for file in sorted(folder.glob("*/*.nb[ic]")):
         digest.update(file.read_bytes())
     return digest.hexdigest().encode()
+
+
+def warm_up() -> None:
+    """Compile the kernel with a notice, unless its cache is ready."""
+    folder = cache_folder()
+    if folder and is_sealed(folder):
+        return
+    from .compiling import load_kernel
+
+    if not load_kernel.cache_info().currsize:
+        again = "once" if folder else "at each run, until NUMBA_CACHE_DIR names a writable folder"
+        print(
+            f"Compiling the simulation kernel. This takes some seconds, {again}.", file=sys.stderr
+        )
+        load_kernel()

@@ -1,4 +1,4 @@
-"""EMEE-catA when f and g depend on time alone. `estimation/emee.py` is the plain version.
+"""EMEE-catA when f and g depend on time alone. `estimators/emee.py` is the plain version.
 
 A trial is a (T, n) array of states: 2 + 2·arm + outcome where available, and 0 or 1 where not.
 With D̃ = (g_t, X), X = C(a) ⊗ f_t, b = exp(g_tᵀα) and w = exp(−Xᵀβ), an available point of
@@ -17,8 +17,7 @@ This vouches only for fits that are far from failing. Whether and why any other 
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
-from ..estimation.failures import NO_SUCCESS
-from ..estimation.numerics import LONGEST_STEP
+from ..estimators.numerics import LONGEST_STEP, NO_SUCCESS
 from .algebra import exponentiate, is_regular, product, quadratic_form, solve
 from .compiling import load_kernel
 from .layout import Layout

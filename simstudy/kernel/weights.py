@@ -1,4 +1,4 @@
-"""Each cell's weight J, and its outcome over a window. `engine/rows.py` is the plain version.
+"""Each cell's weight J, and its outcome over a window. `simulation/rows.py` is the plain version.
 
 Every array has shape (replicates, T, n), and states are as in `estimator.py`.
 """

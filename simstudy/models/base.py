@@ -1,19 +1,24 @@
-"""What a user writes a generative model with: a chain, or arrays of their own."""
+"""What a user writes a generative model with: a chain, or arrays of their own.
+
+What a model implies on average at each decision point.
+"""
 
 import inspect
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, reduce
+from operator import add
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Booleans, Floats, Integers
+from ..design.curves import Curves
 from ..errors import InputError, suggestion
-from ..planning.curves import Curves
-from ..planning.values import number, show
-from .released import BUILT_IN
+from ..plugins.loading import BUILT_IN, load_plugin, users_code
+from ..values import number, show
 
 _PROBABILITIES = ("availability", "success")
 
@@ -201,3 +206,52 @@ def _parameter_names(kind: type) -> tuple[str, ...]:
         and not hasattr(value, "__get__")
     ]
     return tuple(dict.fromkeys(names))
+
+
+def build_model(targets: Sequence[str], parameters: Mapping[str, object]) -> Model:
+    """The models named, combined, each given those of the parameters that it has."""
+    parts = []
+    for target in targets:
+        kind = load_plugin(target, Model).kind
+        own = {
+            name: _like(getattr(kind, name, None), parameters[name])
+            for name in parameter_names(kind)
+            if name in parameters
+        }
+        with users_code(target):
+            parts.append(kind(**own))
+    return reduce(add, parts)
+
+
+def _like(default: object, value: object) -> object:
+    """Config numbers are floats and lists are tuples; a count or an array gets its type back."""
+    if type(default) is int and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return np.array(value) if isinstance(default, np.ndarray) else value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Marginals:
+    availability: Floats  # τ(t), (T,)
+    success: Floats  # E(Y_t | available, A_t = k), (T, K + 1); column 0 is SPNC(t)
+    possible: Booleans  # where each arm can be given, (T, K + 1)
+    exact: bool = True
+
+    @property
+    def aa(self) -> float:
+        return float(self.availability.mean())
+
+    @property
+    def aspn(self) -> float:
+        return float(self.availability @ self.success[:, 0] / self.availability.sum())
+
+    @property
+    def ate(self) -> Floats:
+        """Each arm's relative risk, over the points at which it can be given."""
+        given = self.availability[:, None] * self.possible[:, 1:]
+        return (given * self.success[:, 1:]).sum(axis=0) / (self.success[:, 0] @ given)
+
+    def __repr__(self) -> str:
+        ate = ", ".join(f"{x:.4g}" for x in self.ate)
+        source = "exact" if self.exact else "estimated by simulation"
+        return f"ASPN {self.aspn:.4g}, AA {self.aa:.4g}, ATE {ate} ({source})"

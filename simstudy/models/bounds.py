@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Booleans, Floats
+from ..design.curves import ROUNDING, Curves
 from ..errors import InputError
-from ..planning.curves import ROUNDING, Curves
 from .base import Model, parameters_of
 from .chain import build_chain
 from .rules import Rules, decode_states, rules_of

@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Floats
+from ..design.curves import ROUNDING, Curves, check_success
+from ..design.design import Design
 from ..errors import InputError
-from ..planning.curves import ROUNDING, Curves, check_success
-from ..planning.design import Design
-from .base import ArrayModel, Model, Trial, as_model, parts_of
-from .drawing import draw_pilot, draw_trial
+from ..plugins.loading import ModelError, users_code
+from ..plugins.notebook import pickled
+from .base import ArrayModel, Marginals, Model, Trial, as_model, parts_of
+from .drawing import draw_reference_sample, draw_trial
 from .exact import ExactLaw
-from .marginals import Marginals
-from .notebook import pickled
-from .plugins import ModelError, users_code
 from .rules import Rules, rules_of
 from .trait_model import is_exact
 
@@ -45,7 +44,7 @@ def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Ma
     if is_exact(model):
         return ExactLaw.of(model, curves).marginals
     assert isinstance(model, ArrayModel)
-    marginals = draw_pilot(model, curves).marginals
+    marginals = draw_reference_sample(model, curves).marginals
     large = _watched(model, curves, max(200, min(20_000, LARGE_DRAW // curves.decision_points)), 3)
     _check_arms(model, large, curves)
     if marginals.exact:

@@ -6,18 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Floats, Integers
-from ..planning.curves import ROUNDING, Curves, check_success
-from .base import ArrayModel, Trial
-from .marginals import Marginals
-from .plugins import ModelError, users_code
+from ..design.curves import ROUNDING, Curves, check_success
+from ..plugins.loading import ModelError, users_code
+from .base import ArrayModel, Marginals, Trial
 from .rules import encode_states
 
-PILOT_CELLS = 1_000_000
-PILOT_TRIAL = 2_000  # the most people drawn at a time, and the fewest in all
+REFERENCE_CELLS = 1_000_000
+REFERENCE_TRIAL = 2_000  # the most people drawn at a time, and the fewest in all
 
 
 @dataclass(frozen=True, eq=False)
-class Pilot:
+class ReferenceSample:
     """A large draw, standing in for what a chain gives exactly."""
 
     marginals: Marginals
@@ -59,12 +58,12 @@ def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generat
     return Trial(available, arm, outcome, probability, covariates, missing)
 
 
-def draw_pilot(model: ArrayModel, curves: Curves) -> Pilot:
+def draw_reference_sample(model: ArrayModel, curves: Curves) -> ReferenceSample:
     """About a million decision points from a fixed seed, and the marginals, exact if stated."""
     check_success(curves)
     rng = np.random.default_rng(0)
-    people = min(PILOT_TRIAL, PILOT_CELLS // curves.decision_points)
-    count = max(PILOT_TRIAL, PILOT_CELLS // curves.decision_points) // people
+    people = min(REFERENCE_TRIAL, REFERENCE_CELLS // curves.decision_points)
+    count = max(REFERENCE_TRIAL, REFERENCE_CELLS // curves.decision_points) // people
     counts = np.zeros((curves.decision_points, 2 * curves.arms + 4))
     states, available = [], np.zeros(len(counts))
     for _ in range(count):
@@ -75,7 +74,7 @@ def draw_pilot(model: ArrayModel, curves: Curves) -> Pilot:
     successes, points = counts[:, 3::2], counts[:, 2::2] + counts[:, 3::2]
     success = np.divide(successes, points, out=np.array(curves.success), where=points > 0)
     estimated = Marginals(available.clip(0, 1), success, curves.possible, exact=False)
-    return Pilot(
+    return ReferenceSample(
         _stated_marginals(model, curves) or estimated,
         np.concatenate(states) if trial.probability is None else None,
         is_complete=trial.missing is None or not trial.missing.any(),

@@ -9,11 +9,10 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Floats, Integers
-from ..planning.curves import Curves
-from .base import Model, Trial, parts_of
+from ..design.curves import Curves
+from .base import Marginals, Model, Trial, parts_of
 from .bounds import check_bounds, peak_success
 from .chain import Chain, as_probability, build_chain, over_levels
-from .marginals import Marginals
 from .rules import FIRST_STATE, Rules, encode_states, rules_of
 from .spread import Spread
 

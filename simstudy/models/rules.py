@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
+from ..design.curves import Curves
 from ..errors import InputError
-from ..planning.curves import Curves
+from ..plugins.loading import ModelError, users_code
 from .base import ChainModel, Model, Now, Previous
-from .plugins import ModelError, users_code
 from .traits import HasTraits, Traits, gather_traits
 
 FIRST_STATE = 2  # before t = 1: available, no treatment, no success

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..design.curves import Curves
 from ..errors import InputError
-from ..planning.curves import Curves
 from .base import ArrayModel, ChainModel, Model, Parts, Trial, parts_of
 from .exact import ExactLaw
 from .rules import rules_of

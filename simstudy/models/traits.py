@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats
+from ..design.curves import ROUNDING, Curves
 from ..errors import InputError
-from ..planning.curves import ROUNDING, Curves
-from .plugins import ModelError, users_code
+from ..plugins.loading import ModelError, users_code
 
 MOST_LEVELS = 100
 

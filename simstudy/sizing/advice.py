@@ -6,16 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from ..engine.rate import Rate
-from ..engine.setting import Setting
 from ..errors import InputError
-from ..models.plugins import ModelError
-from ..planning.answer import Answer
-from .assurance import Assurance, pilot_n, variance_ratio
+from ..plugins.loading import ModelError
+from ..settings.setting import Setting
+from ..simulation.rate import Rate
 from .effort import Effort
+from .formula import Answer, beyond_formula, formula_answer, is_doubtful
 from .measured import Measured
-from .pilot import PilotEvidence
-from .scope import beyond_formula, formula_answer, is_doubtful
+from .pilot import Assurance, PilotEvidence, pilot_n, variance_ratio
 
 
 @dataclass(frozen=True, eq=False)

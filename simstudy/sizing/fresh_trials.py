@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ..engine.in_memory import Job, rejection_rates
-from ..engine.rate import Rate
-from ..engine.setting import Setting
+from ..settings.setting import Setting
+from ..simulation.in_memory import Job, rejection_rates
+from ..simulation.rate import Rate
 from .search import Search
 
 ROUNDS = 16  # a search that has not settled by then is reported as not simulated

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from ..engine.rate import Rate
+from ..simulation.rate import Rate
 
 ERRORS = 2  # standard errors that set a figure apart from its target
 TOLERANCE = 0.02  # a power is confirmed once a loss of this much is ruled out

@@ -3,9 +3,9 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from ..engine.setting import Setting
+from ..design.calculator import compares_arms
 from ..errors import InputError
-from ..planning.calculator import compares_arms
+from ..settings.setting import Setting
 
 
 def under_the_null(planned: Setting) -> Setting:

@@ -13,10 +13,10 @@ from functools import lru_cache
 from scipy.optimize import brentq
 
 from .. import limits
-from ..engine.rate import Rate
-from ..engine.setting import Setting
-from ..estimation.wald import ScaledF
-from ..planning.calculator import SMALLEST_N
+from ..design.calculator import SMALLEST_N
+from ..estimators.wald import ScaledF
+from ..settings.setting import Setting
+from ..simulation.rate import Rate
 
 NEAR = 0.05  # a simulated size within this share of the answer confirms it
 # Sizes are pooled within this share of each other. The formula's error goes as 1/n, so they

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..engine.analysis import Terms
-from ..engine.setting import Setting
+from ..design.analysis import Terms
+from ..design.cautions import terms_in_time
+from ..design.design import contrast_name
 from ..models.base import ArrayModel, Trial
 from ..models.drawing import draw_trial
-from ..planning.cautions import terms_in_time
-from ..planning.design import contrast_name
-from ..planning.values import show
+from ..settings.setting import Setting
 from ..shell import WINDOWS, command_line
+from ..values import show
 
 # Named as `simstudy.draw` names them, and as the formulas of `analysis` do.
 ROLES = "--id id --time time --treatment arm --outcome outcome --availability available"

@@ -5,19 +5,18 @@ from contextlib import suppress
 from dataclasses import replace
 
 from .. import limits
-from ..engine.cost import replicate_seconds
-from ..engine.in_memory import Job, all_replicates
-from ..engine.prediction import predict
-from ..engine.rate import Rate
-from ..engine.setting import Setting
-from ..engine.vetting import vet
 from ..errors import InputError
-from ..planning.answer import Answer
+from ..settings.setting import Setting
+from ..simulation.batches import replicate_seconds
+from ..simulation.in_memory import Job, all_replicates
+from ..simulation.plugin_checks import check_plugins
+from ..simulation.rate import Rate
+from ..theory.prediction import predict
 from .effort import FEWEST, Effort
+from .formula import Answer, is_doubtful
 from .fresh_trials import FreshTrials
 from .measured import Measured, falls_short, grows, is_ample, is_confirmed, is_inflated
 from .null import under_the_null
-from .scope import is_doubtful
 from .search import Search, least_n, size_for
 
 OVERHEAD = 0.02  # the seconds that it takes to set up a simulation and to weigh its result
@@ -63,7 +62,7 @@ class _Work(FreshTrials):
         self.setting = replace(self.whole, analysis=alone)
         example = replace(self.whole, given_n=min(self.largest, self._plenty))
         example.check()
-        vet(example)
+        check_plugins(example)
 
     def job(self, setting: Setting, replicates: int) -> Job:
         cost = OVERHEAD + replicates * replicate_seconds(setting)

@@ -3,7 +3,7 @@
 from pathlib import Path, PureWindowsPath
 
 from ..atomic import write_file
-from ..models.plugins import file_of
+from ..plugins.loading import file_of
 from .plans import Plan, Recipe, texts
 
 CODE = "code"

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import Floats
-from ..engine.prediction import predict
 from ..errors import InputError
+from ..theory.prediction import predict
 from .measures import ZERO
 from .plans import Plan
 from .tally import PRIMARY, Tally, arrow_columns

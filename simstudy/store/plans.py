@@ -11,10 +11,9 @@ import pyarrow.compute as pc
 
 from ..atomic import contents
 from ..config.keys import METHODS_KEY
-from ..config.values import SettingValues
-from ..engine.analysis import as_list
-from ..models.plugins import file_of
-from ..models.released import BUILT_IN
+from ..config.setting_values import SettingValues
+from ..design.analysis import as_list
+from ..plugins.loading import BUILT_IN, file_of
 from .replicates import Header
 from .table_files import LOST, read_notes, read_table, write_table
 

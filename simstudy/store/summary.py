@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from ..atomic import patiently
 from ..errors import InputError
+from .current_settings import standing
 from .manifest import FORMAT_VERSION, Manifest
 from .migration import with_targets, without_replicates
 from .plans import PRIVATE, Plan, plan_names, read_plan, texts
 from .replicates import FOLDER, Inventory, result_files
-from .standing import standing
 from .table_files import LOST, read_notes, read_table, write_table
 from .tables import stack
 from .tally import Tally, arrow_columns

@@ -7,7 +7,7 @@ from functools import lru_cache
 import pyarrow as pa
 
 from .. import limits
-from ..planning.values import show
+from ..values import show
 
 
 def flat_table(rows: Sequence[Mapping[str, object]], types: Mapping[str, pa.DataType]) -> pa.Table:

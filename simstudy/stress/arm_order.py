@@ -8,11 +8,11 @@ from operator import add
 import numpy as np
 
 from ..arrays import Floats
-from ..engine.setting import Setting
+from ..design.curves import Curves
+from ..design.design import Design
 from ..models.base import Model, parameters_of, parts_of
-from ..models.released import BUILT_IN
-from ..planning.curves import Curves
-from ..planning.design import Design
+from ..plugins.loading import BUILT_IN
+from ..settings.setting import Setting
 
 
 def in_standard_order(setting: Setting) -> Setting:

@@ -8,11 +8,11 @@ from typing import TypeVar
 
 from scipy.optimize import minimize_scalar
 
-from ..engine.analysis import Analysis
-from ..engine.keywords import default_model
-from ..engine.prediction import predict
-from ..engine.setting import Setting
+from ..design.analysis import Analysis
 from ..errors import InputError
+from ..settings.setting import Setting
+from ..simulation.keywords import default_model
+from ..theory.prediction import predict
 from .scenarios import Assumption, Scenario, departures, fault, furthest_valid, setting_of
 
 SWEEPS = 12

@@ -14,10 +14,10 @@ from simstudy.generative_models.heterogeneous import Heterogeneous
 from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
 
+from .. import values
 from ..arrays import Floats
-from ..engine.setting import Setting
 from ..models.base import Model, parameters_of, parts_of
-from ..planning import values
+from ..settings.setting import Setting
 from ..sizing.pilot import PilotEvidence
 from .scenarios import Assumption, averages
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..engine.prediction import predict
-from ..engine.setting import Setting
 from ..errors import InputError
-from ..estimation.numerators import NUMERATORS
+from ..estimators.weights import NUMERATORS
+from ..settings.setting import Setting
 from ..sizing.null import under_the_null
+from ..theory.prediction import predict
 from .results import Level, Levels, Point, Remedy
 from .rounds import FEWEST, Simulator
 from .scenarios import Scenario, averages, setting_of, with_effects

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.analysis import as_list
-from ..engine.setting import Setting
+from .. import values
+from ..design.analysis import as_list
 from ..errors import InputError, suggestion
 from ..models.base import parameters_of, parts_of
-from ..planning import values
+from ..settings.setting import Setting
 from ..sizing.pilot import PilotEvidence
 from .defaults import MODELS, PATTERNS, default_assumptions, of_the_same_arms
 from .scenarios import Assumption, fault, furthest_valid

@@ -4,16 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..engine.cost import replicate_seconds
-from ..engine.in_memory import Job, all_replicates
-from ..engine.rate import Rate
-from ..engine.setting import Setting
-from ..engine.vetting import vet
 from ..errors import InputError
-from ..planning.answer import Answer
-from ..sizing.assurance import variance_ratio
-from ..sizing.pilot import PilotEvidence
-from ..sizing.scope import beyond_formula
+from ..settings.setting import Setting
+from ..simulation.batches import replicate_seconds
+from ..simulation.in_memory import Job, all_replicates
+from ..simulation.plugin_checks import check_plugins
+from ..simulation.rate import Rate
+from ..sizing.formula import Answer, beyond_formula
+from ..sizing.pilot import PilotEvidence, variance_ratio
 from ..sizing.search import least_n
 from .corner import cautious_corner, lesser_corners
 from .level import level_as_planned, levels_across
@@ -57,7 +55,7 @@ class StressPlan:
         first_n = formula.n if formula else _first_try(start)
         whole = replace(planned, given_n=planned.given_n or first_n)
         whole.check()
-        vet(whole)
+        check_plugins(whole)
         start = replace(start, given_n=first_n)
         options = read_options(start, given, pilot)
         largest = replace(start, given_n=max(first_n, whole.n))

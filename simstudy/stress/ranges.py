@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from ..engine.prediction import predict
-from ..engine.setting import Setting
+from ..settings.setting import Setting
+from ..theory.prediction import predict
 from .corner import ALIKE, first_least, least_favourable
 from .results import Point
 from .rounds import Simulator

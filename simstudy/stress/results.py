@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..engine.rate import Rate
-from ..engine.setting import Setting
-from ..models.marginals import Marginals
-from ..planning.answer import Answer
+from ..models.base import Marginals
+from ..settings.setting import Setting
+from ..simulation.rate import Rate
+from ..sizing.formula import Answer
 from ..sizing.measured import is_inflated
 from ..sizing.search import Needed, Search, power_at, size_for
 from .options import Options

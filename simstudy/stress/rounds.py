@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from .. import limits
-from ..engine.in_memory import Job, rejection_rates
-from ..engine.prediction import predict
-from ..engine.rate import Rate
-from ..engine.setting import Setting, digest
+from ..settings.setting import Setting, digest
+from ..simulation.in_memory import Job, rejection_rates
+from ..simulation.rate import Rate
 from ..sizing.fresh_trials import FreshTrials
 from ..sizing.search import Search
+from ..theory.prediction import predict
 from .arm_order import in_standard_order
 from .results import Point
 from .scenarios import Scenario, departures, setting_of

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import root_scalar
 
 from ..arrays import Floats
-from ..engine.setting import Setting
+from ..design.calculator import average_effects
+from ..design.curves import Curves, availability_wave, fit_to_average, shape_weights
+from ..design.design import Design
 from ..errors import InputError
 from ..models.base import Model, parameters_of, parts_of
-from ..models.plugins import users_code
-from ..planning.calculator import average_effects
-from ..planning.curves import Curves, availability_wave, fit_to_average, shape_weights
-from ..planning.design import Design
+from ..plugins.loading import users_code
+from ..settings.setting import Setting
 
 Source = Literal["given", "pilot", "convention"]
 

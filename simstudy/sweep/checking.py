@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from ..config.arguments import Arguments
 from ..config.keys import METHODS_KEY
 from ..config.request import Request, read_request
-from ..engine.vetting import check_method
 from ..errors import InputError
 from ..models.contract import TRIAL_DESIGN, check_model
+from ..simulation.plugin_checks import check_method
 
 
 def read_check(words: Sequence[str]) -> Request:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..config.arguments import Arguments
 from ..config.request import Request
-from ..engine.setting import digest
+from ..settings.setting import digest
 from ..shell import command_line
 from ..store.manifest import Manifest, other_numpy, provenance
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..engine.workers import Death, map_batches, pool_size
 from ..errors import InputError
-from ..kernel.warm_up import warm_up
+from ..kernel.cache import warm_up
+from ..simulation.workers import Death, map_batches, pool_size
 from ..store.manifest import other_numpy, read_manifest
 from ..store.plans import Plan, Recipe, texts
 from ..store.replicates import Inventory

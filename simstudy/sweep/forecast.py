@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from ..config.request import Request
-from ..engine.cost import SETTING_SECONDS
-from ..engine.workers import usable_cores
+from ..simulation.batches import SETTING_SECONDS
+from ..simulation.workers import usable_cores
 from ..store.plans import Plan
 from .notices import name_warnings
 from .progress import note

@@ -12,9 +12,9 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from ..config.request import Request
-from ..engine.workers import usable_cores
 from ..errors import InputError
 from ..shell import command_line
+from ..simulation.workers import usable_cores
 from ..store.plans import Plan, read_plan
 from . import slurm
 from .progress import note

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..planning.values import Value, show
 from ..store.manifest import read_manifest
 from ..store.plans import Plan, texts
+from ..values import Value, show
 from .progress import MOST_NOTES, note, note_each
 from .simulator import Failures
 

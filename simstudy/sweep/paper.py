@@ -5,18 +5,17 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..config.arguments import Arguments
-from ..config.grammar import sweep_values
+from ..config.arguments import Arguments, sweep_values
 from ..config.groups import Groups
 from ..config.request import Request, read_request
 from ..config.tree import conf_folder
 from ..config.user_files import find_file, read_yaml
-from ..engine.analysis import as_list
+from ..design.analysis import as_list
 from ..errors import InputError
-from ..planning.values import choice
 from ..store.manifest import STUDIES, earlier_manifest, write_manifest
 from ..store.results import DRINK_LESS
 from ..store.table_files import write_table
+from ..values import choice
 from .destination import command_manifest, out_folder
 from .progress import note
 from .workflow import Outcome, check_options, complete, open_run

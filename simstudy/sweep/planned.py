@@ -8,17 +8,17 @@ import numpy as np
 import pyarrow as pa
 from scipy import special
 
-from ..config.values import SettingValues
-from ..engine.cost import replicate_seconds
-from ..engine.prediction import Prediction, predict
-from ..engine.setting import Setting, digest
-from ..engine.vetting import vet
+from ..config.setting_values import SettingValues
+from ..design.cautions import cautions
 from ..errors import InputError
-from ..methods.built_in import EMEES
-from ..models.plugins import ModelError
-from ..planning.cautions import cautions
-from ..planning.values import Value
-from ..sizing.scope import beyond_formula
+from ..estimators.method import EMEES
+from ..plugins.loading import ModelError
+from ..settings.setting import Setting, digest
+from ..simulation.batches import replicate_seconds
+from ..simulation.plugin_checks import check_plugins
+from ..sizing.formula import beyond_formula
+from ..theory.prediction import Prediction, predict
+from ..values import Value
 
 COEFFICIENTS = pa.schema(
     {"setting_id": pa.string(), "method": pa.string(), "coefficient": pa.int64()}
@@ -36,7 +36,7 @@ def size_setting(values: SettingValues) -> Planned:
     try:
         setting = values.setting()
         setting.check()
-        vet(setting)
+        check_plugins(setting)
         prediction = predict(setting)
     except InputError as error:
         return invalid_setting(values, str(error), fault=isinstance(error, ModelError))

@@ -14,19 +14,18 @@ from simstudy.generative_models import gm0
 from ..config import grid as grids
 from ..config.keys import METHODS_KEY, TARGETS
 from ..config.request import Request
-from ..config.values import SettingValues
-from ..engine.cost import SETTING_SECONDS
-from ..engine.setting import digest
-from ..engine.workers import Death, map_batches, pool_size
+from ..config.setting_values import SettingValues
 from ..errors import InputError
-from ..kernel.warm_up import warm_up
-from ..methods.base import Method
-from ..methods.built_in import METHODS
-from ..models.plugins import load_plugin
-from ..models.released import BUILT_IN
-from ..planning.values import Value
+from ..estimators.method import METHODS, Method
+from ..kernel.cache import warm_up
+from ..models.base import Model
+from ..plugins.loading import BUILT_IN, load_plugin
+from ..settings.setting import digest
+from ..simulation.batches import SETTING_SECONDS
+from ..simulation.workers import Death, map_batches, pool_size
 from ..store.plans import Plan, read_plan
 from ..store.tables import flat_table, stack
+from ..values import Value
 from .planned import COEFFICIENTS, Planned, invalid_setting, size_setting
 from .progress import progress_bar
 
@@ -126,7 +125,7 @@ def _settings_table(
 
 def _name(request: Request) -> str:
     """A digest of all that a plan follows from."""
-    code = [load_plugin(target).code for target in request.targets(TARGETS)]
+    code = [load_plugin(target, Model).code for target in request.targets(TARGETS)]
     code += [load_plugin(target, Method).code for target in _methods(request)]
     return digest([request.fingerprint(), code, _library_code()])
 

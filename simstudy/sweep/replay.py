@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..engine.fitting import fit_trial
-from ..engine.paths import most_people_by_row
-from ..engine.replicates import Columns, as_columns, simulate_replicates
 from ..errors import InputError
-from ..models.plugins import ModelError, file_of
+from ..plugins.loading import ModelError, file_of
+from ..settings.memory import most_people_by_row
+from ..simulation.fitting import fit_trial
+from ..simulation.frames import as_frame, one_trial
+from ..simulation.replicates import Columns, as_columns, simulate_replicates
 from ..store.code import kept_instead
 from ..store.manifest import other_numpy, read_manifest
 from ..store.plans import Plan, Recipe
 from ..store.results import Results, runs_in
 from ..store.summary import stored_plans
 from .drift import warn_of_numpy
-from .one_setting import as_frame, one_trial
 from .progress import note
 from .simulator import rebuild
 
@@ -47,7 +47,7 @@ def replay(results: Results, setting_id: str, replicate: int) -> Replay:
     with _announced_code(run, recipe) as copies:
         setting, seed = rebuild(recipe, copies), recipe.values.seed
         trial = one_trial(setting, seed, replicate)
-        if setting.n <= most_people_by_row(setting):
+        if setting.n <= most_people_by_row(setting.truth.decision_points, setting.coefficients):
             refits = as_columns(setting, fit_trial(setting, trial, seed, replicate), replicate)
         else:
             note("This trial is too large for the plain estimator, so the compiled one refits it.")

@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..arrays import Array
-from ..engine.batches import cut_batches, without
-from ..engine.cost import SETTING_SECONDS
-from ..engine.setting import Setting
-from ..engine.vetting import check_method
-from ..engine.workers import Death, map_batches, pool_size
 from ..errors import InputError
-from ..kernel.warm_up import warm_up
-from ..models.plugins import ModelError
-from ..planning.values import show
+from ..kernel.cache import warm_up
+from ..plugins.loading import ModelError
+from ..settings.setting import Setting
+from ..simulation.batches import SETTING_SECONDS, cut_batches, without
+from ..simulation.plugin_checks import check_method
+from ..simulation.workers import Death, map_batches, pool_size
 from ..store.plans import Plan, Recipe
 from ..store.replicates import Block, Header, Inventory, write_blocks
+from ..values import show
 from .progress import progress_bar
 
 Failures = dict[str, str]  # what went wrong, by setting id
@@ -82,7 +81,7 @@ def missing_batches(run: Path, plan: Plan, share: Share) -> list[list[Assignment
 
 
 def simulate_block(recipe: Recipe, start: int, stop: int) -> Mapping[str, Array]:
-    from ..engine.replicates import simulate_replicates  # numba loads only where it is used
+    from ..simulation.replicates import simulate_replicates  # numba loads only where it is used
 
     return simulate_replicates(rebuild(recipe), recipe.values.seed, start, stop)
 

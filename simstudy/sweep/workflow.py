@@ -11,9 +11,9 @@ from simstudy.analysis.plots.specs import check_figures
 from ..config.arguments import Arguments
 from ..config.dictionary import as_words
 from ..config.request import Request, read_request
-from ..engine.workers import usable_cores
 from ..errors import InputError
 from ..shell import split_words
+from ..simulation.workers import usable_cores
 from ..store.code import keep_code
 from ..store.manifest import earlier_manifest, read_manifest, write_manifest
 from ..store.plans import Plan, write_plan

@@ -6,9 +6,9 @@ from os import PathLike
 import pandas as pd
 
 from ..errors import InputError
-from ..planning.values import choice, flag, proportion, whole_number
 from ..readers.cells import without_blank_rows
 from ..readers.reader import read_trial
+from ..values import choice, flag, proportion, whole_number
 from .checks import fit_or_explain
 from .fit import Fit
 from .observed import FitOptions

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
-from ..estimation.emee import Rows, Solution, fit_emee
-from ..estimation.failures import NO_CONVERGENCE, FitFailure
+from ..estimators.emee import Rows, Solution, fit_emee
+from ..estimators.numerics import NO_CONVERGENCE, FitFailure
 from ..formulas.model_formula import Frame
 from ..formulas.vectors import Vector
 from .arms import Arms

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.notebook import blocks_html
-from simstudy.analysis.pages.page import Code, Table
+from simstudy.analysis.pages.blocks import Code, Table
 
 from ..arrays import Floats
 from .inference import JointTest

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from simstudy.analysis.pages.latex import latex_table, write_csv
 
 from ..arrays import Floats
+from ..design.contrasts import CONTRASTS, constant_in, on_coefficients
+from ..design.design import READERS
 from ..errors import InputError
-from ..estimation.emee import Solution
-from ..estimation.gee import fit_gee
-from ..planning.contrasts import CONTRASTS, constant_in, on_coefficients
-from ..planning.design import READERS
-from ..planning.values import choice, numbers
+from ..estimators.emee import Solution
+from ..estimators.gee import fit_gee
+from ..values import choice, numbers
 from . import display, moderation
 from .checks import fit_or_explain
 from .inference import JointTest, intervals, joint_test

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import special
 
 from ..arrays import Floats
-from ..estimation.emee import Solution
-from ..estimation.wald import ScaledF, wald_statistic
+from ..estimators.emee import Solution
+from ..estimators.wald import ScaledF, wald_statistic
 
 Label = tuple[int | str, float | str]  # a table's arm and term
 

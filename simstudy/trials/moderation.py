@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, suggestion
 from ..formulas.vectors import Vector
-from ..planning.values import number
 from ..readers.cells import loose_name, squeeze
+from ..values import number
 from .arms import position
 from .model_matrix import ModelMatrix
 

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..arrays import Floats, Integers
+from ..design.calculator import asymptotic_variance
+from ..design.curves import Curves
+from ..design.design import Design
 from ..errors import InputError
-from ..estimation.emee import Rows, Solution
-from ..estimation.numerators import among_possible
-from ..planning.calculator import asymptotic_variance
-from ..planning.curves import Curves
-from ..planning.design import Design
+from ..estimators.emee import Rows, Solution
+from ..estimators.weights import among_possible
 from .arms import NO_TREATMENT
 from .checks import fit_or_explain
 from .clustering import jackknife, spread_and_lag

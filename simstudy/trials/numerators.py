@@ -5,8 +5,8 @@ import pandas as pd
 
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError, suggestion
-from ..estimation.failures import FitFailure
-from ..estimation.numerators import NUMERATORS, among_possible, estimated_numerator
+from ..estimators.numerics import FitFailure
+from ..estimators.weights import NUMERATORS, among_possible, estimated_numerator
 from . import misfit
 from .arms import Arms
 from .columns import Columns

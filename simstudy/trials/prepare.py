@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Booleans, Floats, Integers
-from ..estimation.emee import Rows
+from ..estimators.emee import Rows
 from ..formulas.encoding import check_rank
 from ..formulas.model_formula import Formula, Frame, missing_in
 from . import checks

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..planning.contrasts import FAMILIES, named_tests
+from ..design.contrasts import FAMILIES, named_tests
 from . import display
 from .fit import Fit, stacked
 from .inference import JointTest

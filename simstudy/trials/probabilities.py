@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Booleans, Floats, Integers
+from ..design.design import check_randomization
 from ..errors import InputError
-from ..planning.design import check_randomization
-from ..planning.values import number
+from ..values import number
 from .arms import Arms, position
 from .columns import Columns
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from ..estimation.windows import any_event, later_weight
+from ..estimators.weights import any_event, later_weight
 from .timeline import GAP, OUTSIDE, Timeline
 
 WINDOW_OUTCOMES = ("given", "any")

@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from simstudy.analysis.notebook import table_html
+from simstudy.analysis.pages.blocks import Picture, Section, Table
 from simstudy.analysis.pages.glossary import TERMS, terms_in
-from simstudy.analysis.pages.page import Picture, Section, Table, render_page
+from simstudy.analysis.pages.page import render_page
 from simstudy.analysis.plots import style
 
 

@@ -5,8 +5,7 @@ import pytest
 import yaml
 
 import simstudy
-from simstudy.config.arguments import Arguments
-from simstudy.config.grammar import sweep_values
+from simstudy.config.arguments import Arguments, sweep_values
 from simstudy.config.request import read_request
 
 

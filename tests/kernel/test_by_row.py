@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from against_plain import check_against_plain, setting_of
 from simstudy import ArrayModel, InputError, Trial
-from simstudy.engine.replicates import simulate_replicates
-from simstudy.engine.rows import StackedRows
-from simstudy.engine.streams import drawn_trials
-from simstudy.estimation.failures import REASONS
+from simstudy.estimators.method import METHODS
+from simstudy.estimators.numerics import REASONS
 from simstudy.kernel.algebra import exponentiate
 from simstudy.kernel.compiling import load_kernel
-from simstudy.methods.built_in import METHODS
+from simstudy.simulation.replicates import simulate_replicates
+from simstudy.simulation.rows import StackedRows
+from simstudy.simulation.streams import drawn_trials
 
 TERMS = [None, ["level"], ["mood"], ["year", "level"], ["rare"], "scale(mood)", "0 + level"]
 MORE_TERMS = [["mood", "level", "rare"], "lag(outcome) + factor(level)", "scale(rare)"]
@@ -97,7 +97,7 @@ def test_a_rare_outcome_fails_as_the_plain_estimator_does_without_calling_it(mon
     rare = {"randomization": (27, 1, 1, 1), "ate": (1.4, 1.43, 3.65), "aspn": 0.02, "aa": 1}
     setting = setting_of(123, 30, **rare, **shapes)
     assert {None, "no convergence"} <= set(check_against_plain(setting, 60, rtol=1e-6))
-    monkeypatch.setattr("simstudy.engine.fitting.attempt", None)
+    monkeypatch.setattr("simstudy.simulation.fitting.attempt", None)
     simulate_replicates(setting, 1, 0, 60)
 
 

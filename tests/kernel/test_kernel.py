@@ -12,11 +12,8 @@ from hypothesis import strategies as st
 
 from against_plain import check_against_plain, setting_of
 from simstudy import ArrayModel, InputError, Trial
-from simstudy.engine.paths import time_layout
-from simstudy.engine.replicates import simulate_replicates
-from simstudy.engine.streams import chain_states
-from simstudy.estimation.failures import NO_SUCCESS, REASONS
-from simstudy.estimation.wald import expand_contrast
+from simstudy.estimators.numerics import NO_SUCCESS, REASONS
+from simstudy.estimators.wald import expand_contrast
 from simstudy.generative_models.gm0 import Independent
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
@@ -24,6 +21,8 @@ from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.estimator import DOUBTFUL, fit_states
 from simstudy.kernel.layout import layout_of
 from simstudy.kernel.solutions import wald_statistics
+from simstudy.simulation.replicates import simulate_replicates
+from simstudy.simulation.streams import chain_states
 
 FITS = Path(__file__).parents[1] / "reference" / "fits"
 BOTH_LINEAR = {"effect_shape": "linear", "baseline_shape": "linear"}
@@ -44,7 +43,7 @@ class Frail(ArrayModel):
 
 
 def kernel_failures(setting, replicates):
-    layout, groups = time_layout(setting), chain_states(setting, 1, 0, replicates)
+    layout, groups = setting.time_layout, chain_states(setting, 1, 0, replicates)
     return np.concatenate([fit_states(states, layout).failure for states in groups])
 
 
@@ -162,13 +161,13 @@ def test_the_kernel_does_not_vouch_for_a_root_at_infinity():
     setting = setting_of(200, 2, baseline_shape="linear")
     states = next(chain_states(setting, 1, 0, 2))
     states[1, 0] &= 254  # no success at the first decision point
-    assert fit_states(states, time_layout(setting)).failure.tolist() == [0, DOUBTFUL]
+    assert fit_states(states, setting.time_layout).failure.tolist() == [0, DOUBTFUL]
 
 
 def test_curves_too_irregular_for_the_kernel_are_fitted_all_the_same():
     ratios = np.random.default_rng(0).integers(1, 9, (30, 5))
     setting = setting_of(60, 30, randomization=ratios, effect_shape="quadratic")
-    assert time_layout(setting) is None
+    assert setting.time_layout is None
     assert not check_against_plain(setting, 2).any()
 
 
@@ -180,6 +179,6 @@ def test_a_model_that_draws_arrays_gets_the_plain_estimators_results(share):
 
 @pytest.mark.parametrize("share", [0, 1])
 def test_a_model_that_draws_arrays_needs_no_rows(monkeypatch, share):
-    monkeypatch.setattr("simstudy.engine.fitting.StackedRows", None)
+    monkeypatch.setattr("simstudy.simulation.fitting.StackedRows", None)
     setting = setting_of(40, 12, Frail(own_randomization=share), window=2)
     assert not simulate_replicates(setting, 1, 0, 30)["failure"].any()

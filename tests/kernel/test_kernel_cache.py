@@ -8,8 +8,7 @@ from threading import Barrier
 
 import pytest
 
-from simstudy.kernel.cache import building, cache_folder, is_sealed
-from simstudy.kernel.warm_up import warm_up
+from simstudy.kernel.cache import building, cache_folder, is_sealed, warm_up
 
 WARM_UP = """
 import sys
@@ -20,8 +19,8 @@ print("numba" in sys.modules)
 SIMULATE = """
 from simstudy import ChainModel
 from simstudy import Design
-from simstudy.engine.replicates import simulate_replicates
-from simstudy.engine.setting import Setting
+from simstudy.simulation.replicates import simulate_replicates
+from simstudy.settings.setting import Setting
 from simstudy.kernel.compiling import _SIGNATURES
 design = Design(30, (1, 1), ate=1.5, aspn=0.3)
 print(simulate_replicates(Setting(design, design, ChainModel()), 1, 0, 1)["statistic"][0])

@@ -6,9 +6,6 @@ import pytest
 from scipy import stats
 
 from simstudy import ArrayModel, Design, Trial
-from simstudy.engine.replicates import simulate_replicates
-from simstudy.engine.setting import Setting
-from simstudy.engine.streams import chain_states, drawn_trials, seeds_of
 from simstudy.generative_models.covariate import Covariate
 from simstudy.generative_models.dropout import Dropout
 from simstudy.generative_models.gm0 import Independent
@@ -19,6 +16,9 @@ from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.sampler import alias_table
 from simstudy.models.rules import FIRST_STATE
+from simstudy.settings.setting import Setting
+from simstudy.simulation.replicates import simulate_replicates
+from simstudy.simulation.streams import chain_states, drawn_trials, seeds_of
 
 MODELS = [Independent(), SerialCorrelation(), EndogenousAvailability(), Weekend()]
 

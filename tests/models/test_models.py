@@ -8,9 +8,6 @@ import pytest
 
 import simstudy
 from simstudy import Curves, Design, InputError, generative_models
-from simstudy.engine.prediction import predict
-from simstudy.engine.setting import Setting
-from simstudy.engine.streams import drawn_trials
 from simstudy.generative_models.carry_over import CarryOver
 from simstudy.generative_models.dropout import Dropout
 from simstudy.generative_models.gm0 import Independent
@@ -19,7 +16,11 @@ from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.heterogeneous import Heterogeneous
 from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
-from simstudy.models.plugins import load_plugin
+from simstudy.models.base import Model
+from simstudy.plugins.loading import load_plugin
+from simstudy.settings.setting import Setting
+from simstudy.simulation.streams import drawn_trials
+from simstudy.theory.prediction import predict
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
 SHAPED = replace(
@@ -48,7 +49,7 @@ def large_draw(model, design=SHAPED, n=60_000):
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_every_built_in_model_keeps_the_contract_and_suits_the_default_design(path):
-    model = load_plugin(str(path)).kind()
+    model = load_plugin(str(path), Model).kind()
     assert simstudy.check_model(model).aa > 0
     Setting(PLAIN, PLAIN, model).check()
     assert (path.parents[1] / "conf/model" / f"{path.stem}.yaml").exists()

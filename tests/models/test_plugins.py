@@ -15,7 +15,8 @@ import simstudy
 from simstudy import ArrayModel, ChainModel, Design, InputError, Trial
 from simstudy.cli import check
 from simstudy.generative_models.gm_sc import SerialCorrelation
-from simstudy.models.plugins import load_plugin
+from simstudy.models.base import Model
+from simstudy.plugins.loading import load_plugin
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
 CHAIN = """\
@@ -196,7 +197,7 @@ def test_the_command_passes_a_sound_file_and_points_to_a_broken_line(cli, tmp_pa
 def test_a_file_that_cannot_be_used_says_why(tmp_path, source, message):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(InputError, match=message):
-        simstudy.check_model(load_plugin(str(tmp_path / "mine.py")).kind)
+        simstudy.check_model(load_plugin(str(tmp_path / "mine.py"), Model).kind)
 
 
 def test_an_edit_to_a_models_helper_is_picked_up(tmp_path):
@@ -204,7 +205,7 @@ def test_an_edit_to_a_models_helper_is_picked_up(tmp_path):
     loaded = []
     for rate in (0.1, 0.2):
         (tmp_path / "my_rates.py").write_text(f"RATE = {rate}")
-        loaded.append(load_plugin(str(tmp_path / "mine.py")))
+        loaded.append(load_plugin(str(tmp_path / "mine.py"), Model))
     assert [plugin.kind.fatigue for plugin in loaded] == [0.1, 0.2]
     assert loaded[0].code != loaded[1].code
 
@@ -216,4 +217,4 @@ def test_each_file_gets_its_own_neighbour(tmp_path):
             "from my_rates import RATE\n" + CHAIN.replace("0.1", "RATE")
         )
         (folder / "my_rates.py").write_text(f"RATE = {rate}")
-        assert load_plugin(str(folder / "mine.py")).kind.fatigue == rate
+        assert load_plugin(str(folder / "mine.py"), Model).kind.fatigue == rate

@@ -10,8 +10,6 @@ from scipy import stats
 
 import simstudy
 from simstudy import Curves, Design, InputError, Traits
-from simstudy.engine.prediction import predict
-from simstudy.engine.setting import Setting
 from simstudy.generative_models.carry_over import CarryOver
 from simstudy.generative_models.covariate import Covariate
 from simstudy.generative_models.dropout import Dropout
@@ -23,6 +21,8 @@ from simstudy.generative_models.weekend import Weekend
 from simstudy.models import spread
 from simstudy.models.exact import ExactLaw
 from simstudy.models.spread import PersonalFactor
+from simstudy.settings.setting import Setting
+from simstudy.theory.prediction import predict
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
 DRINK_LESS = Design(30, [0.4, 0.3, 0.3], ate=[3.27, 3.62], aspn=0.036)

@@ -9,8 +9,8 @@ import pytest
 
 import simstudy
 from simstudy import Design
-from simstudy.engine.keywords import default_model
-from simstudy.engine.setting import Setting
+from simstudy.settings.setting import Setting
+from simstudy.simulation.keywords import default_model
 from simstudy.sizing.advice import advise
 from simstudy.sizing.effort import Effort
 from simstudy.sizing.measured import TOLERANCE

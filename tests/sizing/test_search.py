@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from simstudy import Design
-from simstudy.engine.keywords import default_model
-from simstudy.engine.prediction import predict
-from simstudy.engine.rate import Rate
-from simstudy.engine.setting import Setting
+from simstudy.settings.setting import Setting
+from simstudy.simulation.keywords import default_model
+from simstudy.simulation.rate import Rate
 from simstudy.sizing.search import Search, power_at, size_for
+from simstudy.theory.prediction import predict
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
 

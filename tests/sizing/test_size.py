@@ -8,7 +8,7 @@ import pytest
 
 import simstudy
 from simstudy import InputError
-from simstudy.planning.values import show
+from simstudy.values import show
 from size_command import answer, document
 
 

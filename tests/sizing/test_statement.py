@@ -9,11 +9,11 @@ import pytest
 import simstudy
 from simstudy import Design
 from simstudy.cli import fit
-from simstudy.engine.analysis import Analysis
-from simstudy.engine.keywords import checked_setting
+from simstudy.design.analysis import Analysis
 from simstudy.generative_models.covariate import Covariate
 from simstudy.generative_models.missing import Missing
 from simstudy.shell import split_words
+from simstudy.simulation.keywords import checked_setting
 from simstudy.sizing.statement import Statement
 from size_command import answer
 

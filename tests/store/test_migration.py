@@ -45,7 +45,7 @@ def test_a_copy_without_replicates_gains_what_its_summaries_allow(old, tmp_path)
 
 
 def test_a_users_model_gains_a_target_without_being_run(monkeypatch):
-    monkeypatch.setattr("simstudy.models.plugins._load_file", pytest.fail)
+    monkeypatch.setattr("simstudy.plugins.loading._load_file", pytest.fail)
     results = simstudy.load(STORED / "format_1_every_model" / "run")
     rows = results.estimates.merge(results.summary, on="setting_id")
     own = rows[rows["model"].str.contains("Fatigue")]

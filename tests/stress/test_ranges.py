@@ -7,15 +7,15 @@ import pytest
 
 import simstudy
 from simstudy import Curves, Design, InputError
-from simstudy.engine.keywords import default_model
-from simstudy.engine.prediction import predict
-from simstudy.engine.setting import Setting
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.missing import Missing
+from simstudy.settings.setting import Setting
+from simstudy.simulation.keywords import default_model
 from simstudy.sizing.pilot import PilotEvidence
 from simstudy.stress.corner import cautious_corner
 from simstudy.stress.options import read_options
 from simstudy.stress.scenarios import setting_of
+from simstudy.theory.prediction import predict
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
 POINTWISE = Design(

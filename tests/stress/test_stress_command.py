@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from simstudy import InputError
+from simstudy.answers import stress_folder as stress_workflow
 from simstudy.cli import stress as command
-from simstudy.sweep import stress_workflow
 
 QUICK = ["replicates=60", "workers=1", "report=false", "stress.only=aspn"]
 

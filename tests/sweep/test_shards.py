@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import simstudy
 from runs import assert_same_results, stored_rows
-from simstudy.engine.batches import cut_batches
-from simstudy.engine.workers import map_batches, usable_cores
 from simstudy.shell import split_words
+from simstudy.simulation.batches import cut_batches
+from simstudy.simulation.workers import map_batches, usable_cores
 
 SWEEP = ["model=gm0,gm_ea", "design.aspn=0.2,0.3,0.7", "replicates=500", "report=false"]
 
@@ -26,7 +26,7 @@ def one_worker(tmp_path_factory):
 
 
 def test_two_workers_give_the_same_rows(one_worker, tmp_path, monkeypatch):
-    monkeypatch.setattr("simstudy.engine.workers.WORTH_WORKERS", 0)
+    monkeypatch.setattr("simstudy.simulation.workers.WORTH_WORKERS", 0)
     simstudy.run([*SWEEP, "workers=2", "shards=3"], out=tmp_path)
     assert_same_results(tmp_path, one_worker)
 

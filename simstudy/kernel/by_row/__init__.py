@@ -1,5 +1,5 @@
 """The compiled fits on any rows, a stack of trials at a time.
 
-Each module is the twin of its namesake in `estimation/`. It takes the same steps under the same
+Each module is the twin of its namesake in `estimators/`. It takes the same steps under the same
 guards, so a fit that fails does so for the same reason.
 """

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...estimation.emee import corrected_influence
-from ...estimation.failures import FitFailure
+from ...estimators.emee import corrected_influence
+from ...estimators.numerics import FitFailure
 from ..algebra import add_cross_products, add_product, eliminate, fill, is_regular
 from ..compiling import INTEGER, array, entry_point, record
 from ..solutions import Solutions

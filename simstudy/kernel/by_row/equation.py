@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...estimation.failures import NO_SUCCESS, SINGULAR
+from ...estimators.numerics import NO_SUCCESS, SINGULAR
 from ..algebra import add_cross_products, exponentiate, fill
 from ..compiling import INTEGER, REAL, array, entry_point, record, step
 from .numerics import GOING, advance, dot, newton_room, total

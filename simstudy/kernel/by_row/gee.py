@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...estimation.failures import SINGULAR
+from ...estimators.numerics import SINGULAR
 from ..algebra import add_cross_products
 from ..compiling import BOOLEAN, array, entry_point, record, step
 from ..solutions import Solutions

@@ -3,8 +3,14 @@
 import numpy as np
 
 from ...arrays import Booleans, Floats, Integers
-from ...estimation.failures import NO_CONVERGENCE, SINGULAR
-from ...estimation.numerics import LONGEST_STEP, MOST_STEPS, TOLERANCE, WORST_CONDITION
+from ...estimators.numerics import (
+    LONGEST_STEP,
+    MOST_STEPS,
+    NO_CONVERGENCE,
+    SINGULAR,
+    TOLERANCE,
+    WORST_CONDITION,
+)
 from ..compiling import BOOLEAN, INTEGER, array, entry_point, step, summing_step
 
 FOUND, GOING = 0, -1  # what `advance` says, if it does not give a failure's code

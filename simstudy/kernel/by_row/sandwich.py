@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...estimation.failures import SINGULAR
-from ...estimation.numerics import has_full_rank
+from ...estimators.numerics import SINGULAR, has_full_rank
 from ..solutions import Solutions
 from .stack import Stack
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Booleans, Floats, Integers
-from ...estimation.emee import Rows
+from ...estimators.emee import Rows
 from ..compiling import array, entry_point, inlined, load_kernel, record, step
 from .numerics import orthonormalize
 

@@ -1,0 +1,244 @@
+"""One setting's keys once they are worked out, and the `Setting` that they describe.
+
+From a point of the grid to every value of a setting.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from ..arrays import Floats
+from ..design.analysis import READERS as ANALYSIS_READERS
+from ..design.analysis import Analysis, as_list
+from ..design.calculator import error_rates
+from ..design.design import READERS as DESIGN_READERS
+from ..design.design import Design
+from ..errors import InputError
+from ..estimators.method import METHODS, Method
+from ..models.base import Model, build_model
+from ..plugins.loading import BUILT_IN, Plugin, load_plugin
+from ..settings.setting import Setting, blaming
+from ..values import Value, anything, number, show, whole_number
+from .expressions import Expression
+from .grid import GridPoint
+from .groups import Layer
+from .keys import DESIGN_ALONE, GROUPS, METHODS_KEY, SETTING_KEYS, TARGETS, element_of, read_value
+
+_FORMAT_1_ANALYSIS = ("methods", "moderators", "controls")
+# Keys that came after format 1. At these values they are no part of any id.
+_LATER_DEFAULTS = {"design.points_per_day": 1} | {
+    f"analysis.{item.name}": item.default
+    for item in fields(Analysis)
+    if item.name not in _FORMAT_1_ANALYSIS
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SettingValues(Mapping[str, Value]):
+    """Plain values under their config keys: what is stored, shown and sent to workers."""
+
+    by_key: Mapping[str, Value]
+
+    @staticmethod
+    def stored(content: Mapping[str, object]) -> "SettingValues":
+        """From a plan's JSON, which has lists for tuples and may be older than some keys."""
+        return SettingValues(
+            {key: _frozen(x) for key, x in (_LATER_DEFAULTS | {**content}).items()}
+        )
+
+    def __getitem__(self, key: str) -> Value:
+        return self.by_key[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.by_key)
+
+    def __len__(self) -> int:
+        return len(self.by_key)
+
+    @property
+    def seed(self) -> int:
+        return whole_number("seed", self["seed"])
+
+    @property
+    def n(self) -> int | None:
+        return None if self["n"] is None else whole_number("n", self["n"])
+
+    @property
+    def model_targets(self) -> tuple[str, ...]:
+        return tuple(map(str, as_list(self[TARGETS])))
+
+    @property
+    def method_targets(self) -> tuple[str, ...]:
+        """The files of a user's methods."""
+        return tuple(str(x) for x in as_list(self[METHODS_KEY]) if x not in METHODS)
+
+    @property
+    def has_own_model(self) -> bool:
+        return not all(target.startswith(BUILT_IN) for target in self.model_targets)
+
+    @property
+    def model_code(self) -> str:
+        return "+".join(load_plugin(target, Model).code for target in self.model_targets)
+
+    @property
+    def method_code(self) -> str | None:
+        return "+".join(load_plugin(x, Method).code for x in self.method_targets) or None
+
+    def plugins(self) -> dict[str, Plugin]:
+        """The user's models and methods by target. Their code is run to find them."""
+        models = {
+            x: load_plugin(x, Model) for x in self.model_targets if not x.startswith(BUILT_IN)
+        }
+        return models | {x: load_plugin(x, Method) for x in self.method_targets}
+
+    def moved(self, targets: Mapping[str, str]) -> "SettingValues":
+        """The same setting with some of the user's files in other places."""
+        keys = (TARGETS, METHODS_KEY)
+        found = {
+            key: tuple(targets.get(str(x), str(x)) for x in as_list(self[key])) for key in keys
+        }
+        return SettingValues({**self, **found})
+
+    @cached_property
+    def shown(self) -> dict[str, Value]:
+        """The keys as a table has them, with no folder of this machine."""
+        methods = tuple(Path(str(x)).name for x in as_list(self[METHODS_KEY]))
+        return {key: x for key, x in self.by_key.items() if key != TARGETS} | {METHODS_KEY: methods}
+
+    def stated(self) -> dict[str, Value]:
+        """What identifies values that make no setting."""
+        return {k: x for k, x in self.shown.items() if _LATER_DEFAULTS.get(k, self) != x}
+
+    def setting(self) -> Setting:
+        """Raises `InputError` if the values do not fit together."""
+        values = self.by_key
+        parameters = {
+            key.removeprefix("model."): anything(key, value)
+            for key, value in values.items()
+            if key.startswith("model.") and key != TARGETS
+        }
+        significance, power = error_rates(
+            *(number(x, values[x]) for x in ("significance", "power"))
+        )
+        sides = {side: tuple(values[x] for x in keys) for side, keys in _SIDES.items()}
+        designs = {}
+        for side, given in sides.items():
+            with blaming(side, sides["truth"] != sides["working"]):
+                designs[side] = _design(given)
+        return Setting(
+            truth=designs["truth"],
+            working=designs["working"],
+            model=build_model(self.model_targets, parameters),
+            knows=str(values["working.knows"]),
+            hypothesis=str(values["hypothesis"]),
+            significance=significance,
+            power=power,
+            given_n=self.n,
+            analysis=self._analysis(),
+        )
+
+    def _analysis(self) -> Analysis:
+        given: dict[str, object] = {key: self[f"analysis.{key}"] for key in ANALYSIS_READERS}
+        # A user's file may be edited between calls.
+        return Analysis.of(**given) if self.method_targets else _built_in_analysis(**given)
+
+
+_SIDES = {
+    side: [f"{'design' if key in DESIGN_ALONE else side}.{key}" for key in DESIGN_READERS]
+    for side in ("truth", "working")
+}
+_built_in_analysis = lru_cache(maxsize=256)(Analysis.of)
+
+
+@lru_cache(maxsize=256)
+def _design(given: tuple[Value, ...]) -> Design:
+    return Design(**dict(zip(DESIGN_READERS, given, strict=True)))  # type: ignore[arg-type]
+
+
+def _frozen(value: object) -> Value:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value  # type: ignore[return-value]
+
+
+def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
+    """The defaults, then what each chosen group sets, then the point's own keys."""
+    chosen = dict.fromkeys(GROUPS) | defaults | point
+    for layer in [value for value in chosen.values() if isinstance(value, Layer)]:
+        chosen |= {k: x for k, x in layer.values.items() if isinstance(x, Layer) and k not in point}
+    merged = dict(defaults)
+    for value in chosen.values():
+        if isinstance(value, Layer):
+            merged |= value.values
+    return merged | point
+
+
+def resolve(given: GridPoint) -> SettingValues:
+    """Work out copies, elements and expressions. Keys that this model lacks are left out."""
+    layers = {group: x for group in reversed(GROUPS) if isinstance(x := given.get(group), Layer)}
+    model, violation = layers["model"], layers["violation"]
+    own = [*model.values, *SETTING_KEYS, *(key for key in given if key.startswith("factor."))]
+    resolver = _Resolver(given, dict.fromkeys(own))
+    values: dict[str, Value] = {group: layer.name for group, layer in layers.items()}
+    values |= {key: resolver.value(key) for key in own}
+    if "violation.size" not in violation.values:
+        values["violation.size"] = None
+    elif "violation.size" not in resolver.referenced:
+        raise InputError(
+            f"violation={violation.name} has no effect, because the key that it sets is also "
+            "given directly. Drop one of the two."
+        )
+    return SettingValues(values)
+
+
+class _Resolver:
+    def __init__(self, given: GridPoint, known: Mapping[str, None]) -> None:
+        self.given, self.known = given, known
+        self.done: dict[str, Value] = {}
+        self.started: set[str] = set()
+        self.referenced: set[str] = set()
+        self.elements = {key: at for key in given if (at := element_of(key, known))}
+
+    def value(self, key: str) -> Value:
+        if key not in self.done:
+            if key in self.started:
+                raise InputError(f"{key} is defined through itself. Break the circle of ${{…}}.")
+            self.started.add(key)
+            self.done[key] = self._with_elements(key, self._whole(key))
+        return self.done[key]
+
+    def _whole(self, key: str) -> Value:
+        side, _, name = key.partition(".")
+        if key not in self.given and side in ("truth", "working"):
+            return self.value(f"design.{name}")
+        value = self.given.get(key)
+        if isinstance(value, Expression):
+            value = read_value(key, value.evaluate(self._lookup))
+        return cast(Value, value)
+
+    def _lookup(self, key: str) -> object:
+        self.referenced.add(key)
+        if at := element_of(key, self.known):
+            return _indexable(key, self.value(at[0]), at[1])[..., at[1]].tolist()
+        if key not in self.known:
+            raise InputError(f"${{{key}}} has no value in some settings. Give it one in all.")
+        return self.value(key)
+
+    def _with_elements(self, key: str, whole: Value) -> Value:
+        for element, (base, index) in self.elements.items():
+            if base == key:
+                array, value = _indexable(element, whole, index), self.given[element]
+                if isinstance(value, Expression):
+                    value = value.evaluate(self._lookup)
+                array[..., index] = np.asarray(value)
+                whole = cast(Value, read_value(key, array.tolist()))
+        return whole
+
+
+def _indexable(key: str, whole: Value, index: int) -> Floats:
+    array = np.array(whole)
+    if array.dtype != float or not array.ndim or index >= array.shape[-1]:
+        raise InputError(f"{key} is no element of {show(whole)[:60]}. Set the whole list first.")
+    return array

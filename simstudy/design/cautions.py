@@ -1,0 +1,168 @@
+"""Reasons to doubt the formula's answer, or that a design says what was meant."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Floats
+from ..estimators.wald import independent_rows
+from .curves import Curves, scaled_time
+from .design import SHAPES, Design
+
+SMALL_N = 30
+FEW_EVENTS = 40  # successes, and failures, in each arm for each term of its effect
+WIDE_SPREAD = 1.08  # of the statistic; it turns a power of 0.8 into 0.78
+ARMS_NAMED = 4
+AS_IF_ROUNDED = 0.02  # how far rounding to two decimals can move a log relative risk
+OFF_SHAPE = 0.05
+
+
+def cautions(design: Design | Curves, n: int) -> tuple[str, ...]:
+    """For an answer that no simulation has checked."""
+    found = doubts(design, n)
+    if found:
+        found[-1] += " `simstudy size` checks the formula by simulation."
+    return (*(slips(design) if isinstance(design, Design) else []), *found)
+
+
+def doubts(design: Design | Curves, n: int) -> list[str]:
+    """Why the formula's power with n people may not be the test's."""
+    curves = Curves.of(design) if isinstance(design, Design) else design
+    found = [*(_few_events(curves, n) or _lopsided(curves)), *_doubts_at_any_n(curves)]
+    if n < SMALL_N:
+        found.append(f"With fewer than {SMALL_N} people the formula can overstate power.")
+    return found
+
+
+def slips(design: Design) -> list[str]:
+    """Keys that do not do what they seem to."""
+    return [*unused_keys(design), *_terms_from_rounding(design)]
+
+
+def arm_name(level: int) -> str:
+    return f"arm {level}" if level else "arm 0 (no treatment)"
+
+
+@lru_cache(maxsize=256)
+def expected_events(curves: Curves) -> Floats:
+    """One person's successes, then failures, at each level 0 … K. Shape (2, K + 1)."""
+    points = curves.availability[:, None] * curves.randomization
+    successes = (points * curves.success).sum(axis=0)
+    return np.array([successes, (points.sum(axis=0) - successes).clip(min=0)])
+
+
+@lru_cache(maxsize=256)
+def statistic_spread(curves: Curves) -> float:
+    """The standard deviation of √(Wald statistic), which the formula takes to be 1.
+
+    An arm's standard error moves with its estimate. If an arm that is seldom given has more
+    successes than the rest, the two move the statistic the same way, and power is lost. By the
+    delta method on the log success rates, with E_a successes and variance v_a at level a, and
+    c_a its weight in the statistic T², the variance is Σ_a (c_a + c_a²/2E_a)²·v_a / T².
+    """
+    successes, failures = expected_events(curves)
+    if curves.contrast.shape[1] != curves.arms or not len(curves.contrast) or not failures.all():
+        return 1.0
+    rate = successes / (successes + failures)
+    variance = (1 - rate) / successes
+    contrast = independent_rows(curves.contrast)
+    contrast = np.column_stack([-contrast.sum(axis=1), contrast])  # over levels 0 … K
+    gap = contrast @ np.log(rate)
+    weights = np.linalg.solve((contrast * variance) @ contrast.T, gap) @ contrast
+    slopes, statistic = weights + weights**2 / (2 * successes), weights @ np.log(rate)
+    return float(np.sqrt(slopes**2 @ variance / statistic)) if statistic > 1e-12 else 1.0
+
+
+def terms_in_time(basis: Floats) -> str | None:
+    """The shape whose terms span the same as this basis (T, p), if any."""
+    terms = basis.shape[1]
+    fits = terms <= len(SHAPES) and _distance(basis, _polynomial(terms, len(basis))) < 1e-6
+    return SHAPES[terms - 1] if fits else None
+
+
+def unused_keys(design: Design) -> list[str]:
+    shaped = [
+        ("effect_theta", "effect_shape", "ate", isinstance(design.ate[0], tuple)),
+        ("gap_theta", "effect_shape", "ate", isinstance(design.ate[0], tuple)),
+        ("baseline_theta", "baseline_shape", "aspn", isinstance(design.aspn, tuple)),
+        ("availability_theta", "availability_shape", "aa", isinstance(design.aa, tuple)),
+    ]
+    return [
+        f"{theta} has no effect while "
+        + (f"{level} is given point by point." if pointwise else f"{shape} is constant.")
+        for theta, shape, level, pointwise in shaped
+        if getattr(design, theta) and (pointwise or getattr(design, shape) == "constant")
+    ]
+
+
+def _few_events(curves: Curves, n: int) -> list[str]:
+    terms, events = curves.f.shape[1], n * expected_events(curves)
+    fewest, enough = events.min(axis=0), FEW_EVENTS * terms
+    short = [level for level in np.argsort(fewest, kind="stable") if fewest[level] < enough]
+    if not short:
+        return []
+    named = [
+        f"{arm_name(level)} expects {np.floor(10 * fewest[level]) / 10:g} "
+        + ("successes", "failures")[events[:, level].argmin()]
+        for level in short[:ARMS_NAMED]
+    ]
+    named += [f"and {len(short) - ARMS_NAMED} more"] * (len(short) > ARMS_NAMED)
+    why = f" ({FEW_EVENTS} for each term of the effect)" * (terms > 1)
+    return [
+        f"Events are few with n = {n}: {', '.join(named)}. With under {enough} in an arm{why}, "
+        "the formula can misstate the power and the type I error."
+    ]
+
+
+def _lopsided(curves: Curves) -> list[str]:
+    if statistic_spread(curves) <= WIDE_SPREAD:
+        return []
+    rarest = int(expected_events(curves).sum(axis=0).argmin())
+    return [
+        f"The randomization is lopsided: {arm_name(rarest)} is given so seldom that, with effects "
+        "of this size, the formula overstates the power by about 0.02 or more."
+    ]
+
+
+@lru_cache(maxsize=256)
+def _doubts_at_any_n(curves: Curves) -> tuple[str, ...]:
+    found = []
+    needed = (curves.randomization[:, 1:, None] * curves.f[:, None, :]).reshape(len(curves.f), -1)
+    if _distance(needed, curves.g) >= 1e-8 * abs(needed).max():
+        found.append(
+            "The formula's guarantee needs p_t(k)·f_t in the span of g_t, and it is not: the "
+            "baseline's shape is simpler than the effect's or the randomization's."
+        )
+    fitted = {"ate": (curves.effect, curves.f), "aspn": (np.log(curves.baseline), curves.g)}
+    found += [
+        f"The logarithm of {key} is up to {distance:.2g} away from the shape that the analysis "
+        "fits to it, so the formula is only approximate."
+        for key, (curve, basis) in fitted.items()
+        if (distance := _distance(curve, basis)) > OFF_SHAPE
+    ]
+    return tuple(found)
+
+
+def _terms_from_rounding(design: Design) -> list[str]:
+    if not isinstance(design.ate[0], tuple) or design.effect_shape != "constant":
+        return []
+    curves = Curves.of(design)
+    terms = curves.f.shape[1]
+    for fewer, shape in enumerate(SHAPES[: terms - 1], 1):
+        if _distance(curves.effect, _polynomial(fewer, len(curves.f))) < AS_IF_ROUNDED:
+            mend = "give one ate an arm" if shape == "constant" else f"set effect_shape={shape}"
+            return [
+                f"ate is {shape} on the log scale but for what looks like rounding, yet as given "
+                f"it takes {terms} terms an arm in the analysis, which costs power. To fit "
+                f"{fewer}, {mend}."
+            ]
+    return []
+
+
+def _polynomial(terms: int, points: int) -> Floats:
+    return np.vander(scaled_time(points), terms, increasing=True)
+
+
+def _distance(curves: Floats, basis: Floats) -> float:
+    """How far the curves are, at worst, from their least-squares fit on the basis."""
+    return float(abs(curves - basis @ np.linalg.lstsq(basis, curves)[0]).max())

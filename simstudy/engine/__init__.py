@@ -1,1 +1,0 @@
-"""Plan settings, simulate them in parallel, and hand the results to the store."""

@@ -1,1 +1,0 @@
-"""Estimators and tests in plain NumPy, on rows."""

@@ -1,0 +1,127 @@
+"""Call a method on one trial, and turn whatever goes wrong into that replicate's reason."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..plugins.loading import describe_exception, source_of
+from .method import Estimate, Method, Sandwich, TrialRows
+from .numerics import FitFailure
+
+LONGEST_REASON = 300
+_SHOWN: set[tuple[str, int]] = set()
+
+
+class Usable(NamedTuple):
+    """An estimate that has been checked."""
+
+    beta: Floats  # (Kp,)
+    variances: Floats  # with and without a small-sample correction, (2, Kp, Kp)
+    df: float  # of its intervals; infinite for normal ones
+    is_scaled_f: bool
+
+
+class UnusableEstimate(ValueError):
+    """What a method returned is no estimate of these coefficients."""
+
+
+def attempt(method: Method, rows: TrialRows) -> Usable | str:
+    """The method's estimate, or the reason why there is none."""
+    try:
+        # A copy, so that what one method does to its frame cannot reach the next.
+        return _checked(method.fit(replace(rows)), rows.arms * rows._rows.moderators.shape[1])
+    except FitFailure as failure:
+        return str(failure)
+    except UnusableEstimate as error:
+        reason = f"{place_of(method)}: {type(method).__name__}.fit {error}"
+    except (Exception, SystemExit) as error:
+        reason = describe_exception(error, place_of(method), whole_path=False)
+    return reason if len(reason) <= LONGEST_REASON else reason[: LONGEST_REASON - 1] + "…"
+
+
+def place_of(method: Method) -> str:
+    """The file and line at which `fit` is defined."""
+    code = getattr(method.fit, "__code__", None)
+    if code is None or code is Method.fit.__code__:
+        return type(method).__name__
+    file = source_of(code, getattr(method.fit, "__globals__", {}))
+    return f"{Path(file).name}, line {code.co_firstlineno}"
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Libraries such as statsmodels warn at every fit, and there are thousands."""
+
+    def show_if_new(
+        message: Warning | str, category: type[Warning], file: str, line: int, *_: object
+    ) -> None:
+        if (file, line) not in _SHOWN:
+            _SHOWN.add((file, line))
+            show(message, category, file, line)
+
+    with warnings.catch_warnings():
+        show, warnings.showwarning = warnings.showwarning, show_if_new  # type: ignore[assignment]
+        yield
+
+
+def as_method(method: object) -> Method:
+    """The method itself, or for a class the method with its defaults."""
+    if isinstance(method, type) and issubclass(method, Method):
+        try:
+            return method()
+        except Exception as error:
+            raise InputError(describe_exception(error, method.__name__)) from error
+    if not isinstance(method, Method):
+        raise InputError(f"A method is a name such as emee, or a simstudy.Method, not {method!r}.")
+    return method
+
+
+def _checked(estimate: object, width: int) -> Usable:
+    if not isinstance(estimate, Estimate):
+        raise UnusableEstimate(
+            f"returned {type(estimate).__name__}. End it with "
+            "`return simstudy.Estimate(coefficients, covariance)`."
+        )
+    beta = _numbers("coefficients", estimate.coefficients, (width,))
+    variance = _numbers("covariance", estimate.covariance, (width, width))
+    df = np.inf if estimate.df is None else estimate.df
+    if isinstance(estimate, Sandwich):
+        return Usable(beta, np.array([variance, estimate.unadjusted]), df, True)
+    _check_covariance(variance)
+    if isinstance(df, bool) or not isinstance(df, int | float | np.number) or not df > 0:
+        raise UnusableEstimate(f"returned df = {df!r}. Give a number above 0, or None.")
+    return Usable(beta, np.array([variance, variance]), float(df), False)
+
+
+def _numbers(name: str, given: object, shape: tuple[int, ...]) -> Floats:
+    try:
+        array = np.asarray(given)
+        array = array.astype(float, casting="unsafe" if array.dtype == object else "same_kind")
+    except (TypeError, ValueError):
+        raise UnusableEstimate(f"returned {name} that are not real numbers.") from None
+    if array.squeeze().shape != np.empty(shape).squeeze().shape:
+        raise UnusableEstimate(
+            f"returned {name} of shape {array.shape}, not {shape}. Give the effects alone, arm by "
+            "arm, with one for each column of rows.moderators."
+        )
+    if not np.isfinite(array).all():
+        raise UnusableEstimate(f"returned a missing or infinite value in its {name}.")
+    return array.reshape(shape)
+
+
+def _check_covariance(variance: Floats) -> None:
+    if not (variance.diagonal() > 0).all():
+        raise UnusableEstimate("returned a variance that is not above 0.")
+    se = np.sqrt(variance.diagonal())
+    correlation = variance / se / se[:, None]
+    if abs(correlation - correlation.T).max() > 1e-6:
+        raise UnusableEstimate("returned a covariance that is not symmetric.")
+    if not np.linalg.eigvalsh(correlation)[0] > 1e-12:
+        raise UnusableEstimate("returned a covariance that is not positive definite.")

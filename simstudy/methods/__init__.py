@@ -1,1 +1,0 @@
-"""What a method of analysis is, and the built-in ones."""

@@ -1,0 +1,312 @@
+"""One setting of a study: what generates the data, what is assumed, and how it is analysed."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Floats
+from ..design.analysis import Analysis
+from ..design.calculator import PowerFormula, scaled_f
+from ..design.contrasts import Contrast, constant_in, named_tests, on_coefficients, on_terms_of_time
+from ..design.curves import Curves, check_success
+from ..design.design import Design, contrast_matrix, randomization_matrix
+from ..errors import InputError
+from ..estimators.method import EMEES
+from ..estimators.wald import ScaledF
+from ..estimators.weights import average_numerator
+from ..kernel.layout import Layout, layout_of
+from ..models.base import ArrayModel, Model, Trial, parameters_of, parts_of
+from ..models.drawing import ReferenceSample, draw_reference_sample
+from ..models.exact import ExactLaw
+from ..models.trait_model import is_exact
+from ..plugins.loading import ModelError, users_code
+from ..values import anything
+from .informed_design import with_averages, with_curves
+from .memory import check_rows_fit
+from .variables import PanelFormula, example_trial, panel_formula, variables_of
+
+KNOWS = ("nothing", "averages", "curves")
+HYPOTHESES = ("alternative", "no_effect", "equal_effects")
+_FORMAT_1_FIELDS = {
+    *("decision_points", "randomization", "contrast", "ate", "aspn", "aa", "gap_theta"),
+    *("effect_shape", "effect_theta", "baseline_shape", "baseline_theta"),
+    *("availability_shape", "availability_theta"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The fields are the setting's content; the properties follow from it on first use."""
+
+    truth: Design
+    working: Design
+    model: Model
+    knows: str = "nothing"
+    hypothesis: str = "alternative"
+    significance: float = 0.05
+    power: float = 0.8
+    given_n: int | None = None
+    analysis: Analysis = field(default_factory=Analysis)
+    shared_draws: bool = False  # take the random numbers that all such settings share
+
+    def __reduce__(self) -> tuple[type["Setting"], tuple[object, ...]]:
+        return Setting, tuple(getattr(self, item.name) for item in fields(self))
+
+    @cached_property
+    def content(self) -> str:
+        """A digest of the fields that does not depend on how they were spelled."""
+        rest = self.analysis.beyond(self.analysis.in_stream(self._is_covariate))
+        return digest([self.stream, rest]) if rest else self.stream
+
+    @cached_property
+    def stream(self) -> str:
+        """A digest of the fields that pick the trials."""
+        model = [
+            [
+                type(part).__name__,
+                sorted((k, anything(k, v)) for k, v in parameters_of(part).items()),
+            ]
+            for part in parts_of(self.model)
+        ]
+        designs = [_design_content(self.truth), _design_content(self.working)]
+        test = [self.hypothesis, self.significance, self.power, self.given_n]
+        analysis = self.analysis.in_stream(self._is_covariate)
+        return digest([designs, model, self.knows, test, analysis])
+
+    def _is_covariate(self, name: str) -> bool:
+        return name in self.example.covariates
+
+    @cached_property
+    def example(self) -> Trial:
+        """A trial in which everything varies, to fix what a formula's terms are."""
+        return example_trial(self.model, self.true_curves)
+
+    @cached_property
+    def true_curves(self) -> Curves:
+        curves = Curves.of(self.truth)
+        if self.hypothesis == "alternative":
+            return curves
+        shared = curves.effect[:, :1] * (self.hypothesis == "equal_effects")
+        return replace(curves, effect=shared.repeat(curves.arms, axis=1))
+
+    @cached_property
+    def law(self) -> ExactLaw | ReferenceSample:
+        """The distribution of a person's data under the model and the hypothesis."""
+        return _law(self.model, self.true_curves)
+
+    @cached_property
+    def informed(self) -> Design:
+        """The working design with what it `knows` of the model under the alternative."""
+        if self.knows == "nothing":
+            return self.working
+        curves = Curves.of(self.truth)
+        known = (self.law if curves is self.true_curves else _law(self.model, curves)).marginals
+        with users_code(self.model):
+            assumed = self.model.assumed_availability(curves)
+        if assumed is not None:
+            known = replace(known, availability=assumed)
+        return (
+            with_averages(self.working, known)
+            if self.knows == "averages"
+            else with_curves(self.working, known)
+        )
+
+    @cached_property
+    def working_curves(self) -> Curves:
+        return Curves.of(self.informed)
+
+    @cached_property
+    def n(self) -> int:
+        if self.given_n is not None:
+            return self.given_n
+        contrast = self.working_curves.contrast
+        if self.analysis.moderators and (not len(contrast) or contrast.shape[1] > self.truth.arms):
+            raise InputError(
+                "The formula knows nothing of analysis.moderators, so it cannot size a contrast "
+                "of their coefficients. Give n, or several such as n=100,200,400."
+            )
+        return PowerFormula.of(self.working_curves).smallest_n(self.significance, self.power)
+
+    @cached_property
+    def numerator(self) -> Floats:
+        """p̃_t(k), shape (T, K + 1). An estimated one starts from the average."""
+        p = self.working_curves.randomization
+        return p if self.analysis.numerator == "randomization" else average_numerator(p)
+
+    @cached_property
+    def formulas(self) -> tuple[PanelFormula | None, PanelFormula | None]:
+        """Of the moderators and the controls; None where the working f or g serves."""
+        return self._formula("moderators"), self._formula("controls")
+
+    def _formula(self, role: str) -> PanelFormula | None:
+        terms = getattr(self.analysis, role)
+        return None if terms is None else panel_formula(role, terms, self.example, self.truth.arms)
+
+    @property
+    def is_as_formula_assumes(self) -> bool:
+        """Whether the analysis is EMEE-catA of the next outcome, on the working f, g and p."""
+        return self.analysis.methods == ("emee",) and self.has_working_terms
+
+    @property
+    def has_working_terms(self) -> bool:
+        """Whether the analysis, by whichever methods, has that outcome, f, g and p."""
+        analysis, p = self.analysis, self.working_curves.randomization
+        if analysis.window > 1 or not analysis.depends_on_time_alone:
+            return False
+        is_average = analysis.numerator == "average" and np.allclose(self.numerator, p, 0, 1e-12)
+        return analysis.numerator == "randomization" or is_average
+
+    @cached_property
+    def terms(self) -> tuple[str, ...]:
+        """The names of an arm's coefficients."""
+        if moderators := self.formulas[0]:
+            return tuple("intercept" if name == "Intercept" else name for name in moderators.names)
+        p = self.working_curves.f.shape[1]
+        if self.working.effect_shape == "constant":
+            return ("intercept", *(f"curve {j}" for j in range(1, p)))
+        return ("intercept", "time", "time^2")[:p]
+
+    @cached_property
+    def controls(self) -> int:
+        """q."""
+        controls = self.formulas[1]
+        return len(controls.names) if controls else self.working_curves.g.shape[1]
+
+    @property
+    def coefficients(self) -> int:
+        """d = q + Kp."""
+        return self.controls + self.truth.arms * len(self.terms)
+
+    @cached_property
+    def contrast(self) -> Floats:
+        """L̃ of the design's own test, shape (l, Kp)."""
+        return self._on_coefficients(self.working.contrast)
+
+    @cached_property
+    def tests(self) -> dict[str, Floats]:
+        """L̃ of each of `analysis.tests`, by name."""
+        try:
+            named = named_tests(self.analysis.tests, self.truth.arms)
+            return {name: self._on_coefficients(contrast) for name, contrast in named.items()}
+        except InputError as error:
+            raise InputError(f"In analysis.tests: {error}") from None
+
+    @property
+    def test_names(self) -> tuple[str, ...]:
+        return (*self.tests, "any", "all") if self.tests else ()
+
+    @cached_property
+    def test(self) -> ScaledF:
+        return scaled_f(self.n, self.controls, len(self.contrast))
+
+    def _on_coefficients(self, contrast: Contrast | None) -> Floats:
+        arms, terms = self.truth.arms, len(self.terms)
+        if contrast != "effect_changes" or not (moderators := self.formulas[0]):
+            return on_terms_of_time(contrast, arms, terms).copy()
+        matrix = moderators.matrix(variables_of(self.example), self.example.available == 1)
+        return on_coefficients(contrast, arms, terms, constant_in(matrix))
+
+    @property
+    def time_layout(self) -> Layout | None:
+        """The kernel's tables, if f, g and the numerator are regular functions of time."""
+        analysis, curves = self.analysis, self.working_curves
+        if not analysis.depends_on_time_alone or analysis.numerator == "estimate":
+            return None
+        return layout_of(curves.f, curves.g, self.numerator)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether J can differ from 1 under the design's own randomization."""
+        gap = np.abs(self.numerator - self.working_curves.randomization).max()
+        return bool(self.analysis.window > 1 or gap > 1e-14)
+
+    @property
+    def methods_by_time(self) -> list[str]:
+        """The methods that need no rows. This builds a layout only if there might be none."""
+        analysis, numerator = self.analysis, self.numerator
+        applies = analysis.depends_on_time_alone and analysis.numerator != "estimate"
+        is_usual = (numerator == numerator[0]).all() and self.coefficients <= 25
+        if not applies or not (is_usual or self.time_layout):
+            return []
+        return [x for x in analysis.methods if isinstance(x, str) and x in EMEES]
+
+    def check(self) -> None:
+        """Raise `InputError` with the reason if this setting cannot be simulated."""
+        differ = self.truth != self.working or self.knows != "nothing"
+        with blaming("truth", differ):
+            marginals = self.law.marginals
+        if not marginals.aa > 0 or not marginals.aspn > 0:
+            raise InputError("Under this model nobody is ever available and successful untreated.")
+        self.formulas  # noqa: B018 (a bad formula is the fault of neither side)
+        with blaming("working", differ):
+            check_success(self.working_curves)
+            cells = self.test.people * self.truth.decision_points
+        limits.check("n × T", cells, limits.CELLS_IN_A_TRIAL, "Simulate a smaller trial.")
+        if len(self.methods_by_time) < len(self.analysis.methods):
+            check_rows_fit(self.n, self.truth.decision_points, self.coefficients)
+        self._check_analysis()
+
+    def _check_analysis(self) -> None:
+        analysis, points = self.analysis, self.truth.decision_points
+        if analysis.window > points:
+            raise InputError(
+                f"analysis.window={analysis.window} is longer than the trial's {points} decision "
+                "points. Shorten it."
+            )
+        if analysis.multiplicity != "none" and not analysis.tests:
+            raise InputError(
+                f"analysis.multiplicity={analysis.multiplicity} has no tests to adjust. "
+                "Name them, as in analysis.tests=[each_arm]."
+            )
+        for contrast in self.tests.values():
+            scaled_f(self.n, self.controls, len(contrast))
+
+
+@contextmanager
+def blaming(side: str, sides_differ: bool) -> Iterator[None]:
+    """Say whether the truth or the working values are at fault, when they are not the same."""
+    try:
+        yield
+    except InputError as error:
+        if not sides_differ or isinstance(error, ModelError):
+            raise
+        raise InputError(f"In {side}: {error}") from None
+
+
+def digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _stated(record: Design) -> dict[str, object]:
+    """The fields that make an id: those of format 1, and any other that is not at its default."""
+    return {
+        item.name: getattr(record, item.name)
+        for item in fields(record)
+        if item.compare
+        if item.name in _FORMAT_1_FIELDS or getattr(record, item.name) != item.default
+    }
+
+
+def _law(model: Model, curves: Curves) -> ExactLaw | ReferenceSample:
+    if is_exact(model):
+        return ExactLaw.of(model, curves)
+    if isinstance(model, ArrayModel):
+        return draw_reference_sample(model, curves)
+    raise InputError(f"model must be a ChainModel or ArrayModel object, not {model!r}.")
+
+
+@lru_cache(maxsize=256)
+def _design_content(design: Design) -> str:
+    randomization = randomization_matrix(design.randomization, design.decision_points)
+    spelled_out = {
+        "randomization": randomization.round(12).tolist(),
+    }
+    if design.contrast != "effect_changes":
+        spelled_out["contrast"] = contrast_matrix(design.contrast, design.arms).tolist()
+    return digest(_stated(design) | spelled_out)

@@ -1,0 +1,1 @@
+"""Draw and fit a setting's replicates, in this process or on workers."""

@@ -1,0 +1,139 @@
+"""Cut a plan into batches of equal estimated cost. One batch becomes one file.
+
+The cuts depend on the plan, `replicates` and `shards` alone, never on workers or on what is
+already stored. So processes that share a folder agree on them with no locks.
+
+What a replicate costs, for cutting a plan into equal batches and for keeping to a time budget.
+
+The constants are nanoseconds, fitted to timings on a core whose floor is 2.7 ns. They are good
+to a factor of about two, as `benchmarks/engine.py` shows. A user's own code is only guessed at.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..design.cautions import expected_events
+from ..models.drawing import ReferenceSample
+from ..settings.setting import Setting
+
+SETTING_SECONDS = 0.002  # to plan a setting, and again to set it up and store it
+# Each method's cost on rows, beside that of EMEE-catA.
+_ON_ROWS = {"emee": 1.0, "emee_per_decision": 1.0, "gee_independence": 0.4, "gee_exchangeable": 1.2}
+
+
+def replicate_seconds(setting: Setting) -> float:
+    """Rough CPU time of one replicate."""
+    by_time = setting.methods_by_time
+    cost = _drawing(setting)
+    if by_time:
+        second_try = _rows(setting) + _on_rows(setting, "emee")
+        cost += len(by_time) * (_by_time(setting) + _share_near_failing(setting) * second_try)
+    if rest := [method for method in setting.analysis.method_names if method not in by_time]:
+        cost += _rows(setting) + sum(_on_rows(setting, method) for method in rest)
+    return 1e-9 * cost
+
+
+def _cells(setting: Setting) -> int:
+    return setting.n * setting.truth.decision_points
+
+
+def _drawing(setting: Setting) -> float:
+    law, cells = setting.law, _cells(setting)
+    if isinstance(law, ReferenceSample):
+        return 1e5 + 40 * cells
+    if not law.has_traits:
+        return 3 * cells
+    return 3e4 + 4e4 * (law.spread is not None) + cells * (12 + 15 * (law.rules.levels > 1))
+
+
+def _by_time(setting: Setting) -> float:
+    n, cells, d = setting.n, _cells(setting), setting.coefficients
+    levels, features = setting.truth.arms + 1, 2 * max(setting.controls, len(setting.terms)) - 1
+    algebra = 1_000 + 60 * d**2 + n * (10 + 1.2 * d**2)
+    weights = cells * (5 + 0.3 * setting.analysis.window) if setting.is_weighted else 0
+    if features == 1 and not weights:
+        return algebra + 0.2 * levels * cells
+    newton = 5 * setting.truth.decision_points * levels * features
+    return algebra + weights + newton + cells * (2 + 0.15 * levels * features)
+
+
+def _rows(setting: Setting) -> float:
+    analysis, formulas = setting.analysis, [*filter(None, setting.formulas)]
+    a_cell = 22 + 8 * len(formulas) + 25 * (analysis.numerator == "estimate")
+    a_cell += (12 + 5 * analysis.window) * (analysis.window > 1)
+    one_by_one = sum(formula.pools_people for formula in formulas)
+    return 1e4 + 3e5 * one_by_one + a_cell * _cells(setting)
+
+
+def _on_rows(setting: Setting, method: str) -> float:
+    if method not in _ON_ROWS:
+        return 1e6 + 100 * _cells(setting)
+    d = setting.coefficients
+    fit = 1e4 + _cells(setting) * (15 + 2 * d + 0.25 * d**2) + 0.3 * setting.n * d**3
+    lost = _share_near_failing(setting) * setting.truth.decision_points * 120 * d**2
+    return _ON_ROWS[method] * fit + lost  # a lost fit takes up to 100 of Newton's steps
+
+
+def _share_near_failing(setting: Setting) -> float:
+    """It falls quickly with the successes that the poorest arm has for each of its terms."""
+    successes = setting.n * expected_events(setting.true_curves)[0].min() / len(setting.terms)
+    return math.exp(-successes / 2)
+
+
+SHORTEST_BATCH, LONGEST_BATCH = 0.1, 3.0  # estimated seconds
+BATCHES_A_SHARD, MOST_BATCHES = 64, 4_000
+LONGEST_PIECE = 50_000  # replicates held in memory at once
+
+
+class Piece(NamedTuple):
+    """Replicates `start` to `stop` − 1 of the setting at position `setting` in the plan."""
+
+    setting: int
+    start: int
+    stop: int
+
+
+def cut_batches(
+    seconds: Sequence[float], replicates: int, shards: int = 1, fine: bool = False
+) -> list[list[Piece]]:
+    """Batch b belongs to shard b mod `shards`. `seconds` has each setting's cost a replicate.
+
+    `fine` cuts small plans into more batches, for a user's model that may be slower than it looks.
+    """
+    ends = np.cumsum(seconds) * replicates
+    if not len(ends) or not ends[-1]:
+        return []
+    count = shards * _batches_a_shard(
+        ends[-1] / shards, shards, SHORTEST_BATCH / (20 if fine else 1)
+    )
+    size = ends[-1] / count
+    batches: list[list[Piece]] = [[] for _ in range(count)]
+    for setting, (cost, end) in enumerate(zip(seconds, ends.tolist(), strict=True)):
+        begin, start = end - cost * replicates, 0
+        while cost and start < replicates:
+            batch = min(int((begin + (start + 0.5) * cost) / size), count - 1)
+            fits = replicates if batch == count - 1 else round(((batch + 1) * size - begin) / cost)
+            stop = min(max(fits, start + 1), start + LONGEST_PIECE, replicates)
+            batches[batch].append(Piece(setting, start, stop))
+            start = stop
+    return batches
+
+
+def without(piece: Piece, stored: Iterable[tuple[int, int]]) -> Iterator[Piece]:
+    """What is left of a piece once the stored (start, stop) ranges are taken out."""
+    start = piece.start
+    for first, last in sorted(stored):
+        if min(first, piece.stop) > start:
+            yield Piece(piece.setting, start, min(first, piece.stop))
+        start = max(start, last)
+    if start < piece.stop:
+        yield Piece(piece.setting, start, piece.stop)
+
+
+def _batches_a_shard(seconds: float, shards: int, shortest: float) -> int:
+    """Enough to keep many cores busy and to lose little to a crash, in few enough files."""
+    wanted = max(min(seconds / shortest, BATCHES_A_SHARD), seconds / LONGEST_BATCH)
+    return max(1, min(math.ceil(wanted), MOST_BATCHES // shards))

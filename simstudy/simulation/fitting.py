@@ -1,0 +1,195 @@
+"""Fit a range of a setting's replicates, each method in the quickest way that applies to it.
+
+EMEE-catA on functions of time alone goes to `kernel.estimator`. Other built-in analyses, and the
+trials which that is in doubt about, go to `kernel.by_row`. A user's method is called for each
+trial, and so is every method in `fit_trial`, against which the kernels are tested.
+
+Fits side by side with their Wald statistics, whichever estimator they came from.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Booleans, Floats, Integers
+from ..estimators.calling import Usable, attempt
+from ..estimators.method import EMEES, METHODS, Method
+from ..estimators.numerics import REASONS, FitFailure
+from ..kernel.by_row.emee import fit_emee_stack
+from ..kernel.by_row.gee import fit_gee_stack
+from ..kernel.compiling import load_kernel
+from ..kernel.estimator import DOUBTFUL, fit_states
+from ..kernel.layout import Layout
+from ..kernel.solutions import Solutions, wald_statistics
+from ..kernel.weights import analysed_states, cell_weights
+from ..models.base import Trial
+from ..settings.setting import Setting
+from .rows import StackedRows, people_left
+from .streams import Batch, drawn_batches, parts, some, stacked
+
+_REASONS = np.array(REASONS, object)
+
+
+class Fits(NamedTuple):
+    """One row a fit. `se` and `statistic` hold the corrected version, then the plain one."""
+
+    failure: Array  # (R,) the reason, or None; the numbers of a failed fit mean nothing
+    beta: Floats  # (R, Kp)
+    se: Floats  # (R, 2, Kp)
+    statistic: Floats  # (R, 2) of the design's own test
+    others: Floats  # (R, tests) the corrected statistics of `analysis.tests`
+    people: Integers  # (R,) the n of the scaled F
+    df: Floats  # (R,) of a method's own t and F
+    is_scaled_f: Booleans  # (R,)
+
+    @staticmethod
+    def joined(groups: Iterable["Fits"]) -> "Fits":
+        return Fits(*(np.concatenate(column) for column in zip(*groups, strict=True)))
+
+    @staticmethod
+    def interleaved(methods: Sequence["Fits"]) -> "Fits":
+        """Trial by trial, from each method's fits of the same trials."""
+        columns = (np.stack(column, axis=1) for column in zip(*methods, strict=True))
+        return Fits(*(x.reshape(len(x) * len(methods), *x.shape[2:]) for x in columns))
+
+
+@np.errstate(all="ignore")
+def of_solutions(setting: Setting, found: Solutions, people: Integers, df: Floats) -> Fits:
+    failure, beta, variances = found
+    statistic = np.array([wald_statistics(setting.contrast, beta, v) for v in variances])
+    others = np.array([wald_statistics(x, beta, variances[0]) for x in setting.tests.values()])
+    se = np.sqrt(variances.diagonal(axis1=1, axis2=2)).swapaxes(0, 1)
+    tests = statistic.T, others.reshape(-1, len(failure)).T
+    return Fits(_REASONS[failure], beta.T, se, *tests, people, df, np.ones(len(failure), bool))
+
+
+def of_estimates(setting: Setting, estimates: Sequence[Usable | str], people: Integers) -> Fits:
+    """From what `attempt` gave for each trial."""
+    width = setting.contrast.shape[1]
+    unknown = Usable(np.full(width, np.nan), np.full((2, width, width), np.nan), np.nan, True)
+    usable = (unknown if isinstance(x, str) else x for x in estimates)
+    beta, variances, df, is_scaled_f = map(np.array, zip(*usable, strict=True))
+    found = Solutions(np.zeros(len(beta), int), beta.T, np.moveaxis(variances, 0, -1))
+    failure = np.array([x if isinstance(x, str) else None for x in estimates], object)
+    fits = of_solutions(setting, found, people, df.astype(float))
+    return fits._replace(failure=failure, is_scaled_f=is_scaled_f)
+
+
+# Enough that Python's share of the work is small, and few enough to stay in the processor's cache.
+CELLS_IN_A_STACK, CELLS_WEIGHTED_AT_ONCE = 100_000, 600_000
+Methods = Sequence[str | Method]  # a name stands for a built-in method, compiled if it can be
+COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {
+    "emee": lambda rows: fit_emee_stack(rows.stack, rows.stack.rows.weight),
+    "emee_per_decision": lambda rows: fit_emee_stack(rows.stack, rows.per_decision_weight),
+    "gee_independence": lambda rows: fit_gee_stack(rows.stack, exchangeable=False),
+    "gee_exchangeable": lambda rows: fit_gee_stack(rows.stack, exchangeable=True),
+}
+
+
+def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
+    """Replicates `start` to `stop` − 1, with a row for each method."""
+    batches = []
+    for batch in drawn_batches(setting, seed, start, stop):
+        batches.append(_fit_batch(setting, batch, seed, start))
+        start += len(batch.states)
+    return Fits.joined(batches)
+
+
+def fit_trial(setting: Setting, trial: Trial, seed: int, replicate: int) -> Fits:
+    """One trial by every method, through the interface that users' methods have."""
+    load_kernel()
+    return _on_trial(
+        setting, trial, setting.analysis.estimators, seed, replicate, is_compiled=False
+    )
+
+
+def _fit_batch(setting: Setting, batch: Batch, seed: int, first: int) -> Fits:
+    methods, layout = setting.analysis.methods, setting.time_layout
+    fits = {
+        j: _by_time(setting, batch, layout, method)
+        for j, method in enumerate(methods)
+        if layout and isinstance(method, str) and method in EMEES
+    }
+    if rest := {j: method for j, method in enumerate(methods) if j not in fits}:
+        together = _by_row(setting, batch, [*rest.values()], seed, first)
+        fits |= {j: Fits._make(x[k :: len(rest)] for x in together) for k, j in enumerate(rest)}
+    return Fits.interleaved([fits[j] for j in range(len(methods))])
+
+
+def _by_time(setting: Setting, batch: Batch, layout: Layout, method: str) -> Fits:
+    if batch.probability is None and not setting.is_weighted:
+        return _on_states(setting, batch, layout, method, None)
+    schedules = setting.working_curves.randomization, setting.numerator
+    window, per_decision = setting.analysis.window, method == "emee_per_decision"
+    fits = []
+    for _, part in parts(batch, CELLS_WEIGHTED_AT_ONCE):
+        weight = cell_weights(part.states, part.probability, *schedules, window, per_decision)
+        fits.append(_on_states(setting, part, layout, method, weight))
+    return Fits.joined(fits)
+
+
+def _on_states(
+    setting: Setting, batch: Batch, layout: Layout, method: str, weight: Floats | None
+) -> Fits:
+    states = analysed_states(batch.states, batch.missing, setting.analysis.window)
+    people = np.full(len(states), setting.n)
+    if batch.missing is not None:
+        people = people_left(states.max(axis=1) >= 2, batch.states.max(axis=1) >= 2)
+    found = fit_states(states, layout, weight)
+    fits = of_solutions(setting, found, people, _df(setting, method, people))
+    if (doubtful := np.flatnonzero(found.failure == DOUBTFUL)).size:
+        again = _by_row(setting, some(batch, doubtful), [method], seed=0, first=0)
+        for column, values in zip(fits, again, strict=True):
+            column[doubtful] = values
+    return fits
+
+
+def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
+    """Only a user's method has a use for the `seed` and the `first` replicate's number."""
+    # Each person also has a d × d matrix, which in a short trial outweighs their rows.
+    points = setting.truth.decision_points
+    stacks = parts(batch, CELLS_IN_A_STACK * points // max(points, setting.coefficients**2 // 4))
+    return Fits.joined(_on_stack(setting, x, methods, seed, first + r) for r, x in stacks)
+
+
+def _on_stack(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
+    """The trials together, unless a formula is undefined in one of them."""
+    with suppress(FitFailure):
+        rows = StackedRows(setting, stacked(batch), is_compiled=True)
+        return _on_rows(setting, rows, methods, seed, first)
+    return Fits.joined(
+        _on_trial(setting, stacked(alone), methods, seed, first + r, is_compiled=True)
+        for r, alone in parts(batch, cells=0)
+    )
+
+
+def _on_trial(
+    setting: Setting, trial: Trial, methods: Methods, seed: int, replicate: int, is_compiled: bool
+) -> Fits:
+    try:
+        rows = StackedRows(setting, trial, is_compiled)
+    except FitFailure as failure:
+        reasons = [str(failure)] * len(methods)
+        return of_estimates(setting, reasons, np.full(len(methods), setting.n))
+    return _on_rows(setting, rows, methods, seed, replicate)
+
+
+def _on_rows(setting: Setting, rows: StackedRows, methods: Methods, seed: int, first: int) -> Fits:
+    def fit(method: str | Method) -> Fits:
+        if isinstance(method, str) and method in COMPILED:
+            df = _df(setting, method, rows.people)
+            return of_solutions(setting, COMPILED[method](rows), rows.people, df)
+        plain = METHODS[method] if isinstance(method, str) else method
+        trials = (rows.of_trial(r, seed, first + r) for r in range(len(rows.people)))
+        return of_estimates(setting, [attempt(plain, trial) for trial in trials], rows.people)
+
+    fits = Fits.interleaved([fit(method) for method in methods])
+    fits.failure[~rows.has_numerator.repeat(len(methods))] = "the numerator cannot be estimated"
+    return fits
+
+
+def _df(setting: Setting, method: str, people: Integers) -> Floats:
+    """EMEE-catA has t intervals, and GEE normal ones."""
+    return np.where(method in EMEES, people - setting.coefficients, np.inf)

@@ -1,0 +1,73 @@
+"""Simulate settings with no config and no files: for notebooks, `size` and the stress test."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernel.cache import warm_up
+from ..settings.setting import Setting
+from .batches import cut_batches, replicate_seconds
+from .rate import Rate
+from .replicates import Columns, simulate_replicates
+from .workers import Death, map_batches, workers_for
+
+Kept = TypeVar("Kept")
+
+
+class Job(NamedTuple):
+    """Replicates `start` to `stop` − 1 of a setting."""
+
+    setting: Setting
+    start: int
+    stop: int
+
+
+def rejection_rates(
+    jobs: Sequence[Job],
+    seed: int,
+    workers: int | None = None,
+    progress: Callable[[int], object] = int,
+) -> list[Rate]:
+    """Each job's rate. `progress` hears of replicates as they finish."""
+    rates = [Rate()] * len(jobs)
+    for index, rate in _run(jobs, seed, workers, Rate.of):
+        rates[index] += rate
+        progress(rate.replicates)
+    return rates
+
+
+def all_replicates(job: Job, seed: int, workers: int | None = None) -> Columns:
+    pieces = (piece for _, piece in _run([job], seed, workers, lambda columns: columns))
+    ordered = sorted(pieces, key=lambda piece: piece["replicate"][0])
+    return {name: np.concatenate([piece[name] for piece in ordered]) for name in ordered[0]}
+
+
+def _run(
+    jobs: Sequence[Job], seed: int, workers: int | None, keep: Callable[[Columns], Kept]
+) -> Iterator[tuple[int, Kept]]:
+    """What is kept of the jobs' pieces as they finish, each with its job's position."""
+    seconds = sum(replicate_seconds(job.setting) * (job.stop - job.start) for job in jobs)
+    workers = workers_for(seconds, workers)
+    batches = [
+        [(index, Job(job.setting, job.start + piece.start, job.start + piece.stop))]
+        for index, job in enumerate(jobs)
+        for batch in cut_batches([replicate_seconds(job.setting)], job.stop - job.start)
+        for piece in batch
+    ]
+
+    def work(batch: Iterable[tuple[int, Job]]) -> list[tuple[int, Kept]]:
+        return [
+            (index, keep(simulate_replicates(job.setting, seed, job.start, job.stop)))
+            for index, job in batch
+        ]
+
+    warm_up()
+    for result in map_batches(work, batches, workers if workers > 1 else 0):
+        if not isinstance(result, Death):
+            yield from result
+        elif result.again:
+            setting = result.job[1].setting
+            parts = " and ".join(map(repr, (setting.model, *setting.analysis.own_methods)))
+            raise InputError(f"A worker died twice under {parts}. Check its code, and memory.")

@@ -1,0 +1,76 @@
+"""Check a user's model and methods on a setting, before any result rests on them."""
+
+import pickle
+from itertools import chain
+
+import numpy as np
+
+from ..estimators.calling import Usable, attempt, each_warning_once, place_of
+from ..estimators.method import METHODS, Method, TrialRows
+from ..estimators.numerics import FitFailure
+from ..kernel.cache import warm_up
+from ..models.base import parts_of
+from ..models.contract import check_quickly
+from ..plugins.loading import BUILT_IN, ModelError, users_code
+from ..plugins.notebook import pickled
+from ..settings.setting import Setting
+
+TRIES = 50  # a method that fails this many trials which EMEE-catA fits has failed them all
+MOST_TRIALS = 500
+
+
+def check_plugins(setting: Setting) -> None:
+    """Raise `ModelError` with the first breach of a contract. Built-in parts cost nothing."""
+    if not all(type(part).__module__.startswith(BUILT_IN) for part in parts_of(setting.model)):
+        check_quickly(setting.model, setting.true_curves)
+    for method in setting.analysis.own_methods:
+        check_method(method, setting)
+
+
+def check_method(method: Method, setting: Setting) -> bool:
+    """The method can reach a worker, fits some trial, and fits it the same way twice.
+
+    False if the trials are too thin to tell.
+    """
+    with users_code(f"{type(method).__name__} cannot be sent to worker processes"):
+        pickle.loads(pickled(method))
+    with each_warning_once():
+        if (found := _first_fit(method, setting)) is None:
+            return False
+        rows, first = found
+        again = attempt(method, rows)
+    if isinstance(again, str) or not _is_same(first, again):
+        raise ModelError(
+            f"{place_of(method)}: {type(method).__name__}.fit gives different results on the same "
+            "rows, so its runs could not be repeated. Take all randomness from rows.rng, and keep "
+            "no state between calls."
+        )
+    return True
+
+
+def _first_fit(method: Method, setting: Setting) -> tuple[TrialRows, Usable] | None:
+    """None if the design's trials are too thin for any method to be judged on them."""
+    warm_up()
+    from .rows import trial_rows  # these load numba
+    from .streams import drawn_trials
+
+    reasons: list[str] = []
+    draws = (drawn_trials(setting, 0, r, r + 1) for r in range(MOST_TRIALS))
+    for r, (trial,) in enumerate(chain.from_iterable(draws)):
+        try:
+            rows = trial_rows(setting, trial, 0, r)
+        except FitFailure:
+            continue
+        if not isinstance(found := attempt(method, rows), str):
+            return rows, found
+        if not isinstance(attempt(METHODS["emee_per_decision"], rows), str):
+            reasons.append(found)
+        if len(reasons) == TRIES:
+            name = type(method).__name__
+            raise ModelError(f"{name} failed on each of its first {TRIES} trials. {reasons[0]}")
+    return None
+
+
+def _is_same(one: Usable, other: Usable) -> bool:
+    pairs = (one.beta, other.beta), (one.variances, other.variances)
+    return one.df == other.df and all(np.allclose(a, b, rtol=1e-9, atol=1e-12) for a, b in pairs)

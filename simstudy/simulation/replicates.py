@@ -1,0 +1,74 @@
+"""A setting's replicates as they are stored: each fit, and the decision of each test."""
+
+import numpy as np
+
+from ..arrays import Array, Booleans, Floats
+from ..estimators.calling import each_warning_once
+from ..estimators.wald import ScaledF, rejections, wald_p_values
+from ..settings.setting import Setting
+from .fitting import Fits, fit_replicates
+
+Columns = dict[str, Array]
+
+
+def simulate_replicates(setting: Setting, seed: int, start: int, stop: int) -> Columns:
+    """The columns of `replicates/` for `start` to `stop` − 1: a row a replicate and method."""
+    with each_warning_once():
+        return as_columns(setting, fit_replicates(setting, seed, start, stop), start)
+
+
+def as_columns(setting: Setting, fits: Fits, start: int) -> Columns:
+    failed = fits.failure.astype(bool)
+    for array in (fits.beta, fits.se, fits.statistic, fits.others, fits.df):
+        array[failed] = np.nan
+    methods = len(setting.analysis.methods)
+    replicates = np.arange(start, start + len(failed) // methods, dtype=np.int32)
+    rejected = _rejected(setting, fits)
+    columns: Columns = {
+        "replicate": replicates.repeat(methods),
+        "method": np.tile(np.arange(methods, dtype=np.int8), len(replicates)),
+        "failure": fits.failure,
+        "statistic": fits.statistic[:, 0],
+        "statistic_unadjusted": fits.statistic[:, 1],
+        "rejected": rejected[:, 0],
+        "rejected_unadjusted": rejected[:, 1],
+    }
+    for j in range(fits.beta.shape[1]):
+        columns[f"estimate_{j + 1}"] = fits.beta[:, j]
+        columns[f"se_{j + 1}"] = fits.se[:, 0, j]
+        columns[f"se_unadjusted_{j + 1}"] = fits.se[:, 1, j]
+    if setting.analysis.own_methods:
+        columns["df"] = fits.df
+    return columns | _other_tests(setting, fits)
+
+
+def _rejected(setting: Setting, fits: Fits) -> Booleans:
+    if _is_one_scaled_f(setting, fits):  # one critical value is far cheaper than each p-value
+        return fits.statistic > setting.test.critical_value(setting.significance)
+    p_values = [_p_values(setting, fits, x, len(setting.contrast)) for x in fits.statistic.T]
+    return np.column_stack(p_values) < setting.significance
+
+
+def _is_one_scaled_f(setting: Setting, fits: Fits) -> bool:
+    return bool(fits.is_scaled_f.all() and (fits.people == setting.n).all())
+
+
+def _other_tests(setting: Setting, fits: Fits) -> Columns:
+    if not setting.tests:
+        return {}
+    pairs = zip(fits.others.T, setting.tests.values(), strict=True)
+    p_values = np.column_stack([_p_values(setting, fits, x, len(matrix)) for x, matrix in pairs])
+    each = rejections(p_values, setting.significance, setting.analysis.multiplicity)
+    decisions = np.column_stack([each, each.any(axis=1), each.all(axis=1)]).T
+    return {f"test_{name}": x for name, x in zip(setting.test_names, decisions, strict=True)}
+
+
+def _p_values(setting: Setting, fits: Fits, statistic: Floats, rank: int) -> Floats:
+    p_values, own = np.empty(len(statistic)), ~fits.is_scaled_f
+    p_values[own] = wald_p_values(statistic[own], rank, fits.df[own])
+    for people in np.unique(fits.people[fits.is_scaled_f]).tolist():
+        rows = fits.is_scaled_f & (fits.people == people)
+        is_enough = people > setting.controls + rank
+        reference = ScaledF(people, setting.controls, rank)
+        p_values[rows] = reference.p_values(statistic[rows]) if is_enough else np.nan
+    return p_values

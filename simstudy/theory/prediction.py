@@ -1,0 +1,201 @@
+"""What a setting should show, worked out without simulating it.
+
+EMEE-catA on a setting's rows as n grows: its limit, its variance, and its target.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Floats
+from ..design.calculator import asymptotic_variance
+from ..estimators.method import EMEES
+from ..estimators.numerics import FitFailure
+from ..estimators.wald import wald_statistic
+from ..estimators.weights import fitted_numerator
+from ..models.base import ArrayModel
+from ..models.drawing import ReferenceSample
+from ..plugins.loading import ModelError, users_code
+from ..settings.setting import Setting
+from .expected_rows import ExpectedRows
+from .limits import large_sample_limit, projected_effects
+from .regressor_tables import Regressors, regressors_of
+from .variance import exact_variance, sampled_variance
+from .window_weights import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Asymptotics:
+    """Each method gives None for what cannot be known."""
+
+    setting: Setting
+    f: Regressors
+    g: Regressors | None  # None if they look at more than the situation
+
+    @staticmethod
+    def of(setting: Setting) -> "Asymptotics | None":
+        curves = setting.working_curves
+        if setting.analysis.window > 1 and isinstance(setting.law, ReferenceSample):
+            return None
+        f, g = (
+            Regressors.of_time(basis) if formula is None else regressors_of(setting, formula)
+            for formula, basis in zip(setting.formulas, (curves.f, curves.g), strict=True)
+        )
+        return None if f is None else Asymptotics(setting, f, g)
+
+    def limit(self, per_decision: bool) -> tuple[Floats | None, Floats | None]:
+        """Where β̂ converges, and n·Var(β̂)."""
+        setting, f, law = self.setting, self.f, self.setting.law
+        if not self._are_rows_known():
+            return None, None
+        # Where they cost no rows, centring the arms makes β the same for any controls.
+        g = self.g or Regressors.of_time(np.ones((len(f.values), 1)))
+        window = Window(setting.analysis.window, per_decision)
+        known, kept = f.known * g.known, np.minimum(f.kept, g.kept)
+        rows = self._rows(window, kept, complete=law.is_complete)
+        try:
+            limit = large_sample_limit(rows, f.values, g.values, self._numerator(rows))
+        except (FitFailure, np.linalg.LinAlgError):
+            return None, None
+        if self.g is None:
+            return limit.beta, None
+        influence = limit.influence * known[..., None, None, None]
+        if not isinstance(law, ReferenceSample):
+            return limit.beta, exact_variance(law, window, influence, kept)
+        if law.states is None:
+            return limit.beta, None
+        return limit.beta, sampled_variance(
+            law.states, influence, setting.true_curves.randomization
+        )
+
+    def target(self) -> Floats | None:
+        """The limit were the numerator constant, and no outcome missing."""
+        rows = self._rows(Window(self.setting.analysis.window), self.f.known, complete=True)
+        shares = self.setting.true_curves.randomization.mean(axis=0)[1:]
+        with suppress(FitFailure):
+            return projected_effects(rows, self.f.values, shares)
+        return None
+
+    @property
+    def aims_at_target(self) -> bool:
+        """Whether the two are the same, as they are in most settings."""
+        setting, numerator = self.setting, self.setting.numerator
+        is_constant = setting.analysis.numerator != "estimate" and (numerator == numerator[0]).all()
+        return bool(is_constant and setting.law.is_complete and self.g and self.g.known.all())
+
+    def _are_rows_known(self) -> bool:
+        law, (_, controls) = self.setting.law, self.setting.formulas
+        if not law.is_complete:
+            return self.g is not None and not isinstance(law, ReferenceSample)
+        if controls and self.g is None:
+            covariates = self.setting.example.covariates.values()
+            if any(np.isnan(covariate).any() for covariate in covariates):
+                return False
+        # A fitted numerator follows the randomization, which such a model keeps to itself.
+        is_fitted = self.setting.analysis.numerator == "estimate" and self.f.values.shape[3] > 1
+        return not (is_fitted and isinstance(law, ReferenceSample) and law.states is None)
+
+    def _rows(self, window: Window, kept: Floats, complete: bool) -> ExpectedRows:
+        law, randomization = self.setting.law, self.setting.true_curves.randomization
+        is_simple = complete and window.length == 1 and kept.size == len(kept)
+        if isinstance(law, ReferenceSample) or (
+            is_simple and law.rules.traits.randomization is None
+        ):
+            return ExpectedRows.of_marginals(law.marginals, randomization).gathered(kept)
+        return ExpectedRows.of(law, window, complete).gathered(kept)
+
+    def _numerator(self, rows: ExpectedRows) -> Floats:
+        planned, shape = self.setting.numerator[:, None, None], rows.count.shape
+        if self.setting.analysis.numerator != "estimate":
+            return planned
+        moderators, counts, offered = (
+            np.broadcast_to(x, (*shape[:3], x.shape[3])).reshape(-1, x.shape[3])
+            for x in (self.f.values, rows.count, planned)
+        )
+        return fitted_numerator(moderators, counts, offered > 0).reshape(shape)
+
+
+_PER_DECISION = "emee_per_decision"
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Of the setting's first method. Each number is NaN where it cannot be known."""
+
+    noncentrality: float  # λ(n)/n under the model
+    power: float  # the large-sample power at the setting's n
+    beta: Floats  # where EMEE-catA's β̂ converges, (Kp,)
+    target: Floats  # what the investigator means by β, (Kp,)
+    calculator_se: Floats  # the standard error that the working assumptions imply, (Kp,)
+    exact: bool  # False if the power rests on a large draw from the model
+    others: dict[str, Floats] = field(default_factory=dict)  # methods with another `beta`
+
+    def truth(self, method: str) -> Floats:
+        return self.others.get(method, self.beta)
+
+
+def predict(setting: Setting) -> Prediction:
+    law, (first, *rest) = setting.law, setting.analysis.method_names
+    calculator_se, others = _calculator_se(setting), dict[str, Floats | None]()
+    if (asymptotics := Asymptotics.of(setting)) is None:
+        target, variance = _stated_effects(setting), None
+        beta = target if law.is_complete else None
+    else:
+        beta, variance = asymptotics.limit(first == _PER_DECISION)
+        target = beta if asymptotics.aims_at_target else asymptotics.target()
+        # What goes missing after an event can depend on treatment, so there the two weights part.
+        rest = [name for name in rest if (name == _PER_DECISION) != (first == _PER_DECISION)]
+        if rest and setting.analysis.window > 1 and not law.is_complete:
+            others = dict.fromkeys(rest, asymptotics.limit(first != _PER_DECISION)[0])
+    noncentrality, power = _power(setting, beta, variance)
+
+    # Each trial scales such moderators by its own summaries, so their β has no one value.
+    pooled = [bool(formula and formula.pools_people) for formula in setting.formulas]
+    is_known = not pooled[0] and (asymptotics is None or law.marginals.exact)
+    unknown = np.full(setting.contrast.shape[1], np.nan)
+
+    def stated(value: Floats | None) -> Floats:
+        return value if is_known and value is not None else unknown
+
+    return Prediction(
+        noncentrality,
+        power,
+        stated(beta),
+        stated(target),
+        unknown if calculator_se is None else calculator_se,
+        exact=not isinstance(law, ReferenceSample) and not any(pooled),
+        others={name: stated(value) for name, value in others.items()},
+    )
+
+
+def _power(setting: Setting, beta: Floats | None, variance: Floats | None) -> tuple[float, float]:
+    first = setting.analysis.methods[0]
+    if beta is not None and variance is not None and isinstance(first, str) and first in EMEES:
+        with suppress(np.linalg.LinAlgError):
+            per_person = wald_statistic(setting.contrast, beta, variance)
+            return per_person, setting.test.power(setting.n * per_person, setting.significance)
+    return np.nan, np.nan
+
+
+def _calculator_se(setting: Setting) -> Floats | None:
+    if setting.analysis.moderators is not None:
+        return None
+    variance = asymptotic_variance(setting.working_curves)  # refuses what cannot be fitted
+    return np.sqrt(variance.diagonal() / setting.n) if setting.has_working_terms else None
+
+
+def _stated_effects(setting: Setting) -> Floats | None:
+    """What a model that draws its own arrays says of effects moderated by its covariates."""
+    model, (first, *moderators) = setting.model, setting.terms
+    if not isinstance(model, ArrayModel) or setting.analysis.window > 1 or first != "intercept":
+        return None
+    if not isinstance(setting.law, ReferenceSample) or set(moderators) - set(
+        setting.example.covariates
+    ):
+        return None
+    with users_code(model):
+        stated = model.true_effects(setting.true_curves, tuple(moderators))
+    if stated is not None and np.size(stated) != setting.contrast.shape[1]:
+        raise ModelError(f"{type(model).__name__}.true_effects must return K × p values.")
+    return None if stated is None else np.ravel(stated)

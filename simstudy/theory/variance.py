@@ -1,0 +1,140 @@
+"""n·Var(β̂) in large samples: E(UUᵀ), where U = Σ_t u_t sums the influence of a person's rows.
+
+In the einsums, m is a kind of person, t the time, s the state before, z the level, x the state,
+o and p a window's outcome, and d and e coefficients.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..models.base import Marginals
+from ..models.chain import Chain, over_levels
+from ..models.exact import ExactLaw
+from .expected_rows import reciprocal, recorded, sum_to
+from .window_weights import Window, WindowWeights
+
+MOST_WORK = 2e8  # some seconds
+
+
+def exact_variance(law: ExactLaw, window: Window, influence: Floats, kept: Floats) -> Floats | None:
+    """None if the windows are too long to work through.
+
+    `kept` (T, S, L) is the chance that a row is not lost to a missing outcome before it.
+    """
+    if window.length == 1 and law.rules.is_independent and influence.shape[1] == 1:
+        return _of_independent_points(law.marginals, influence, law.rules.curves.randomization)
+    states, seen = law.average.states, recorded(law)
+    u = _by_state(influence, law.rules.randomization, len(states))
+    # Two rows, each with its window and perhaps the outcome before it.
+    outcomes = 2 * (window.length + (u.shape[1] > 1 or kept.shape[1] > 1))
+    if window.length == 1:
+        u = u[:, :, :, np.arange(len(states)), states % 2]
+        return np.asarray(sum(_of_points(chain, u, seen, kept) for chain in law.chains(outcomes)))
+    size = law.average.step.size * len(law.kinds(outcomes)[1])
+    if size * window.length * (window.length + u.shape[-1]) > MOST_WORK:
+        return None
+    outlooks = (WindowWeights(chain, law.rules, window, seen) for chain in law.chains(outcomes))
+    return np.asarray(sum(_of_windows(outlook, u, kept) for outlook in outlooks))
+
+
+def sampled_variance(states: Integers, influence: Floats, randomization: Floats) -> Floats:
+    """From the states (people, T) of a large draw, for an analysis that depends on time alone."""
+    u = _by_state(influence, randomization[:, None], 2 * randomization.shape[1] + 2)[:, 0, 0]
+    totals = sum(u[t][now, now % 2] for t, now in enumerate(states.T))
+    return np.atleast_2d(np.cov(totals, rowvar=False))
+
+
+def _by_state(influence: Floats, randomization: Floats, states: int) -> Floats:
+    """u_t but for its later weights, as [t, s, z, x, o, d]."""
+    rows = influence * reciprocal(randomization)[:, None, :, :, None, None]
+    u = np.zeros((*rows.shape[:3], states, *rows.shape[4:]))
+    u[:, :, :, 2 : 2 + 2 * rows.shape[3]] = rows.repeat(2, axis=3)
+    return u
+
+
+def _of_independent_points(marginals: Marginals, influence: Floats, p: Floats) -> Floats:
+    """Σ_t Var(u_t), which needs no chain."""
+    u = influence[:, 0, 0] * reciprocal(p)[..., None, None]
+    outcome = np.stack([1 - marginals.success, marginals.success], axis=2)
+    weighted = u * (outcome * (marginals.availability[:, None] * p)[..., None])[..., None]
+    means = weighted.sum(axis=(1, 2))
+    return _gram(weighted, u) - means.T @ means
+
+
+def _of_points(chain: Chain, u: Floats, seen: Floats, kept: Floats) -> Floats:
+    """For the outcome at the next point, with u as [t, s, z, x, d]."""
+    step = chain.step * seen
+    joint = _joint(chain, step, kept, u)
+    squares = _gram(u * joint.sum(axis=0)[..., None], u)
+    ended = np.einsum("mtszx,tszxd->mtxd", joint, u)
+    cross = _apart(chain, ended, _given_before(step, u), kept)
+    return squares + cross + cross.T
+
+
+def _of_windows(outlook: WindowWeights, u: Floats, kept: Floats) -> Floats:
+    """Windows that overlap share their later weights and events, so each gap has its own term."""
+    chain, products = outlook.chain, outlook.products()
+    step, weights = chain.step * outlook.seen, (outlook.while_open, outlook.once_settled)
+    joint = _joint(chain, step, kept, u)
+    squares = _gram(
+        u * np.einsum("mtszx,mtxoo->tszxo", joint, products[0][:, :, :, 0])[..., None], u
+    )
+
+    # E(u_s × its weight so far × 1(state at t)), for the window from s = t − gap: open, settled.
+    started = np.einsum("mtszx,tszxod->mtxod", joint, u).reshape(*chain.before.shape, -1)
+    pending = [outlook.by_event(0, started), outlook.by_event(started, 0 * started)]
+    tables, cross = [outlook.transition(x).swapaxes(2, 3) for x in weights], 0 * squares
+    for gap in range(1, outlook.window.length):
+        pending = [_later(x) for x in pending]
+        for older, weight, product in zip(pending, weights, products, strict=True):
+            newer = product[:, :, None, None, :, gap] @ (u * weight[:, None, :, :, None, None])
+            ahead = _given_before(step, newer.reshape(*newer.shape[:5], -1)).sum(axis=3)
+            cross += _gram(older.reshape(-1, len(cross)), ahead.reshape(-1, len(cross)))
+        still_open, settled = (table @ x for table, x in zip(tables, pending, strict=True))
+        pending = [
+            outlook.by_event(0, still_open),
+            settled + outlook.by_event(still_open, 0 * settled),
+        ]
+
+    ended = pending[0][..., : len(cross)] + pending[1][..., len(cross) :]
+    expected = np.einsum("mtxo,tszxod->mtszxd", outlook.weight(), u)
+    cross += _apart(chain, ended, _given_before(step, expected), kept)
+    return squares + cross + cross.T
+
+
+def _apart(chain: Chain, ended: Floats, ahead: Floats, kept: Floats) -> Floats:
+    """Σ E(u_s u_tᵀ) over rows s whose outcome was complete before t, in one forward pass.
+
+    `ended` [m, t, x, d] is E(u·1(state)) for the row whose outcome ends at t, and `ahead`
+    [m, t, s, z, d] is E(u_t·1(level) | state before).
+    """
+    last = np.ascontiguousarray(_later(ended).swapaxes(0, 1))
+    earlier = np.zeros(last.shape)
+    tables = over_levels(chain.step).transpose(1, 0, 3, 2)
+    for table, one, rest, following in zip(tables, last, earlier, earlier[1:], strict=False):
+        np.matmul(table, one + rest, following)
+    # The last row's being there shows that the outcome before t was recorded.
+    behind = last[:, :, :, None] + earlier[:, :, :, None] * kept[:, None, :, :, None]
+    return _gram(np.broadcast_to(behind.swapaxes(0, 1), ahead.shape), ahead)
+
+
+def _joint(chain: Chain, step: Floats, kept: Floats, u: Floats) -> Floats:
+    """The chance of each row, as [m, t, s, z, x], summed over whatever u does not depend on."""
+    return sum_to(step * (chain.before[..., None] * kept)[..., None], (len(step), *u.shape[:4]))
+
+
+def _given_before(step: Floats, values: Floats) -> Floats:
+    """From values […, s, z, x, d], their expectation over x."""
+    if values.shape[-4] == 1:  # the same for each state before, so one product serves them all
+        return (step.swapaxes(2, 3) @ values[..., 0, :, :, :]).swapaxes(2, 3)
+    return (step[..., None, :] @ values)[..., 0, :]
+
+
+def _later(values: Floats) -> Floats:
+    """What stood at t − 1, for values [m, t, …]."""
+    return np.concatenate([np.zeros_like(values[:, :1]), values[:, :-1]], axis=1)
+
+
+def _gram(left: Floats, right: Floats) -> Floats:
+    """The sum of outer products along the last axis."""
+    return left.reshape(-1, left.shape[-1]).T @ right.reshape(-1, right.shape[-1])
