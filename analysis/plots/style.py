@@ -23,7 +23,7 @@ from matplotlib.ticker import MaxNLocator
 from simstudy.arrays import Floats
 from simstudy.atomic import write_file
 
-from .symbols import MATH
+from .symbols import MATH, literal
 
 # Okabe and Ito's palette, less its yellow, which is lost on white paper.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -104,17 +104,19 @@ def series_styles() -> Iterator[tuple[str, str]]:
 
 
 def plain(text: object) -> str:
-    """Text that Matplotlib shows exactly as it is."""
-    return str(text).replace("$", r"\$")
+    """Escape text, so that Matplotlib shows it exactly as it is."""
+    return literal(text)
 
 
 def label(text: object) -> str:
-    """Like `plain`, except that a well-formed symbol such as `$θ_w$` is typeset."""
-    pieces = re.split(MATH, str(text))
-    return "".join(
-        plain(piece) if i % 2 == 0 else f"${piece}$" if _parses(piece) else plain(f"${piece}$")
-        for i, piece in enumerate(pieces)
-    )
+    """Prepare a label for Matplotlib, which typesets its well-formed symbols, such as `$θ_w$`."""
+    shown = []
+    for position, piece in enumerate(re.split(MATH, str(text))):
+        if position % 2 == 0:
+            shown.append(plain(piece.replace(r"\$", "$")))
+        else:
+            shown.append(f"${piece}$" if _parses(piece) else plain(f"${piece}$"))
+    return "".join(shown)
 
 
 def render(figure: Figure, kind: str = "png") -> bytes:

@@ -1,4 +1,7 @@
-"""Symbols such as `$θ_{f1}$` inside labels, for the places that have no typesetter."""
+"""A label is text in which `$θ_{f1}$` is a symbol, and a backslash makes a dollar sign plain.
+
+`literal` puts a user's words into a label. `as_html`, `as_text` and `style.label` show one.
+"""
 
 import re
 import unicodedata
@@ -12,8 +15,13 @@ _SCRIPT = re.compile(r"([_^])(?:\{([^{}]*)\}|([^&]))")
 _TAGS = {"_": "sub", "^": "sup"}
 
 
+def literal(text: object) -> str:
+    """Return a label that shows a user's text as it was typed, dollar signs and all."""
+    return str(text).replace("$", r"\$")
+
+
 def as_html(label: str) -> Markup:
-    """The label escaped, with its symbols' subscripts and superscripts as tags."""
+    """Escape the label, with its symbols' subscripts and superscripts as tags."""
 
     def script(found: re.Match[str]) -> str:
         return f"<{_TAGS[found[1]]}>{found[2] or found[3] or ''}</{_TAGS[found[1]]}>"
@@ -22,7 +30,7 @@ def as_html(label: str) -> Markup:
 
 
 def as_text(label: str) -> str:
-    """The label for a CSV or LaTeX table: `$θ_{f1}$` becomes θ_f1."""
+    """Return the label for a terminal, or a CSV or LaTeX table: `$θ_{f1}$` becomes θ_f1."""
     # pdfLaTeX cannot set Unicode's subscript digits.
     label = re.sub("[₀-₉]+", lambda digits: "_" + unicodedata.normalize("NFKC", digits[0]), label)
     return _rewritten(label, lambda symbol: re.sub("[{}]", "", symbol))
@@ -37,7 +45,7 @@ def _rewritten(label: str, rewrite: Callable[[str], str]) -> str:
         except KeyError:
             return found[0]
 
-    return MATH.sub(replace, label)
+    return MATH.sub(replace, label).replace(r"\$", "$")
 
 
 def _greek(name: str) -> str:

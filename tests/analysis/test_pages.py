@@ -8,6 +8,7 @@ from simstudy.analysis.pages.blocks import Picture, Section, Table
 from simstudy.analysis.pages.glossary import TERMS, terms_in
 from simstudy.analysis.pages.page import render_page
 from simstudy.analysis.plots import style
+from simstudy.analysis.plots.symbols import as_html, as_text, literal
 
 
 def test_a_term_is_defined_once_beside_its_first_use():
@@ -46,3 +47,11 @@ def test_a_figure_shows_in_a_notebook_and_saves_fit_for_a_journal(tmp_path):
     assert figure._repr_png_()[0].startswith(b"\x89PNG")
     figure.savefig(tmp_path / "figure.pdf")
     assert b"/Type3" not in (tmp_path / "figure.pdf").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["5$/10$", "$x_1$", r"a\$b$", "$", r"$\alpha$"])
+def test_a_literal_name_keeps_its_dollar_signs_beside_a_symbol(name):
+    label = f"Effect of {literal(name)}, $θ_w$"
+    assert as_text(label) == f"Effect of {name}, θ_w"
+    assert as_html(label) == f"Effect of {name}, θ<sub>w</sub>"
+    assert style.label(label) == f"Effect of {style.plain(name)}, $θ_w$"
