@@ -17,6 +17,7 @@ from ..arrays import Array, Booleans, Floats, Integers
 from ..estimators.calling import Usable, attempt
 from ..estimators.method import EMEES, METHODS, Method
 from ..estimators.numerics import REASONS, FitFailure
+from ..estimators.rows import counts_as_person
 from ..kernel.by_row.emee import fit_emee_stack
 from ..kernel.by_row.gee import fit_gee_stack
 from ..kernel.compiling import load_kernel
@@ -26,7 +27,7 @@ from ..kernel.solutions import Solutions, wald_statistics
 from ..kernel.weights import analysed_states, cell_weights
 from ..models.base import Trial
 from ..settings.setting import Setting
-from .rows import StackedRows, people_left
+from .rows import StackedRows
 from .streams import Batch, drawn_batches, parts, some, stacked
 
 _REASONS = np.array(REASONS, object)
@@ -136,7 +137,8 @@ def _on_states(
     states = analysed_states(batch.states, batch.missing, setting.analysis.window)
     people = np.full(len(states), setting.n)
     if batch.missing is not None:
-        people = people_left(states.max(axis=1) >= 2, batch.states.max(axis=1) >= 2)
+        is_counted = counts_as_person(states.max(axis=1) >= 2, batch.states.max(axis=1) >= 2)
+        people = is_counted.sum(axis=1)
     found = fit_states(states, layout, weight)
     fits = of_solutions(setting, found, people, _df(setting, method, people))
     if (doubtful := np.flatnonzero(found.failure == DOUBTFUL)).size:

@@ -1,16 +1,16 @@
 """From simulated trials to the rows that a method fits, by the rules that `fit` follows."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, Booleans, Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from ..estimators.emee import Rows
 from ..estimators.method import TrialRows
 from ..estimators.numerics import FitFailure
-from ..estimators.weights import along_last_axis, any_event, estimated_numerator, later_weight
+from ..estimators.rows import AnalysedRows, Chosen, Points
+from ..estimators.weights import along_last_axis, estimated_numerator
 from ..kernel.by_row.numerators import estimate_numerators
 from ..kernel.by_row.stack import Stack
 from ..models.base import Trial
@@ -18,9 +18,6 @@ from ..settings.memory import check_rows_fit
 from ..settings.setting import Setting
 from ..settings.variables import PanelFormula, TrialArrays, variables_of
 from .streams import seeds_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _FOR_METHODS = 1  # sets a method's random numbers apart from its trial's
 
@@ -35,61 +32,45 @@ class StackedRows:
     def __init__(self, setting: Setting, trials: Trial, is_compiled: bool = False) -> None:
         check_rows_fit(setting.n, setting.truth.decision_points, setting.coefficients)
         self._setting, self._trials, self._data = setting, trials, variables_of(trials)
-        outcome = any_event(self._data["outcome"], setting.analysis.window, along_last_axis)
-        self._used = self._usable(outcome)
-        self._cells = np.flatnonzero(self._used)
-        starts = np.searchsorted(self._cells, np.arange(0, outcome.size + 1, outcome.shape[1]))
-        self._bounds, sizes = starts[:: setting.n], np.diff(starts)
-        person = np.arange(len(sizes)).repeat(sizes)
-        self._time = self._cells - outcome.shape[1] * person
-        was_available = sizes > 0 if sizes.all() else trials.available.any(axis=1)
-        self.people = people_left(*(x.reshape(-1, setting.n) for x in (sizes > 0, was_available)))
-        self.has_numerator = np.ones(len(self.people), bool)
-        arm, curves = trials.arm.take(self._cells).astype(np.intp), setting.working_curves
+        points = self._points()
+        self._used = self._usable(points.window_outcome)
+        self._chosen = chosen = self._choose()
+        self._time = chosen.positions - setting.truth.decision_points * chosen.person
+        curves = setting.working_curves
         f, g = map(self._terms, setting.formulas, (curves.f, curves.g))
-        numerator, events = self._planned_numerator(), outcome.take(self._cells)
-        if is_estimated := setting.analysis.numerator == "estimate":
-            bare = Rows(person, setting.n, arm, events, events, numerator, f, f[:, :0])
-            numerator = self._estimated_numerator(Stack(bare, starts, setting.n), is_compiled)
-        self._ratio = np.ones(len(arm))
-        if is_estimated or setting.is_weighted or trials.probability is not None:
-            chosen = numerator.take(np.arange(0, numerator.size, curves.arms + 1) + arm)
-            self._ratio = chosen / self._probability(arm)
-        rows = Rows(person, setting.n, arm, events, self._weight(None), numerator, f, g)
-        self.stack = Stack(rows, starts, setting.n)
+        numerator = self._planned_numerator()
+        self.has_numerator = np.ones(len(chosen.was_available), bool)
+        if setting.analysis.numerator == "estimate":
+            numerator = self._estimated_numerator(points, numerator, f, is_compiled)
+        variables = partial(_variables_at, chosen, self._time, trials.covariates)
+        self._rows = AnalysedRows(points, chosen, numerator, f, g, variables)
+        self.people = self._rows.people
+        self.stack = Stack(self._rows.together, chosen.starts, setting.n)
 
-    @cached_property
+    @property
     def per_decision_weight(self) -> Floats:
-        return self._weight(self._data["outcome"])
+        return self._rows.per_decision_weight
 
     def of_trial(self, r: int, seed: int, replicate: int) -> TrialRows:
-        """The r-th trial's rows, for a method."""
-        own = slice(*self._bounds[r : r + 2].tolist())
-        arrays = {name: x[own] for name, x in vars(self.stack.rows).items() if name != "people"}
-        arrays["person"] = arrays["person"] - r * self._setting.n
-        return TrialRows(
-            Rows(people=int(self.people[r]), **arrays),
-            _frame=partial(self._frame_of, own),
-            _per_decision=lambda: self.per_decision_weight[own],
-            _seeds=partial(seeds_of, self._setting, seed, replicate, _FOR_METHODS),
-        )
+        """Return the r-th trial's rows, for a method."""
+        seeds = partial(seeds_of, self._setting, seed, replicate, _FOR_METHODS)
+        return self._rows.for_method(r, seeds)
 
-    def _frame_of(self, own: slice) -> "pd.DataFrame":
-        """Cutting a frame costs a fraction of building one."""
-        frame = self._frame.iloc[own].copy()
-        frame.index = self._frame.index[: len(frame)]
-        return frame
+    def _points(self) -> Points:
+        setting, trials = self._setting, self._trials
+        is_estimated = setting.analysis.numerator == "estimate"
+        probability = None
+        if is_estimated or setting.is_weighted or trials.probability is not None:
+            probability = assigned_probability(setting, trials)
+        outcome, window = self._data["outcome"], setting.analysis.window
+        return Points(trials.available, trials.arm, outcome, probability, along_last_axis, window)
 
-    @cached_property
-    def _frame(self) -> "pd.DataFrame":
-        import pandas as pd  # slow to load, and the built-in methods do without it
-
-        rows, covariates = self.stack.rows, self._trials.covariates
-        own: dict[str, Array] = {"id": rows.person % self._setting.n + 1, "time": self._time + 1}
-        own |= {"arm": rows.arm, "outcome": rows.outcome}
-        own |= {"probability": self._probability(rows.arm), "weight": rows.weight}
-        more = {name: x.take(self._cells) for name, x in covariates.items() if name not in own}
-        return pd.DataFrame(own | more)
+    def _choose(self) -> Chosen:
+        positions = np.flatnonzero(self._used)
+        starts = np.searchsorted(positions, np.arange(0, self._used.size + 1, self._used.shape[1]))
+        has_rows = np.diff(starts) > 0
+        was_available = has_rows if has_rows.all() else self._trials.available.any(axis=1)
+        return Chosen(positions, starts, was_available.reshape(-1, self._setting.n))
 
     def _usable(self, outcome: Floats) -> Booleans:
         used: Booleans = (self._trials.available == 1) & ~np.isnan(outcome)
@@ -118,34 +99,30 @@ class StackedRows:
             return np.broadcast_to(by_time[0], (len(self._time), by_time.shape[1]))
         return by_time.take(self._time, axis=0)
 
-    def _estimated_numerator(self, stack: Stack, is_compiled: bool) -> Floats:
-        """`stack` has the numerator that says which arms are possible."""
-        rows, left = stack.rows, np.diff(self._bounds) > 0
-        numerator = rows.numerator.copy()
+    def _estimated_numerator(
+        self, points: Points, planned: Floats, f: Floats, is_compiled: bool
+    ) -> Floats:
+        """The `planned` numerator says which arms are possible, and stands in after a failure."""
+        chosen, n = self._chosen, self._setting.n
+        arm = points.arm.take(chosen.positions).astype(np.intp)
+        numerator, is_left = planned.copy(), np.diff(chosen.starts[::n]) > 0
         if is_compiled:
-            numerator, is_found = estimate_numerators(stack)
-            left &= ~is_found
-        for r in np.flatnonzero(left):
-            own = slice(*self._bounds[r : r + 2])
+            outcome = points.window_outcome.take(chosen.positions)
+            rows = Rows(chosen.person, n, arm, outcome, outcome, planned, f, f[:, :0])
+            numerator, is_found = estimate_numerators(Stack(rows, chosen.starts, n))
+            is_left &= ~is_found
+        for r in np.flatnonzero(is_left).tolist():
+            own = chosen.of_trial(r)
             try:
-                possible = rows.numerator[own] > 0
-                numerator[own] = estimated_numerator(rows.moderators[own], rows.arm[own], possible)
+                numerator[own] = estimated_numerator(f[own], arm[own], planned[own] > 0)
             except FitFailure:
-                numerator[own], self.has_numerator[r] = rows.numerator[own], False
+                numerator[own], self.has_numerator[r] = planned[own], False
         return numerator
 
-    def _probability(self, arm: Integers) -> Floats:
-        if self._trials.probability is not None:
-            return self._trials.probability.take(self._cells).astype(float, copy=False)
-        schedule = self._setting.working_curves.randomization
-        return schedule.take(self._time * schedule.shape[1] + arm)
 
-    def _weight(self, event: Floats | None) -> Floats:
-        if (window := self._setting.analysis.window) == 1:
-            return self._ratio
-        untreated = (self._trials.arm == 0) / assigned_probability(self._setting, self._trials)
-        later = later_weight(untreated, window, along_last_axis, event)
-        return self._ratio * later.take(self._cells)
+def _variables_at(chosen: Chosen, time: Integers, covariates: TrialArrays) -> TrialArrays:
+    own = {"id": chosen.person % chosen.was_available.shape[1] + 1, "time": time + 1}
+    return {name: x.take(chosen.positions) for name, x in covariates.items()} | own
 
 
 def trial_rows(setting: Setting, trial: Trial, seed: int, replicate: int) -> TrialRows:
@@ -159,9 +136,4 @@ def assigned_probability(setting: Setting, trial: Trial) -> Floats:
     if probability is None:
         schedule = setting.working_curves.randomization
         probability = schedule.take(np.arange(0, schedule.size, schedule.shape[1]) + trial.arm)
-    return np.where(trial.available, probability, 1.0)
-
-
-def people_left(has_rows: Booleans, was_available: Booleans) -> Integers:
-    """Each trial's n, less anyone who was available and yet has no row. From (R, n) arrays."""
-    return np.asarray((has_rows | ~was_available).sum(axis=1))
+    return np.where(trial.available, probability, 1.0).astype(float, copy=False)
