@@ -1,13 +1,21 @@
-"""What a pilot trial knows beyond its estimates: the `pilot` keys of a design file.
+"""What a pilot trial says about the next one: its variance, and the doubt about its effect.
 
-What a pilot's variance and uncertainty say about the next trial.
+The `pilot` keys of a design file are read into `PilotEvidence`. The pilot gives the tested
+contrast δ̂ with covariance V, where the formula expects F, and R = V/F.
 
-The pilot gives the tested contrast δ̂ with covariance V, where the formula expects F.
+V has two parts. V₀, the covariance with every row as its own cluster, shrinks as the formula's
+does when each person gives more. V − V₀ comes from pairs of one person's rows, chiefly because
+people's effects differ, and it does not shrink. So with R₀ = V₀/F, the next trial has
+
+    R₀ + k·(R − R₀),    k = (F/F_next)·(1 − 1/T_next)/(1 − 1/T),
+
+where F and F_next are for one person. If only the length changes, k = (T_next − 1)/(T − 1).
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -15,26 +23,41 @@ from scipy import special
 
 from .. import limits, values
 from ..arrays import Floats
-from ..design.calculator import PowerFormula, average_effects
+from ..design.calculator import PowerFormula, asymptotic_variance, average_effects
 from ..design.curves import Curves
 from ..design.design import Design
 from ..errors import InputError, suggestion
 from ..estimators.wald import independent_rows, wald_statistic
+from ..estimators.weights import NUMERATORS
 from .formula import Answer
 
 Interval = tuple[float, float]
 Read = TypeVar("Read")
 
+CAUTION = 0.8  # the share of pilots whose cautious ratio is at least the true one
+QUANTILES = (np.arange(1000) + 0.5) / 1000  # at which power is averaged
+_REWRITE = "Write the file again with `simstudy fit --write-design`, or delete its pilot section."
+
 
 @dataclass(frozen=True, eq=False)
 class PilotEvidence:
-    """Intervals are 95%. None is what the pilot's data could not tell."""
+    """A design file's `pilot` keys, checked.
+
+    Intervals are 95%. A key is None if the data could not tell it, or if the file is older than it.
+    """
 
     people: int  # m
     arms: tuple[str, ...]  # their names, no treatment first
     ate: Floats  # (K,)
     covariance: Floats  # V of the log ATEs, (K, K)
     formula_covariance: Floats  # what the formula expects V to be for the pilot's own design
+    degrees_of_freedom: int  # ν, of V
+    decision_points: int | None = None  # T
+    row_covariance: Floats | None = None  # V₀
+    controls: str | None = None  # the formula on which V rests, unless it is an intercept alone
+    numerator: str | None = None  # on which V rests, unless it is the design's randomization
+    covariance_without_controls: Floats | None = None
+    row_covariance_without_controls: Floats | None = None
     aspn_interval: Interval | None = None
     aa_interval: Interval | None = None
     baseline_spread: float | None = None  # the CV of people's success rates
@@ -45,7 +68,7 @@ class PilotEvidence:
 
     @staticmethod
     def read(given: Mapping[str, object] | None) -> "PilotEvidence | None":
-        """From the keys under `pilot`, if there are any."""
+        """Read the keys under `pilot`, or return None if there are none."""
         if not given:
             return None
         known = [item.name for item in fields(PilotEvidence)]
@@ -61,12 +84,23 @@ class PilotEvidence:
             return value
 
         ate = needed("ate", _risks)
+        people = needed("people", partial(values.whole_number, least=len(ate) + 2))
+        count = partial(values.whole_number, least=1)
         evidence = PilotEvidence(
-            people=needed("people", lambda key, x: values.whole_number(key, x, len(ate) + 2)),
+            people=people,
             arms=optional("arms", _names) or tuple(map(str, range(len(ate) + 1))),
             ate=ate,
             covariance=needed("covariance", _covariance),
             formula_covariance=needed("formula_covariance", _covariance),
+            degrees_of_freedom=optional("degrees_of_freedom", count) or people - len(ate) - 1,
+            decision_points=optional("decision_points", count),
+            row_covariance=optional("row_covariance", _covariance),
+            controls=optional("controls", _formula),
+            numerator=optional("numerator", partial(values.choice, options=NUMERATORS)),
+            covariance_without_controls=optional("covariance_without_controls", _covariance),
+            row_covariance_without_controls=optional(
+                "row_covariance_without_controls", _covariance
+            ),
             aspn_interval=optional("aspn_interval", _interval),
             aa_interval=optional("aa_interval", _interval),
             baseline_spread=optional("baseline_spread", values.number),
@@ -75,10 +109,22 @@ class PilotEvidence:
             lag_effect_interval=optional("lag_effect_interval", _interval),
             probability_range=optional("probability_range", _interval),
         )
-        sizes = {len(evidence.arms) - 1, len(evidence.covariance), len(evidence.formula_covariance)}
-        if sizes != {len(ate)}:
+        sizes = {len(x) for x in vars(evidence).values() if isinstance(x, np.ndarray)}
+        if sizes != {len(evidence.arms) - 1}:
             raise InputError(f"The pilot's keys disagree on the number of arms. {_REWRITE}")
         return evidence
+
+    def without_controls(self) -> "PilotEvidence":
+        """Return the evidence for a trial whose analysis will not have the pilot's controls."""
+        if self.covariance_without_controls is None:
+            return self
+        return replace(
+            self,
+            controls=None,
+            covariance=self.covariance_without_controls,
+            row_covariance=self.row_covariance_without_controls,
+            degrees_of_freedom=self.people - len(self.ate) - 1,
+        )
 
     @property
     def ate_intervals(self) -> list[Interval]:
@@ -88,7 +134,7 @@ class PilotEvidence:
 
     @property
     def ranges(self) -> dict[str, Interval]:
-        """Each interval that is known, under the stress test's name for the assumption."""
+        """List each known interval under the stress test's name for the assumption."""
         found = {f"ate_{arm}": ends for arm, ends in enumerate(self.ate_intervals, 1)} | {
             "aspn": self.aspn_interval,
             "aa": self.aa_interval,
@@ -98,7 +144,10 @@ class PilotEvidence:
         return {key: ends for key, ends in found.items() if ends is not None}
 
 
-_REWRITE = "Write the file again with `simstudy fit --write-design`, or delete its pilot section."
+def _formula(key: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f'{key} must be a formula in quotes, such as "time + age".')
+    return value
 
 
 def _names(key: str, value: object) -> tuple[str, ...]:
@@ -127,20 +176,116 @@ def _interval(key: str, value: object) -> Interval:
     return ends[0], ends[1]
 
 
-QUANTILES = (np.arange(1000) + 0.5) / 1000  # at which power is averaged
+@dataclass(frozen=True)
+class CarriedVariance:
+    """The next trial's variance, as a multiple of what the formula expects of its design."""
+
+    ratio: float  # the best estimate
+    cautious: float  # its upper 80% limit
+    remarks: tuple[str, ...]  # sentences for the user, where these rest on something doubtful
+
+
+def carried_variance(pilot: PilotEvidence, design: Design) -> CarriedVariance:
+    """Carry the pilot's variance over to the design's length, availability and contrast."""
+    contrast = _shared_contrast(pilot, design)
+    observed = _relative(pilot.covariance, pilot.formula_covariance, design)
+    growth = _growth(pilot, design)
+    if pilot.row_covariance is not None:
+        by_row = _relative(pilot.row_covariance, pilot.formula_covariance, design)
+    else:
+        by_row = 1.0 if growth > 1 else observed  # so that an older file's ratio never falls
+
+    def carried(ratio: float) -> float:
+        # Differences between people can only add variance. A ratio below R₀ is the pilot's luck,
+        # which a longer trial does not multiply.
+        multiple = growth if ratio > by_row else min(growth, 1.0)
+        return by_row + multiple * (ratio - by_row)
+
+    # For l contrasts at once, ν·R̂/R is χ² on ν − l + 1 degrees of freedom, as in Hotelling's T².
+    rank = 1 if contrast is None else len(contrast)
+    df = pilot.degrees_of_freedom
+    upper = observed * df / float(special.chdtri(max(df - rank + 1, 1), CAUTION))
+    ratio, cautious = carried(observed), carried(upper)
+    return CarriedVariance(ratio, cautious, tuple(_remarks(pilot, design, ratio, cautious)))
+
+
+def _relative(covariance: Floats, reference: Floats, design: Design) -> float:
+    """Divide one covariance of the arms' log ATEs by another, for what the design tests.
+
+    If they cannot tell that, as when the design has other arms, take the mean over the arms.
+    """
+    contrast = _contrast_of_averages(design)
+    if len(covariance) != len(reference):
+        return float(covariance.diagonal().mean() / reference.diagonal().mean())
+    if contrast is None or design.arms != len(covariance):
+        return float(np.mean(covariance.diagonal() / reference.diagonal()))
+    effect = np.log(average_effects(design))
+    expected = wald_statistic(contrast, effect, reference)
+    return expected / wald_statistic(contrast, effect, covariance)
+
+
+def _growth(pilot: PilotEvidence, design: Design) -> float:
+    """Find k, by which differences between people count for more than they did in the pilot."""
+    points = design.decision_points
+    curves = replace(Curves.of(design), f=np.ones((points, 1)), contrast=np.eye(design.arms))
+    in_pilot = pilot.people * pilot.formula_covariance
+    information = _relative(in_pilot, asymptotic_variance(curves), design)
+    if pilot.decision_points == 1:  # it has no pairs of rows
+        return 1.0
+    pilot_points = pilot.decision_points or max(points / information, 2)
+    return information * (1 - 1 / points) / (1 - 1 / pilot_points)
+
+
+def _remarks(pilot: PilotEvidence, design: Design, ratio: float, cautious: float) -> Iterator[str]:
+    growth = _growth(pilot, design)
+    if pilot.row_covariance is None:
+        yield _of_older_file(growth)
+    if pilot.decision_points == 1 and design.decision_points > 1:
+        yield (
+            "The pilot had one decision point, so it cannot show how much people's effects differ, "
+            "which matters in a longer trial. Allow for that with model=heterogeneous."
+        )
+    if growth > 1.5 and cautious > 1.25 * ratio:
+        yield (
+            f"Differences between people's effects count {growth:.2g} times as much in this trial "
+            f"as in the pilot, whose {pilot.people:,} people measure them only roughly: the "
+            f"variance is estimated at {ratio:.2f} times the formula's, and may well be "
+            f"{cautious:.2f} times. A larger or longer pilot would narrow this."
+        )
+    if design.arms != len(pilot.ate):
+        yield (
+            f"The pilot had {len(pilot.ate) + 1} arms and this design has {design.arms + 1}, so "
+            "the variance is carried over as an average of the pilot's arms."
+        )
+    elif _shared_contrast(pilot, design) is None:
+        yield (
+            "The pilot estimated each arm's average effect, and this design tests something else. "
+            "Its variance is taken to exceed the formula's as theirs would."
+        )
+
+
+def _of_older_file(growth: float) -> str:
+    lacks = "This file does not record the pilot's controls, on which its variance may rest"
+    if growth > 1.05:
+        lacks += (
+            f", or how much of that variance lies between people. A person now gives {growth:.3g} "
+            "times the pilot's information, so all that exceeds the formula's is taken to lie there"
+        )
+    elif growth < 0.95:
+        lacks += (
+            ", or how much of that variance lies between people. A person now gives less "
+            "information than in the pilot, so the pilot's own ratio is kept, and may be too high"
+        )
+    return f"{lacks}. Write the file again with `simstudy fit --write-design`."
 
 
 def variance_ratio(pilot: PilotEvidence, design: Design) -> float:
-    """V over F for what the design tests; if the pilot cannot tell that, their mean over arms."""
-    if (contrast := _shared_contrast(pilot, design)) is None:
-        return float(np.mean(pilot.covariance.diagonal() / pilot.formula_covariance.diagonal()))
-    effect = np.log(average_effects(design))
-    expected = wald_statistic(contrast, effect, pilot.formula_covariance)
-    return expected / wald_statistic(contrast, effect, pilot.covariance)
+    """Estimate the design's real variance over the formula's."""
+    return carried_variance(pilot, design).ratio
 
 
 def pilot_n(pilot: PilotEvidence, design: Design, significance: float, power: float) -> int | None:
-    """The formula's n with the pilot's variance in place of its own. None if past the limit."""
+    """Find the formula's n with the pilot's variance, or return None if it is past the limit."""
     formula = PowerFormula.of(Curves.of(design))
     noisier = replace(formula, noncentrality=formula.noncentrality / variance_ratio(pilot, design))
     try:
@@ -151,7 +296,10 @@ def pilot_n(pilot: PilotEvidence, design: Design, significance: float, power: fl
 
 @dataclass(frozen=True, eq=False)
 class Assurance:
-    """Power averaged over δ ~ N(δ̂, V). One contrast must come out in the pilot's direction."""
+    """Assurance is power averaged over δ ~ N(δ̂, V).
+
+    A single contrast must come out in the pilot's direction.
+    """
 
     answer: Answer
     noncentralities: Floats  # λ(n)/n at the `QUANTILES` of the effects that count
@@ -159,7 +307,7 @@ class Assurance:
 
     @staticmethod
     def of(pilot: PilotEvidence, answer: Answer) -> "Assurance | None":
-        """None if the pilot did not estimate what the design tests."""
+        """Return None if the pilot did not estimate what the design tests."""
         if (contrast := _shared_contrast(pilot, answer.design)) is None:
             return None
         statistic = wald_statistic(contrast, np.log(pilot.ate), pilot.covariance)  # δ̂ᵀV⁻¹δ̂
@@ -170,8 +318,9 @@ class Assurance:
             ceiling, statistics = 1.0, special.chndtrix(QUANTILES, len(contrast), statistic)
         # The information in one of the design's people, as a share of the pilot's: 1/m if unedited.
         effect = np.log(average_effects(answer.design))
-        in_pilot = wald_statistic(contrast, effect, pilot.formula_covariance)
-        return Assurance(answer, statistics * answer.formula.noncentrality / in_pilot, ceiling)
+        in_pilot = wald_statistic(contrast, effect, pilot.covariance)
+        in_person = answer.formula.noncentrality / variance_ratio(pilot, answer.design)
+        return Assurance(answer, statistics * in_person / in_pilot, ceiling)
 
     def at(self, n: int) -> float:
         formula, significance = self.answer.formula, self.answer.significance
@@ -182,16 +331,21 @@ class Assurance:
         return self.ceiling * float(np.mean(powers))
 
     def n_for(self, assurance: float) -> int | None:
-        """The smallest n with this assurance, or None if there is none within the limit."""
+        """Find the smallest n with this assurance, or return None if it is past the limit."""
         sizes, least = range(limits.PEOPLE + 1), self.answer.formula.least_n
         n = bisect_left(sizes, True, lo=least, key=lambda n: self.at(n) >= assurance)
         return n if n <= limits.PEOPLE else None
 
 
 def _shared_contrast(pilot: PilotEvidence, design: Design) -> Floats | None:
-    """L (v, K), if the design tests a contrast of the same arms' average effects."""
+    """Return L (v, K), if the design tests a contrast that the pilot estimated."""
+    return _contrast_of_averages(design) if design.arms == len(pilot.ate) else None
+
+
+def _contrast_of_averages(design: Design) -> Floats | None:
+    """Return L (v, K), if the design tests a contrast of its arms' average effects."""
     contrast = Curves.of(design).contrast
-    if design.arms != len(pilot.ate) or contrast.shape[1] != design.arms or not len(contrast):
+    if contrast.shape[1] != design.arms or not len(contrast):
         return None
     contrast = independent_rows(contrast)
     return contrast if abs(contrast @ np.log(average_effects(design))).max() > 1e-9 else None
