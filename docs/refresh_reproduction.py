@@ -13,7 +13,7 @@ import pandas as pd
 import simstudy
 from simstudy.analysis.paper import rule
 from simstudy.analysis.paper.verdicts import Verdicts, frame_of
-from simstudy.analysis.plots.settings import POWER, Sweep
+from simstudy.analysis.plots.data import POWER, Sweep
 from simstudy.store.results import drink_less_fits
 
 SIZES = {"under 20": 0, "20 to 29": 20, "30 to 59": 30, "60 to 199": 60, "200 or more": 200}

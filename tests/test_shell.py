@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 from simstudy import InputError, shell
-from simstudy.sweep import destination
+from simstudy.sweep import folder as run_folder
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_a_run_on_another_drive_remembers_where_it_was_started(monkeypatch, tmp_
     monkeypatch.chdir(tmp_path)
     relpath = ntpath.relpath
     monkeypatch.setattr(os.path, "relpath", lambda *_: relpath("C:/trial", "D:/runs"))
-    assert Path(destination._way_back(Path("runs"))) == tmp_path.resolve()
+    assert Path(run_folder._way_back(Path("runs"))) == tmp_path.resolve()
 
 
 def test_single_quotes_typed_into_cmd_work_as_they_do_elsewhere(windows):

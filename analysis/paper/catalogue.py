@@ -1,7 +1,6 @@
 """What the paper claims about type I error and power, in our words."""
 
-from .claims import Claim, Part
-from .expectations import (
+from .rule import (
     ABOVE,
     ADEQUATE,
     BELOW,
@@ -11,6 +10,8 @@ from .expectations import (
     SOME_OVER,
     SOME_UNDER,
     UNDER,
+    Claim,
+    Part,
 )
 
 _TOO_HIGH, _TOO_LOW = "violation_size - 1", "1 - violation_size"

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from simstudy.store.results import Results, drink_less_fits
 
 from ..pages.blocks import Element, Note, Section, Table
 from ..pages.output import Output
-from ..pages.page import typeset
-from ..plots.settings import Sweep
+from ..pages.page import typeset, write_page
+from ..plots.data import Sweep
 from ..plots.symbols import as_html
-from ..sweep import sections, text, varied
+from ..sweep import text, varied
+from ..sweep.report import pictures, provenance
 from ..sweep.tables import troubles
 from . import rule
-from .tables import Compared
-from .verdicts import Verdicts, frame_of
+from .verdicts import Compared, Verdicts, frame_of
 
 # A study goes under the first heading whose prefix its name has.
 _HEADINGS = {
@@ -31,7 +32,15 @@ _HEADINGS = {
 }
 
 
-def paper_blocks(results: Results, output: Output) -> list[Element]:
+def write_report(results: Results) -> Path:
+    """Draw the page from what is stored, however little that is. Nothing is simulated."""
+    title = "Reproduction of Lin and Qian's study"
+    subtitle = "Micro-randomized Trials with Categorical Treatments and Binary Proximal Outcome"
+    blocks = [*_blocks(results, Output(results.path)), provenance(results.manifest)]
+    return write_page(results.path / "report.html", title, blocks, subtitle)
+
+
+def _blocks(results: Results, output: Output) -> list[Element]:
     sweeps = {name: Sweep(study) for name, study in results.studies.items()}
     verdicts = Verdicts.of(sweeps, drink_less_fits(results.path))
     caption = (
@@ -91,7 +100,7 @@ def _study(name: str, sweep: Sweep, verdicts: Verdicts, output: Output) -> Secti
         as_html(description),
         *map(Note, text.cautions(sweep)),
         *(_table(key, verdicts.tables[key], output) for key in tables),
-        *sections.pictures(sweep, output, sweep.figures),
+        *pictures(sweep, output, sweep.figures),
         *(typeset(replace(x, folded=True)) for x in (*inputs, *troubles(sweep))),
     ]
     return Section(as_html(str(sweep.about.get("title", name))), blocks)

@@ -1,9 +1,12 @@
-"""One panel of a figure, with the colours and the legend that all panels share."""
+"""One panel of a figure, its guides, and the colours and legend that all panels share.
+
+A guide is what a result is read against: its target with a Monte Carlo band, zero, or equality.
+"""
 
 import textwrap
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,15 +16,17 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats, Integers
 
 from . import style
-from .data import Plot, levels
+from .data import NOMINAL_KEYS, Plot, is_numeric, levels
 from .labels import clipped
-from .settings import is_numeric
+from .specs import AROUND_ZERO, COVERAGE, COVERAGES, RATES, SPREADS
 
 # Viridis without its palest end, which is lost on white paper.
 RAMP = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))
@@ -29,6 +34,10 @@ MOST_SERIES = 21
 MOST_TICKS, MOST_TICKS_SIDEWAYS = 12, 40
 Handle = Artist | tuple[Artist, ...]  # an example of a mark, for the legend
 T = TypeVar("T")
+MOST_TARGETS = 6
+_THIN, _ABOVE_THIN_LINES = 0.7, 2.5
+_ALONE_WIDTH = 5.2  # inches, of one panel with nothing beside it
+_LINES_BESIDE = 14
 
 
 @dataclass(eq=False)
@@ -159,3 +168,120 @@ def _number_ticks(axis: Axis, values: pd.Series, of_all_panels: pd.Series) -> No
     else:
         whole = bool((distinct % 1 == 0).all())
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+
+
+def draw_guides(panel: Panel) -> None:
+    measure = panel.plot.measure
+    if measure in RATES:
+        _targets(panel, np.unique(panel.rows["nominal"].dropna()))
+    elif measure in COVERAGES:
+        _targets(panel, np.array([COVERAGE]))
+    elif measure in AROUND_ZERO:
+        draw_rule(panel.axes, 0, _is_upright(panel))
+    elif measure != panel.x and {measure, panel.x} <= {*SPREADS}:
+        ends = np.array([panel.rows[panel.x].min(), panel.rows[panel.x].max()])
+        panel.key.entries["Equality"] = _diagonal(panel.axes, ends)
+
+
+def draw_marks(panel: Panel) -> None:
+    for mark in panel.plot.spec.marks:
+        look = "o" if len(mark) == 2 else "--"
+        panel.axes.plot(mark[::2], mark[1::2], look, color=style.RED, lw=1, ms=5, zorder=5)
+
+
+def draw_rule(axes: Axes, at: float, is_upright: bool) -> None:
+    line = axes.axvline if is_upright else axes.axhline
+    line(at, color=style.INK, linewidth=_THIN, zorder=_ABOVE_THIN_LINES)
+
+
+def _diagonal(axes: Axes, ends: Floats) -> Line2D:
+    return axes.plot(ends, ends, color=style.INK, linewidth=_THIN, zorder=_ABOVE_THIN_LINES)[0]
+
+
+def _is_upright(panel: Panel) -> bool:
+    return panel.x == panel.plot.measure or panel.plot.is_sideways
+
+
+def _targets(panel: Panel, targets: Floats) -> None:
+    """The band holds 95% of the rates of settings that are exactly on target."""
+    axes, counts = panel.axes, panel.plot.rows["replicates"]
+    replicates = max(1, int(counts.quantile(0.5, interpolation="lower")))
+    reach = 1.96 * np.sqrt(targets * (1 - targets) / replicates)
+    low, high = (targets - reach).clip(0), (targets + reach).clip(max=1)
+    if panel.x == NOMINAL_KEYS.get(panel.plot.quantity) and len(targets) > 1:
+        _diagonal(axes, targets)
+        axes.fill_between(targets, low, high, color=style.BAND, linewidth=0, zorder=0)
+    elif 0 < len(targets) <= MOST_TARGETS:
+        band = axes.axvspan if _is_upright(panel) else axes.axhspan
+        for target, *ends in zip(targets, low, high, strict=True):
+            draw_rule(axes, target, _is_upright(panel))
+            band(*ends, color=style.BAND, linewidth=0, zorder=0)
+    else:
+        return
+    panel.key.entries["Target, with 95% Monte Carlo band"] = (
+        Patch(color=style.BAND, linewidth=0),
+        Line2D([], [], color=style.INK, linewidth=_THIN),
+    )
+    typical = "" if counts.nunique() == 1 else ", the median here"
+    panel.key.note(f"The band is for one setting of {replicates:,} replicates{typical}.")
+
+
+def explain(figure: Figure, key: Key) -> None:
+    """The legend goes beside a lone panel if it fits there, and otherwise below."""
+    entries = [*_series_entries(key), *key.entries.items()]
+    is_alone = len(figure.axes) == 1 and not key.plot.is_sideways
+    if key.scale:
+        bar = figure.colorbar(key.scale, ax=figure.axes, aspect=25, pad=0.02)
+        bar.set_label(wrapped(key.plot.label(key.plot.spec.colour[0]), 30))
+    beside = [wrapped(text, 30) for text, _ in entries]
+    if not entries:
+        figure.set_figwidth(_ALONE_WIDTH if is_alone else figure.get_figwidth())
+    elif is_alone and sum(1 + text.count("\n") for text in beside) <= _LINES_BESIDE:
+        figure.legend(_handles(entries), beside, loc="outside right center", handlelength=3)
+    else:
+        legend_below(figure, entries)
+
+
+def legend_below(figure: Figure, entries: list[tuple[str, Handle]]) -> None:
+    """In as many columns as fit. The figure grows to hold it."""
+    handles, texts = _handles(entries), [wrapped(text, 90, lines=2) for text, _ in entries]
+    for rows in range(1, len(entries) + 1):
+        across = -(-len(entries) // rows)
+        legend = figure.legend(
+            handles,
+            texts,
+            loc="outside lower center",
+            ncols=across,
+            columnspacing=1.4,
+            handlelength=3,
+        )
+        width, height = (pixels / figure.dpi for pixels in legend.get_window_extent().size)
+        if width < figure.get_figwidth() - 0.1 or across == 1:
+            figure.set_figheight(figure.get_figheight() + height - 0.2)
+            return
+        legend.remove()
+
+
+def _handles(entries: list[tuple[str, Handle]]) -> list[Artist]:
+    """Matplotlib overlays the marks of a tuple, though its types do not say so."""
+    return cast(list[Artist], [handle for _, handle in entries])
+
+
+def _series_entries(key: Key) -> list[tuple[str, Handle]]:
+    plot = key.plot
+    if key.scale or plot.spec.is_surface or not plot.spec.colour:
+        return []
+    if plot.spec.colour == plot.spec.x and not is_numeric(plot.rows[plot.spec.x[0]]):
+        return []  # the axis names them
+    series = plot.series[1]
+    if len(series) > MOST_SERIES:
+        key.note(f"The legend names the first {MOST_SERIES} of {len(series):,} series.")
+    entries: list[tuple[str, Handle]] = []
+    for number, level in enumerate(series[:MOST_SERIES]):
+        line = key.line(number)
+        if plot.spec.kind == "nested_loop":
+            line.set_marker("")
+        elif plot.spec.kind != "lines" or not any(is_numeric(plot.rows[x]) for x in plot.spec.x):
+            line.set_linestyle("")
+        entries.append((plot.labels.level(plot.spec.colour, level), line))
+    return entries

@@ -13,6 +13,7 @@ COVERAGES = ("coverage", "bias_eliminated_coverage")
 AROUND_ZERO = ("bias", "target_bias", "relative_bias", "relative_se_error", "relative_precision")
 SPREADS = ("sd", "mean_se", "model_se", "calculator_se")
 OF_ESTIMATES = (*AROUND_ZERO, *SPREADS, *COVERAGES, "mean", "rmse", "mse", "interval_width")
+COVERAGE = 0.95  # of every interval
 WITHIN_A_SETTING = ("method", "test", "coefficient")
 
 Keys = tuple[str, ...]

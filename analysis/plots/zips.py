@@ -12,10 +12,10 @@ from scipy import special
 from simstudy.arrays import Floats
 
 from . import style
-from .guides import COVERAGE, draw_rule
+from .data import coefficient_names
 from .labels import value_words
-from .panel import Handle, wrapped
-from .settings import coefficient_names
+from .panel import Handle, draw_rule, wrapped
+from .specs import COVERAGE
 
 MOST_ROWS, MOST_ACROSS, MOST_INTERVALS = 6, 4, 1000
 _COVERS, _MISSES = "#8DC3E6", style.RED

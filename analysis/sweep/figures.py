@@ -1,14 +1,19 @@
-"""The figures that any sweep gets, chosen from the factors that it varies."""
+"""The figures that any sweep gets, chosen from the factors that it varies, and `Results.plot`."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from ..plots.data import Plot, levels, plots_of
-from ..plots.panel import MOST_SERIES
-from ..plots.settings import NOMINAL_KEYS, STEMS, Sweep, is_numeric
-from ..plots.specs import Spec
+from simstudy.errors import InputError, suggestion
+from simstudy.store.results import Results
+
+from ..plots import style, zips
+from ..plots.data import NOMINAL_KEYS, STEMS, Plot, Sweep, is_numeric, levels, plots_of
+from ..plots.figure import Drawing, draw
+from ..plots.panel import MOST_SERIES, legend_below
+from ..plots.specs import COVERAGE, Spec, read_figure
 from .text import influence
 
 MOST_COLOURS, MOST_PANELS, FACTORS_A_FIGURE = 7, 9, 12
@@ -155,3 +160,85 @@ def _together(factors: pd.DataFrame) -> Spec | None:
     if spec.colour and counts[spec.colour[0]] > MOST_SERIES:
         return replace(spec, kind="heatmap", y=spec.colour, colour=())
     return spec
+
+
+@style.journal()
+def zip_plot(sweep: Sweep) -> Drawing | None:
+    """Of the setting whose coverage is furthest from 95%. `InputError` if its trials are gone."""
+    settings = sweep.columns(dict.fromkeys(["setting_id", *sweep.factors]))[sweep.simulated]
+    estimates = sweep.results.estimates
+    estimates = estimates[estimates["setting_id"].isin(settings["setting_id"])]
+    estimates = estimates.dropna(subset="coverage")
+    if estimates.empty:
+        return None
+    off = (estimates["coverage"] - COVERAGE).abs() * estimates["replicates"] ** 0.5
+    setting_id = estimates["setting_id"][off.idxmax()]
+    keys = tuple(key for key in sweep.factors if key != "analysis.methods")
+    design, found = levels(settings, keys)
+    chosen = design[(settings["setting_id"] == setting_id).to_numpy()][0]
+    intervals: dict[tuple[str, str], zips.Zip] = {}
+    for same in settings["setting_id"][design == chosen]:  # several if the methods are swept
+        own = estimates[estimates["setting_id"] == same]
+        for one in zips.zips_of(sweep.results.replicates(same), own):
+            if same == setting_id or (one.method, one.coefficient) not in intervals:
+                intervals[one.method, one.coefficient] = one
+    rows = zips.zip_grid(list(intervals.values()))
+    figure = style.new_figure(height=0.4 + 2.1 * len(rows[: zips.MOST_ROWS]))
+    zips.draw_zips(figure, rows[: zips.MOST_ROWS])
+    legend_below(figure, zips.ENTRIES)
+    caption = "Zip plot"
+    if len(found) > 1:
+        named = sweep.labels.level(keys, found[chosen])
+        caption += f" of the setting where some coverage is most clearly not 95% ({named})"
+    if len(rows) > zips.MOST_ROWS:
+        caption += f", with the first {zips.MOST_ROWS} of its {len(rows)} rows"
+    return Drawing(figure, f"{caption}. {zips.CAPTION}")
+
+
+def plot_results(results: Results, name: str | None, spec: Mapping[str, object]) -> Figure:
+    """The report's first figure, or the one with this file name, or one described as in a study."""
+    sweeps = list(map(Sweep, results.studies.values() or [results]))
+    if spec and name is not None:
+        raise InputError(f"Give plot() a figure's name or its {', '.join(spec)}, not both.")
+    if len(sweeps) > 1 and (spec or name == "zip"):
+        raise InputError(
+            f"Choose a study first: .studies['{next(iter(results.studies))}'].plot(…)."
+        )
+    if name == "zip":
+        drawing = zip_plot(sweeps[0])
+    elif spec:
+        drawing = draw(plot) if (plot := _described(sweeps[0], spec)) else None
+    else:
+        drawing = draw(plot) if (plot := _named(sweeps, name)) else None
+    if drawing is None:
+        raise InputError("No setting has results for that figure.")
+    return drawing.figure
+
+
+def _named(sweeps: list[Sweep], name: str | None) -> Plot | None:
+    names = []
+    for sweep in sweeps:
+        specs = dict(sweep.figures)
+        if len(sweeps) == 1:
+            specs |= of_methods(sweep) | of_tests(sweep) | of_settings(sweep)
+        for found, plot in named_plots(sweep, specs):
+            if found == name or (name is None and plot):
+                return plot
+            names.append(found)
+    if name is None:
+        return None
+    raise InputError(f"This run has no figure {name}. {suggestion(str(name), [*names, 'zip'])}")
+
+
+def _described(sweep: Sweep, entry: Mapping[str, object]) -> Plot | None:
+    try:
+        spec = read_figure(dict(entry), sweep.settings.columns)
+    except InputError as error:
+        raise InputError(f"plot(): {error}") from None
+    first, *others = (plot for _, plot in named_plots(sweep, {"": spec}))
+    if others:
+        raise InputError(
+            "This run has both power and type I error. Choose one, as in "
+            "where={'hypothesis': 'alternative'}."
+        )
+    return first

@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..plots import style, zips
+from ..plots.data import exact_interval
 from ..plots.labels import value_words
-from ..plots.legend import legend_below
-from ..plots.panel import wrapped
-from ..plots.rates import exact_interval
+from ..plots.panel import legend_below, wrapped
 
 
 @style.journal()

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..plots.guides import COVERAGE
+from ..plots.data import POWER, Sweep, exact_interval
 from ..plots.labels import clipped, in_a_sentence, value_words
-from ..plots.rates import exact_interval
-from ..plots.settings import POWER, Sweep
+from ..plots.specs import COVERAGE
 
 RISK = 0.05
 CLEARLY = "“Clearly” means by more than Monte Carlo error, allowing for the number of settings."

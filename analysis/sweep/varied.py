@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..pages.blocks import Table
-from ..plots.data import levels
+from ..plots.data import Sweep, is_numeric, levels
 from ..plots.labels import clipped, value_words
-from ..plots.settings import Sweep, is_numeric
 from .text import counted, span
 
 MOST_VALUES = 8

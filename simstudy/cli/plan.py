@@ -9,7 +9,7 @@ from .overrides_help import KEYS, options
 
 if TYPE_CHECKING:
     from ..store.plans import Plan
-    from ..sweep.forecast import Forecast
+    from ..sweep.planner import Forecast
 
 HELP = f"""\
 usage: simstudy plan [KEY=VALUE ...]
@@ -30,7 +30,7 @@ def main(words: Sequence[str]) -> None:
         return print(f"{HELP}\n{options('model', 'violation', 'design', 'study')}")
     from ..config.arguments import Arguments
     from ..config.request import read_request
-    from ..sweep.forecast import forecast
+    from ..sweep.planner import forecast
 
     request = read_request(Arguments.split(words))
     if request.arguments.show_config:

@@ -29,7 +29,7 @@ def main(words: Sequence[str]) -> None:
         return print(f"{HELP}\n{options('study')}")
     from ..config.arguments import Arguments
     from ..store.results import drink_less_fits
-    from ..sweep.paper import reproduce
+    from ..sweep.workflow import reproduce
     from .outcome import print_outcome
 
     arguments = Arguments.split(words)

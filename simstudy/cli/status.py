@@ -16,7 +16,7 @@ def main(words: Sequence[str]) -> None:
     )
     parser.add_argument("folder", metavar="DIR", type=Path, help="the run's folder")
     folder = parser.parse_args(words).folder
-    from ..sweep.status import status
+    from ..sweep.folder import status
 
     found = status(folder.expanduser())
     names = [name.replace("_", " ") for name in found.total._fields]

@@ -1,27 +1,35 @@
-"""A plan: one command's settings, each sized and checked. A run keeps all its plans."""
+"""A plan is one command's settings, each sized and checked.
+
+A run keeps all its plans in `plans/`, and works out from them which settings are still current.
+It keeps a copy of each user's model and method in `code/`, so that it can be replayed anywhere.
+"""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import lru_cache
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..atomic import contents
+from ..atomic import contents, write_file
 from ..config.keys import METHODS_KEY
 from ..config.setting_values import SettingValues
 from ..design.analysis import as_list
+from ..estimators.method import METHODS
 from ..plugins.loading import BUILT_IN, file_of
 from .replicates import Header
-from .table_files import LOST, read_notes, read_table, write_table
+from .tables import LOST, read_notes, read_table, stack, write_table
 
 # Columns that the engine needs and the summary leaves out.
 PRIVATE = (
     *("content", "code", "seconds", "changes", "fault"),
     *("methods", "method_code", "own_method", "tests"),
 )
+Versions = frozenset[tuple[str, str]]  # each model and user's method, with the digest of its code
+CODE = "code"
 
 
 class Recipe(NamedTuple):
@@ -134,3 +142,87 @@ def _among(table: pa.Table, setting_ids: Iterable[str]) -> pa.Table:
 
 def _paths(run: Path, name: str) -> tuple[Path, Path]:
     return run / "plans" / f"{name}.parquet", run / "plans" / f"{name}-coefficients.parquet"
+
+
+def standing(plans: Sequence[Plan], stored: Collection[str]) -> list[Plan]:
+    """The last command's plan, then what the earlier ones have stored and later ones left alone.
+
+    A setting gives way if it is there again, perhaps reseeded, or if its code has been edited.
+    """
+    kept = [plans[0]]
+    for plan in plans[1:]:
+        newer = stack(x.settings for x in kept)
+        old = plan.among(stored)
+        for name in ("setting_id", "content"):
+            old = old.filter(~pc.field(name).isin(newer[name]))
+        current = frozenset().union(*_versions(newer))
+        names = {name for name, _ in current}
+        ids = [
+            setting_id
+            for setting_id, own in zip(old["setting_id"].to_pylist(), _versions(old), strict=True)
+            if not any(name in names for name, _ in own - current)
+        ]
+        if ids:
+            kept.append(plan.only(ids))
+    return kept
+
+
+def _versions(settings: pa.Table) -> Iterator[Versions]:
+    return map(
+        _of_setting, *(texts(settings, x) for x in ("model", "code", "methods", "method_code"))
+    )
+
+
+@lru_cache(maxsize=1024)
+def _of_setting(model: str, code: str, methods: str, method_code: str) -> Versions:
+    if not code:  # an invalid setting
+        return frozenset()
+    models, codes = model.split("+"), code.split("+")
+    if len(models) != len(codes):  # a file with a + in its name
+        models, codes = [model], [code]
+    own = [f"method {name}" for name in methods.split(",") if name and name not in METHODS]
+    return frozenset(zip(models + own, codes + method_code.split("+"), strict=False))
+
+
+def keep_code(run: Path, plan: Plan) -> None:
+    """Each file, with the neighbours that it imports, in a folder named after their digest."""
+    if not plan.own_model:
+        return
+    columns = (
+        texts(plan.settings, x) for x in ("code", "method_code", "model", "analysis.methods")
+    )
+    kinds = {kind: i for i, kind in enumerate(zip(*columns, strict=True)) if kind[0]}
+    for position in kinds.values():
+        for target, plugin in plan.recipe(position).values.plugins().items():
+            if file := file_of(target)[0]:
+                for source in plugin.sources:
+                    copy = run / CODE / plugin.code / source.relative_to(file.parent)
+                    if not _is_same(copy, source):
+                        write_file(copy, source.read_bytes())
+
+
+def kept_instead(run: Path, recipe: Recipe) -> dict[str, str]:
+    """The run's copy of each target whose original is gone or edited. Nothing is run to tell.
+
+    An intact original is the better one, since any data files that it reads are beside it.
+    """
+    found = {}
+    for target, code in recipe.own_code.items():
+        file, name = file_of(target)
+        if file is None:
+            continue
+        # A run may come from another system, and this kind of path takes both slashes.
+        kept = run.resolve() / CODE / code / PureWindowsPath(file).name
+        copies = {kept, *kept.parent.rglob("[!.]*.py")}
+        if kept.is_file() and not all(
+            _is_same(copy, file.parent / copy.relative_to(kept.parent)) for copy in copies
+        ):
+            found[target] = f"{kept}:{name}" if name else str(kept)
+    return found
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    try:
+        return one.read_bytes().splitlines() == other.read_bytes().splitlines()
+    except OSError:
+        return False

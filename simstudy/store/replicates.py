@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 
 from ..arrays import Array
 from ..atomic import contents, patiently, write_whole
-from .table_files import LOST, NOTES, Damaged, notes_in, read_parquet, table_in, write_table
+from .tables import LOST, NOTES, Damaged, notes_in, read_parquet, table_in, write_table
 
 FOLDER = "replicates"
 ALL_COLUMNS = "0-columns.parquet"  # has no rows, and sorts before any digest

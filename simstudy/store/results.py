@@ -15,8 +15,7 @@ from .manifest import STUDIES, Manifest, read_manifest
 from .plans import plan_names
 from .replicates import Inventory
 from .summary import Summary, stored_settings, stored_summary, summarise
-from .table_files import LOST, read_table
-from .tables import stack
+from .tables import LOST, read_table, stack
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +63,7 @@ class Results:
 
     def plot(self, name: str | None = None, **figure: object) -> "Figure":
         """The report's first figure, or the one called `name`, or one given as in a study file."""
-        from simstudy.analysis.sweep.display import plot_results  # matplotlib loads only here
+        from simstudy.analysis.sweep.figures import plot_results  # matplotlib loads only here
 
         return plot_results(self, name, figure)
 

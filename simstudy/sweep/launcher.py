@@ -1,11 +1,15 @@
-"""Hand a run's shards to a Hydra launcher: one Hydra job a shard."""
+"""Hand a run's shards to a Hydra launcher, one job a shard, with what Slurm needs besides."""
 
+import os
+import signal
+import sys
 import uuid
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
+from types import FrameType
 
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.types import RunMode
@@ -16,11 +20,16 @@ from ..errors import InputError
 from ..shell import command_line
 from ..simulation.workers import usable_cores
 from ..store.plans import Plan, read_plan
-from . import slurm
 from .progress import note
 from .simulator import Failures, Share, missing_batches, simulate_missing
 
 _QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
+USUAL_ARRAY = 1_000
+# The launcher's own 120 seconds are for saving a checkpoint, and a shard has none to save. With
+# no warning at all, a job would end without a result and the launcher might wait for ever.
+SHORT_WARNING = "hydra.launcher.signal_delay_s=5"
+_OF_A_JOB = ("SLURM_", "SLURMD_", "SRUN_", "SUBMITIT_")
+_OF_THE_SITE = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_SACK", "SLURM_TIME_FORMAT")
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class ShardTask:
     def __call__(self, config: DictConfig) -> Failures | str:
         """Errors are returned: a launcher that saw one would stop waiting for the other shards."""
         try:
-            with slurm.until_the_time_limit():
+            with until_the_time_limit():
                 plans = {run: _stored_plan(run, name) for run, name in self.plans.items()}
                 share = replace(self.share, shard=config.shard)
                 return simulate_missing(plans, share, usable_cores(self.workers))
@@ -75,14 +84,14 @@ def launch(request: Request, plans: dict[Path, Plan], share: Share, out: Path) -
     logs = out.resolve() / "launcher" / uuid.uuid4().hex[:8]
     folder = QuotedString(str(logs).replace("${", r"\${"), Quote.single).with_quotes()
     is_slurm = any(word.endswith("=submitit_slurm") for word in request.arguments.hydra)
-    defaults = [*_QUIET, f"hydra.sweep.dir={folder}", *[slurm.SHORT_WARNING] * is_slurm]
+    defaults = [*_QUIET, f"hydra.sweep.dir={folder}", *[SHORT_WARNING] * is_slurm]
     words = [*defaults, *request.arguments.hydra]
     names = {run.resolve(): plan.name for run, plan in plans.items()}
     task = ShardTask(names, share, request.options.workers)
     note(f"Submitting {len(shards)} shard(s). Their logs are under {logs}")
     try:
         sweep = [*words, f"shard={','.join(map(str, shards))}"]
-        with slurm.outside_this_job() if is_slurm else nullcontext():
+        with outside_this_job() if is_slurm else nullcontext():
             batches = request.groups.hydra.multirun("shard", task, sweep, False)
         returned = [job.return_value for batch in batches for job in batch]
     except Exception as error:
@@ -111,3 +120,54 @@ def _stored_plan(run: Path, name: str) -> Plan:
 def _brief(error: BaseException) -> str:
     text = " ".join(str(error).split("Config search path")[0].split("Traceback")[0].split())
     return text[:400].rstrip(".") + "."
+
+
+class _Stopped(BaseException):
+    """No `Exception`, so that it is never stored as a failure of the fit that it interrupts."""
+
+
+def array_warning(shards: int) -> str | None:
+    if shards <= USUAL_ARRAY:
+        return None
+    return (
+        f"shards={shards} is over Slurm's usual array limit of {USUAL_ARRAY:,}. See MaxArraySize "
+        "in `scontrol show config`, or use fewer shards with more cores or time each."
+    )
+
+
+@contextmanager
+def outside_this_job() -> Iterator[None]:
+    """Hide the variables of the job that we run in. `srun` would take them as its request."""
+    names = [x for x in os.environ if x.startswith(_OF_A_JOB) and not x.startswith(_OF_THE_SITE)]
+    hidden = {name: os.environ.pop(name) for name in names if "SLURM_JOB_ID" in os.environ}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
+@contextmanager
+def until_the_time_limit() -> Iterator[None]:
+    """On a node, raise `InputError` when submitit's handler of the warning ends the job."""
+    if sys.platform == "win32" or not callable(theirs := signal.getsignal(signal.SIGUSR2)):
+        yield
+        return
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        try:
+            theirs(number, frame)
+        except (Exception, SystemExit) as ending:
+            raise _Stopped from ending
+
+    signal.signal(signal.SIGUSR2, stop)
+    try:
+        yield
+    except _Stopped as stopped:
+        if isinstance(stopped.__cause__, SystemExit):  # the job is back in the queue
+            raise stopped.__cause__ from None
+        raise InputError(
+            "It reached its time limit. Finished work is kept: give the same command again, "
+            "perhaps with more shards or a larger hydra.launcher.timeout_min."
+        ) from None
+    finally:
+        signal.signal(signal.SIGUSR2, theirs)

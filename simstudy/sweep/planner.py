@@ -1,33 +1,42 @@
-"""Size and check every setting of a request."""
+"""Size and check every setting of a request, and forecast what running them would cost."""
 
 import hashlib
 import itertools
 import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from simstudy.analysis.plots.specs import check_figures
 from simstudy.generative_models import gm0
 
 from ..config import grid as grids
 from ..config.keys import METHODS_KEY, TARGETS
 from ..config.request import Request
 from ..config.setting_values import SettingValues
+from ..design.cautions import cautions
 from ..errors import InputError
 from ..estimators.method import METHODS, Method
 from ..kernel.cache import warm_up
 from ..models.base import Model
-from ..plugins.loading import BUILT_IN, load_plugin
-from ..settings.setting import digest
-from ..simulation.batches import SETTING_SECONDS
-from ..simulation.workers import Death, map_batches, pool_size
+from ..plugins.loading import BUILT_IN, ModelError, load_plugin
+from ..settings.setting import Setting, digest
+from ..simulation.batches import SETTING_SECONDS, replicate_seconds
+from ..simulation.plugin_checks import check_plugins
+from ..simulation.workers import Death, map_batches, pool_size, usable_cores
+from ..sizing.formula import beyond_formula
 from ..store.plans import Plan, read_plan
 from ..store.tables import flat_table, stack
+from ..store.tally import COEFFICIENTS, coefficient_rows
+from ..theory.prediction import predict
 from ..values import Value
-from .planned import COEFFICIENTS, Planned, invalid_setting, size_setting
-from .progress import progress_bar
+from .launcher import array_warning
+from .progress import name_warnings, note, progress_bar
 
 AT_ONCE, A_BATCH, A_BATCH_OF_OWN_CODE = 4_000, 100, 5  # settings
 FAULTS_TO_STOP = 20
@@ -35,6 +44,26 @@ _TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()}
 _TYPES |= dict.fromkeys(("reason", "marginals", "warnings", "code"), pa.string())
 _TYPES |= {"method_code": pa.string(), "own_method": pa.bool_(), "tests": pa.string()}
 _TYPES |= {"methods": pa.string()}
+# Eight bytes for each of two statistics, and for three numbers a coefficient.
+BYTES_A_FIT, BYTES_A_COEFFICIENT = 20, 24
+
+
+class Planned(NamedTuple):
+    row: dict[str, Value]
+    coefficients: list[tuple[Value, ...]]  # rows of `COEFFICIENTS`
+
+
+def checked_plan(request: Request, run: Path | None = None) -> Plan:
+    """The request's plan. It is an error if no setting is valid."""
+    plan = make_plan(request, usable_cores(request.options.workers), run)
+    invalid, settings = plan.invalid, plan.settings
+    if len(invalid) == len(settings):
+        reason = invalid["reason"][0].as_py()
+        start = f"None of the {len(settings):,} settings is valid. The first: "
+        raise InputError(start + reason if len(settings) > 1 else reason)
+    keys = [*settings.column_names, *request.given]  # thinning may drop all the uses of a key
+    check_figures(request.study.get("figures", []), keys)
+    return plan
 
 
 def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
@@ -140,3 +169,89 @@ def _library_code() -> str:
     folders = (Path(__file__).parents[1], Path(gm0.__file__).parent)
     sources = sorted({path for folder in folders for path in folder.rglob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def size_setting(values: SettingValues) -> Planned:
+    try:
+        setting = values.setting()
+        setting.check()
+        check_plugins(setting)
+        prediction = predict(setting)
+    except InputError as error:
+        return invalid_setting(values, str(error), fault=isinstance(error, ModelError))
+    setting_id = _identify(setting, values)
+    marginals, working = setting.law.marginals, setting.working_curves
+    row = {
+        "setting_id": setting_id,
+        "n": setting.n,
+        "predicted_power": prediction.power,
+        "marginal_aspn": marginals.aspn,
+        "marginal_aa": marginals.aa,
+        **{f"marginal_ate_{k}": ate for k, ate in enumerate(marginals.ate.tolist(), 1)},
+        "marginals": "exact" if marginals.exact else "simulated",
+        "sized_aspn": float(working.baseline @ working.availability / working.availability.sum()),
+        "sized_aa": float(working.availability.mean()),
+        "warnings": " ".join(_warnings(setting)) or None,
+        "content": digest([setting.content, [Path(x).name for x in values.model_targets]]),
+        "code": values.model_code,
+        "method_code": values.method_code,
+        "methods": ",".join(setting.analysis.method_names),
+        "own_method": bool(values.method_targets),
+        "tests": ",".join(setting.test_names) or None,
+        "seconds": float(replicate_seconds(setting)),
+    }
+    return Planned(row, [(setting_id, *rest) for rest in coefficient_rows(setting, prediction)])
+
+
+def _warnings(setting: Setting) -> Iterator[str]:
+    if setting.given_n is None and (cause := beyond_formula(setting)):
+        yield (
+            f"n is the formula's, which does not allow for {cause}. "
+            "`simstudy size` finds the n for this analysis."
+        )
+    yield from cautions(setting.informed, setting.n)
+
+
+def invalid_setting(values: SettingValues, reason: str, fault: bool) -> Planned:
+    """`fault` marks a user's code that broke, as against values that cannot go together."""
+    setting_id = digest(values.stated())
+    row = {"setting_id": setting_id, "reason": reason, "content": setting_id}
+    return Planned({**row, "seconds": 0.0, "fault": fault}, [])
+
+
+def _identify(setting: Setting, values: SettingValues) -> str:
+    """Stored results are reused only under the same id."""
+    labels = {
+        key: value
+        for key, value in values.by_key.items()
+        if key.startswith(("violation", "factor.")) and value is not None
+    }
+    parts = [setting.content, values.seed, setting.n, labels, values.model_code]
+    if values.has_own_model:
+        # A user's model may read a data file, whose edits show here and not in its code.
+        marginals = setting.law.marginals
+        parts += [array.round(8).tolist() for array in (marginals.availability, marginals.success)]
+    if values.method_targets:
+        parts.append(values.method_code)
+    return digest(parts)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    plan: Plan
+    replicates: int
+    workers: int
+    cpu_seconds: float
+    disk_bytes: int
+
+
+def forecast(request: Request) -> Forecast:
+    plan, options = checked_plan(request), request.options
+    name_warnings(plan, request.factors)
+    if warning := array_warning(options.shards):
+        note(f"Warning: {warning}")
+    replicates, valid, coefficients = options.replicates, plan.valid, plan.coefficients
+    seconds = pc.sum(valid["seconds"]).as_py() * replicates + 2 * SETTING_SECONDS * len(valid)
+    fits = pc.sum(pc.equal(coefficients["coefficient"], 1)).as_py() or 0
+    disk = replicates * (BYTES_A_FIT * fits + BYTES_A_COEFFICIENT * len(coefficients))
+    return Forecast(plan, replicates, usable_cores(options.workers), seconds, disk)

@@ -14,14 +14,12 @@ from ..settings.memory import most_people_by_row
 from ..simulation.fitting import fit_trial
 from ..simulation.frames import as_frame, one_trial
 from ..simulation.replicates import Columns, as_columns, simulate_replicates
-from ..store.code import kept_instead
 from ..store.manifest import other_numpy, read_manifest
-from ..store.plans import Plan, Recipe
+from ..store.plans import Plan, Recipe, kept_instead
 from ..store.results import Results, runs_in
 from ..store.summary import stored_plans
-from .drift import warn_of_numpy
 from .progress import note
-from .simulator import rebuild
+from .simulator import rebuild, warn_of_numpy
 
 TOLERANCE = 1e-6  # between the kernel and the plain estimator
 

@@ -1,30 +1,36 @@
-"""`run`, `reproduce` and `report`, from the command's words to a summarised folder."""
+"""`run`, `report` and `reproduce`, from a request to a summarised folder.
+
+`reproduce` puts every study of the paper in one folder, as a run for each, simulated together.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
-from simstudy.analysis.plots.specs import check_figures
+import pyarrow as pa
 
-from ..config.arguments import Arguments
+from ..config.arguments import Arguments, sweep_values
 from ..config.dictionary import as_words
+from ..config.groups import Groups
 from ..config.request import Request, read_request
+from ..config.tree import conf_folder
+from ..config.user_files import find_file, read_yaml
+from ..design.analysis import as_list
 from ..errors import InputError
 from ..shell import split_words
 from ..simulation.workers import usable_cores
-from ..store.code import keep_code
-from ..store.manifest import earlier_manifest, read_manifest, write_manifest
-from ..store.plans import Plan, write_plan
-from ..store.results import Results, load, runs_in
-from .destination import command_manifest, grid_manifest, out_folder
-from .drift import check_top_up
-from .gathering import gather, name_missing, prepare_files
+from ..store.manifest import STUDIES, earlier_manifest, read_manifest, write_manifest
+from ..store.plans import Plan, keep_code, write_plan
+from ..store.results import DRINK_LESS, Results, load, runs_in
+from ..store.tables import write_table
+from ..values import choice
+from .folder import command_manifest, gather, grid_manifest, name_missing, out_folder, prepare_files
 from .launcher import check_launcher, launch
-from .notices import name_failures, name_invalid, name_warnings
-from .planner import make_plan
-from .simulator import Failures, Share, missing_batches, simulate_missing
+from .planner import checked_plan
+from .progress import name_failures, name_invalid, name_warnings, note
+from .simulator import Failures, Share, check_top_up, missing_batches, simulate_missing
 
 
 @dataclass(frozen=True)
@@ -77,19 +83,6 @@ def check_options(request: Request) -> None:
             f"shard={shard} does not exist: shards={shards} count from 0 to {shards - 1}."
         )
     check_launcher(request)
-
-
-def checked_plan(request: Request, run: Path | None = None) -> Plan:
-    """The request's plan. It is an error if no setting is valid."""
-    plan = make_plan(request, usable_cores(request.options.workers), run)
-    invalid, settings = plan.invalid, plan.settings
-    if len(invalid) == len(settings):
-        reason = invalid["reason"][0].as_py()
-        start = f"None of the {len(settings):,} settings is valid. The first: "
-        raise InputError(start + reason if len(settings) > 1 else reason)
-    keys = [*settings.column_names, *request.given]  # thinning may drop all the uses of a key
-    check_figures(request.study.get("figures", []), keys)
-    return plan
 
 
 def open_run(request: Request, run: Path) -> Plan:
@@ -157,6 +150,63 @@ def report_again(folder: Path) -> Outcome:
 
 
 def _draw_report(results: Results) -> Path:
-    from simstudy.analysis.sweep import report  # matplotlib loads only where it is used
+    if results.studies:  # Matplotlib loads only where it is used
+        from simstudy.analysis.paper.report import write_report
+    else:
+        from simstudy.analysis.sweep.report import write_report
+    return write_report(results)
 
-    return report.write_report(results)
+
+def paper_studies() -> list[str]:
+    return list(map(str, as_list(read_yaml(conf_folder() / "paper.yaml")["studies"])))
+
+
+def reproduce(arguments: Arguments) -> Outcome:
+    names, groups = _chosen(arguments), Groups(arguments.folders)
+
+    def request_for(name: str, **more: str) -> Request:
+        overrides = arguments.overrides | {"study": name, **more}
+        return read_request(replace(arguments, overrides=overrides), groups=groups)
+
+    first = request_for(names[0])
+    check_options(first)
+    out = out_folder(first, "reproduce", arguments)
+    _open_collection(first, arguments, out, names)
+    plans = {}
+    for name in names:
+        run = out / STUDIES / name
+        try:
+            plans[run] = open_run(request_for(name, out=str(run), data="null"), run)
+        except InputError as error:
+            raise InputError(f"Study {name}: {error}") from None
+        note(f"{name}: {len(plans[run].settings):,} settings, {len(plans[run].invalid):,} invalid")
+    return complete(first, out, plans)
+
+
+def _chosen(arguments: Arguments) -> list[str]:
+    known = paper_studies()
+    given = sweep_values("study", arguments.overrides.get("study", "glob(*)"), lambda: known)
+    listed = [name for item in given for name in (item if isinstance(item, list) else [item])]
+    chosen = {choice("study", name, known) for name in listed or [""]}
+    return [name for name in known if name in chosen]
+
+
+def _open_collection(request: Request, arguments: Arguments, out: Path, names: list[str]) -> None:
+    earlier = earlier_manifest(out, collection=True)
+    table = _table_two(request.options.data)
+    manifest = command_manifest("reproduce", arguments, out, request.options.replicates, earlier)
+    wanted = {*names, *earlier.get("studies", ())}
+    manifest["studies"] = [name for name in paper_studies() if name in wanted]
+    if manifest != earlier:
+        write_manifest(out, manifest)
+    if table is not None:
+        write_table(out / DRINK_LESS, table)
+
+
+def _table_two(name: str | None) -> pa.Table | None:
+    """Fitted first, so that a wrong file does not come to light after half an hour's work."""
+    if name is None:
+        return None
+    from ..trials.drink_less import table_two  # slow to import, and seldom needed
+
+    return pa.Table.from_pandas(table_two(find_file(name, ())))

@@ -13,8 +13,8 @@ import simstudy
 from figure_checks import collisions
 from simstudy.analysis.pages.output import Output
 from simstudy.analysis.plots import style, zips
-from simstudy.analysis.plots.settings import Sweep
-from simstudy.analysis.sweep import figures, sections, side_by_side, text
+from simstudy.analysis.plots.data import Sweep
+from simstudy.analysis.sweep import figures, report, tables, text
 from simstudy.analysis.sweep.simulation import plot_simulation
 
 OVERCONFIDENT = '''
@@ -52,7 +52,7 @@ def rates(results, test="primary"):
 
 
 def test_the_table_has_each_methods_own_rates(results):
-    frame = side_by_side.methods(Sweep(results)).frame
+    frame = tables.methods(Sweep(results)).frame
     assert list(frame.columns[2:]) == NAMES
     row = frame.set_index("Measure").loc["Type I error rate (target 0.05)"]
     expected = rates(results)["no_effect"].groupby("method").mean()
@@ -78,7 +78,7 @@ def test_further_tests_are_neither_averaged_nor_called_power(results):
     (axes,) = results.plot(x="n", colour="test", where=where).axes
     assert np.allclose(axes.lines[2].get_ydata(), rates(results, "arm_2")["alternative", "emee"])
     assert axes.get_ylabel() == "Rejection rate" and len(axes.lines) == 5
-    table = side_by_side.tests_by_setting(Sweep(results)).frame
+    table = tables.tests_by_setting(Sweep(results)).frame
     stored = results.tests.query("method == 'Overconfident'")["rejection_rate"]
     assert list(table["Overconfident"].str[:5]) == list(stored.map("{:.3f}".format))
 
@@ -125,7 +125,7 @@ def test_no_labels_collide(results):
 def test_a_run_without_its_replicates_says_why_it_has_no_zip(results, tmp_path, monkeypatch):
     shutil.copytree(results.path, tmp_path / "run", ignore=shutil.ignore_patterns("replicates"))
     monkeypatch.setattr(figures, "of_methods", lambda sweep: {})
-    *_, note = sections.methods(Sweep(simstudy.load(tmp_path / "run")), Output(tmp_path))
+    *_, note = report.methods(Sweep(simstudy.load(tmp_path / "run")), Output(tmp_path))
     assert "needs each trial's estimates" in note.text
     assert "Overconfident" in (tmp_path / "tables/methods.tex").read_text(encoding="utf-8")
 

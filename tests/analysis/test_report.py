@@ -12,11 +12,10 @@ from markupsafe import escape
 import simstudy
 from figure_checks import collisions
 from simstudy.analysis.plots import style
-from simstudy.analysis.plots.data import plots_of
+from simstudy.analysis.plots.data import Sweep, plots_of
 from simstudy.analysis.plots.figure import draw
 from simstudy.analysis.plots.labels import Labels
 from simstudy.analysis.plots.marks import MOST_POINTS
-from simstudy.analysis.plots.settings import Sweep
 from simstudy.analysis.plots.specs import Spec, check_figures
 from simstudy.analysis.plots.symbols import as_html, as_text
 from simstudy.analysis.sweep import tables, text, varied

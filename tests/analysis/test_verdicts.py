@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import simstudy
 from conftest import REFERENCE
-from simstudy.analysis.paper import expectations, rule, tables
-from simstudy.analysis.paper.comparisons import compared
+from simstudy.analysis.paper import rule
+from simstudy.analysis.paper import verdicts as published
 from simstudy.analysis.paper.rule import AGREES, DIFFERS, NOT_RUN, TOO_FEW
-from simstudy.analysis.paper.verdicts import Verdicts
-from simstudy.analysis.plots.settings import Sweep
+from simstudy.analysis.paper.verdicts import Verdicts, compared
+from simstudy.analysis.plots.data import Sweep
 
 
 def run(folder, *words):
@@ -68,7 +68,7 @@ def test_a_direction_is_not_judged_before_its_strongest_settings_have_run(level)
 
 
 ENTRIES = {
-    name: getattr(expectations, name.upper())
+    name: getattr(rule, name.upper())
     for name in ("under", "some_under", "adequate", "some_over", "over")
 }
 
@@ -77,7 +77,7 @@ def judged(mild, strongest, replicates):
     """Each entry's outcome on some mild violations and the strongest ones."""
     rates, flags = [*mild, *strongest], [False] * len(mild) + [True] * len(strongest)
     rows = pd.DataFrame({"rate": rates, "strongest": flags, "replicates": replicates})
-    evidence = expectations.Evidence(rows.assign(nominal=0.8, predicted_power=0.8))
+    evidence = rule.Evidence(rows.assign(nominal=0.8, predicted_power=0.8))
     return {name: entry.verdict("", evidence).outcome for name, entry in ENTRIES.items()}
 
 
@@ -129,7 +129,7 @@ def table_s3(tmp_path_factory):
 
 
 def test_a_published_table_agrees_and_shows_gee_failing(table_s3):
-    verdict, frame = tables.estimator_table("S.3", table_s3)
+    verdict, frame = published.estimator_table("S.3", table_s3)
     assert verdict.outcome == AGREES
     coverage = frame[frame["Arm"] == 1].set_index("Method")["Coverage"]
     assert coverage["GEE-ind"] < 0.65 and coverage["EMEE-catA"] > 0.9
@@ -142,7 +142,8 @@ def test_a_table_differs_when_one_cell_is_wrong(table_s3, measure, error):
     estimates = table_s3.results.estimates.copy()
     estimates.loc[0, measure] += error
     assert (
-        tables.estimator_table("S.3", edited(table_s3, estimates=estimates))[0].outcome == DIFFERS
+        published.estimator_table("S.3", edited(table_s3, estimates=estimates))[0].outcome
+        == DIFFERS
     )
 
 
@@ -159,7 +160,7 @@ def test_table_two_is_stored_and_flips(cli, outside_data, tmp_path, youngest, ou
 
 
 def test_the_published_table_two_is_the_reference():
-    ours = pd.read_csv(tables.PUBLISHED / "drink_less.csv")
+    ours = pd.read_csv(published.PUBLISHED / "drink_less.csv")
     assert ours.equals(pd.read_csv(REFERENCE / "paper_drink_less.csv"))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.sweep.gathering import gather
+from simstudy.sweep.folder import gather
 
 STORED = Path(__file__).parents[1] / "stored"
 

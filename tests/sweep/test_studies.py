@@ -15,11 +15,10 @@ import simstudy
 from conftest import COMMAND
 from simstudy import conf
 from simstudy.analysis.paper import catalogue
+from simstudy.analysis.paper.report import write_report
 from simstudy.analysis.paper.verdicts import Verdicts
-from simstudy.analysis.plots.data import plots_of
+from simstudy.analysis.plots.data import Sweep, plots_of
 from simstudy.analysis.plots.figure import draw
-from simstudy.analysis.plots.settings import Sweep
-from simstudy.analysis.sweep.report import write_report
 from simstudy.config.arguments import Arguments
 from simstudy.config.grid import points
 from simstudy.config.request import read_request
