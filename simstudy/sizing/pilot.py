@@ -127,6 +127,11 @@ class PilotEvidence:
         )
 
     @property
+    def control_terms(self) -> int:
+        """Count the columns of the pilot's controls, with the intercept."""
+        return self.people - self.degrees_of_freedom - len(self.ate)
+
+    @property
     def ate_intervals(self) -> list[Interval]:
         quantile = special.stdtrit(self.people - len(self.ate) - 1, 0.975)
         factor = np.exp(quantile * np.sqrt(self.covariance.diagonal()))
@@ -190,16 +195,20 @@ def carried_variance(pilot: PilotEvidence, design: Design) -> CarriedVariance:
     contrast = _shared_contrast(pilot, design)
     observed = _relative(pilot.covariance, pilot.formula_covariance, design)
     growth = _growth(pilot, design)
+    inflation = pilot.people / (pilot.people - 1)  # of V, and not V₀, by the sandwich's correction
     if pilot.row_covariance is not None:
         by_row = _relative(pilot.row_covariance, pilot.formula_covariance, design)
-    else:
-        by_row = 1.0 if growth > 1 else observed  # so that an older file's ratio never falls
+    elif growth > 1:  # an older file: all of R − 1 is taken to lie between people
+        by_row = 1 / inflation
+    else:  # and here none of it, so that its ratio never falls
+        by_row = observed
 
     def carried(ratio: float) -> float:
+        if growth <= 1:
+            return by_row + growth * (ratio - by_row)
         # Differences between people can only add variance. A ratio below R₀ is the pilot's luck,
         # which a longer trial does not multiply.
-        multiple = growth if ratio > by_row else min(growth, 1.0)
-        return by_row + multiple * (ratio - by_row)
+        return ratio + (growth - 1) * max(ratio - inflation * by_row, 0)
 
     # For l contrasts at once, ν·R̂/R is χ² on ν − l + 1 degrees of freedom, as in Hotelling's T².
     rank = 1 if contrast is None else len(contrast)

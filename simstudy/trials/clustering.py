@@ -1,4 +1,7 @@
-"""How a pilot's successes cluster: by person, and after a success.
+"""Measure how a pilot's rows cluster.
+
+`row_covariance` is what the effects' covariance would be if they did not. `spread_and_lag` tells
+how successes cluster: by person, and after a success.
 
 With u_i a person's factor (mean 1, standard deviation `spread`) and m_t the mean for the arm and
 the time, P(Y_t = 1 | u_i, history) = u_i · m_t · exp(ν·Y_{t−1}). So X_t = Y_t·exp(−ν·Y_{t−1}) has
@@ -11,6 +14,7 @@ Both are functions of sums over people, so the jackknife gives their intervals.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +22,28 @@ import pandas as pd
 from scipy import special
 
 from ..arrays import Floats, Integers
+from ..estimators.emee import Rows, Solution, residuals
+from ..estimators.numerics import orthonormalizer
 
 FEWEST_PAIRS = 5  # of successes in a row, below which a lag effect is not estimated
 TREND_SUCCESSES = 30  # in each stretch of time that has its own mean
+
+
+def row_covariance(rows: Rows, solution: Solution) -> Floats:
+    """Take the corrected sandwich of β with every row as its own cluster.
+
+    One row's bread has rank 1, so its correction is to divide by one minus its leverage.
+    """
+    controls, to_orthonormal = rows.controls.shape[1], orthonormalizer(rows.controls)
+    rows = replace(rows, controls=rows.controls @ to_orthonormal)
+    theta = np.append(np.linalg.solve(to_orthonormal, solution.alpha), solution.beta)
+    design = rows.design(rows.arm_indicators() - rows.numerator[:, 1:])
+    weighted = rows.weight[:, None] * design
+    residual, gradient = residuals(theta, design, rows.outcome, controls)
+    direction = np.linalg.solve(weighted.T @ gradient, weighted.T).T  # B⁻¹ J_t D̃_t, (N, d)
+    leverage = (direction * gradient).sum(axis=1)
+    influence: Floats = direction[:, controls:] * (residual / (1 - leverage))[:, None]
+    return influence.T @ influence
 
 
 class Estimated(NamedTuple):
@@ -33,7 +56,7 @@ class Estimated(NamedTuple):
 
 
 def jackknife(statistic: Callable[[Floats], Floats], by_person: Floats) -> Estimated | None:
-    """A statistic of the column sums of `by_person`, with its 95% interval if it has one."""
+    """Estimate a statistic of `by_person`'s column sums, or return None if it has no interval."""
     people, totals = len(by_person), by_person.sum(axis=0)
     with np.errstate(all="ignore"):
         value, others = float(statistic(totals)), statistic((totals - by_person).T)
@@ -44,7 +67,10 @@ def jackknife(statistic: Callable[[Floats], Floats], by_person: Floats) -> Estim
 def spread_and_lag(
     person: Integers, point: Integers, outcome: Floats, risk: Floats
 ) -> tuple[Estimated | None, Estimated | None]:
-    """From available rows sorted by person, then point. `risk` is that of each row's arm."""
+    """Estimate the baseline's spread and the lag effect, each with its 95% interval.
+
+    The rows are the available ones, sorted by person, then point. `risk` is that of each row's arm.
+    """
     follows = np.append(False, (np.diff(person) == 0) & (np.diff(point) == 1))
     previous = np.where(follows, np.roll(outcome, 1), 0.0)
     rows = pd.DataFrame({"person": person, "point": point, "risk": risk})
@@ -61,7 +87,7 @@ def spread_and_lag(
 
 
 def _sums(rows: pd.DataFrame, lag_effect: float) -> Floats:
-    """A row a person. X is `alone` + exp(−ν)·`after`, so each sum is split by powers of exp(−ν)."""
+    """Sum each person's rows, split by powers of exp(−ν), as X is `alone` + exp(−ν)·`after`."""
     rows = rows.assign(mean=_means(rows, rows.alone + np.exp(-lag_effect) * rows.after))
     parts, people = ["alone", "after", "mean"], rows.groupby("person")
     later = people[parts].transform("sum") - people[parts].cumsum()
@@ -79,7 +105,7 @@ def _sums(rows: pd.DataFrame, lag_effect: float) -> Floats:
 
 
 def _means(rows: pd.DataFrame, x: pd.Series) -> pd.Series:
-    """m_t: the arm's risk, times a level for each stretch of time with enough successes."""
+    """Estimate m_t as the arm's risk times a level for each stretch with enough successes."""
     successes = (rows.alone + rows.after).groupby(rows.point).sum()
     stretches = max(1, int(successes.sum() // TREND_SUCCESSES))
     before = (successes.cumsum() - successes) / successes.sum()
@@ -93,7 +119,7 @@ def _lag_effect(sums: Floats) -> Floats:
 
 
 def _excess(sums: Floats, factor: Floats | float) -> Floats:
-    """spread², given exp(−ν)."""
+    """Find spread², given exp(−ν) as `factor`."""
     _, _, alone, after, mean, both_alone, mixed, both_after, expected = sums
     pairs = both_alone + factor * mixed + factor**2 * both_after
     return pairs / expected / ((alone + factor * after) / mean) ** 2 - 1

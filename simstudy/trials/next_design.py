@@ -1,6 +1,10 @@
-"""From pilot to plan: the design file that a fitted trial suggests for the next one."""
+"""Write the design file that a fitted trial suggests for the next one.
 
-import json
+The file holds a design, estimated from the pilot, and under `pilot` what `sizing/pilot.py` reads:
+how sure those estimates are, and the analysis on which their variance rests.
+"""
+
+import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -15,14 +19,17 @@ from ..design.calculator import asymptotic_variance
 from ..design.curves import Curves
 from ..design.design import Design
 from ..errors import InputError
-from ..estimators.emee import Rows, Solution
+from ..estimators.emee import Rows
 from ..estimators.weights import among_possible
+from ..formulas.syntax import Call, Node, Variable
 from .arms import NO_TREATMENT
 from .checks import fit_or_explain
-from .clustering import jackknife, spread_and_lag
+from .clustering import jackknife, row_covariance, spread_and_lag
 from .display import level
-from .pilot_points import Points, decision_points
 from .prepare import Prepared
+
+SHARED = 0.05  # people share a clock if this many of their steps go to its very next time
+FILLED = 0.7  # whole numbers are counted in full if this many of them occur
 
 _TEMPLATE = """\
 # A design estimated from a trial of {people} people. These are estimates, not known values:
@@ -47,11 +54,21 @@ aa: {aa}
 # Its intervals are 95%, and null is what its data cannot tell.
 pilot:
   people: {people}
+  decision_points: {points}
   arms: {labels}
   ate: {ate}
-  # Of the log relative risks: as estimated, and as the formula expects for the pilot's design.
+  # The analysis on which the variance rests, and which the next trial is to use. In the controls,
+  # time, outcome and arm stand for the columns in those roles; the next trial must record the rest.
+  controls: {controls}
+  numerator: {numerator}
+  degrees_of_freedom: {df}
+  # Of the log relative risks: as estimated, with every row as its own cluster, and as the formula
+  # expects for the pilot's design.
   covariance: {covariance}
+  row_covariance: {row_covariance}
   formula_covariance: {formula_covariance}
+  covariance_without_controls: {covariance_without_controls}
+  row_covariance_without_controls: {row_covariance_without_controls}
   aspn_interval: {aspn_interval}
   aa_interval: {aa_interval}
   # The coefficient of variation of people's success rates.
@@ -65,13 +82,21 @@ pilot:
 """
 
 
+class _Points(NamedTuple):
+    of_row: Integers  # from 0
+    total: int  # T
+    origin: str  # how they were counted, as a sentence
+
+
 class _Randomization(NamedTuple):
     probabilities: Floats  # (K + 1,), or (T, K + 1) for a schedule
     origin: str
+    numerator: str | None  # the word for the marginal fit's, unless that is `probabilities`
     context_range: tuple[float, float] | None = None
 
 
 def write_design(trial: Prepared, path: str | PathLike[str], significance: float) -> None:
+    """Write a new design file that takes the trial as the pilot of the next."""
     _check_is_pilot(trial)
     text = _design_text(trial, significance)
     try:
@@ -104,7 +129,13 @@ def _check_is_pilot(trial: Prepared) -> None:
 def _design_text(trial: Prepared, significance: float) -> str:
     rows, points = trial.rows, _points(trial)
     randomization = _randomization(trial, points)
-    marginal = _marginal_fit(trial, points, randomization.probabilities)
+    marginal_rows = _marginal_rows(trial, points, randomization.probabilities)
+    marginal = fit_or_explain(marginal_rows, [trial.controls])
+    controls, bare_covariance, bare_row_covariance = _controls(trial, points), None, None
+    if controls is not None:
+        bare_rows = replace(marginal_rows, controls=np.ones((len(rows.arm), 1)))
+        bare = fit_or_explain(bare_rows, [])
+        bare_covariance, bare_row_covariance = bare.variance, row_covariance(bare_rows, bare)
     df = rows.people - len(marginal.alpha) - rows.arms
     margin = -special.stdtrit(df, significance / 2) * np.sqrt(np.diagonal(marginal.variance))
     ate, ends = np.exp(marginal.beta), np.exp([marginal.beta - margin, marginal.beta + margin])
@@ -119,16 +150,22 @@ def _design_text(trial: Prepared, significance: float) -> str:
         counted=points.origin,
         points=points.total,
         origin=randomization.origin,
-        arms=trial.arms.listed(),
-        labels=json.dumps(trial.arms.labels, ensure_ascii=False),
+        arms=", ".join(map(_escaped, trial.arms.labels)),
+        labels=f"[{', '.join(map(_quoted, trial.arms.labels))}]",
         randomization=_block(randomization.probabilities),
         level=level(significance),
         intervals=", ".join(map("{:.3g} to {:.3g}".format, *ends)),
         ate=_typed(ate),
         aspn=_typed(aspn),
         aa=_typed(aa),
-        covariance=_typed((marginal.variance + marginal.variance.T) / 2),
-        formula_covariance=_typed(_formula_covariance(design) / rows.people),
+        controls=_quoted(controls),
+        numerator=_quoted(randomization.numerator),
+        df=df,
+        covariance=_symmetric(marginal.variance),
+        row_covariance=_symmetric(row_covariance(marginal_rows, marginal)),
+        formula_covariance=_symmetric(_formula_covariance(design) / rows.people),
+        covariance_without_controls=_symmetric(bare_covariance),
+        row_covariance_without_controls=_symmetric(bare_row_covariance),
         aspn_interval=_typed(aspn_interval, 3),
         aa_interval=_typed(aa_interval, 3),
         spread=_typed(spread and spread.value, 3),
@@ -139,28 +176,48 @@ def _design_text(trial: Prepared, significance: float) -> str:
     )
 
 
-def _points(trial: Prepared) -> Points:
-    """Counted on all of the file's rows, and indexed for those of the fit."""
+def _points(trial: Prepared) -> _Points:
+    """Count the decision points on all of the file's rows, and give those of the fit's rows."""
     timeline = trial.timeline
-    points = decision_points(timeline.person[timeline.order], timeline.time[timeline.order])
+    counted, origin = _count_points(timeline.person[timeline.order], timeline.time[timeline.order])
     index = np.zeros(len(timeline.person), int)
-    index[timeline.order] = points.of_row
-    return points._replace(of_row=index[trial.used])
+    index[timeline.order] = counted
+    return _Points(index[trial.used], int(counted.max()) + 1, origin)
 
 
-def _randomization(trial: Prepared, points: Points) -> _Randomization:
+def _count_points(person: Integers, time: Floats) -> tuple[Integers, str]:
+    """Number rows that are sorted by person, then time, though the file may lack some of them."""
+    is_first = np.append(True, np.diff(person) != 0)
+    first = np.flatnonzero(is_first)[np.cumsum(is_first) - 1]  # the row with which each began
+    times, tick = np.unique(time, return_inverse=True)
+    steps = np.diff(tick)[~is_first[1:]]
+    if not len(steps) or np.mean(steps == 1) < SHARED:
+        origin = "The most rows that anyone has. Raise it if the file lacks the unavailable ones."
+        return np.arange(len(person)) - first, origin
+    origin = "The longest follow-up."
+    if steps.max() > 1:
+        origin += " Absent rows count as unavailable."
+        if (times == times.round()).all() and len(times) > FILLED * np.ptp(times):
+            tick = (time - times[0]).astype(int)  # counting any time at which nobody was available
+    # People entered together, unless their starts differ by more than absent rows explain.
+    own = tick - tick[first]
+    entered_together = tick.max() - own.max() < steps.max()
+    return (tick if entered_together else own), origin
+
+
+def _randomization(trial: Prepared, points: _Points) -> _Randomization:
     arm, probability = trial.rows.arm, trial.probability
     shares = np.bincount(arm) / len(arm)
     if (schedule := _schedule(points, arm, probability, shares)) is None:
         origin = "Observed shares (the probabilities depended on context)"
-        return _Randomization(shares, origin, (probability.min(), probability.max()))
+        return _Randomization(shares, origin, "estimate", (probability.min(), probability.max()))
     if np.ptp(schedule, axis=0).max() < 1e-7:
-        return _Randomization(schedule[0], "Probabilities")
-    return _Randomization(schedule, "Probabilities at each decision point")
+        return _Randomization(schedule[0], "Probabilities", None)
+    return _Randomization(schedule, "Probabilities at each decision point", "average")
 
 
-def _schedule(points: Points, arm: Integers, probability: Floats, shares: Floats) -> Floats | None:
-    """p_t(k), shape (T, K + 1), if the probabilities depend on time alone."""
+def _schedule(points: _Points, arm: Integers, probability: Floats, shares: Floats) -> Floats | None:
+    """Find p_t(k), shape (T, K + 1), if the probabilities depend on time alone."""
     for index in (np.zeros_like(points.of_row), points.of_row):  # first as if they were constant
         table = np.full((index.max() + 1, len(shares)), np.nan)
         table[index, arm] = probability
@@ -182,32 +239,72 @@ def _schedule(points: Points, arm: Integers, probability: Floats, shares: Floats
     return table / table.sum(axis=1, keepdims=True)
 
 
-def _marginal_fit(trial: Prepared, points: Points, randomization: Floats) -> Solution:
-    """The same controls with no moderator, which needs a constant numerator."""
+def _marginal_rows(trial: Prepared, points: _Points, randomization: Floats) -> Rows:
+    """Keep the controls and drop the moderators, which calls for a constant numerator."""
     rows, schedule = trial.rows, np.broadcast_to(randomization, (points.total, trial.rows.arms + 1))
     is_constant = np.ptp(rows.numerator, axis=0).max() < 1e-12
     level = rows.numerator[0] if is_constant else schedule.mean(axis=0)
     numerator = among_possible(level, schedule[points.of_row] > 0)
-    marginal = replace(
+    return replace(
         rows,
         moderators=np.ones((len(rows.arm), 1)),
         numerator=numerator,
         weight=numerator[np.arange(len(rows.arm)), rows.arm] / trial.probability,
     )
-    return fit_or_explain(marginal, [trial.controls])
+
+
+def _controls(trial: Prepared, points: _Points) -> str | None:
+    """Spell the controls as a plan does, or return None if they are an intercept alone."""
+    names = _names_in_a_plan(trial, points)
+    terms = trial.controls.formula.terms
+    spelled = [":".join(_as_term(_renamed(x, names)) for x in term) for term in terms if term]
+    if not spelled:
+        return None
+    return " + ".join(spelled if () in terms else ["0", *spelled])
+
+
+def _names_in_a_plan(trial: Prepared, points: _Points) -> dict[str, str]:
+    """Map the pilot's columns to time, outcome and arm. A plan's time counts the points from 1."""
+    # A column that has a role's name, but not that role, must not be taken for it.
+    names = {role: f"pilot_{role}" for role in ("time", "outcome", "arm")}
+    for name, column in trial.controls.inputs.items():
+        counts_points = np.array_equal(column.values, points.of_row + 1)
+        is_time = np.array_equal(column.values, trial.timeline.time[trial.used])
+        if counts_points or (is_time and name == "time"):
+            names[name] = "time"
+    return names | {trial.outcome: "outcome", trial.arms.column: "arm"}
+
+
+def _renamed(node: Node, names: dict[str, str]) -> Node:
+    """Rename an expression's columns, so that its label is also text that can be parsed."""
+    if isinstance(node, Variable):
+        name = names.get(node.label, node.label)
+        return Variable(name if name.isidentifier() else f"`{name}`")
+    if not isinstance(node, Call):
+        return node
+    arguments = tuple(_renamed(argument, names) for argument in node.arguments)
+    if node.function == "[":  # as in scale(age)[, 1]
+        whole, column, *_ = arguments
+        return replace(node, arguments=arguments, typed=f"{whole.label}[, {column.label}]")
+    return replace(node, arguments=arguments, typed="")
+
+
+def _as_term(node: Node) -> str:
+    """Shield a bare condition, which would swallow the terms beside it."""
+    is_operator = isinstance(node, Call) and not node.keywords
+    return f"I({node.label})" if is_operator else node.label
 
 
 def _formula_covariance(design: Design) -> Floats:
-    """For one person. Estimates can put an arm's success probability just above 1."""
+    """Find the formula's covariance for one person."""
     curves = Curves.of(design)
-    variance = asymptotic_variance(
-        replace(curves, effect=np.minimum(curves.effect, -np.log(curves.baseline)[:, None]))
-    )
-    return (variance + variance.T) / 2
+    # Estimates can put an arm's success probability just above 1.
+    possible = np.minimum(curves.effect, -np.log(curves.baseline)[:, None])
+    return asymptotic_variance(replace(curves, effect=possible))
 
 
 def _share(rows: Rows, by_row: Floats, whole: Floats) -> tuple[float, ArrayLike | None]:
-    """A probability as a ratio of sums, with its interval. `whole` has a value a person."""
+    """Estimate a probability as a ratio of sums, with its interval. `whole` is by person."""
     part = _by_person(rows, by_row)
     found = jackknife(lambda x: np.log(x[0] / x[1]), np.column_stack([part, whole]))
     return part.sum() / whole.sum(), found and np.exp(found[1:]).clip(max=1)
@@ -223,11 +320,27 @@ def _block(probabilities: Floats) -> str:
     return "".join(f"\n  - {_typed(row)}" for row in probabilities)
 
 
+def _symmetric(covariance: Floats | None) -> str:
+    return _typed(None if covariance is None else (covariance + covariance.T) / 2)
+
+
 def _typed(value: ArrayLike | None, digits: int = 8) -> str:
-    """As YAML, with no exponents, which its older readers take for text."""
+    """Write numbers as YAML, with no exponents, which its older readers take for text."""
     if value is None:
         return "null"
     array = np.asarray(value, float)
     if array.ndim:
         return f"[{', '.join(_typed(each, digits) for each in array)}]"
     return np.format_float_positional(float(array), precision=digits, fractional=False, trim="0")
+
+
+def _quoted(text: str | None) -> str:
+    """Write a user's text as YAML that reads back as that very text."""
+    if text is None:
+        return "null"
+    return '"' + _escaped(re.sub(r'["\\]', r"\\\g<0>", text)) + '"'
+
+
+def _escaped(text: str) -> str:
+    """Escape what YAML forbids, and the curly quotation marks that our reader straightens."""
+    return "".join(x if x.isprintable() and x not in "“”" else f"\\U{ord(x):08x}" for x in text)

@@ -1,5 +1,8 @@
 """From a pilot's data, through its design file, to pilot_n and assurance."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,13 +10,16 @@ import yaml
 from scipy import stats
 
 import simstudy
+from simstudy.config.user_files import read_yaml
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.heterogeneous import Heterogeneous
+from simstudy.sizing.pilot import PilotEvidence, carried_variance
 from size_command import document
 
 ROLES = {"id": "id", "time": "time", "treatment": "arm", "outcome": "outcome"}
 CONTROLS = ["age", "gender", "employment_type", "AUDIT_score"]
 DESIGN = simstudy.Design(30, [2, 1, 1], ate=[1.2, 1.6], aspn=0.2, aa=0.5)
+RELEASED = Path(__file__).parents[1] / "stored" / "documents" / "pilot.yaml"
 
 
 @pytest.fixture
@@ -23,8 +29,9 @@ def written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def write(data, **options):
-        fit = simstudy.emee(data, **ROLES, probability="probability", **options)
-        fit.write_design(path := tmp_path / "pilot.yaml")
+        fit = simstudy.emee(data, probability="probability", **ROLES | options)
+        (path := tmp_path / "pilot.yaml").unlink(missing_ok=True)
+        fit.write_design(path)
         return fit, yaml.safe_load(path.read_text(encoding="utf-8"))
 
     return write
@@ -32,6 +39,11 @@ def written(tmp_path, monkeypatch):
 
 def available(design, model=None, n=100):
     return simstudy.draw(design, model, n=n, seed=1).query("available == 1")
+
+
+def carried(keys, **edits):
+    design = simstudy.Design(**keys | edits)
+    return carried_variance(PilotEvidence.read(keys["pilot"]), design)
 
 
 def test_pilot_n_and_assurance_follow_from_the_fit(written):
@@ -67,12 +79,13 @@ def test_randomization_by_context_raises_the_advised_n_of_an_edited_design_too(w
     data["arm"] = (rng.random(len(data)) < chance) * 1
     data["probability"] = np.where(data.arm, chance, 1 - chance)
     data["outcome"] = rng.random(len(data)) < 0.2 * 1.3**data.arm
-    written(data)
+    _, keys = written(data)
+    assert keys["pilot"]["numerator"] == "estimate"
     for edits in ([], ["design.decision_points=10"]):
         found = document("design=pilot.yaml", *edits, "check=false")
         # The weights' mean square, with three errors of a variance from 300 people.
         assert found["pilot_n"] / found["n"] == pytest.approx(0.25 / (0.15 * 0.85), rel=0.25)
-        assert found["advised_n"] == found["pilot_n"]
+        assert found["advised_n"] >= found["pilot_n"]
         assert "from 0.15 to 0.85" in " ".join(found["warnings"])
 
 
@@ -100,6 +113,7 @@ def test_a_schedule_is_kept_with_its_zeros(written):
     _, keys = written(available(simstudy.Design(30, schedule, ate=[1.2, 1.6], aspn=0.2)))
     assert np.allclose(keys["randomization"], schedule)
     assert keys["pilot"]["probability_range"] is None
+    assert keys["pilot"]["numerator"] == "average"
 
 
 @pytest.mark.parametrize(("spread", "lag"), [(1.0, 0), (0, 0.6), (0.6, -0.5)])
@@ -156,3 +170,137 @@ def test_each_file_of_a_sweep_has_its_own_pilot(written, tmp_path):
     alone = document("design=pilot.yaml", "check=false")["pilot_n"]
     rows = document("design=plain.yaml,pilot.yaml", "check=false")["settings"]
     assert [row["pilot_n"] for row in rows] == [None, alone]
+
+
+def test_the_row_covariance_is_that_of_a_fit_with_a_person_a_row(written):
+    data = available(DESIGN, n=20).assign(far=lambda x: 1e6 + x.time)
+    fit, keys = written(data, controls="far")
+    rows = data.assign(id=np.arange(len(data)))
+    by_row, bare, bare_by_row = (
+        simstudy.emee(x, **ROLES, probability="probability", controls=controls).estimate.variance
+        for x, controls in ((rows, "far"), (data, "1"), (rows, "1"))
+    )
+    pilot = PilotEvidence.read(keys["pilot"])
+    assert np.allclose(pilot.covariance, fit.estimate.variance)
+    assert np.allclose(pilot.row_covariance, by_row)
+    assert np.allclose(pilot.without_controls().covariance, bare)
+    assert np.allclose(pilot.without_controls().row_covariance, bare_by_row)
+    assert (pilot.degrees_of_freedom, pilot.control_terms) == (16, 2)
+    assert pilot.without_controls().control_terms == 1
+
+
+SPREAD = 0.3
+SHORT = simstudy.Design(14, [1, 1], ate=1.4, aspn=0.3)
+VARIED = Heterogeneous(baseline_spread=0, effect_spread=SPREAD)
+
+
+def true_ratio(design):
+    """Find R for one arm, given half the time, whose effect has a spread."""
+    (ate,), aspn = design.ate, design.aspn
+    formula = 2 * (1 / aspn - 1 + 1 / (ate * aspn) - 1) / design.aa
+    return 1 + (design.decision_points - 1) * SPREAD**2 / formula
+
+
+def test_a_large_pilot_gives_the_ratio_of_other_trials(written):
+    people, planned = 8000, {"ate": SHORT.ate, "aspn": SHORT.aspn}
+    _, keys = written(available(replace(SHORT, aa=0.8), VARIED, n=people))
+    error = carried(keys).ratio * np.sqrt(2 / people)
+    for points, aa in ((180, 0.8), (180, 0.3), (14, 1.0), (4, 0.8)):
+        found = carried(keys, decision_points=points, aa=aa, **planned)
+        multiple = (points - 1) * aa / (13 * 0.8)
+        true = true_ratio(replace(SHORT, decision_points=points, aa=aa))
+        assert found.ratio == pytest.approx(true, abs=3 * error * max(multiple, 0.5))
+
+
+def test_the_cautious_ratio_is_enough_in_four_pilots_of_five(written):
+    pilots, lengths = 80, (5, 14, 180)
+    enough = np.zeros(len(lengths))
+    for replicate in range(pilots):
+        _, keys = written(simstudy.draw(SHORT, VARIED, n=30, seed=1, replicate=replicate))
+        for index, points in enumerate(lengths):
+            found = carried(keys, decision_points=points, ate=SHORT.ate, aspn=SHORT.aspn)
+            assert 0 < found.ratio < found.cautious
+            enough[index] += found.cautious >= true_ratio(replace(SHORT, decision_points=points))
+    assert enough / pilots == pytest.approx(0.8, abs=3 * np.sqrt(0.8 * 0.2 / pilots))
+
+
+def evidence(ratio, **keys):
+    """Make the keys of a pilot of 50 people whose R is `ratio` and whose R₀ is 49/50."""
+    formula = 2 * (1 / 0.3 - 1 + 1 / (1.4 * 0.3) - 1) / (14 * 50)
+    pilot = {"people": 50, "decision_points": 14, "ate": [1.4], "formula_covariance": formula}
+    pilot |= {"covariance": ratio * formula, "row_covariance": formula * 49 / 50}
+    design = {"decision_points": 14, "randomization": [1, 1], "ate": 1.4, "aspn": 0.3}
+    return design | {"pilot": pilot | keys}
+
+
+def test_only_an_excess_is_multiplied_by_a_longer_trial():
+    upper = 1.1 * 48 / stats.chi2.ppf(0.2, 48)
+    unedited, longer = carried(evidence(1.1)), carried(evidence(1.1), decision_points=131)
+    assert (unedited.ratio, unedited.cautious) == pytest.approx((1.1, upper))
+    assert (longer.ratio, longer.cautious) == pytest.approx((2, 1 + 10 * (upper - 1)))
+    assert not unedited.remarks
+    assert "10 times" in longer.remarks[0]
+    assert carried(evidence(0.7), decision_points=131).ratio == pytest.approx(0.7)
+    assert carried(evidence(0.7), decision_points=1).ratio == pytest.approx(49 / 50)
+
+
+def test_a_pilot_of_one_point_says_that_it_cannot_see_differences_between_people():
+    found = carried(evidence(1.1, decision_points=1), decision_points=30)
+    assert found.ratio == pytest.approx(1.1)
+    assert "one decision point" in found.remarks[0]
+
+
+def test_pilot_n_and_assurance_use_the_carried_ratio(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("pilot.yaml").write_text(yaml.safe_dump(evidence(1.1)), encoding="utf-8")
+    edits = ["design.decision_points=131", "n=12", "check=false"]
+    found = document("design=pilot.yaml", *edits)
+    assert found["variance_ratio"] == pytest.approx(2)
+    per_person = 2 * evidence(1)["pilot"]["covariance"] * 50 * 14 / 131
+
+    def power(n, effect):
+        return stats.ncf.sf(stats.f.isf(0.05, 1, n - 2), 1, n - 2, n * effect**2 / per_person)
+
+    assert power(found["pilot_n"] - 1, np.log(1.4)) < 0.8 <= power(found["pilot_n"], np.log(1.4))
+    error = np.sqrt(evidence(1.1)["pilot"]["covariance"])
+    effects = stats.norm.ppf((np.arange(2000) + 0.5) / 2000, np.log(1.4), error)
+    assert found["assurance"] == pytest.approx(power(12, effects).mean(), abs=0.002)
+
+
+def test_a_released_file_says_what_it_lacks_when_its_length_is_edited():
+    keys = yaml.safe_load(RELEASED.read_text(encoding="utf-8")) | {"contrast": [1, 0]}
+    ratio = 0.010227998 / 0.0090771007
+    unedited, longer, shorter = (carried(keys, decision_points=x) for x in (30, 291, 10))
+    assert (unedited.ratio, shorter.ratio) == pytest.approx((ratio, ratio))
+    assert longer.ratio == pytest.approx(1 + 10 * (ratio - 1), rel=1e-5)
+    assert "controls" in unedited.remarks[0]
+    assert "between people" not in unedited.remarks[0]
+    assert "between people" in longer.remarks[0]
+    assert "between people" in shorter.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("controls", "spelled"),
+    [
+        ("1", None),
+        ("day + age + lag(y) + lag(sent, 2)", "time + age + lag(outcome) + lag(arm, 2)"),
+        (["my score", "age > 40"], "`my score` + I(age > 40)"),
+        ("day * scale(age)[, 1]", "time + scale(age)[, 1] + time:scale(age)[, 1]"),
+        ("0 + factor(site) + I(day^2)", "0 + factor(site) + I(time ** 2)"),
+        ("I(site == 'day: ${x} #“\"') + time", "I(site == 'day: ${x} #“\"') + pilot_time"),
+    ],
+)
+def test_the_file_keeps_the_controls_in_the_names_of_a_plan(written, controls, spelled):
+    data = available(DESIGN, n=40).assign(
+        age=lambda x: 20 + x.id,
+        site=lambda x: np.where(x.id % 2, 'day: ${x} #“"', "b"),
+        pilot_time=lambda x: (x.id + x.time) % 5,
+    )
+    data["my score"] = data.id % 7
+    own = {"time": "day", "outcome": "y", "arm": "sent", "pilot_time": "time"}
+    roles = {"time": "day", "outcome": "y", "treatment": "sent", "drop_missing": True}
+    fit, keys = written(data.rename(columns=own), controls=controls, **roles)
+    assert keys["pilot"]["controls"] == spelled
+    assert read_yaml(Path("pilot.yaml"))["pilot"]["controls"] == spelled
+    again, _ = written(data, controls=spelled, drop_missing=True)
+    assert np.allclose(again.estimate.variance, fit.estimate.variance)
