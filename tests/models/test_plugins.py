@@ -5,6 +5,7 @@ import random
 import subprocess
 import sys
 from dataclasses import replace
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from simstudy import ArrayModel, ChainModel, Design, InputError, Trial
 from simstudy.cli import check
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.models.base import Model
+from simstudy.plugins import notebook
 from simstudy.plugins.loading import load_plugin
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
@@ -218,3 +220,23 @@ def test_each_file_gets_its_own_neighbour(tmp_path):
         )
         (folder / "my_rates.py").write_text(f"RATE = {rate}")
         assert load_plugin(str(folder / "mine.py"), Model).kind.fatigue == rate
+
+
+def test_a_notebooks_class_keeps_its_digest_and_loads_when_our_modules_move(tmp_path, monkeypatch):
+    class Mine(ChainModel):
+        def success(self, now: simstudy.Now, previous):
+            return simstudy.Curves.elsewhere
+
+    before = notebook.save(Mine, tmp_path / "before")
+    with monkeypatch.context() as move:
+        home = ModuleType("simstudy.elsewhere")
+        move.setitem(sys.modules, home.__name__, home)
+        for kind in (ChainModel, simstudy.Now):
+            setattr(home, kind.__name__, kind)
+            move.setattr(kind, "__module__", home.__name__)
+        after = notebook.save(Mine, tmp_path / "after")
+        assert ChainModel.__module__ == home.__name__
+    assert b"simstudy.elsewhere" in after.read_bytes()
+    loaded, code = notebook.load(after)
+    assert issubclass(loaded, ChainModel)
+    assert code == before.parent.name
