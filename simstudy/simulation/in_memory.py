@@ -32,22 +32,22 @@ def rejection_rates(
 ) -> list[Rate]:
     """Each job's rate. `progress` hears of replicates as they finish."""
     rates = [Rate()] * len(jobs)
-    for index, rate in _run(jobs, seed, workers, Rate.of):
+    for index, rate in run_jobs(jobs, seed, workers, Rate.of):
         rates[index] += rate
         progress(rate.replicates)
     return rates
 
 
 def all_replicates(job: Job, seed: int, workers: int | None = None) -> Columns:
-    pieces = (piece for _, piece in _run([job], seed, workers, lambda columns: columns))
+    pieces = (piece for _, piece in run_jobs([job], seed, workers, lambda columns: columns))
     ordered = sorted(pieces, key=lambda piece: piece["replicate"][0])
     return {name: np.concatenate([piece[name] for piece in ordered]) for name in ordered[0]}
 
 
-def _run(
+def run_jobs(
     jobs: Sequence[Job], seed: int, workers: int | None, keep: Callable[[Columns], Kept]
 ) -> Iterator[tuple[int, Kept]]:
-    """What is kept of the jobs' pieces as they finish, each with its job's position."""
+    """Yield what is kept of each piece of a job as it finishes, with the job's position."""
     seconds = sum(replicate_seconds(job.setting) * (job.stop - job.start) for job in jobs)
     workers = workers_for(seconds, workers)
     batches = [

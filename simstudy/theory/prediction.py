@@ -130,6 +130,10 @@ class Prediction:
     calculator_se: Floats  # the standard error that the working assumptions imply, (Kp,)
     exact: bool  # False if the power rests on a large draw from the model
     others: dict[str, Floats] = field(default_factory=dict)  # methods with another `beta`
+    # The power of any contrast follows from these two. Unlike `beta`, `limit` is given even where
+    # it is approximate. Both are None if they cannot be known, or the method is not EMEE-catA.
+    limit: Floats | None = None  # where β̂ converges, (Kp,)
+    variance: Floats | None = None  # n·Var(β̂), (Kp, Kp)
 
     def truth(self, method: str) -> Floats:
         return self.others.get(method, self.beta)
@@ -148,7 +152,11 @@ def predict(setting: Setting) -> Prediction:
         rest = [name for name in rest if (name == _PER_DECISION) != (first == _PER_DECISION)]
         if rest and setting.analysis.window > 1 and not law.is_complete:
             others = dict.fromkeys(rest, asymptotics.limit(first != _PER_DECISION)[0])
-    noncentrality, power = _power(setting, beta, variance)
+    is_emee = isinstance(method := setting.analysis.methods[0], str) and method in EMEES
+    if not is_emee or beta is None:
+        variance = None
+    limit = None if variance is None else beta
+    noncentrality, power = _power(setting, limit, variance)
 
     # Each trial scales such moderators by its own summaries, so their β has no one value.
     pooled = [bool(formula and formula.pools_people) for formula in setting.formulas]
@@ -166,12 +174,13 @@ def predict(setting: Setting) -> Prediction:
         unknown if calculator_se is None else calculator_se,
         exact=not isinstance(law, ReferenceSample) and not any(pooled),
         others={name: stated(value) for name, value in others.items()},
+        limit=limit,
+        variance=variance,
     )
 
 
 def _power(setting: Setting, beta: Floats | None, variance: Floats | None) -> tuple[float, float]:
-    first = setting.analysis.methods[0]
-    if beta is not None and variance is not None and isinstance(first, str) and first in EMEES:
+    if beta is not None and variance is not None:
         with suppress(np.linalg.LinAlgError):
             per_person = wald_statistic(setting.contrast, beta, variance)
             return per_person, setting.test.power(setting.n * per_person, setting.significance)
