@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,15 @@ MISSING = frozenset(
     {"", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "\\n"}
     | {"missing", "(missing)", "#n/a", "#null!", "#value!", "#div/0!", "#num!", "#ref!"}
 )
+# In declared text only these are missing: an empty cell, and what Python prints for one.
+EMPTY = frozenset({"", "nan", "<na>"})
 TRUTH = {
-    **dict.fromkeys(("1", "1.0", "yes", "y", "true", "t"), 1.0),
-    **dict.fromkeys(("0", "0.0", "no", "n", "false", "f"), 0.0),
+    **dict.fromkeys(("1", "1.0", "yes", "y", "true", "t", "checked", "ticked"), 1.0),
+    **dict.fromkeys(("0", "0.0", "no", "n", "false", "f", "unchecked", "unticked"), 0.0),
 }
+# Keys of a data frame's attrs: whether each column of strings is meant as text, even if it spells
+# numbers; and the decimal mark of the file's other columns.
+IS_TEXT, DECIMAL_MARK = "is_text", "decimal_mark"
 _LETTER = re.compile(r"[^\W\d_]")
 _NUMBER = {
     mark: re.compile(
@@ -40,7 +45,7 @@ UNUSABLE = {
 
 
 def squeeze(value: object) -> str:
-    """Any value as text, without stray spaces or invisible characters."""
+    """Return any value as text, without stray spaces or invisible characters."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     text = " ".join(str(value).split())
@@ -51,25 +56,25 @@ def squeeze(value: object) -> str:
 
 
 def loose_name(name: object) -> str:
-    """What `AUDIT score`, `audit_score` and R's `AUDIT.score` have in common."""
+    """Return what `AUDIT score`, `audit_score` and R's `AUDIT.score` have in common."""
     return re.sub(r"[ ._]+", "_", squeeze(name).casefold())
 
 
 def count_words(row: Iterable[str]) -> int:
-    """How many cells hold a letter."""
+    """Count the cells that hold a letter."""
     return sum(bool(_LETTER.search(cell)) for cell in row)
 
 
 def as_text(column: pd.Series) -> pd.Series:
-    """The column as tidy strings, with None for each spelling of missing."""
+    """Return the column as tidy strings, with None for each spelling of missing."""
     codes, texts = coded(column)
     return pd.Series(np.array([*texts, None], dtype=object)[codes], column.index, dtype=object)
 
 
-def coded(column: pd.Series) -> tuple[Integers, list[str]]:
-    """Each row's position (−1 if missing) among the column's distinct tidy strings, and those."""
+def coded(column: pd.Series, missing: Set[str] = MISSING) -> tuple[Integers, list[str]]:
+    """Return each row's position (−1 if missing) among the distinct tidy strings, and those."""
     codes, distinct = _factorize(column)
-    tidy = np.array([*_texts_or_none(distinct), None], dtype=object)
+    tidy = np.array([*_texts_or_none(distinct, missing), None], dtype=object)
     merged, texts = pd.factorize(tidy, sort=True)
     return merged[codes], texts.tolist()
 
@@ -94,7 +99,7 @@ def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_number(text: str, mark: str) -> float:
-    """The number written with this decimal mark, or NaN if it is not one."""
+    """Read a number that is written with this decimal mark. Return NaN if it is not one."""
     text = text.replace("\N{MINUS SIGN}", "-")
     if not _NUMBER[mark].fullmatch(text):
         return math.nan
@@ -104,7 +109,7 @@ def read_number(text: str, mark: str) -> float:
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The decimal marks, of point and comma, under which every text is a number."""
+    """Find the decimal marks, of point and comma, under which every text is a number."""
     marks = {".", ","}
     for text in texts:
         if not text.isdecimal():
@@ -122,8 +127,8 @@ def _factorize(column: pd.Series) -> tuple[Integers, list[object]]:
     return codes, distinct.tolist()
 
 
-def _texts_or_none(values: list[object]) -> list[str | None]:
+def _texts_or_none(values: list[object], missing: Set[str]) -> list[str | None]:
     texts = [squeeze(value) for value in values]
-    # Beside a plus, a minus is a result or a point on a scale.
-    missing = MISSING if {"+", "++"}.isdisjoint(texts) else MISSING - {"-", "--", "–"}
+    if not {"+", "++"}.isdisjoint(texts):  # then a minus is a result or a point on a scale
+        missing = missing - {"-", "--", "–"}
     return [None if text.lower() in missing else text for text in texts]

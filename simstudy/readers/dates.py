@@ -16,6 +16,10 @@ _DATE_FORMATS = [
     *(f"%d{gap}%b{gap}{year}" for gap in ("-", " ", "/", "") for year in _YEARS),
     *("%y-%m-%d", "%Y-%b-%d", "%d %B %Y", "%d-%B-%Y", "%b %d %Y", "%B %d %Y"),
 ]
+_PARTS_OF_DAY = {
+    **{"morning": 8, "am": 8, "midday": 12, "noon": 12, "lunch": 12, "afternoon": 15, "pm": 15},
+    **{"evening": 19, "night": 22, "bedtime": 23},
+}
 _PARTS = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\ )?
     (?P<date>.{6,30}?)
@@ -46,13 +50,13 @@ class Moments:
 
 
 def moments_of(times: pd.Series) -> Moments:
-    """Of a column that has a type for times."""
+    """Return the moments of a column that has a type for times."""
     clock = _days(times.dt.tz_localize(None))
     return Moments(clock, clock - _days(times.dt.tz_convert(None)) if times.dt.tz else 0 * clock)
 
 
 def date_readings(texts: list[str]) -> list[Moments]:
-    """Each different way in which the most of `texts` are dates. 01/02/2024 has two."""
+    """List each different way in which the most of `texts` are dates. 01/02/2024 has two."""
     parts = [_parts(text) for text in texts]
     codes, dates = pd.factorize(np.array([date for date, _, _ in parts], dtype=object))
     fraction, ahead = np.array([part[1:] for part in parts]).reshape(-1, 2).T
@@ -66,8 +70,19 @@ def date_readings(texts: list[str]) -> list[Moments]:
     return [Moments(days + fraction, ahead) for days in readings if np.isnan(days).sum() == fewest]
 
 
+def time_of_day(text: str) -> float:
+    """Read `9:30`, `9 pm`, `evening` or a date's time as a fraction of a day, or return NaN."""
+    if text.lower() in _PARTS_OF_DAY:
+        return _PARTS_OF_DAY[text.lower()] / 24
+    clock = re.sub(r"(?i)^(\d\d?)(?= ?[ap]\.?m)", r"\1:00", text)
+    for spelling in (f"1970-01-01 {clock}", text):
+        if (found := _PARTS.fullmatch(spelling)) and found["hour"] and ":" not in found["date"]:
+            return _parts(spelling)[1]
+    return np.nan
+
+
 def _parts(text: str) -> tuple[str, float, float]:
-    """The date, the time as a fraction of a day, and how far its zone is ahead of UTC."""
+    """Split text into the date, the time as a fraction of a day, and the zone's lead on UTC."""
     found = _PARTS.fullmatch(text)
     if not found:
         return "", 0, 0

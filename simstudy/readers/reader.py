@@ -12,7 +12,7 @@ import pandas as pd
 from .. import limits
 from ..errors import InputError, suggestion
 from . import delimited, parquet, r_files, stata_sas_spss, workbooks
-from .cells import squeeze
+from .cells import IS_TEXT, squeeze
 from .source import Grid, Source, Tables
 from .table_finder import table_in
 
@@ -34,6 +34,8 @@ def read_trial(
         found = _read(Source.of(file, limits.TRIAL_FILE, encoding), table, way_out)
         if isinstance(found, Grid):
             return table_in(found)
+    texts = [name for name, kind in found.dtypes.items() if pd.api.types.is_string_dtype(kind)]
+    found.attrs.setdefault(IS_TEXT, dict.fromkeys(map(squeeze, texts), True))
     return found.set_axis(pd.RangeIndex(1, len(found) + 1, name="row"))
 
 

@@ -10,7 +10,16 @@ import pandas as pd
 
 from ..arrays import Array, Booleans, Integers
 from ..errors import InputError
-from .cells import MISSING, as_text, count_words, decimal_marks, map_distinct, read_number, squeeze
+from .cells import (
+    IS_TEXT,
+    MISSING,
+    as_text,
+    count_words,
+    decimal_marks,
+    map_distinct,
+    read_number,
+    squeeze,
+)
 from .source import Grid
 
 _ROWS_SEARCHED = 100
@@ -129,7 +138,9 @@ def _with_numbers(table: pd.DataFrame, source: str) -> pd.DataFrame:
             possible = in_file
             _warn_of_thousands(f"{name} of {source}", column, *in_file)
         typed.append(_numbers(column, possible))
-    return pd.concat(typed, axis=1).set_axis(table.columns, axis=1)
+    frame = pd.concat(typed, axis=1).set_axis(table.columns, axis=1)
+    frame.attrs[IS_TEXT] = {name: False for name, column in frame.items() if column.dtype == object}
+    return frame
 
 
 def _warn_of_thousands(name: str, column: pd.Series, mark: str) -> None:

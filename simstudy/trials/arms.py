@@ -10,7 +10,7 @@ from .. import limits
 from ..arrays import Booleans, Integers
 from ..errors import InputError
 from ..formulas.vectors import Vector
-from ..readers.cells import TRUTH, read_number, squeeze
+from ..readers.cells import MISSING, TRUTH, read_number, squeeze
 from .columns import Columns
 
 NO_TREATMENT = ("0", "none", "no treatment", "control")
@@ -31,7 +31,7 @@ class Arms:
         return ", ".join(self.labels)
 
     def as_variables(self) -> dict[str, Vector]:
-        """The treatment for use in a lag: numbers if its labels are, as in R, else categories."""
+        """Give the treatment to a lag: numbers if its labels are, as in R, else categories."""
         arm = Vector(np.where(self.assigned < 0, np.nan, self.assigned), "text", tuple(self.labels))
         if len(self.sources) > 1:
             return {x: Vector(arm.looked_up([x == y for y in self.labels])) for x in self.sources}
@@ -40,15 +40,12 @@ class Arms:
 
 
 def treatment_columns(columns: Columns, given: str | Sequence[str]) -> list[str]:
-    """One name, a list, or names between commas. A column of that very name wins."""
-    if isinstance(given, str) and given not in columns:
-        given = [name for name in given.strip("[] ").split(",") if name.strip()]
-    names = given if isinstance(given, list | tuple | pd.Index) else [given]
-    if not len(names):
+    """Find the treatment's column, or the 0/1 column of each arm."""
+    if not (names := columns.find_all(given, "treatment")):
         raise InputError(
             "treatment names no column. Give its column, or a 0/1 column for each arm."
         )
-    return [columns.find(name, "treatment") for name in names]
+    return names
 
 
 def read_arms(
@@ -61,7 +58,7 @@ def read_arms(
 ) -> Arms:
     name = ", ".join(sources)
     if len(sources) == 1:
-        found, codes = columns.labels(name), columns.codes(name)
+        found, codes = columns.arms(name), columns.codes(name)
     else:
         found = _from_indicators(columns, sources, ~unavailable)
         codes = {found.categories[0]: "0"}
@@ -71,6 +68,7 @@ def read_arms(
     # No treatment may be compared with another reference, but a window needs them to be one.
     none = [x for x in found.categories if x.casefold() in NO_TREATMENT]
     untreated = [labels[0], *(x for x in none if window == 1 or x not in labels)]
+    untreated += [x for x in found.categories if x.lower() in MISSING and x not in labels]
     treated = unavailable & ~np.asarray(found.isin(untreated)) & ~found.isna()
     if treated.any() and not ignore_unavailable:
         rows = columns.rows(treated, name if len(sources) == 1 else None)
@@ -80,9 +78,10 @@ def read_arms(
             "are slips in the log, --ignore-unavailable (ignore_unavailable=True) leaves them out."
         )
     if treated.any():
+        points = "points" if treated.sum() > 1 else "point"
         columns.notes.append(
-            f"Ignored the treatment at {treated.sum():,} unavailable "
-            f"point{'s' * int(treated.sum() > 1)} ({columns.rows(treated)})."
+            f"Ignored the treatment at {treated.sum():,} unavailable {points} "
+            f"({columns.rows(treated)})."
         )
     assigned = found.set_categories(labels).codes.astype(np.int64)
     assigned[unavailable & (treated | (assigned < 0))] = 0
@@ -136,7 +135,7 @@ def _check_none_survived(name: str, reference: object, labels: list[str], empty:
 
 
 def position(wanted: object, labels: list[str], codes: dict[str, str] | None = None) -> int | None:
-    """Where a label that the user typed is in `labels`. 0 also finds `no` and `FALSE`."""
+    """Find where a label that the user typed is in `labels`. 0 also finds `no` and `FALSE`."""
     text = squeeze(wanted).casefold()
     for index, label in enumerate(labels):
         if text == label.casefold() or read_number(text, ".") == read_number(label, "."):

@@ -1,7 +1,9 @@
 """Take a user's column as numbers, yes/no or labels, or say which rows prevent it."""
 
+import re
 import warnings
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,7 +11,12 @@ import pandas as pd
 
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError, suggestion
+from ..formulas.vectors import alphabetical
 from ..readers.cells import (
+    DECIMAL_MARK,
+    EMPTY,
+    IS_TEXT,
+    MISSING,
     NESTED,
     TRUTH,
     UNUSABLE,
@@ -25,6 +32,8 @@ from ..readers.dates import moments_of
 from .missing_codes import suspected_codes
 from .value_labels import LabelledColumn
 
+LabelKey = Callable[[str], float | str]  # what two spellings of one label have in common
+
 
 class Columns:
     """A data frame, read by role. `notes` collects what the user should know of the reading."""
@@ -33,27 +42,42 @@ class Columns:
         self.frame = frame
         self.names = [squeeze(name) for name in frame.columns]
         self.notes: list[str] = []
+        self.left_out: Columns | None = None  # the rows that a subset left out
         self._usable: set[str] = set()
         self._by_position = frame.set_axis(range(len(self.names)), axis=1).reset_index(drop=True)
 
     def __contains__(self, name: object) -> bool:
         return loose_name(name) in map(loose_name, self.names)
 
+    def with_frame(self, frame: pd.DataFrame) -> "Columns":
+        """Return the columns of a changed table, with the notes so far."""
+        changed = Columns(frame)
+        changed.notes = self.notes
+        return changed
+
     def find(self, name: object, role: str) -> str:
-        """The column meant by `name`, forgiving letter case, spaces, dots and underscores."""
+        """Find the column meant by `name`, forgiving letter case, spaces, dots and underscores."""
         exact = [known for known in self.names if known == squeeze(name)]
         found = exact or [known for known in self.names if loose_name(known) == loose_name(name)]
         if not found:
-            raise InputError(
-                f"{role}: there is no column {squeeze(name)[:60]}. "
-                + suggestion(squeeze(name), self.names)
-            )
+            way_out = _reshaping(role, self.names) or suggestion(squeeze(name), self.names)
+            raise InputError(f"{role}: there is no column {squeeze(name)[:60]}. {way_out}")
         if len(found) > 1:
             raise InputError(
                 f"{role}: {len(found)} columns are called {' or '.join(dict.fromkeys(found))}. "
                 "Rename all but one."
             )
         return found[0]
+
+    def find_all(self, given: str | Sequence[str], role: str) -> list[str]:
+        """Find one name, a list, or names between commas. A column of that very name wins."""
+        names: list[object] = []
+        for each in given if isinstance(given, list | tuple | pd.Index) else [given]:
+            if isinstance(each, str) and each not in self:
+                names += filter(str.strip, each.strip("[] ").split(","))
+            else:
+                names.append(each)
+        return [self.find(name, role) for name in names]
 
     def raw(self, name: str) -> pd.Series:
         column = self._by_position[self.names.index(name)]
@@ -64,12 +88,32 @@ class Columns:
         self._usable.add(name)
         return column
 
+    def is_text(self, name: str) -> bool:
+        """Say whether the file or the data frame declares that the column is text.
+
+        A table that is all text declares nothing. Nor does a column of numbers that pandas took
+        for text because of a word for missing, such as a full stop.
+        """
+        column = self.raw(name)
+        is_all_text = all(map(pd.api.types.is_string_dtype, self.frame.dtypes))
+        if is_all_text or pd.api.types.infer_dtype(column) != "string":
+            return False
+        if name in (of_file := self.frame.attrs.get(IS_TEXT, {})):
+            return bool(of_file[name])
+        values, with_words = coded(column)[1], coded(column, EMPTY)[1]
+        return values == with_words or not decimal_marks(values)
+
+    def coded(self, name: str) -> tuple[Integers, list[str]]:
+        """Return `coded` of the column's labels. A declared one stays, whatever it is called."""
+        is_declared = self.raw(name).dtype == "category" or self.codes(name) or self.is_text(name)
+        return coded(self._labelled(name).shown(), EMPTY if is_declared else MISSING)
+
     def codes(self, name: str) -> dict[str, str]:
-        """The code behind each of a column's value labels."""
+        """Return the code behind each of a column's value labels."""
         return self._labelled(name).codes
 
     def is_labelled(self, name: str) -> bool:
-        """Whether the column holds numbers with value labels, as from Stata, SPSS or haven."""
+        """Say whether the column holds numbers with value labels, as from Stata, SPSS or haven."""
         return self._labelled(name).has_numeric_codes
 
     def holds_times(self, name: str) -> bool:
@@ -77,21 +121,22 @@ class Columns:
         return dtype.kind == "M" and not isinstance(dtype, pd.ArrowDtype)
 
     def rows(self, where: Booleans, name: str | None = None) -> str:
-        """The first rows at fault, as in `rows 4, 9, 11 and 20 more`, with their values."""
+        """List the first rows at fault, as in `rows 4, 9, 11 and 20 more`, with their values."""
         positions = np.flatnonzero(where)
         shown = [str(self.frame.index[position]) for position in positions[:3]]
         if name is not None:
             values = [squeeze(value)[:30] for value in self.raw(name).iloc[positions[:3]]]
             shown = [f"{row} ({value})" for row, value in zip(shown, values, strict=True)]
         more = f" and {len(positions) - 3:,} more" if len(positions) > 3 else ""
-        return f"row{'s' if len(positions) > 1 else ''} {', '.join(shown)}{more}"
+        noun = "rows" if len(positions) > 1 else "row"
+        return f"{noun} {', '.join(shown)}{more}"
 
     def refuse(self, name: str, where: Booleans, fault: str, way_out: str) -> None:
         if where.any():
             raise InputError(f"Column {name} {fault} in {self.rows(where, name)}. {way_out}")
 
     def parsed(self, name: str) -> tuple[Floats, Booleans]:
-        """The column's numbers, NaN where it has none, and the rows that hold other text."""
+        """Return the column's numbers, NaN where it has none, and the rows that hold other text."""
         column = self.raw(name)
         if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
             numbers = column.to_numpy(float, na_value=np.nan)
@@ -111,20 +156,26 @@ class Columns:
         return numbers
 
     def variable(self, name: str) -> pd.Series:
-        """What the column's bare name means in a formula: numbers, or categories."""
+        """Return what the column's bare name means in a formula: numbers, or categories."""
         is_category = self.raw(name).dtype == "category"
         if self.is_labelled(name):
             is_category = self._labels_are_categories(name)
+        elif self.is_text(name):
+            is_category = True
+            self._warn_of_digits(name)
         elif not is_category and not self.holds_times(name):
             numbers, other = self.parsed(name)
             is_category = other.any()
             if is_category and not np.isnan(numbers).all() and self.logical(name) is None:
-                way_out = f"Mend those rows, or write factor({name}) to take them as categories."
+                way_out = (
+                    "Mend those rows, name a word for missing with --na (na=), or write "
+                    f"factor({name}) to take them as categories."
+                )
                 self.refuse(name, other, "holds numbers, but something else", way_out)
         return pd.Series(self.labels(name) if is_category else self.quantity(name))
 
     def quantity(self, name: str) -> Floats:
-        """The column for arithmetic: its numbers, the codes behind its labels, or its days."""
+        """Return the column for arithmetic: its numbers, its labels' codes, or its days."""
         if self.holds_times(name):
             self.notes.append(f"{name} holds dates, which count as days since 1970.")
             return moments_of(self.raw(name)).clock
@@ -138,13 +189,13 @@ class Columns:
             warnings.warn(
                 f"{name} is {listed} in {np.isin(numbers, suspects).sum():,} rows, apart from its "
                 "other values. It was taken as a number; if it means missing, leave those cells "
-                "empty.",
+                f"empty, or give --na {suspects[0]:g}.",
                 stacklevel=2,
             )
         return numbers
 
     def logical(self, name: str) -> Floats | None:
-        """0, 1 or NaN, if the column holds booleans, or words such as TRUE and FALSE."""
+        """Return 0, 1 or NaN if the column holds booleans, or words such as TRUE and FALSE."""
         column = self.raw(name)
         if pd.api.types.is_bool_dtype(column):
             return column.to_numpy(float, na_value=np.nan)
@@ -156,7 +207,7 @@ class Columns:
         return np.array([*(TRUTH[text.lower()] for text in texts), np.nan])[codes]
 
     def binary(self, name: str, needed: Booleans) -> Floats:
-        """0, 1 or NaN, from numbers, yes and no, or TRUE and FALSE."""
+        """Read 0, 1 or NaN from numbers, yes and no, or TRUE and FALSE."""
         numbers, other = self.parsed(name)
         labelled = self._labelled(name)
         if other.any() or labelled.truths:
@@ -181,16 +232,45 @@ class Columns:
         return np.where(valid, numbers, np.nan)
 
     def labels(self, name: str) -> pd.Categorical:
-        """The column as categories: in a factor's own order, else by number or alphabet."""
+        """Return a formula's categories, in R's order: a factor's own, by number or as text."""
+        codes, spellings = self.coded(name)
+        if like_missing := [text for text in spellings if text.lower() in MISSING - {"-", "--"}]:
+            self.notes.append(
+                f"In {name}, {like_missing[0]} is a category. If it means missing, use --na."
+            )
+        is_digits = self.is_text(name) and decimal_marks(spellings)  # then 01 is not 1
+        key = str.casefold if is_digits else _label_key(spellings)
+        found = self._categories(name, codes, spellings, key)
+        if key is str.casefold and self._labelled(name).shown().dtype != "category":
+            return found.reorder_categories(alphabetical(set(found.categories)))
+        return found
+
+    def arms(self, name: str) -> pd.Categorical:
+        """Return a treatment's labels: in a factor's own order, else by number or alphabet."""
+        is_factor = self.raw(name).dtype == "category"
+        codes, spellings = coded(self._labelled(name).shown(), EMPTY if is_factor else MISSING)
+        return self._categories(name, codes, spellings, _label_key(spellings))
+
+    def _categories(
+        self, name: str, codes: Integers, spellings: list[str], key: LabelKey
+    ) -> pd.Categorical:
         column = self._labelled(name).shown()
-        codes, spellings = coded(column)
-        usual = self._usual_spellings(name, spellings, np.bincount(codes[codes >= 0]))
-        order = sorted(set(usual.values()), key=_label_key(spellings))
+        usual = self._usual_spellings(name, spellings, np.bincount(codes[codes >= 0]), key)
+        order = sorted(set(usual.values()), key=key)
         if isinstance(column.dtype, pd.CategoricalDtype):
             declared = map(squeeze, column.cat.categories)
             order = list(dict.fromkeys(usual[level] for level in declared if level in usual))
         positions = np.append(pd.Index(order).get_indexer([usual[s] for s in spellings]), -1)
         return pd.Categorical.from_codes(positions[codes], order)
+
+    def _warn_of_digits(self, name: str) -> None:
+        texts = self.coded(name)[1]
+        if 2 * sum(bool(decimal_marks([text])) for text in texts) > len(texts):
+            warnings.warn(
+                f"{name} holds text such as {max(texts, key=len)[:30]}, so it counts as "
+                f"categories. Write as.numeric({name}) or factor({name}) to say which is meant.",
+                stacklevel=2,
+            )
 
     def _labelled(self, name: str) -> LabelledColumn:
         return LabelledColumn.of(self.frame, name, self.raw(name))
@@ -212,9 +292,10 @@ class Columns:
         )
         return not labelled.is_scale
 
-    def _usual_spellings(self, name: str, spellings: list[str], counts: Integers) -> dict[str, str]:
-        """For each spelling, the commonest one of the same label."""
-        key = _label_key(spellings)
+    def _usual_spellings(
+        self, name: str, spellings: list[str], counts: Integers, key: LabelKey
+    ) -> dict[str, str]:
+        """Map each spelling to the commonest one of the same label."""
         commonest: dict[float | str, str] = {}
         for index in np.argsort(-counts, stable=True):
             commonest.setdefault(key(spellings[index]), spellings[index])
@@ -227,6 +308,8 @@ class Columns:
     def _decimal_mark(self, name: str, text: pd.Series) -> str:
         numeric = [each for each in text.dropna().unique() if decimal_marks([each])]
         marks = decimal_marks(numeric)
+        if (of_file := self.frame.attrs.get(DECIMAL_MARK)) in marks:
+            return str(of_file)
         with_comma = [each for each in numeric if "," in each]
         if with_comma and len(marks) != 1:
             self.refuse(
@@ -238,8 +321,26 @@ class Columns:
         return max(marks, default=".")
 
 
+def _reshaping(role: str, names: list[str]) -> str | None:
+    """Say how to reshape a table that has a column for each time point, if this is one."""
+    by_stem = defaultdict(list)
+    for name in names:
+        if re.search(r"\d", name):
+            by_stem[re.sub(r"\d+", "#", name)].append(name)
+    series = [found for found in by_stem.values() if len(found) > 2]
+    if role not in ("time", "treatment", "outcome") or len(series) < 2:
+        return None
+    if 4 * sum(map(len, series)) < 3 * len(names):
+        return None
+    return (
+        f"The table looks wide, with a column for each time ({', '.join(series[0][:3])}, …). Make "
+        "it long, with a row for each person and decision point, by tidyr::pivot_longer() or "
+        "pandas.wide_to_long()."
+    )
+
+
 def _cells_like(column: pd.Series, cell: str) -> Booleans:
-    """The rows that hold one of the readers' stand-ins. A list counts as NESTED."""
+    """Find the rows that hold one of the readers' stand-ins. A list counts as NESTED."""
     if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed"):
         column = column.map(lambda value: NESTED if pd.api.types.is_list_like(value) else value)
     return column.isin([cell]).to_numpy()
@@ -252,8 +353,7 @@ def _are_truths(spellings: list[str]) -> bool:
     return words <= TRUTH.keys() and not (is_mixed and words & {"y", "n", "t", "f"})
 
 
-def _label_key(spellings: list[str]) -> Callable[[str], float | str]:
-    """What two spellings of one label have in common."""
+def _label_key(spellings: list[str]) -> LabelKey:
     if _are_truths(spellings):
         return lambda spelling: TRUTH[spelling.lower()]
     if "." in decimal_marks(spellings):

@@ -43,7 +43,7 @@ class Binary:
         return variables_in(self.source)
 
     def values(self, columns: Columns, needed: Booleans) -> Floats:
-        """1, 0, or NaN where missing. Anything else is refused in the `needed` rows."""
+        """Return 1, 0, or NaN where missing. Anything else is refused in the `needed` rows."""
         if self.is_column:
             return columns.binary(self.label, needed)
         with in_role(self.role):

@@ -75,7 +75,7 @@ TABLES = {
         f"missing as {word}": CLEAN.assign(
             age=CLEAN["age"].astype(str).where(CLEAN["available"] == 1, word)
         )
-        for word in ("NA", ".", "", "#N/A", "NULL")
+        for word in ("NA", ".", "#N/A", "NULL")
     },
 }
 
