@@ -11,7 +11,7 @@ from simstudy.atomic import write_file, write_whole
 from ..plots import style
 from ..plots.symbols import as_html, as_text
 from .blocks import Picture, Table
-from .latex import latex_table, write_csv
+from .latex import latex_table_with_symbols, write_csv
 from .page import typeset
 
 
@@ -28,5 +28,5 @@ class Output:
         plain = {name: table.frame[name].map(as_text) for name in table.symbols}
         written = table.frame.assign(**plain).rename(columns=as_text)
         write_whole(self.folder / "tables" / f"{name}.csv", partial(write_csv, written))
-        write_file(self.folder / "tables" / f"{name}.tex", latex_table(written, table.decimals))
+        write_file(self.folder / "tables" / f"{name}.tex", latex_table_with_symbols(table))
         return typeset(replace(table, caption=f"{table.caption} (tables/{name}.csv)"))

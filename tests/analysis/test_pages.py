@@ -4,9 +4,12 @@ import pandas as pd
 import pytest
 
 from simstudy.analysis.notebook import table_html
-from simstudy.analysis.pages.blocks import Picture, Section, Table
+from simstudy.analysis.pages.answer import Answer
+from simstudy.analysis.pages.blocks import Caution, Code, Picture, Section, Table
 from simstudy.analysis.pages.glossary import TERMS, terms_in
+from simstudy.analysis.pages.latex import latex_table_with_symbols, render_latex
 from simstudy.analysis.pages.page import render_page
+from simstudy.analysis.pages.terminal import WIDTH, render_text
 from simstudy.analysis.plots import style
 from simstudy.analysis.plots.symbols import as_html, as_text, literal
 
@@ -55,3 +58,34 @@ def test_a_literal_name_keeps_its_dollar_signs_beside_a_symbol(name):
     assert as_text(label) == f"Effect of {name}, θ_w"
     assert as_html(label) == f"Effect of {name}, θ<sub>w</sub>"
     assert style.label(label) == f"Effect of {style.plain(name)}, $θ_w$"
+
+
+def test_latex_typesets_a_labels_symbols_and_nothing_else():
+    columns = {"$θ_{f1}^w$": [-0.0001], "Input": [f"ν₁ & {literal('$a_b$')}"], "Text": ["$a_b$"]}
+    lines = latex_table_with_symbols(Table(columns, symbols=("Input",))).splitlines()
+    assert lines[2] == r"$\theta$\textsubscript{f1}\textsuperscript{w} & Input & Text \\"
+    assert lines[4] == r"0.000 & $\nu$\textsubscript{1} \& \$a\_b\$ & \$a\_b\$ \\"
+
+
+def test_each_medium_shows_the_same_blocks():
+    table = Table({"Arm": ["a<b", "50%"], "n": [5, 120], "Rate": [0.5, float("nan")]}, "Rates.")
+    blocks = ["First.", Section("Part", [table]), Caution("Few."), Code("a  b"), Picture(b"")]
+    assert render_text(blocks).splitlines() == [
+        *("First.", "", "Part", "Rates."),
+        *("Arm    n   Rate", "a<b    5  0.500", "50%  120"),
+        *("", "Warning: Few.", "", "a  b"),
+    ]
+    assert render_latex(blocks).startswith("Rates.\n\n\\begin{tabular}{lrr}")
+    assert r"50\% & 120 &  \\" in render_latex(blocks)
+
+    class Shown(Answer):
+        def _blocks(self):
+            return blocks
+
+    assert repr(Shown()) == render_text(blocks)
+    assert all(x in Shown()._repr_html_() for x in ("a&lt;b", "Warning: Few.", "<pre>a  b"))
+
+
+def test_a_paragraph_fits_the_terminal_and_keeps_an_equation_whole():
+    lines = render_text(["word " * 19 + "x n = 10 and more"]).splitlines()
+    assert len(lines[0]) <= WIDTH and lines[1] == "n = 10 and more"
