@@ -60,6 +60,7 @@ class PilotEvidence:
     row_covariance_without_controls: Floats | None = None
     aspn_interval: Interval | None = None
     aa_interval: Interval | None = None
+    late_aa: float | None = None  # over the last quarter of its decision points
     baseline_spread: float | None = None  # the CV of people's success rates
     baseline_spread_interval: Interval | None = None
     lag_effect: float | None = None  # ν₁, once that spread is allowed for
@@ -103,6 +104,7 @@ class PilotEvidence:
             ),
             aspn_interval=optional("aspn_interval", _interval),
             aa_interval=optional("aa_interval", _interval),
+            late_aa=optional("late_aa", values.number),
             baseline_spread=optional("baseline_spread", values.number),
             baseline_spread_interval=optional("baseline_spread_interval", _interval),
             lag_effect=optional("lag_effect", values.number),
@@ -112,6 +114,8 @@ class PilotEvidence:
         sizes = {len(x) for x in vars(evidence).values() if isinstance(x, np.ndarray)}
         if sizes != {len(evidence.arms) - 1}:
             raise InputError(f"The pilot's keys disagree on the number of arms. {_REWRITE}")
+        if evidence.control_terms < 1:
+            raise InputError(f"pilot.degrees_of_freedom is too high for pilot.people. {_REWRITE}")
         return evidence
 
     def without_controls(self) -> "PilotEvidence":
@@ -254,12 +258,20 @@ def _remarks(pilot: PilotEvidence, design: Design, ratio: float, cautious: float
             "The pilot had one decision point, so it cannot show how much people's effects differ, "
             "which matters in a longer trial. Allow for that with model=heterogeneous."
         )
-    if growth > 1.5 and cautious > 1.25 * ratio:
+    if growth > 1.5:
         yield (
-            f"Differences between people's effects count {growth:.2g} times as much in this trial "
-            f"as in the pilot, whose {pilot.people:,} people measure them only roughly: the "
-            f"variance is estimated at {ratio:.2f} times the formula's, and may well be "
-            f"{cautious:.2f} times. A larger or longer pilot would narrow this."
+            f"Differences between people's effects count {growth:.1f} times as much in this trial "
+            f"as in the pilot of {pilot.people:,}, and so does its error in measuring them. The "
+            f"variance is estimated at {ratio:.2f} times the formula's, with an upper 80% limit of "
+            f"{cautious:.2f}. A larger or longer pilot would make that surer."
+        )
+    is_longer = design.decision_points > (pilot.decision_points or np.inf)
+    planned_aa = Curves.of(design).availability.mean()
+    if is_longer and pilot.late_aa is not None and pilot.late_aa < 0.85 * planned_aa:
+        yield (
+            f"In the pilot's last quarter {pilot.late_aa:.0%} of points were available, counting "
+            f"dropout, and this longer trial expects {planned_aa:.0%} on average. If people keep "
+            "leaving, lower design.aa or add model=dropout."
         )
     if design.arms != len(pilot.ate):
         yield (

@@ -71,6 +71,8 @@ pilot:
   row_covariance_without_controls: {row_covariance_without_controls}
   aspn_interval: {aspn_interval}
   aa_interval: {aa_interval}
+  # Availability over the last quarter of the decision points.
+  late_aa: {late_aa}
   # The coefficient of variation of people's success rates.
   baseline_spread: {spread}
   baseline_spread_interval: {spread_interval}
@@ -168,6 +170,7 @@ def _design_text(trial: Prepared, significance: float) -> str:
         row_covariance_without_controls=_symmetric(bare_row_covariance),
         aspn_interval=_typed(aspn_interval, 3),
         aa_interval=_typed(aa_interval, 3),
+        late_aa=_typed(_late_availability(points, rows.people), 3),
         spread=_typed(spread and spread.value, 3),
         spread_interval=_typed(spread and spread[1:], 3),
         lag=_typed(lag and lag.value, 3),
@@ -301,6 +304,11 @@ def _formula_covariance(design: Design) -> Floats:
     # Estimates can put an arm's success probability just above 1.
     possible = np.minimum(curves.effect, -np.log(curves.baseline)[:, None])
     return asymptotic_variance(replace(curves, effect=possible))
+
+
+def _late_availability(points: _Points, people: int) -> float:
+    first = 3 * points.total // 4
+    return np.count_nonzero(points.of_row >= first) / (people * (points.total - first))
 
 
 def _share(rows: Rows, by_row: Floats, whole: Floats) -> tuple[float, ArrayLike | None]:

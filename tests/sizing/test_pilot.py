@@ -239,7 +239,7 @@ def test_only_an_excess_is_multiplied_by_a_longer_trial():
     assert (unedited.ratio, unedited.cautious) == pytest.approx((1.1, upper))
     assert (longer.ratio, longer.cautious) == pytest.approx((2, 1 + 10 * (upper - 1)))
     assert not unedited.remarks
-    assert "10 times" in longer.remarks[0]
+    assert "10.0 times" in longer.remarks[0]
     assert carried(evidence(0.7), decision_points=131).ratio == pytest.approx(0.7)
     assert carried(evidence(0.7), decision_points=1).ratio == pytest.approx(49 / 50)
 
@@ -248,6 +248,32 @@ def test_a_pilot_of_one_point_says_that_it_cannot_see_differences_between_people
     found = carried(evidence(1.1, decision_points=1), decision_points=30)
     assert found.ratio == pytest.approx(1.1)
     assert "one decision point" in found.remarks[0]
+
+
+def test_a_longer_trial_is_told_of_the_pilots_dropout(written):
+    data = simstudy.draw(SHORT, n=40, seed=1).query("id <= 20 or time <= 7")
+    _, keys = written(data)
+    assert (keys["aa"], keys["pilot"]["late_aa"]) == (0.75, 0.5)
+    assert "50% of points" in carried(keys, decision_points=16).remarks[0]
+    assert not carried(keys).remarks
+    assert not carried(keys, decision_points=16, aa=0.5).remarks
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"degrees_of_freedom": 49},
+        {"decision_points": 0},
+        {"row_covariance": -1},
+        {"row_covariance": [[1, 0], [0, 1]]},
+        {"controls": 3},
+        {"numerator": "mine"},
+    ],
+    ids=str,
+)
+def test_a_spoilt_key_is_refused(fault):
+    with pytest.raises(simstudy.InputError, match="pilot"):
+        carried(evidence(1.1, **fault))
 
 
 def test_pilot_n_and_assurance_use_the_carried_ratio(tmp_path, monkeypatch):
