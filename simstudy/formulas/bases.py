@@ -13,6 +13,7 @@ from .vectors import Basis, ListedNumbers, Scope, Value, Vector
 
 def poly(scope: Scope, x: Floats, degree: int = 1, raw: bool = False) -> Basis:
     check_count("degree", degree, least=1)
+    check_room(scope, x, degree)
     if raw:
         return Basis(x[..., None] ** np.arange(1, degree + 1), first=0)
     if degree >= (distinct := len(np.unique(known := scope.known(x)))):
@@ -55,6 +56,7 @@ def bs(
     if extrapolation == "extend" and knots is None and df is not None:
         knots = _even_knots(scope.known(x), df, degree + intercept)  # R counts only those inside
     spline = _b_splines(scope.known(x), df, knots, degree, degree + intercept, boundary_knots)
+    check_room(scope, x, len(spline.c))
     how = extrapolation or ("na" if boundary_knots is None else "extend")
     values = extrapolated(how, spline, scope, x, spline.t[0], spline.t[-1])
     return Basis(values, 0, sums_to_one=True) if intercept else Basis(values[..., 1:])
@@ -70,6 +72,7 @@ def ns(
 ) -> Basis:
     """Cubic B-splines, combined so that they run straight from the boundary knots outwards."""
     spline = _b_splines(scope.known(x), df, knots, 3, 1 + intercept, boundary_knots)
+    check_room(scope, x, len(spline.c))
     ends, kept = spline.t[[0, -1]], slice(0 if intercept else 1, None)
     inside = x.clip(*ends)
     values = spline(inside) + (x - inside)[..., None] * spline(inside, nu=1)
@@ -136,6 +139,11 @@ def column(x: Value, j: int) -> Vector:
     if isinstance(x, Vector) and j == 1:
         return x
     raise InputError(f"there is no column {j}.")
+
+
+def check_room(scope: Scope, x: Floats, columns: int) -> None:
+    """Refuse a basis too large for the memory. Making one takes up to four arrays of its size."""
+    scope.check_room(4 * x.size * columns)
 
 
 def check_count(name: str, count: int, least: int) -> None:

@@ -91,7 +91,7 @@ def summaries_in(nodes: Iterable[Node]) -> list[str]:
 
 
 def _is_summary(call: Call) -> bool:
-    if call.function == "lag" or not _signature(call.function)[0]:
+    if call.function in ("lag", "hashed") or not _signature(call.function)[0]:
         return False
     given = _by_name(call)
     if call.function == "cut":  # one number counts the intervals

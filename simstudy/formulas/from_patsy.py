@@ -7,6 +7,7 @@ from hashlib import md5
 import numpy as np
 import scipy
 
+from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from . import bases, factors, summaries
@@ -52,6 +53,8 @@ def cubic_spline(
     every = np.array([low, *np.unique([] if knots is None else knots), high])
     if not (np.isfinite(every).all() and (np.diff(every) > 0).all()):
         raise InputError(f"the knots must lie between {low:g} and {high:g}.")
+    limits.check("The number of knots", len(every), limits.FORMULA_COLUMNS, "Use fewer.")
+    bases.check_room(scope, x, len(every))
     heights = np.eye(len(every) - is_cyclic)[np.arange(len(every)) % (len(every) - is_cyclic)]
     ends = "periodic" if is_cyclic else "natural"
     spline = scipy.interpolate.CubicSpline(every, heights, bc_type=ends)
@@ -67,9 +70,10 @@ def cubic_spline(
     return Basis(values @ np.linalg.qr(means[:, None], "complete")[0][:, 1:])
 
 
-def hashed(data: Vector, levels: int, *, spans_intercept: bool = False) -> Basis:
+def hashed(scope: Scope, data: Vector, levels: int, *, spans_intercept: bool = False) -> Basis:
     """An indicator for each of some groups, to which the values go by the MD5 of their text."""
     bases.check_count("levels", levels, least=1)
+    bases.check_room(scope, data.values, levels)
     own = data.labelled()
     texts = map(str, np.unique(data.values)) if data.kind == "number" else own.levels
     digests = [md5(x.encode(), usedforsecurity=False).hexdigest() for x in texts]

@@ -65,8 +65,13 @@ class Formula:
         return [label for label in self.summaries if label.startswith("ave(")]
 
     def frame(self, scope: Scope) -> Frame:
+        frame: Frame = {}
         with in_role(self.role):
-            return {node: _column(node, scope) for node in self.expressions}
+            for node in self.expressions:
+                scope.check_room(scope.counted.size)
+                frame[node] = _column(node, scope)
+                scope = replace(scope, room=scope.room - frame[node].values.size)
+        return frame
 
     def points(self, scope: Scope, rows: Booleans) -> Points:
         with in_role(self.role):

@@ -116,6 +116,14 @@ class Scope:
     read: Callable[[str, Use], Vector]
     counted: Booleans
     earlier: Callable[[Floats, int, float], Floats] | None  # None if `read` also has the lags
+    room: float = math.inf  # how many more numbers the memory has room for
+
+    def check_room(self, numbers: int) -> None:
+        if numbers > self.room:
+            raise InputError(
+                f"these terms on {self.counted.size:,} rows need more memory than there is. "
+                "Use fewer terms or a lower df, or a machine with more memory."
+            )
 
     def sample(self, values: Floats) -> Floats:
         return on_rows(values, self.counted) if values.ndim > 1 else values.ravel()

@@ -1,16 +1,21 @@
 """A formula evaluated on the rows of a fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Booleans, Floats, Integers
+from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..formulas.encoding import Encoding
 from ..formulas.model_formula import Formula, Frame, Points
 from ..formulas.syntax import Call, is_call, walk
 from ..formulas.vectors import Scope, Vector
+from ..settings.memory import usable_memory
 from .columns import Columns
+
+# How many arrays of shape (N, d) and of shape (n, d, d) a fit holds at its peak.
+ARRAYS_BY_ROW, ARRAYS_BY_PERSON = 8, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +33,10 @@ class ModelMatrix:
         formula: Formula, frame: Frame, scope: Scope, used: Integers, columns: Columns
     ) -> "ModelMatrix":
         """`used` lists rows of the table, in the order of the fit."""
-        everywhere = np.ones(scope.counted.shape, bool)
-        is_used = np.isin(np.arange(everywhere.size), used)
-        encoding = Encoding.of(formula, frame, is_used[None])
-        matrix = encoding.matrix(frame, everywhere)
-        _check_finite(formula.role, encoding.names, matrix, is_used, columns)
+        encoding = _encoding(formula, frame, scope, used)
+        on_used = {node: replace(x, values=x.values[:, used]) for node, x in frame.items()}
+        matrix = encoding.matrix(on_used, np.ones((1, len(used)), bool))
+        _check_finite(formula.role, encoding.names, matrix, used, columns)
         sample, in_sample = formula.points(scope, scope.counted), scope.counted.cumsum()[used] - 1
         inputs = {label: replace(x, values=x.values[in_sample]) for label, x in sample.items()}
         made = {
@@ -40,7 +44,9 @@ class ModelMatrix:
             for node, x in frame.items()
             if isinstance(x, Vector) and x.has_labels
         }
-        return ModelMatrix(formula, encoding, matrix[used], inputs, made, sample, in_sample)
+        return ModelMatrix(
+            formula, encoding, np.ascontiguousarray(matrix), inputs, made, sample, in_sample
+        )
 
     @property
     def names(self) -> list[str]:
@@ -72,12 +78,54 @@ class ModelMatrix:
         return matrix
 
 
+def model_matrices(
+    frames: Sequence[tuple[Formula, Frame]],
+    scope: Scope,
+    used: Integers,
+    columns: Columns,
+    person: Integers,
+    arms: int,
+) -> list[ModelMatrix]:
+    """Make the moderators' and the controls' matrices, if their fit has room in the memory.
+
+    `person` says whose each used row is, and `arms` counts the active arms.
+    """
+    moderators, controls = (len(_encoding(*pair, scope, used).names) for pair in frames)
+    _check_memory(len(used), len(np.unique(person)), controls, arms * moderators)
+    return [ModelMatrix.of(*pair, scope, used, columns) for pair in frames]
+
+
+def _encoding(formula: Formula, frame: Frame, scope: Scope, used: Integers) -> Encoding:
+    is_used = np.isin(np.arange(scope.counted.size), used)
+    return Encoding.of(formula, frame, is_used[None])
+
+
+def _check_memory(rows: int, people: int, controls: int, effects: int) -> None:
+    """Refuse a fit whose arrays by row (N, d) and by person (n, d, d) would fill the memory."""
+    terms = controls + effects
+    if people <= terms:  # no machine can fit that, so the memory is not the cause to name
+        raise InputError(
+            f"Too few people: {controls} control and {effects} effect terms need at least "
+            f"{terms + 1}, and {people} have an available row. Use fewer moderators "
+            "or controls, and check the id column."
+        )
+    needed = 8 * (ARRAYS_BY_ROW * rows * terms + ARRAYS_BY_PERSON * people * terms**2)
+    if needed > (usable := usable_memory()):
+        raise InputError(
+            f"A fit of {controls:,} control and {effects:,} effect terms to {rows:,} rows of "
+            f"{people:,} people needs about {needed / 1e9:,.1f} GB of memory, and "
+            f"{max(usable, 0) / 1e9:,.1f} GB can be used. Merge categories, use fewer moderators "
+            "or controls, or use a machine with more memory."
+        )
+
+
 def _check_finite(
-    role: str, names: list[str], matrix: Floats, is_used: Booleans, columns: Columns
+    role: str, names: list[str], matrix: Floats, used: Integers, columns: Columns
 ) -> None:
     for name, column in zip(names, matrix.T, strict=True):
-        if (bad := is_used & ~(np.abs(column) < 1e100)).any():
+        if len(bad := used[~(np.abs(column) < 1e100)]):
+            where = np.isin(np.arange(len(columns.frame)), bad)
             raise InputError(
-                f"{role}: {name} is infinite or undefined in {columns.rows(bad)}. "
+                f"{role}: {name} is infinite or undefined in {columns.rows(where)}. "
                 "Change the term or those values."
             )

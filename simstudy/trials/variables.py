@@ -11,6 +11,7 @@ from ..arrays import Booleans, Floats
 from ..formulas.parser import Names
 from ..formulas.vectors import Kind, Scope, Use, Vector
 from ..readers.cells import squeeze
+from ..settings.memory import usable_memory
 from .columns import Columns
 from .timeline import Timeline
 from .windows import along_timeline
@@ -46,7 +47,9 @@ def scope_of(
         assert timeline is not None
         return along_timeline(timeline, values[0], -steps, before)[None]
 
-    return Scope(read, counted[None], None if timeline is None else earlier)
+    # The moderators and the controls may each fill two fifths of the memory, at 8 bytes a number.
+    room = 0.4 * usable_memory() / 8
+    return Scope(read, counted[None], None if timeline is None else earlier, room)
 
 
 def _read(columns: Columns, name: str, use: Use) -> Vector:
