@@ -86,9 +86,8 @@ def engine(setting: Setting, replicates: int = 1000) -> tuple[float, float]:
 
 def one_by_one(fit: Fit, setting: Setting, replicates: int) -> float:
     def work() -> None:
-        for trials in drawn_trials(setting, 1, 0, replicates):
-            for trial in trials:
-                fit(setting, trial)
+        for trial in drawn_trials(setting, 1, 0, replicates):
+            fit(setting, trial)
 
     return timed(work, repeats=1).floors / replicates / cells(setting)
 

@@ -21,7 +21,7 @@ def setting_of(n, points, model=None, knows="nothing", randomization=(2, 1, 1), 
 
 def check_against_plain(setting, replicates, rtol=1e-7):
     """Gives each fit's reason for failing, or None."""
-    trials = [x for group in drawn_trials(setting, 1, 0, replicates) for x in group]
+    trials = drawn_trials(setting, 1, 0, replicates)
     fits = Fits.joined(fit_trial(setting, trial, 1, r) for r, trial in enumerate(trials))
     plain, stored = as_columns(setting, fits, 0), simulate_replicates(setting, 1, 0, replicates)
     assert list(stored) == list(plain)

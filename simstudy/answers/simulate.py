@@ -23,8 +23,7 @@ from ..simulation.in_memory import Job, all_replicates
 from ..simulation.keywords import SEED, checked_setting, counted
 from ..simulation.rate import Rate
 from ..simulation.replicates import Columns
-from ..store.tally import Tally, arrow_columns
-from ..sweep.planned import COEFFICIENTS, coefficient_rows
+from ..store.tally import COEFFICIENTS, Tally, arrow_columns, coefficient_rows
 from ..theory.prediction import Prediction, predict
 from ..values import whole_number
 

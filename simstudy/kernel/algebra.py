@@ -5,6 +5,7 @@ so the processor handles several at once, and no problem's result depends on its
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _SERIES = tuple((1 / math.factorial(j), 1 / math.factorial(j + 1)) for j in rang
 
 
 def product(matrix: Floats | Sparse, columns: Floats) -> Floats:
-    """Σ_k matrix[j, k]·columns[k, …]. BLAS would round differently for different widths."""
+    """Return Σ_k matrix[j, k]·columns[k, …]. BLAS would round differently for different widths."""
     flat = np.ascontiguousarray(columns).reshape(len(columns), -1)
     if isinstance(matrix, Sparse):
         total = np.empty((len(matrix.starts) - 1, flat.shape[1]))
@@ -30,14 +31,14 @@ def product(matrix: Floats | Sparse, columns: Floats) -> Floats:
 
 
 def quadratic_form(matrix: Floats | Sparse, variances: Floats) -> Floats:
-    """A V Aᵀ for each symmetric V in (k, k, problems)."""
+    """Return A V Aᵀ for each symmetric V in (k, k, problems)."""
     return product(matrix, product(matrix, variances).swapaxes(0, 1))
 
 
 def solve(
     matrices: Floats, right: Floats, skyline: Integers | None = None
 ) -> tuple[Floats, Floats]:
-    """A⁻¹b for each b in `right`, and A's smallest pivot. `matrices[k]` is column k of A."""
+    """Return A⁻¹b for each b in `right`, and A's smallest pivot. `matrices[k]` is A's column k."""
     systems = np.empty((len(matrices) + len(right), *matrices.shape[1:]))
     skyline = np.zeros(len(matrices), np.intp) if skyline is None else skyline
     pivots = np.empty(systems.shape[2])
@@ -46,26 +47,26 @@ def solve(
 
 
 def is_regular(matrices: Floats, pivots: Floats) -> Booleans:
-    """Whether each matrix is far from singular, to judge by the smallest pivot of `solve`."""
+    """Tell whether each matrix is far from singular, to judge by the smallest pivot of `solve`."""
     return pivots > SMALLEST_PIVOT * np.maximum(abs(matrices).max(axis=(0, 1)), SMALLEST_PIVOT)
 
 
 @inlined
 def one_if(condition: bool) -> float:
-    """For a product in place of a choice, which the processor would have to guess at."""
+    """Return 1 or 0, so that a product can replace a choice that the processor must guess at."""
     return np.float64(np.int32(condition))
 
 
 @inlined
 def fill(values: Floats, value: float) -> None:
-    """`values[:] = value`, which numba compiles to slower code."""
+    """Do `values[:] = value`, which numba compiles to slower code."""
     for i in range(values.size):
         values.flat[i] = value
 
 
 @entry_point(array(1))
 def exponentiate(values: Floats) -> None:
-    """eˣ = 2ᵏ·eʳ in place, with eʳ by its series. Unlike libm's, this takes several x at once."""
+    """Replace x by eˣ = 2ᵏ·eʳ, with eʳ by its series. Unlike libm, this takes several at once."""
     for i in range(len(values)):
         x = min(max(values[i], -700.0), 700.0)
         k = np.rint(x * (1 / np.log(2)))
@@ -73,18 +74,18 @@ def exponentiate(values: Floats) -> None:
         series = 0.0
         for even, odd in _SERIES:
             series = series * (r * r) + (even + odd * r)
-        values[i] = series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
+        values[i] = series * np.int64((np.int64(np.int32(k)) + 1023) << 52).view(np.float64)
 
 
 @inlined
 def term(factors: Floats, columns: Floats, k: int) -> tuple[float, Floats]:
-    """Factor k and what it multiplies. Past the end, the factor is 0."""
+    """Return factor k and what it multiplies. Past the end, the factor is 0."""
     return (factors[k], columns[k]) if k < len(factors) else (0.0, columns[0])
 
 
 @entry_point(array(2, layout="A"), array(2), array(2))
 def add_product(matrix: Floats, columns: Floats, total: Floats) -> None:
-    """total += matrix · columns, adding four terms for each write."""
+    """Add matrix · columns to `total`, four terms for each write."""
     for j in range(len(matrix)):
         factors = matrix[j]
         for k in range(0, len(factors), 4):
@@ -96,7 +97,7 @@ def add_product(matrix: Floats, columns: Floats, total: Floats) -> None:
 
 @entry_point(SPARSE, array(2), array(2))
 def fill_product(matrix: Sparse, columns: Floats, total: Floats) -> None:
-    """total = matrix · columns."""
+    """Set `total` to matrix · columns."""
     for j in range(len(total)):
         if matrix.starts[j] == matrix.starts[j + 1]:
             fill(total[j], 0.0)
@@ -115,7 +116,7 @@ def fill_product(matrix: Sparse, columns: Floats, total: Floats) -> None:
 
 @inlined
 def subtract_products(systems: Floats, column: int, row: int, first: int, last: int) -> None:
-    """systems[column, row] −= Σ_k systems[k, row]·systems[column, k], for first ≤ k < last."""
+    """Take Σ_k systems[k, row]·systems[column, k] off systems[column, row], first ≤ k < last."""
     entry, x, singles = systems[column, row], systems[column], last - (last - first) % 4
     for k in range(first, singles, 4):
         a, b, c, d = systems[k, row], systems[k + 1, row], systems[k + 2, row], systems[k + 3, row]
@@ -130,7 +131,7 @@ def subtract_products(systems: Floats, column: int, row: int, first: int, last: 
 
 @entry_point(array(3), array(1, "intp"), array(1))
 def eliminate(systems: Floats, skyline: Integers, pivots: Floats) -> None:
-    """Crout's elimination on [A | b …], indexed [column, row], leaving A⁻¹b in place of b.
+    """Do Crout's elimination on [A | b …], indexed [column, row], leaving A⁻¹b in place of b.
 
     Rows are never swapped. Instead `pivots` gets the smallest pivot that was met. Row and
     column k of A have only zeros before the place `skyline[k]`, and those are passed over.
@@ -159,7 +160,7 @@ def eliminate(systems: Floats, skyline: Integers, pivots: Floats) -> None:
 def add_cross_products(
     left: Floats, start: int, right: Floats, first: int, size: int, total: Floats
 ) -> None:
-    """total[j, k] += Σ_i left[j, start + i]·right[k, first + i] over `size` i, four k at a time."""
+    """Add Σ_i left[j, start + i]·right[k, first + i] to total[j, k], over `size` values of i."""
     last = len(right) - 1
     for k in range(0, len(right), 4):
         u, v = right[k, first:], right[min(k + 1, last), first:]
@@ -175,3 +176,18 @@ def add_cross_products(
             for offset, value in enumerate((a, b, c, d)):
                 if k + offset <= last:
                     total[j, k + offset] += value
+
+
+class Solutions(NamedTuple):
+    """The fits of trials, which run along the last axis. A failed one's numbers mean nothing."""
+
+    failure: Integers  # a code of `estimators.numerics`, or 0, (R,)
+    beta: Floats  # (Kp, R)
+    variances: Floats  # with and without the small-sample correction, (2, Kp, Kp, R)
+
+
+def wald_statistics(contrast: Floats, beta: Floats, variance: Floats) -> Floats:
+    """Return (L̃β)ᵀ (L̃ V L̃ᵀ)⁻¹ (L̃β) of each trial, from β (Kp, R) and V (Kp, Kp, R)."""
+    gap = product(contrast, beta)
+    middle = quadratic_form(contrast, variance)
+    return np.asarray(sum(gap * solve(middle, gap[None])[0][0]))

@@ -2,8 +2,6 @@
 
 A cache is built in a folder of its own, sealed with a digest of its files and then renamed into
 place. So processes that race need no lock, and a damaged cache is never loaded.
-
-Compile the kernel once, before worker processes would each do so.
 """
 
 import hashlib
@@ -23,7 +21,7 @@ ABANDONED_AFTER = 3600  # seconds
 
 
 def cache_folder() -> Path | None:
-    """The folder for this code on this kind of machine, or None if nowhere is writable."""
+    """Return the folder for this code on this kind of machine, or None if none is writable."""
     for find_root in (_users_root, _temporary_root):
         with suppress(OSError, RuntimeError):
             root = find_root()
@@ -41,7 +39,7 @@ def is_sealed(folder: Path) -> bool:
 
 @contextmanager
 def building(folder: Path) -> Iterator[Path]:
-    """An empty folder to fill. It then becomes `folder`, unless another process was first."""
+    """Yield an empty folder to fill. It becomes `folder`, unless another process was first."""
     for left_behind in folder.parent.glob("tmp*"):  # by a process that was killed
         with suppress(OSError):
             if time.time() - left_behind.stat().st_mtime > ABANDONED_AFTER:
@@ -100,9 +98,9 @@ def _digest(folder: Path) -> bytes:
 
 
 def warm_up() -> None:
-    """Compile the kernel with a notice, unless its cache is ready."""
+    """Compile the kernel with a notice, unless it is cached, before workers would each do so."""
     folder = cache_folder()
-    if folder and is_sealed(folder):
+    if (folder and is_sealed(folder)) or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         return
     from .compiling import load_kernel
 

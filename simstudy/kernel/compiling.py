@@ -35,12 +35,12 @@ def step(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A step so short that calling it would cost more than its work."""
+    """Mark a step so short that calling it would cost more than its work."""
     return _compiled(function, no_cpython_wrapper=True, fastmath=_IN_ORDER, forceinline=True)
 
 
 def summing_step(function: Function) -> Function:
-    """A step whose sums may be reordered, which is safe only within a trial.
+    """Mark a step whose sums may be reordered, which is safe only within a trial.
 
     Across replicates, it would let a replicate's rounding depend on its neighbours.
     """
@@ -50,12 +50,12 @@ def summing_step(function: Function) -> Function:
 def array(
     dimensions: int, dtype: str = "float64", layout: Literal["C", "A"] = "C", readonly: bool = False
 ) -> Type:
-    """The type of an array that is contiguous ("C") or has any strides ("A")."""
+    """Return the type of an array that is contiguous ("C") or has any strides ("A")."""
     return numba.types.Array(getattr(numba.types, dtype), dimensions, layout, readonly)
 
 
 def record(kind: type, *fields: Type) -> Type:
-    """The type of a named tuple."""
+    """Return the type of a named tuple."""
     return numba.types.BaseTuple.from_types(fields, kind)
 
 
@@ -67,6 +67,8 @@ def entry_point(*signature: Type, is_sum: bool = False) -> Callable[[Function], 
     """
 
     def register(function: Function) -> Function:
+        if _NUMBA.config.DISABLE_JIT:  # compiled code overflows and divides by 0 in silence
+            return np.errstate(all="ignore")(function)
         compiled = _compiled(function, nogil=True, fastmath=_REORDERED if is_sum else _IN_ORDER)
         _SIGNATURES[cast(Dispatcher, compiled)] = signature
         return compiled

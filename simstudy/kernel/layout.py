@@ -1,7 +1,7 @@
 """Everything about an analysis that the kernel can be told before it sees a trial.
 
 A person's U_i and B_i are sums over time of b_t or Y_t·w_t times a product of two entries of
-D̃ (see `estimator.py`). Those products span few functions of time, the *features*: 1 alone for
+D̃ (see `by_time.py`). Those products span few functions of time, the *features*: 1 alone for
 constant shapes, and 1, t, …, t⁴ for quadratic ones. So the kernel sums only the features for
 each person and arm, the person's *moments*, and fixed *loadings* turn them into B_i and U_i.
 
@@ -50,7 +50,7 @@ class _Frozen(NamedTuple):
 
 
 def layout_of(f: Floats, g: Floats, numerator: Floats) -> Layout | None:
-    """The layout for these functions of time, or None if they do not suit. g starts with 1."""
+    """Return the layout for these functions of time, or None if unsuited. g starts with 1."""
     return _layout(*(_Frozen(x.shape[1], x.astype(float).tobytes()) for x in (f, g, numerator)))
 
 
@@ -81,7 +81,7 @@ def _layout(*matrices: _Frozen) -> Layout | None:
 
 
 def _codings(f: Floats, g: Floats, p: Floats) -> tuple[Floats, Floats, Floats | None]:
-    """The arms' coding in D̃ and in the exponent, each (periods, K + 1, K), and the latter's M.
+    """Return the arms' coding in D̃ and in the exponent, (periods, K + 1, K), and the latter's M.
 
     Both are C_k(a) = 1(a = k) − p̃_t(k) unless the arms are many. Then two changes that leave β̂
     and its variance alone part the arms from one another. If p̃ ⊗ f lies in the span of g, D̃ may
@@ -108,18 +108,18 @@ def _sparse(matrix: Floats) -> Sparse:
 
 
 def _terms(f: Floats, g: Floats, coding: Floats) -> Floats:
-    """(coding ⊗ f_t, g_t). Shape (periods, K + 1, d)."""
+    """Return (coding ⊗ f_t, g_t), in shape (periods, K + 1, d)."""
     return np.stack([np.hstack([_products(x, f), g]) for x in coding.swapaxes(0, 1)], axis=1)
 
 
 def _distinct_rows(matrix: Floats) -> tuple[Integers, Integers]:
-    """Where each distinct row first stands, and which of them each row is."""
+    """Return where each distinct row first stands, and which of them each row is."""
     as_bytes = np.ascontiguousarray(matrix).view(f"V{matrix[0].nbytes}").ravel()
     return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
 
 
 def _exponents(terms: Floats, effects: int) -> tuple[Sparse, Integers]:
-    """(0, g_t) and (−X, 0) without repeats, since exp is the dearest part of a Newton step."""
+    """Return (0, g_t) and (−X, 0) without repeats, as exp is the dearest part of a Newton step."""
     is_control = np.arange(terms.shape[2]) >= effects
     both = np.stack([np.where(is_control, terms, 0), np.where(is_control, 0, -terms)], axis=1)
     rows = both.reshape(-1, terms.shape[2])
@@ -132,7 +132,7 @@ def _products(left: Floats, right: Floats) -> Floats:
 
 
 def _basis(columns: Floats) -> Floats:
-    """The columns that are no combination of those before them, which makes most loadings 0.
+    """Keep the columns that are no combination of earlier ones, which makes most loadings 0.
 
     If those are nearly collinear, loadings on them would lose digits, so they are orthogonalized.
     """
@@ -148,7 +148,7 @@ def _basis(columns: Floats) -> Floats:
 
 
 def _loadings(left: Floats, right: Floats, effects: int, features: Floats) -> Floats:
-    """Each product of two terms, and each term, as a combination of the features, arm by arm."""
+    """Write each term, and each product of two, as a combination of the features, arm by arm."""
     periods, levels, d = left.shape
     loadings = np.zeros((d + 1, d, 2, levels, features.shape[1]))
     projection = np.linalg.pinv(features)

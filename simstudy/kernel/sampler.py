@@ -4,16 +4,35 @@ A chain alone takes one uniform a decision point, by Walker's alias method.
 Stored runs are replayed from their seeds, so which state a uniform gives must never change.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
+from ..models.exact import ExactLaw
 from ..models.rules import FIRST_STATE, Rules, decode_states
 from .compiling import array, entry_point, load_kernel
+from .packed import PackedBatch
 
+CELLS_DRAWN_AT_ONCE = 60_000  # few enough that the uniforms stay in the processor's cache
 _BITS, _SLOT, _FILLED = np.uint64(32), 2**32, -(2**62)
+
+
+def draw_chain(table: Integers, n: int, trials: int, stream: np.random.BitGenerator) -> PackedBatch:
+    """Draw from an `alias_table`. Each trial takes `words_a_trial` of the stream."""
+    points = len(table)
+    states = np.empty((trials, points, n), np.uint8)
+    at_once = max(1, CELLS_DRAWN_AT_ONCE // (points * n))
+    for first in range(0, trials, at_once):
+        part = states[first : first + at_once]
+        walk(table, stream.random_raw((len(part), words_a_trial(n, points))).view(np.uint32), part)
+    return PackedBatch(states)
+
+
+def words_a_trial(n: int, points: int) -> int:
+    """Return how many 64-bit words a chain's trial takes. Each serves as two uniforms."""
+    return (n * points + 1) // 2
 
 
 def alias_table(transition: Floats) -> Integers:
@@ -65,8 +84,34 @@ def walk(table: Integers, uniforms: Integers, states: Integers) -> None:
                 now[i] = np.uint8(slot) if keep else np.uint8(entry)
 
 
-def walker(rules: Rules) -> Callable[..., None]:
-    """`walk_people` with a model's tables filled in."""
+def draw_with_traits(
+    law: ExactLaw, n: int, trials: int, generators: Iterable[np.random.Generator]
+) -> PackedBatch:
+    """Draw the trial of `ExactLaw.draw` from each of so many generators."""
+    traits, walk_trial = law.rules.traits, _walker(law.rules)
+    points = law.rules.curves.decision_points
+    shape, unused = (trials, points, n), (trials, 0, 0)
+    states = np.empty(shape, np.uint8)
+    missing = np.empty(unused if traits.missing is None else shape, bool)
+    assigned = np.empty(unused if traits.randomization is None else shape)
+    level = np.empty((trials, n, points) if traits.covariate else unused, np.int64)
+    for r, rng in enumerate(generators):
+        chances = law.chances(n, rng)
+        walk_trial(*chances, states[r], missing[r], assigned[r])
+        if traits.covariate:
+            level[r] = chances.level
+    return PackedBatch(
+        states,
+        unrecorded=missing if missing.size else None,
+        assigned=assigned if assigned.size else None,
+        covariate=traits.covariate,
+        level=level,
+        by_level=traits.randomization,
+    )
+
+
+def _walker(rules: Rules) -> Callable[..., None]:
+    """Return `walk_people` with a model's tables filled in."""
     load_kernel()
     _, arm, outcome = decode_states(np.arange(rules.available.shape[1]))
     chain = (rules.remaining, rules.available, rules.edges, rules.success, rules.by_level)

@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..plugins.loading import ModelError, users_code
 from ..plugins.notebook import pickled
 from .base import ArrayModel, Marginals, Model, Trial, as_model, parts_of
+from .batch import weighting_probability
 from .drawing import draw_reference_sample, draw_trial
 from .exact import ExactLaw
 from .rules import Rules, rules_of
@@ -48,7 +49,7 @@ def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Ma
     large = _watched(model, curves, max(200, min(20_000, LARGE_DRAW // curves.decision_points)), 3)
     _check_arms(model, large, curves)
     if marginals.exact:
-        _check_marginals(model, large, marginals)
+        _check_marginals(model, large, marginals, curves)
     return marginals
 
 
@@ -158,10 +159,9 @@ class _WatchedGenerator(np.random.Generator):
 
 def _check_arms(model: ArrayModel, trial: Trial, curves: Curves) -> None:
     """Weighted by the inverse of its probability, each arm fills the available points."""
-    t = np.arange(curves.decision_points)
-    stated = curves.randomization[t, trial.arm] if trial.probability is None else trial.probability
+    stated = weighting_probability(trial, curves.randomization)
     for arm in range(curves.arms + 1):
-        given = (trial.arm == arm) / np.where(trial.available, stated, 1)
+        given = (trial.arm == arm) / stated
         if _is_off_zero((given - curves.possible[:, arm]) * trial.available):
             raise ModelError(
                 f"{model!r} does not assign arm {arm} with the probability that the analysis "
@@ -170,10 +170,10 @@ def _check_arms(model: ArrayModel, trial: Trial, curves: Curves) -> None:
             )
 
 
-def _check_marginals(model: ArrayModel, trial: Trial, stated: Marginals) -> None:
+def _check_marginals(model: ArrayModel, trial: Trial, stated: Marginals, curves: Curves) -> None:
     weight = trial.available.astype(float)
     if trial.probability is not None:
-        weight /= np.where(trial.available, trial.probability, 1)
+        weight /= weighting_probability(trial, curves.randomization)
     misses = {"availability": trial.available - stated.availability} | {
         f"success under arm {arm}": weight * (trial.arm == arm) * (trial.outcome - success)
         for arm, success in enumerate(stated.success.T)

@@ -1,18 +1,19 @@
-"""Trials from models that draw their own arrays: each checked, and a large pilot of them."""
+"""Draw from models that make their own arrays: single checked trials, and a large sample."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Floats, Integers
+from ..arrays import Array, Booleans, Floats, Integers
 from ..design.curves import ROUNDING, Curves, check_success
 from ..plugins.loading import ModelError, users_code
 from .base import ArrayModel, Marginals, Trial
-from .rules import encode_states
+from .batch import ArrayBatch, Batch, of_assigned_arm, weighting_probability
 
 REFERENCE_CELLS = 1_000_000
 REFERENCE_TRIAL = 2_000  # the most people drawn at a time, and the fewest in all
+SUM_TOLERANCE = 1e-6  # single precision is good enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class ReferenceSample:
     """A large draw, standing in for what a chain gives exactly."""
 
     marginals: Marginals
-    states: Integers | None  # (people, T); None if the model has its own randomization
+    people: Batch | None  # None if the model has its own randomization
     is_complete: bool  # whether every outcome is recorded
 
 
@@ -48,9 +49,7 @@ def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generat
             )
     probability = trial.probability
     if probability is not None:
-        probability = _array(f"{name}: probability", probability, shape)
-        if not ((probability > 0) & (probability <= 1))[available == 1].all():
-            raise ModelError(f"{name}: probability must lie in (0, 1] at available points.")
+        probability = _probability(f"{name}: probability", probability, available == 1, arm, curves)
     covariates = {key: _array(f"{name}: {key}", x, shape) for key, x in trial.covariates.items()}
     missing = trial.missing
     if missing is not None:
@@ -58,36 +57,75 @@ def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generat
     return Trial(available, arm, outcome, probability, covariates, missing)
 
 
+def _probability(
+    name: str, given: ArrayLike, available: Booleans, arm: Integers, curves: Curves
+) -> Floats:
+    """Check a model's own probabilities, which are the assigned arm's or every arm's."""
+    probability, shapes = np.asarray(given), (arm.shape, (*arm.shape, curves.arms + 1))
+    if probability.shape not in shapes or probability.dtype.kind not in "biuf":
+        raise ModelError(
+            f"{name} must be numbers of shape (n, T) = {shapes[0]} or (n, T, K + 1) = {shapes[1]}, "
+            f"not {probability.dtype} of shape {probability.shape}."
+        )
+    if probability.ndim == 3:
+        _check_every_arm(name, probability, available, curves)
+    assigned = of_assigned_arm(probability, arm)
+    if not ((assigned > 0) & (assigned <= 1))[available].all():
+        raise ModelError(f"{name} must lie in (0, 1] at available points.")
+    return probability
+
+
+def _check_every_arm(name: str, probability: Floats, available: Booleans, curves: Curves) -> None:
+    total = probability @ np.ones(curves.arms + 1)
+    for person, point in np.argwhere(available & ~(abs(total - 1) <= SUM_TOLERANCE))[:1]:
+        raise ModelError(
+            f"{name} sums to {total[person, point]:.6g} over the arms (person {person + 1}, "
+            f"decision point {point + 1}). Make it sum to 1, with no treatment first."
+        )
+    is_wrong = np.where(curves.possible, probability <= 0, probability != 0)
+    for person, point, arm in np.argwhere(available[..., None] & is_wrong)[:1]:
+        raise ModelError(
+            f"{name} is {probability[person, point, arm]:.4g} for arm {arm} (person {person + 1}, "
+            f"decision point {point + 1}). It must be above 0 just where the design's "
+            "randomization is. Keep a floor under it, or make such points unavailable."
+        )
+
+
 def draw_reference_sample(model: ArrayModel, curves: Curves) -> ReferenceSample:
-    """About a million decision points from a fixed seed, and the marginals, exact if stated."""
+    """Draw about a million decision points from a fixed seed, and find their marginals."""
     check_success(curves)
     rng = np.random.default_rng(0)
     people = min(REFERENCE_TRIAL, REFERENCE_CELLS // curves.decision_points)
     count = max(REFERENCE_TRIAL, REFERENCE_CELLS // curves.decision_points) // people
-    counts = np.zeros((curves.decision_points, 2 * curves.arms + 4))
-    states, available = [], np.zeros(len(counts))
+    totals = np.zeros((2, *curves.success.shape))
+    kept, available = [], np.zeros(curves.decision_points)
     for _ in range(count):
         trial = draw_trial(model, curves, people, rng)
-        states.append(encode_states(trial.available, trial.arm, trial.outcome))
-        counts += _weighted_counts(trial, states[-1], counts.shape)
+        kept.append(Trial(trial.available, trial.arm, trial.outcome))
+        totals += _weighted_totals(trial, curves)
         available += trial.available.mean(axis=0) / count
-    successes, points = counts[:, 3::2], counts[:, 2::2] + counts[:, 3::2]
-    success = np.divide(successes, points, out=np.array(curves.success), where=points > 0)
+    points, outcomes = totals
+    success = np.divide(outcomes, points, out=np.array(curves.success), where=points > 0)
     estimated = Marginals(available.clip(0, 1), success, curves.possible, exact=False)
     return ReferenceSample(
         _stated_marginals(model, curves) or estimated,
-        np.concatenate(states) if trial.probability is None else None,
+        ArrayBatch.of(kept) if trial.probability is None else None,
         is_complete=trial.missing is None or not trial.missing.any(),
     )
 
 
-def _weighted_counts(trial: Trial, states: Integers, shape: tuple[int, ...]) -> Floats:
-    """States by decision point, weighted to undo a randomization that depends on history."""
-    cells = (np.arange(shape[0]) * shape[1] + states).ravel()
-    weights = None
+def _weighted_totals(trial: Trial, curves: Curves) -> Floats:
+    """Sum the available points and their outcomes by time and arm, into shape (2, T, K + 1).
+
+    The weights undo a randomization that depends on history.
+    """
+    weight = trial.available.astype(float)
     if trial.probability is not None:
-        weights = 1 / np.where(trial.available, trial.probability, 1).ravel()
-    return np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape).astype(float)
+        weight /= weighting_probability(trial, curves.randomization)
+    size = curves.success.size
+    cells = (np.arange(0, size, curves.arms + 1) + trial.arm).ravel()
+    totals = [np.bincount(cells, x.ravel(), size) for x in (weight, weight * trial.outcome)]
+    return np.array(totals, float).reshape(2, *curves.success.shape)
 
 
 def _stated_marginals(model: ArrayModel, curves: Curves) -> Marginals | None:

@@ -16,6 +16,7 @@ from ..formulas.model_formula import Formula, Frame, missing_in, variables_in
 from ..formulas.parser import Names
 from ..formulas.vectors import Scope, Use, Vector, logical
 from ..models.base import ArrayModel, Model, Trial
+from ..models.batch import Batch
 from ..models.drawing import draw_trial
 
 EXAMPLE_CELLS = 20_000
@@ -24,7 +25,7 @@ _OTHER_WORDS = {"t": "time", "day": "time", "y": "lag(outcome)", "a": "lag(arm)"
 TrialArrays = dict[str, Array]  # each with a row a person and a column a decision point
 
 
-def variables_of(trial: Trial) -> TrialArrays:
+def variables_of(trial: Trial | Batch) -> TrialArrays:
     """A missing outcome is NaN."""
     outcome = trial.outcome.astype(float)
     if trial.missing is not None:

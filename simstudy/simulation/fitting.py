@@ -1,10 +1,8 @@
 """Fit a range of a setting's replicates, each method in the quickest way that applies to it.
 
-EMEE-catA on functions of time alone goes to `kernel.estimator`. Other built-in analyses, and the
+EMEE-catA on functions of time alone goes to `kernel.by_time`. Other built-in analyses, and the
 trials which that is in doubt about, go to `kernel.by_row`. A user's method is called for each
 trial, and so is every method in `fit_trial`, against which the kernels are tested.
-
-Fits side by side with their Wald statistics, whichever estimator they came from.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -17,18 +15,17 @@ from ..arrays import Array, Booleans, Floats, Integers
 from ..estimators.calling import Usable, attempt
 from ..estimators.method import EMEES, METHODS, Method
 from ..estimators.numerics import REASONS, FitFailure
-from ..estimators.rows import counts_as_person
+from ..kernel.algebra import Solutions, wald_statistics
 from ..kernel.by_row.emee import fit_emee_stack
 from ..kernel.by_row.gee import fit_gee_stack
+from ..kernel.by_time import DOUBTFUL, Weighting, fit_by_time
 from ..kernel.compiling import load_kernel
-from ..kernel.estimator import DOUBTFUL, fit_states
 from ..kernel.layout import Layout
-from ..kernel.solutions import Solutions, wald_statistics
-from ..kernel.weights import analysed_states, cell_weights
 from ..models.base import Trial
+from ..models.batch import ArrayBatch, Batch
 from ..settings.setting import Setting
 from .rows import StackedRows
-from .streams import Batch, drawn_batches, parts, some, stacked
+from .streams import drawn_batches
 
 _REASONS = np.array(REASONS, object)
 
@@ -79,7 +76,7 @@ def of_estimates(setting: Setting, estimates: Sequence[Usable | str], people: In
 
 
 # Enough that Python's share of the work is small, and few enough to stay in the processor's cache.
-CELLS_IN_A_STACK, CELLS_WEIGHTED_AT_ONCE = 100_000, 600_000
+CELLS_IN_A_STACK = 100_000
 Methods = Sequence[str | Method]  # a name stands for a built-in method, compiled if it can be
 COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {
     "emee": lambda rows: fit_emee_stack(rows.stack, rows.stack.rows.weight),
@@ -94,15 +91,16 @@ def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
     batches = []
     for batch in drawn_batches(setting, seed, start, stop):
         batches.append(_fit_batch(setting, batch, seed, start))
-        start += len(batch.states)
+        start += len(batch)
     return Fits.joined(batches)
 
 
 def fit_trial(setting: Setting, trial: Trial, seed: int, replicate: int) -> Fits:
     """One trial by every method, through the interface that users' methods have."""
     load_kernel()
+    batch = ArrayBatch.of([trial])
     return _on_trial(
-        setting, trial, setting.analysis.estimators, seed, replicate, is_compiled=False
+        setting, batch, setting.analysis.estimators, seed, replicate, is_compiled=False
     )
 
 
@@ -120,55 +118,45 @@ def _fit_batch(setting: Setting, batch: Batch, seed: int, first: int) -> Fits:
 
 
 def _by_time(setting: Setting, batch: Batch, layout: Layout, method: str) -> Fits:
-    if batch.probability is None and not setting.is_weighted:
-        return _on_states(setting, batch, layout, method, None)
-    schedules = setting.working_curves.randomization, setting.numerator
-    window, per_decision = setting.analysis.window, method == "emee_per_decision"
-    fits = []
-    for _, part in parts(batch, CELLS_WEIGHTED_AT_ONCE):
-        weight = cell_weights(part.states, part.probability, *schedules, window, per_decision)
-        fits.append(_on_states(setting, part, layout, method, weight))
-    return Fits.joined(fits)
-
-
-def _on_states(
-    setting: Setting, batch: Batch, layout: Layout, method: str, weight: Floats | None
-) -> Fits:
-    states = analysed_states(batch.states, batch.missing, setting.analysis.window)
-    people = np.full(len(states), setting.n)
-    if batch.missing is not None:
-        is_counted = counts_as_person(states.max(axis=1) >= 2, batch.states.max(axis=1) >= 2)
-        people = is_counted.sum(axis=1)
-    found = fit_states(states, layout, weight)
-    fits = of_solutions(setting, found, people, _df(setting, method, people))
-    if (doubtful := np.flatnonzero(found.failure == DOUBTFUL)).size:
-        again = _by_row(setting, some(batch, doubtful), [method], seed=0, first=0)
-        for column, values in zip(fits, again, strict=True):
-            column[doubtful] = values
-    return fits
+    weighting = Weighting(
+        setting.working_curves.randomization,
+        setting.numerator,
+        setting.analysis.window,
+        per_decision=method == "emee_per_decision",
+        is_trivial=not setting.is_weighted,
+    )
+    parts = []
+    for part, found, people in fit_by_time(batch, layout, weighting):
+        fits = of_solutions(setting, found, people, _df(setting, method, people))
+        if (doubtful := np.flatnonzero(found.failure == DOUBTFUL)).size:
+            again = _by_row(setting, part.some(doubtful), [method], seed=0, first=0)
+            for column, values in zip(fits, again, strict=True):
+                column[doubtful] = values
+        parts.append(fits)
+    return Fits.joined(parts)
 
 
 def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
     """Only a user's method has a use for the `seed` and the `first` replicate's number."""
     # Each person also has a d × d matrix, which in a short trial outweighs their rows.
     points = setting.truth.decision_points
-    stacks = parts(batch, CELLS_IN_A_STACK * points // max(points, setting.coefficients**2 // 4))
+    stacks = batch.parts(CELLS_IN_A_STACK * points // max(points, setting.coefficients**2 // 4))
     return Fits.joined(_on_stack(setting, x, methods, seed, first + r) for r, x in stacks)
 
 
 def _on_stack(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
     """The trials together, unless a formula is undefined in one of them."""
     with suppress(FitFailure):
-        rows = StackedRows(setting, stacked(batch), is_compiled=True)
+        rows = StackedRows(setting, batch, is_compiled=True)
         return _on_rows(setting, rows, methods, seed, first)
     return Fits.joined(
-        _on_trial(setting, stacked(alone), methods, seed, first + r, is_compiled=True)
-        for r, alone in parts(batch, cells=0)
+        _on_trial(setting, alone, methods, seed, first + r, is_compiled=True)
+        for r, alone in batch.parts(cells=0)
     )
 
 
 def _on_trial(
-    setting: Setting, trial: Trial, methods: Methods, seed: int, replicate: int, is_compiled: bool
+    setting: Setting, trial: Batch, methods: Methods, seed: int, replicate: int, is_compiled: bool
 ) -> Fits:
     try:
         rows = StackedRows(setting, trial, is_compiled)

@@ -3,20 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, Floats
 from ..estimators.weights import along_last_axis, any_event
 from ..kernel.cache import warm_up
 from ..models.base import Trial
+from ..models.batch import weighting_probability
 from ..settings.setting import Setting
 from ..settings.variables import variables_of
-from .rows import assigned_probability
 from .streams import drawn_trials
 
 
 def one_trial(setting: Setting, seed: int, replicate: int) -> Trial:
     warm_up()
-    (trial,) = next(drawn_trials(setting, seed, replicate, replicate + 1))
-    return trial
+    return next(drawn_trials(setting, seed, replicate, replicate + 1))
 
 
 def as_frame(setting: Setting, trial: Trial) -> pd.DataFrame:
@@ -30,11 +29,20 @@ def as_frame(setting: Setting, trial: Trial) -> pd.DataFrame:
     }
     columns["arm"] = trial.arm.astype(int)
     columns["outcome"] = event if np.isnan(event).any() else event.astype(int)
-    columns["probability"] = assigned_probability(setting, trial)
+    schedule = setting.working_curves.randomization
+    columns["probability"] = weighting_probability(trial, schedule)
     if window > 1:
         columns["window_outcome"] = any_event(event, window, along_last_axis)
-    schedule = setting.working_curves.randomization
-    if trial.probability is None and np.ptp(schedule, axis=0).any():
-        columns |= {f"probability_{arm}": p[t] for arm, p in enumerate(schedule.T)}
+    columns |= _probability_columns(trial, schedule)
     columns |= {name: x for name, x in trial.covariates.items() if name not in columns}
     return pd.DataFrame({name: np.ravel(array) for name, array in columns.items()})
+
+
+def _probability_columns(trial: Trial, schedule: Floats) -> dict[str, Array]:
+    """Give each arm a column, if its probabilities are known and are not the design's constants."""
+    every = schedule if trial.probability is None else trial.probability
+    is_known = trial.probability is None or every.ndim == 3
+    if not is_known or (every == schedule[0]).all():
+        return {}
+    every = np.broadcast_to(every, (*trial.arm.shape, schedule.shape[1]))
+    return {f"probability_{arm}": every[..., arm] for arm in range(schedule.shape[1])}

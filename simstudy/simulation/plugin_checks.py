@@ -1,7 +1,6 @@
 """Check a user's model and methods on a setting, before any result rests on them."""
 
 import pickle
-from itertools import chain
 
 import numpy as np
 
@@ -55,8 +54,8 @@ def _first_fit(method: Method, setting: Setting) -> tuple[TrialRows, Usable] | N
     from .streams import drawn_trials
 
     reasons: list[str] = []
-    draws = (drawn_trials(setting, 0, r, r + 1) for r in range(MOST_TRIALS))
-    for r, (trial,) in enumerate(chain.from_iterable(draws)):
+    for r in range(MOST_TRIALS):
+        (trial,) = drawn_trials(setting, 0, r, r + 1)
         try:
             rows = trial_rows(setting, trial, 0, r)
         except FitFailure:

@@ -14,6 +14,7 @@ from ..estimators.weights import along_last_axis, estimated_numerator
 from ..kernel.by_row.numerators import estimate_numerators
 from ..kernel.by_row.stack import Stack
 from ..models.base import Trial
+from ..models.batch import ArrayBatch, Batch, weighting_probability
 from ..settings.memory import check_rows_fit
 from ..settings.setting import Setting
 from ..settings.variables import PanelFormula, TrialArrays, variables_of
@@ -23,13 +24,13 @@ _FOR_METHODS = 1  # sets a method's random numbers apart from its trial's
 
 
 class StackedRows:
-    """The rows of some trials, whose people come in one `Trial`, each trial's after the last's.
+    """The rows of a batch of trials, which NumPy and the kernel work on all at once.
 
-    NumPy then works on all of them at once. Raises `FitFailure` if a formula is undefined in any.
+    Building them raises `FitFailure` if a formula is undefined in any of the trials.
     An estimated numerator comes from the plain regression unless `is_compiled`.
     """
 
-    def __init__(self, setting: Setting, trials: Trial, is_compiled: bool = False) -> None:
+    def __init__(self, setting: Setting, trials: Batch, is_compiled: bool = False) -> None:
         check_rows_fit(setting.n, setting.truth.decision_points, setting.coefficients)
         self._setting, self._trials, self._data = setting, trials, variables_of(trials)
         points = self._points()
@@ -60,8 +61,8 @@ class StackedRows:
         setting, trials = self._setting, self._trials
         is_estimated = setting.analysis.numerator == "estimate"
         probability = None
-        if is_estimated or setting.is_weighted or trials.probability is not None:
-            probability = assigned_probability(setting, trials)
+        if is_estimated or setting.is_weighted or trials.assigned_probability is not None:
+            probability = weighting_probability(trials, setting.working_curves.randomization)
         outcome, window = self._data["outcome"], setting.analysis.window
         return Points(trials.available, trials.arm, outcome, probability, along_last_axis, window)
 
@@ -127,13 +128,4 @@ def _variables_at(chosen: Chosen, time: Integers, covariates: TrialArrays) -> Tr
 
 def trial_rows(setting: Setting, trial: Trial, seed: int, replicate: int) -> TrialRows:
     """One trial's rows. Raises `FitFailure` if a formula is undefined in it."""
-    return StackedRows(setting, trial).of_trial(0, seed, replicate)
-
-
-def assigned_probability(setting: Setting, trial: Trial) -> Floats:
-    """p_t(A_t | H_t), and 1 where unavailable. Shape (n, T)."""
-    probability = trial.probability
-    if probability is None:
-        schedule = setting.working_curves.randomization
-        probability = schedule.take(np.arange(0, schedule.size, schedule.shape[1]) + trial.arm)
-    return np.where(trial.available, probability, 1.0).astype(float, copy=False)
+    return StackedRows(setting, ArrayBatch.of([trial])).of_trial(0, seed, replicate)

@@ -63,10 +63,10 @@ class Asymptotics:
         influence = limit.influence * known[..., None, None, None]
         if not isinstance(law, ReferenceSample):
             return limit.beta, exact_variance(law, window, influence, kept)
-        if law.states is None:
+        if law.people is None:
             return limit.beta, None
         return limit.beta, sampled_variance(
-            law.states, influence, setting.true_curves.randomization
+            law.people, influence, setting.true_curves.randomization
         )
 
     def target(self) -> Floats | None:
@@ -94,7 +94,7 @@ class Asymptotics:
                 return False
         # A fitted numerator follows the randomization, which such a model keeps to itself.
         is_fitted = self.setting.analysis.numerator == "estimate" and self.f.values.shape[3] > 1
-        return not (is_fitted and isinstance(law, ReferenceSample) and law.states is None)
+        return not (is_fitted and isinstance(law, ReferenceSample) and law.people is None)
 
     def _rows(self, window: Window, kept: Floats, complete: bool) -> ExpectedRows:
         law, randomization = self.setting.law, self.setting.true_curves.randomization

@@ -6,8 +6,9 @@ o and p a window's outcome, and d and e coefficients.
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..models.base import Marginals
+from ..models.batch import Batch
 from ..models.chain import Chain, over_levels
 from ..models.exact import ExactLaw
 from .expected_rows import reciprocal, recorded, sum_to
@@ -37,10 +38,11 @@ def exact_variance(law: ExactLaw, window: Window, influence: Floats, kept: Float
     return np.asarray(sum(_of_windows(outlook, u, kept) for outlook in outlooks))
 
 
-def sampled_variance(states: Integers, influence: Floats, randomization: Floats) -> Floats:
-    """From the states (people, T) of a large draw, for an analysis that depends on time alone."""
-    u = _by_state(influence, randomization[:, None], 2 * randomization.shape[1] + 2)[:, 0, 0]
-    totals = sum(u[t][now, now % 2] for t, now in enumerate(states.T))
+def sampled_variance(people: Batch, influence: Floats, randomization: Floats) -> Floats:
+    """Estimate the variance from a large draw, for an analysis that depends on time alone."""
+    u = influence[:, 0, 0] * reciprocal(randomization)[..., None, None]
+    by_point = zip(u, people.available.T, people.arm.T, people.outcome.T, strict=True)
+    totals = sum(now[arm, outcome] * here[:, None] for now, here, arm, outcome in by_point)
     return np.atleast_2d(np.cov(totals, rowvar=False))
 
 

@@ -15,7 +15,7 @@ from simstudy.kernel.algebra import exponentiate
 from simstudy.kernel.compiling import load_kernel
 from simstudy.simulation.replicates import simulate_replicates
 from simstudy.simulation.rows import StackedRows
-from simstudy.simulation.streams import drawn_trials
+from simstudy.simulation.streams import drawn_batches
 
 TERMS = [None, ["level"], ["mood"], ["year", "level"], ["rare"], "scale(mood)", "0 + level"]
 MORE_TERMS = [["mood", "level", "rare"], "lag(outcome) + factor(level)", "scale(rare)"]
@@ -135,8 +135,8 @@ def test_a_trial_too_large_to_hold_as_rows_is_refused_before_it_is_drawn(keys, m
 @pytest.mark.parametrize(("controls", "kinds"), [(None, 3 * 2), (["level"], 3 * 2 * 3)])
 def test_rows_that_repeat_are_summed_once(controls, kinds):
     setting = setting_of(100, 30, Untidy(), controls=controls)
-    ((trial,),) = drawn_trials(setting, 1, 0, 1)
-    assert len(StackedRows(setting, trial).stack.distinct.first) == kinds
+    (batch,) = drawn_batches(setting, 1, 0, 1)
+    assert len(StackedRows(setting, batch).stack.distinct.first) == kinds
 
 
 def test_the_exponential_is_good_to_the_last_digits():

@@ -18,11 +18,11 @@ from simstudy.generative_models.gm0 import Independent
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.weekend import Weekend
-from simstudy.kernel.estimator import DOUBTFUL, fit_states
+from simstudy.kernel.algebra import wald_statistics
+from simstudy.kernel.by_time import DOUBTFUL, fit_states
 from simstudy.kernel.layout import layout_of
-from simstudy.kernel.solutions import wald_statistics
 from simstudy.simulation.replicates import simulate_replicates
-from simstudy.simulation.streams import chain_states
+from simstudy.simulation.streams import drawn_batches
 
 FITS = Path(__file__).parents[1] / "reference" / "fits"
 BOTH_LINEAR = {"effect_shape": "linear", "baseline_shape": "linear"}
@@ -43,8 +43,8 @@ class Frail(ArrayModel):
 
 
 def kernel_failures(setting, replicates):
-    layout, groups = setting.time_layout, chain_states(setting, 1, 0, replicates)
-    return np.concatenate([fit_states(states, layout).failure for states in groups])
+    layout, groups = setting.time_layout, drawn_batches(setting, 1, 0, replicates)
+    return np.concatenate([fit_states(batch.states, layout).failure for batch in groups])
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_tiny_trials_fail_in_every_way_and_as_the_plain_estimator_does():
 
 def test_the_kernel_does_not_vouch_for_a_root_at_infinity():
     setting = setting_of(200, 2, baseline_shape="linear")
-    states = next(chain_states(setting, 1, 0, 2))
+    states = next(drawn_batches(setting, 1, 0, 2)).states
     states[1, 0] &= 254  # no success at the first decision point
     assert fit_states(states, setting.time_layout).failure.tolist() == [0, DOUBTFUL]
 

@@ -12,7 +12,7 @@ from simstudy.kernel.cache import building, cache_folder, is_sealed, warm_up
 
 WARM_UP = """
 import sys
-from simstudy.kernel.warm_up import warm_up
+from simstudy.kernel.cache import warm_up
 warm_up()
 print("numba" in sys.modules)
 """

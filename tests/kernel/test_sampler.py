@@ -15,10 +15,11 @@ from simstudy.generative_models.heterogeneous import Heterogeneous
 from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.sampler import alias_table
+from simstudy.models.batch import of_assigned_arm
 from simstudy.models.rules import FIRST_STATE
 from simstudy.settings.setting import Setting
 from simstudy.simulation.replicates import simulate_replicates
-from simstudy.simulation.streams import chain_states, drawn_trials, seeds_of
+from simstudy.simulation.streams import drawn_batches, drawn_trials, seeds_of
 
 MODELS = [Independent(), SerialCorrelation(), EndogenousAvailability(), Weekend()]
 
@@ -35,7 +36,7 @@ def setting_of(model, n, points=7, **design):
 
 
 def draw(setting, start, stop, seed=1):
-    return np.concatenate(list(chain_states(setting, seed, start, stop)))
+    return np.concatenate([batch.states for batch in drawn_batches(setting, seed, start, stop)])
 
 
 def digest(array):
@@ -116,7 +117,9 @@ EVERYTHING = sum(TRAITS, SerialCorrelation() + EndogenousAvailability())
 
 
 def arrays_of(trial):
-    probability = None if trial.probability is None else trial.probability * trial.available
+    probability = trial.probability
+    if probability is not None:
+        probability = of_assigned_arm(probability, trial.arm) * trial.available
     given = [trial.available, trial.arm, trial.outcome, trial.missing, probability]
     return [x for x in (*given, *trial.covariates.values()) if x is not None]
 
@@ -124,7 +127,7 @@ def arrays_of(trial):
 @pytest.mark.parametrize("model", [*TRAITS, Weekend() + Covariate(), EVERYTHING], ids=repr)
 def test_the_compiled_walk_draws_the_plain_trial(model):
     setting = setting_of(model, 200)
-    ((fast,),) = drawn_trials(setting, 1, 3, 4)
+    (fast,) = drawn_trials(setting, 1, 3, 4)
     stream = np.random.PCG64(seeds_of(setting, 1)).jumped(3)
     rng = np.random.default_rng(seeds_of(setting, 1, 3) if model in TRAITS else stream)
     np.testing.assert_array_equal(
@@ -154,7 +157,7 @@ def test_a_chain_models_stream_never_changes(model, expected):
 
 
 def test_an_array_models_stream_never_changes():
-    (trials,) = drawn_trials(pinned(Coins()), 1, 1_000_000, 1_000_005)
+    trials = drawn_trials(pinned(Coins()), 1, 1_000_000, 1_000_005)
     assert digest([[x.available, x.arm, x.outcome] for x in trials]) == "3145468268f153a7"
 
 
@@ -162,5 +165,5 @@ def test_an_array_models_stream_never_changes():
     ("model", "expected"), [(TRAITS[3], "64850d08c25609aa"), (EVERYTHING, "fdc9136874f1c9de")]
 )
 def test_the_stream_of_a_model_with_traits_never_changes(model, expected):
-    (trials,) = drawn_trials(pinned(model), 1, 1_000_000, 1_000_005)
+    trials = drawn_trials(pinned(model), 1, 1_000_000, 1_000_005)
     assert digest([[x.available, x.arm, x.outcome, x.missing] for x in trials]) == expected

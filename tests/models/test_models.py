@@ -44,7 +44,7 @@ def marginals(model, design=SHAPED):
 
 
 def large_draw(model, design=SHAPED, n=60_000):
-    return next(drawn_trials(Setting(design, design, model, given_n=n), 1, 0, 1))[0]
+    return next(drawn_trials(Setting(design, design, model, given_n=n), 1, 0, 1))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)

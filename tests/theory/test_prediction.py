@@ -89,17 +89,17 @@ def weighted_fit(setting, trial, share):
     planned = replace(setting, analysis=replace(setting.analysis, numerator="average"))
     is_estimated = setting.analysis.numerator == "estimate"
     given = trial_rows(planned if is_estimated else setting, trial, 0, 0)
-    rows = given._rows
+    rows, person = given._rows, given.frame["id"].to_numpy() - 1
     weight = (
         given._per_decision() if "emee_per_decision" in setting.analysis.methods else rows.weight
     )
     numerator, own = rows.numerator, (np.arange(len(rows.arm)), rows.arm)
     if is_estimated:
-        counts = np.eye(rows.arms + 1)[rows.arm] * share[rows.person, None]
+        counts = np.eye(rows.arms + 1)[rows.arm] * share[person, None]
         numerator = fitted_numerator(rows.moderators, counts, numerator > 0)
         weight = weight * numerator[own] / rows.numerator[own]
     x, q = rows.design(rows.arm_indicators() - numerator[:, 1:]), rows.controls.shape[1]
-    weighted = x * (weight * share[rows.person])[:, None]
+    weighted = x * (weight * share[person])[:, None]
 
     def equation(theta):
         residual, gradient = residuals(theta, x, rows.outcome, q)
@@ -107,7 +107,7 @@ def weighted_fit(setting, trial, share):
 
     theta = optimize.root(equation, np.append(-2, np.zeros(x.shape[1] - 1)), jac=True, tol=1e-13).x
     scores = np.zeros((len(share), len(theta)))
-    np.add.at(scores, rows.person, x * (weight * residuals(theta, x, rows.outcome, q)[0])[:, None])
+    np.add.at(scores, person, x * (weight * residuals(theta, x, rows.outcome, q)[0])[:, None])
     influence = scores @ np.linalg.inv(equation(theta)[1])[q:].T
     return theta[q:], (influence.T * share) @ influence
 

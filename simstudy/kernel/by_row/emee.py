@@ -7,9 +7,8 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...estimators.emee import corrected_influence
 from ...estimators.numerics import FitFailure
-from ..algebra import add_cross_products, add_product, eliminate, fill, is_regular
+from ..algebra import Solutions, add_cross_products, add_product, eliminate, fill, is_regular
 from ..compiling import INTEGER, array, entry_point, record
-from ..solutions import Solutions
 from .equation import (
     CHUNK,
     SUMMANDS,
@@ -17,9 +16,10 @@ from .equation import (
     fill_exponentials,
     fill_slopes,
     find_roots,
+    plain_influences,
+    solutions,
     terms_and_start,
 )
-from .sandwich import plain_influences, solutions
 from .stack import Stack
 
 FEW_KINDS = 96  # up to which it is quicker to weigh each kind than to go through the rows
@@ -38,7 +38,7 @@ class AtRoot(NamedTuple):
 
 @np.errstate(all="ignore")
 def fit_emee_stack(stack: Stack, weight: Floats) -> Solutions:
-    """`estimation.emee.fit_emee` of each trial, with these weights J."""
+    """Apply `estimators.emee.fit_emee` to each trial, with these weights J."""
     terms, failure, theta = terms_and_start(stack, weight, is_centred=True)
     find_roots(terms, stack.rows.controls.shape[1], failure, theta)
     systems = _person_systems(stack, weight, terms, failure, theta)
@@ -50,7 +50,7 @@ def fit_emee_stack(stack: Stack, weight: Floats) -> Solutions:
 def _person_systems(
     stack: Stack, weight: Floats, terms: Summands, failure: Integers, theta: Floats
 ) -> Floats:
-    """[B_i | U_i], indexed [column, row], and 0 in a trial that failed. Shape (R, d + 1, d, n)."""
+    """Return [B_i | U_i], shape (R, d + 1, d, n), by [column, row]. A failed trial has 0."""
     (d, kinds), q = terms.design.shape, stack.rows.controls.shape[1]
     factors = np.zeros((2, kinds))
     fill_factors(terms, q, theta, factors)
@@ -66,7 +66,7 @@ def _person_systems(
 
 
 def _corrected_influences(systems: Floats, bread: Floats, failure: Integers) -> Floats:
-    """z_i = (B − B_i)⁻¹U_i, shape (R, d, n). A trial with a singular B − B_i gets its code."""
+    """Return z_i = (B − B_i)⁻¹U_i, shape (R, d, n). A singular B − B_i fails its trial."""
     trials, _, d, people = systems.shape
     influence, pivots = np.zeros((trials, d, people)), np.zeros((trials, people))
     room = np.empty(systems.shape[1:]), np.zeros(d, np.intp)
@@ -82,7 +82,7 @@ def _corrected_influences(systems: Floats, bread: Floats, failure: Integers) -> 
 
 @entry_point(SUMMANDS, INTEGER, array(2), array(2))
 def fill_factors(terms: Summands, q: int, theta: Floats, factors: Floats) -> None:
-    """b [0] and w [1] of each kind."""
+    """Fill in b [0] and w [1] of each kind."""
     for r in range(len(theta)):
         first, middle, last = terms.spans[r]
         fill_exponentials(theta[r, :q], 1.0, terms.design[:q], first, factors[0, first:last])
@@ -134,7 +134,7 @@ def add_by_kind(
     spans: Integers,
     by_kind: Floats,
 ) -> None:
-    """What each kind of row adds, times its weight in each person."""
+    """Add what each kind of row brings, times its weight in each person."""
     (starts, kind, weight, design, factors, q), (_, _, d, people) = rows, systems.shape
     for r in trials:
         first, _, last = spans[r]

@@ -1,4 +1,4 @@
-"""The estimating equation that EMEE-catA and GEE share, and its root.
+"""The estimating equation that EMEE-catA and GEE share, with its root and its sandwich.
 
 With D = (g, X), b = exp(gᵀα) and w = Y·exp(−Xᵀβ), a row of weight J adds
 
@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...estimators.numerics import NO_SUCCESS, SINGULAR
-from ..algebra import add_cross_products, exponentiate, fill
+from ...estimators.numerics import NO_SUCCESS, SINGULAR, has_full_rank
+from ..algebra import Solutions, add_cross_products, exponentiate, fill
 from ..compiling import INTEGER, REAL, array, entry_point, record, step
 from .numerics import GOING, advance, dot, newton_room, total
 from .stack import DISTINCT, Distinct, Stack
@@ -36,15 +36,15 @@ SUMMANDS = record(Summands, array(2), array(1), array(2, "intp"))
 def terms_and_start(
     stack: Stack, weight: Floats, is_centred: bool
 ) -> tuple[Summands, Integers, Floats]:
-    """The terms; the code of each trial that fails before Newton's method; and θ to start from."""
+    """Return the terms, each trial's failure code before Newton's method, and θ to start from."""
     rows, kinds, f, g = stack.rows, stack.distinct, stack.moderators, stack.controls
     d = len(g.columns) + rows.arms * len(f.columns)
     terms = Summands(np.empty((d, len(kinds.first))), np.zeros(len(kinds.first)), kinds.spans)
     successes, theta = np.zeros((stack.trials, rows.arms + 1)), np.zeros((stack.trials, d))
-    coding = rows.arm, rows.numerator, np.eye(rows.arms + 1), float(is_centred)
+    coding = rows.arm, rows.numerator, np.eye(rows.arms + 1), 1.0 if is_centred else 0.0
     fill_terms(kinds, *coding, weight, f.columns, g.columns, terms)
     fill_start(kinds, rows.arm, g.columns, terms, successes, theta)
-    failure = np.int8(SINGULAR) * (f.is_singular | g.is_singular)
+    failure = np.where(f.is_singular | g.is_singular, SINGULAR, 0).astype(np.int8)
     failure[~successes.all(axis=1)] = NO_SUCCESS
     return terms, failure, theta
 
@@ -77,7 +77,7 @@ def fill_terms(
     g: Floats,
     terms: Summands,
 ) -> None:
-    """D = (g, x_1 f, …, x_K f), where x_k = 1(A = k) − centring·p̃(k)."""
+    """Fill in D = (g, x_1 f, …, x_K f), where x_k = 1(A = k) − centring·p̃(k)."""
     for row in range(len(weight)):
         terms.weight[kinds.kind[row]] += weight[row]
     for start in range(0, len(kinds.first), CHUNK):
@@ -103,7 +103,7 @@ def fill_terms(
 def fill_start(
     kinds: Distinct, arm: Integers, g: Floats, terms: Summands, successes: Floats, theta: Floats
 ) -> None:
-    """The weight of each arm's successes, and `estimation.emee.starting_point`."""
+    """Fill in the weight of each arm's successes, and `estimators.emee.starting_point`."""
     for r in range(len(theta)):
         first, middle, last = terms.spans[r]
         for kind in range(first, middle):
@@ -117,7 +117,7 @@ def fill_start(
 
 @entry_point(array(1), REAL, array(2), INTEGER, array(1))
 def fill_exponentials(theta: Floats, sign: float, design: Floats, first: int, out: Floats) -> None:
-    """exp(sign·Dᵀθ) for the rows from `first` on."""
+    """Fill in exp(sign·Dᵀθ) for the rows from `first` on."""
     fill(out, 0.0)
     for j in range(len(theta)):
         factor, column = sign * theta[j], design[j, first:]
@@ -128,7 +128,7 @@ def fill_exponentials(theta: Floats, sign: float, design: Floats, first: int, ou
 
 @entry_point(array(2), INTEGER, INTEGER, INTEGER, array(2))
 def fill_slopes(design: Floats, first: int, size: int, q: int, slopes: Floats) -> None:
-    """J·(b·g, w·X, w − b) of some rows, from J·b in `slopes[0]` and J·w in `slopes[-1]`."""
+    """Fill in J·(b·g, w·X, w − b) of some rows, from J·b in `slopes[0]` and J·w in `slopes[-1]`."""
     b, w = slopes[0], slopes[-1]
     for j in range(1, len(design)):
         factor, column, slope = b if j < q else w, design[j, first:], slopes[j]
@@ -144,7 +144,7 @@ def fill_slopes(design: Floats, first: int, size: int, q: int, slopes: Floats) -
 def fill_system(
     theta: Floats, q: int, terms: Summands, r: int, slopes: Floats, system: Floats
 ) -> None:
-    """[B | U] of trial r, indexed [column, row]. Its failures have w = 0, and so less to add."""
+    """Fill in trial r's [B | U], by [column, row]. Its failures have w = 0, so they add less."""
     d, (begin, middle, last) = len(theta), terms.spans[r]
     fill(system, 0.0)
     while begin < last:
@@ -174,3 +174,23 @@ def newton(
             fill_system(theta[r], q, terms, r, slopes, room)
             verdict, steps = advance(theta[r], room, steps, True), steps + 1
         failure[r] = verdict
+
+
+def plain_influences(scores: Floats, bread: Floats, failure: Integers) -> Floats:
+    """Return z_i = B⁻¹U_i (R, d, n), from U_i (R, d, n) and B (R, d, d), indexed [column, row]."""
+    usable = np.where(failure[:, None, None], np.eye(bread.shape[1]), bread.swapaxes(1, 2))
+    return np.linalg.inv(usable) @ scores
+
+
+@np.errstate(all="ignore")
+def solutions(
+    stack: Stack, failure: Integers, theta: Floats, corrected: Floats, plain: Floats
+) -> Solutions:
+    """Return β̂ and Σ_i z_i z_iᵀ for both kinds of influence z (R, d, n)."""
+    q, arms = stack.rows.controls.shape[1], stack.rows.arms
+    influence = np.array([corrected[:, q:], plain[:, q:]])
+    variances = influence @ influence.swapaxes(2, 3)
+    failure = np.where((failure == 0) & ~has_full_rank(variances).all(axis=0), SINGULAR, failure)
+    back = np.kron(np.eye(arms), stack.moderators.scaling)
+    beta, variances = back @ theta[:, q:, None], back @ variances @ back.swapaxes(1, 2)
+    return Solutions(failure, beta[..., 0].T, np.moveaxis(variances, 1, -1))

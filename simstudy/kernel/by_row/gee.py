@@ -6,9 +6,8 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...estimators.numerics import SINGULAR
-from ..algebra import add_cross_products
+from ..algebra import Solutions, add_cross_products
 from ..compiling import BOOLEAN, array, entry_point, record, step
-from ..solutions import Solutions
 from .equation import (
     CHUNK,
     SUMMANDS,
@@ -16,10 +15,11 @@ from .equation import (
     fill_exponentials,
     fill_system,
     find_roots,
+    plain_influences,
+    solutions,
     terms_and_start,
 )
 from .numerics import FOUND, GOING, advance, dot, inner, newton_room
-from .sandwich import plain_influences, solutions
 from .stack import Stack
 
 
@@ -35,7 +35,7 @@ class Workspace(NamedTuple):
 
 
 def fit_gee_stack(stack: Stack, exchangeable: bool) -> Solutions:
-    """`estimation.gee.fit_gee` of each trial."""
+    """Apply `estimators.gee.fit_gee` to each trial."""
     terms, failure, theta = terms_and_start(stack, np.ones(len(stack.rows.arm)), is_centred=False)
     (d, kinds), n = terms.design.shape, stack.people
     find_roots(terms, d, failure, theta)
@@ -58,7 +58,7 @@ def fit_gee_stack(stack: Stack, exchangeable: bool) -> Solutions:
 def sum_by_person(
     starts: Integers, kind: Integers, factor: Floats, columns: Floats, sums: Floats
 ) -> None:
-    """Σ factor·column over each person's rows, from values that go by kind."""
+    """Sum factor·column over each person's rows, from values that go by kind."""
     for person in range(sums.shape[1]):
         kinds = kind[starts[person] : starts[person + 1]]
         for j in range(len(columns)):
@@ -70,7 +70,7 @@ def sum_by_person(
 
 @step
 def shrink(starts: Integers, squares: float, work: Workspace) -> bool:
-    """−c_i·x_i with c_i = ρ/(1 + (m_i − 1)ρ). False if ρ gives no correlation matrix."""
+    """Fill in −c_i·x_i, c_i = ρ/(1 + (m_i − 1)ρ). Return whether ρ gives a correlation matrix."""
     d, people = work.shrunk.shape
     rows, pairs = starts[people] - starts[0], 0.0
     for person in range(people):

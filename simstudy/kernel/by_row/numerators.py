@@ -10,7 +10,7 @@ from .stack import DISTINCT, Distinct, Stack
 
 
 def estimate_numerators(stack: Stack) -> tuple[Floats, Booleans]:
-    """`estimation.numerators.estimated_numerator` of each trial, and the trials where it held.
+    """Return each trial's `estimators.weights.estimated_numerator`, and whether it was found.
 
     The stack's own numerator says which arms are possible. This leaves to the plain version any
     trial whose regression fails, or whose moderators span no intercept.
@@ -25,7 +25,7 @@ def estimate_numerators(stack: Stack) -> tuple[Floats, Booleans]:
 
 @step
 def fill_probabilities(gamma: Floats, x: Floats, own: int, possible: Booleans, p: Floats) -> None:
-    """Of each arm, for the kind `own`."""
+    """Fill in each arm's probability for the kind `own`."""
     p[0] = odds = 1.0 * possible[0]
     for arm in range(1, len(p)):
         log_odds = 0.0

@@ -17,13 +17,13 @@ FOUND, GOING = 0, -1  # what `advance` says, if it does not give a failure's cod
 
 
 def newton_room(d: int) -> Floats:
-    """[B | U] in rows 0 … d, indexed [column, row], and after them room for B⁻¹."""
+    """Make room for [B | U] in rows 0 … d, indexed [column, row], and after them for B⁻¹."""
     return np.empty((2 * d + 1, d))
 
 
 @step
 def invert(matrix: Floats, inverse: Floats) -> float:
-    """Gauss–Jordan elimination with row swaps, which uses up `matrix`. Gives its condition."""
+    """Invert by Gauss–Jordan elimination, which uses up `matrix`, and return its condition."""
     size, scale = len(matrix), largest(matrix)
     for j in range(size):
         for k in range(size):
@@ -47,7 +47,7 @@ def invert(matrix: Floats, inverse: Floats) -> float:
 
 @step
 def largest(matrix: Floats) -> float:
-    """The largest absolute entry, or infinity if one is NaN."""
+    """Return the largest absolute entry, or infinity if one is NaN."""
     most = 0.0
     for value in matrix.flat:
         most = np.inf if np.isnan(value) else max(most, abs(value))
@@ -66,7 +66,7 @@ def advance(theta: Floats, room: Floats, steps_taken: int, is_exact: bool) -> in
     condition = invert(room[:d], inverse)
     if not condition < WORST_CONDITION:
         return NO_CONVERGENCE if steps_taken else SINGULAR
-    length = 0.0
+    length = np.float64(0)
     for j in range(d):
         change[j] = 0.0
         for k in range(d):
@@ -81,7 +81,7 @@ def advance(theta: Floats, room: Floats, steps_taken: int, is_exact: bool) -> in
 
 @summing_step
 def total(x: Floats) -> float:
-    so_far = 0.0
+    so_far = np.float64(0)
     for i in range(len(x)):
         so_far += x[i]
     return so_far
@@ -89,7 +89,7 @@ def total(x: Floats) -> float:
 
 @summing_step
 def dot(x: Floats, y: Floats) -> float:
-    so_far = 0.0
+    so_far = np.float64(0)
     for i in range(len(x)):
         so_far += x[i] * y[i]
     return so_far
@@ -97,7 +97,7 @@ def dot(x: Floats, y: Floats) -> float:
 
 @summing_step
 def inner(count: Floats, x: Floats, y: Floats) -> float:
-    so_far = 0.0
+    so_far = np.float64(0)
     for i in range(len(count)):
         so_far += count[i] * x[i] * y[i]
     return so_far
@@ -107,7 +107,7 @@ def inner(count: Floats, x: Floats, y: Floats) -> float:
 def gram_schmidt(columns: Floats, start: int, count: Floats, scaling: Floats) -> bool:
     """Make one trial's columns orthonormal, and do the same to the columns of `scaling`.
 
-    False if one of them is all but a combination of those before it.
+    Return False if one of them is all but a combination of those before it.
     """
     stop, rows = start + len(count), total(count)
     for j in range(len(columns)):

@@ -35,7 +35,7 @@ class Orthonormal(NamedTuple):
     """A matrix's columns, made orthogonal with mean square 1 in each trial."""
 
     columns: Floats  # (k, M)
-    scaling: Floats  # S of `estimation.numerics.orthonormalizer`, (R, k, k)
+    scaling: Floats  # S of `estimators.numerics.orthonormalizer`, (R, k, k)
     is_singular: Booleans  # (R,)
 
 
@@ -117,7 +117,7 @@ def share_repeated(
             seen[slot] = i
         like[i] = seen[slot]
         repeats += like[i] != i
-    return repeats / len(keys)
+    return repeats / max(len(keys), 1)
 
 
 @inlined

@@ -1,0 +1,134 @@
+"""The record of simulated trials between drawing and fitting.
+
+Shapes: R trials of n people each, T decision points and K active arms.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Booleans, Floats, Integers
+from .base import Trial
+
+
+class Batch(ABC):
+    """Trials of equal size. Arrays have shape (R·n, T), with each trial's people after the last's.
+
+    The kernel's own draws are a subclass that works out each array only if it is asked for.
+    """
+
+    n: int
+    available: Array
+    arm: Integers
+    outcome: Array  # numbers, including those that are missing
+    missing: Booleans | None
+    covariates: dict[str, Array]
+    # Both are None if the design's randomization holds. The first is None too if a model states
+    # the second alone. Neither means anything at an unavailable point.
+    probability: Floats | None  # of every arm, (R·n, T, K + 1)
+    assigned_probability: Floats | None
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int, int]:
+        """The shape is (R, n, T)."""
+
+    @abstractmethod
+    def some(self, trials: slice | Integers) -> "Batch":
+        """Return the batch of these trials alone."""
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def parts(self, cells: int) -> Iterator[tuple[int, "Batch"]]:
+        """Yield runs of trials with at most so many cells, or else one trial, and their starts."""
+        _, n, points = self.shape
+        size = max(1, cells // (n * points))
+        for first in range(0, len(self), size):
+            yield first, self.some(slice(first, first + size))
+
+    def trial(self, r: int) -> Trial:
+        one = self.some(slice(r, r + 1))
+        probability = one.assigned_probability if one.probability is None else one.probability
+        return Trial(one.available, one.arm, one.outcome, probability, one.covariates, one.missing)
+
+
+@dataclass(eq=False)
+class ArrayBatch(Batch):
+    """A batch that holds its arrays as a model drew them."""
+
+    n: int
+    available: Array
+    arm: Integers
+    outcome: Array
+    missing: Booleans | None
+    covariates: dict[str, Array]
+    stated: Floats | None  # the probability in either of the shapes that `Trial` takes
+
+    @staticmethod
+    def of(trials: Sequence[Trial]) -> "ArrayBatch":
+        """Join trials that have the same size and the same optional fields."""
+
+        def joined(field: str) -> Array:
+            return np.concatenate([getattr(trial, field) for trial in trials])
+
+        first = trials[0]
+        return ArrayBatch(
+            n=len(first.arm),
+            available=joined("available"),
+            arm=joined("arm"),
+            outcome=joined("outcome"),
+            missing=None if first.missing is None else joined("missing"),
+            covariates={
+                name: np.concatenate([trial.covariates[name] for trial in trials])
+                for name in first.covariates
+            },
+            stated=None if first.probability is None else joined("probability"),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.arm) // self.n, self.n, self.arm.shape[1]
+
+    @cached_property
+    def probability(self) -> Floats | None:
+        return self.stated if np.ndim(self.stated) == 3 else None
+
+    @cached_property
+    def assigned_probability(self) -> Floats | None:
+        return None if self.stated is None else of_assigned_arm(self.stated, self.arm)
+
+    def some(self, trials: slice | Integers) -> "ArrayBatch":
+        def cut(array: Array) -> Array:
+            by_trial = array.reshape(-1, self.n, *array.shape[1:])
+            return by_trial[trials].reshape(-1, *array.shape[1:])
+
+        return ArrayBatch(
+            n=self.n,
+            available=cut(self.available),
+            arm=cut(self.arm),
+            outcome=cut(self.outcome),
+            missing=None if self.missing is None else cut(self.missing),
+            covariates={name: cut(array) for name, array in self.covariates.items()},
+            stated=None if self.stated is None else cut(self.stated),
+        )
+
+
+def of_assigned_arm(probability: Floats, arm: Integers) -> Floats:
+    """Return p_t(A_t), in the shape of `arm`, from a probability as `Trial` takes it."""
+    if probability.ndim == arm.ndim:
+        return probability
+    first = np.arange(0, probability.size, probability.shape[-1]).reshape(arm.shape)
+    return probability.take(first + arm)
+
+
+def weighting_probability(trial: Trial | Batch, schedule: Floats) -> Floats:
+    """Return p_t(A_t | H_t), and 1 where unavailable. `schedule` is the design's, (T, K + 1)."""
+    own = trial.assigned_probability if isinstance(trial, Batch) else trial.probability
+    if own is None:
+        own = schedule.take(np.arange(0, schedule.size, schedule.shape[1]) + trial.arm)
+    assigned = np.where(trial.available, of_assigned_arm(own, trial.arm), 1.0)
+    return assigned.astype(float, copy=False)
