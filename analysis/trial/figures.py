@@ -3,72 +3,94 @@
 import textwrap
 from itertools import cycle
 
-import numpy as np
 import pandas as pd
 from matplotlib import ticker
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from simstudy.arrays import Floats
-
 from ..plots.style import COLOURS, GREY, PAGE_WIDTH, journal, new_figure, plain, series_styles
+from .tables import EFFECT, EFFECT_COLUMNS, LINEAR_COLUMNS, LINEAR_EFFECT, confidence
 
 _WIDTH = 0.75 * PAGE_WIDTH
-_ENDS = ["relative_risk_lower", "relative_risk_upper"]
-_FARTHEST = 1e100  # an intercept far from the data can overflow, which no axis can show
+_FARTHEST = 1e100  # an effect far from the data can overflow, which no axis can show
 
 
 @journal()
-def forest(table: pd.DataFrame, label: str, same_scale: bool) -> Figure:
-    """A panel for each term and a row for each arm. A slope needs a scale of its own."""
-    panels = table.groupby("term", sort=False)
-    height = 0.4 + 0.45 * len(panels) + 0.22 * len(table)
-    figure = new_figure(_WIDTH, height)
-    column = figure.subplots(len(panels), squeeze=False, sharex=same_scale)[:, 0]
-    for axes, (term, rows) in zip(column, panels, strict=True):
-        _intervals(axes, rows)
-        if (len(panels), term) != (1, "Intercept"):
-            axes.set_title(_short(term, 70), loc="left")
-    for axes in column:
-        _ratio_ticks(axes.xaxis)
-    column[-1].set_xlabel(label)
+def effects_forest(table: pd.DataFrame, significance: float) -> Figure:
+    """Draw each comparison's effect, with a panel for each `term` and one scale for all."""
+    figure = _forest(_drawable(table), EFFECT_COLUMNS, no_effect=1, same_scale=True)
+    figure.axes[-1].set(xscale="log", xlabel=_with_interval(EFFECT, significance))
+    _ratio_ticks(figure.axes[-1].xaxis)
     return figure
 
 
 @journal()
-def bands(table: pd.DataFrame, moderator: str, label: str) -> Figure:
-    """Each arm's effect, with its pointwise band, against the moderator's values in `term`."""
+def coefficients_forest(table: pd.DataFrame, significance: float) -> Figure:
+    """Draw each comparison's coefficients, with a panel and a scale for each `term`."""
+    figure = _forest(table, LINEAR_COLUMNS, no_effect=0, same_scale=False)
+    figure.axes[-1].set_xlabel(_with_interval(f"coefficient of the {LINEAR_EFFECT}", significance))
+    return figure
+
+
+@journal()
+def bands(table: pd.DataFrame, moderator: str, significance: float) -> Figure:
+    """Draw each arm's effect and its pointwise band against the moderator's values in `term`."""
     figure = new_figure(_WIDTH, 3.2)
-    axes, arms = figure.subplots(), table.groupby("arm", sort=False)
+    axes, arms = figure.subplots(), _drawable(table).groupby("arm", sort=False)
     lines = []
     for (_, rows), colour, dashes in zip(arms, cycle(COLOURS), cycle(("-", "--", "-.", ":"))):
-        axes.fill_between(rows["term"], *_ends(rows).T, color=colour, alpha=0.15, linewidth=0)
-        lines += axes.plot(rows["term"], rows["relative_risk"], color=colour, linestyle=dashes)
+        effect, lower, upper = rows[EFFECT_COLUMNS].to_numpy().T
+        axes.fill_between(rows["term"], lower, upper, color=colour, alpha=0.15, linewidth=0)
+        lines += axes.plot(rows["term"], effect, color=colour, linestyle=dashes)
     axes.axhline(1, color=GREY, linewidth=0.8, zorder=0)
-    axes.set(yscale="log", xlabel=_short(moderator, 80), ylabel=label, xmargin=0)
+    axes.set(yscale="log", xmargin=0)
+    axes.set(xlabel=_short(moderator, 80), ylabel=_with_interval(EFFECT, significance))
     _ratio_ticks(axes.yaxis)
     figure.legend(lines, [_short(arm, 24) for arm, _ in arms], loc="outside right upper")
     return figure
 
 
-def _intervals(axes: Axes, rows: pd.DataFrame) -> None:
-    for y, (ends, ratio, (colour, marker)) in enumerate(
-        zip(_ends(rows), rows["relative_risk"], series_styles(), strict=False)
-    ):
-        axes.plot(ends, [y, y], color=colour)
-        axes.plot(np.clip(ratio, *ends), y, color=colour, marker=marker, markersize=5)
-    axes.axvline(1, color=GREY, linewidth=0.8, zorder=0)
-    axes.set_yticks(range(len(rows)), [_short(arm, 36) for arm in rows["arm"]])
-    axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
+@journal()
+def relabel(figure: Figure, xlabel: str | None, ylabel: str | None) -> None:
+    """Put the user's own words on the axes. Several panels share one label on the left."""
+    if xlabel is not None:
+        figure.axes[-1].set_xlabel(_folded(xlabel, 70))
+    if ylabel is None:
+        return
+    label = _folded(ylabel, int(14 * figure.get_figheight()))
+    if len(figure.axes) == 1:
+        figure.axes[0].set_ylabel(label)
+    else:
+        figure.supylabel(label, fontsize=figure.axes[0].yaxis.label.get_fontsize())
 
 
-def _ends(rows: pd.DataFrame) -> Floats:
-    return rows[_ENDS].clip(1 / _FARTHEST, _FARTHEST).to_numpy()
+def _forest(table: pd.DataFrame, columns: list[str], no_effect: float, same_scale: bool) -> Figure:
+    panels = table.groupby("term", sort=False)
+    figure = new_figure(_WIDTH, 0.4 + 0.45 * len(panels) + 0.22 * len(table))
+    column = figure.subplots(len(panels), squeeze=False, sharex=same_scale)[:, 0]
+    for axes, (term, rows) in zip(column, panels, strict=True):
+        styled = zip(rows[columns].to_numpy(), series_styles(), strict=False)
+        for y, ((value, *ends), (colour, marker)) in enumerate(styled):
+            axes.plot(ends, [y, y], color=colour)
+            axes.plot(value, y, color=colour, marker=marker, markersize=5)
+        axes.axvline(no_effect, color=GREY, linewidth=0.8, zorder=0)
+        axes.set_yticks(range(len(rows)), [_short(arm, 36) for arm in rows["arm"]])
+        axes.set_ylim(len(rows) - 0.5, -0.5)
+        if (len(panels), term) != (1, "Intercept"):
+            axes.set_title(_short(term, 70), loc="left")
+    return figure
+
+
+def _drawable(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**table[EFFECT_COLUMNS].clip(1 / _FARTHEST, _FARTHEST))
+
+
+def _with_interval(quantity: str, significance: float) -> str:
+    return f"{quantity.capitalize()} ({confidence(significance)} interval)"
 
 
 def _ratio_ticks(axis: Axis) -> None:
-    """Plain numbers on a log axis, however little or much it spans."""
+    """Put plain numbers on a log axis, however little or much it spans."""
     low, high = axis.get_view_interval()
     if high / low < 6:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
@@ -80,3 +102,7 @@ def _ratio_ticks(axis: Axis) -> None:
 
 def _short(text: object, width: int) -> str:
     return plain(textwrap.fill(str(text), width, max_lines=2, placeholder=" …"))
+
+
+def _folded(text: object, width: int) -> str:
+    return plain(textwrap.fill(str(text), width))

@@ -8,15 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..errors import InputError, suggestion
 from .as_json import print_json
+from .console import only_to_stderr
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..trials.printout import Printout
+    from ..trials.fit import Fit
 
 DESCRIPTION = """\
 Estimate each arm's causal excursion effect (a log relative risk) by EMEE-catA.
@@ -31,7 +32,7 @@ example:
 FLAGS = {
     "the trial (required)": {
         "--id COLUMN": "the person",
-        "--time COLUMN": "the decision point, as a number or a date",
+        "--time COLUMN": "the decision point, as a number or a date; or two columns: day,beep",
         "--treatment COLUMN": "the arm assigned; or a 0/1 column for each arm: tip,nudge",
         "--outcome COLUMN": 'the binary proximal outcome, or a condition: "steps > 0"',
         "--probability P": "the column with the probability of the arm assigned; or a number or "
@@ -49,23 +50,35 @@ FLAGS = {
         "--window N": "how many decision points the outcome spans (default: 1)",
         "--window-outcome HOW": "given: the outcome spans them already (default); any: it is one "
         "point's event, a window succeeds if any does, and the weights are per decision",
-        "--significance X": "intervals have level 1 - X (default: 0.05)",
+        "--method NAME": "emee (default), emee_per_decision, gee_independence, gee_exchangeable, "
+        "or your own: mine.py or mine.py:Class",
+        "--significance X": "the level of tests; intervals have 1 - X (default: 0.05)",
+    },
+    "the rows": {
+        "--subset CONDITION": "read only these rows, as \"form == 'prompt'\"",
+        "--na VALUE": "a value that means missing; may be repeated",
+        "--fill COLUMN": "give a value that a person has on some rows to all; may be repeated",
         "--drop-missing": "leave out available rows with a missing value, rather than stop",
         "--ignore-unavailable": "leave out treatments at unavailable points, rather than stop",
     },
     "more results": {
         "--by MODERATOR": "the effects at values of this moderator",
         "--combination WEIGHTS": "a weight for each coefficient, as 1,0,-1,0; may be repeated",
-        "--contrast TEST": "a joint test: effect_changes, each_arm, each_pair, or a matrix with a "
-        'column for each active arm or each coefficient, as "1,-1,0;0,1,-1"; may be repeated',
+        "--contrast TEST": "a joint test: average_effect, effect_changes, each_arm, each_pair, or "
+        'a matrix with a column for each active arm or each coefficient, as "1,-1,0;0,1,-1"; may '
+        "be repeated",
+        "--multiplicity HOW": "adjust the tests of --contrast for their number: holm or bonferroni",
+        "--primary TEST": "one joint test that is shown first, and is never adjusted",
         "--json": "print one JSON document in place of the tables",
     },
     "files": {
         "--table NAME": "the sheet or R data frame to read, if FILE holds several",
         "--encoding NAME": "the encoding of FILE, if its labels come out garbled",
         "--csv FILE": "write every estimate at full precision",
-        "--latex FILE": "write every estimate as a LaTeX table",
+        "--latex FILE": "write the tables of estimates and tests as LaTeX",
         "--plot FILE": "draw a forest plot, or the effects against --by (.png, .pdf or .svg)",
+        "--xlabel TEXT": "the label of the plot's horizontal axis",
+        "--ylabel TEXT": "the label of its vertical axis",
         "--write-design FILE": "write a new design file for `simstudy size design=FILE`",
     },
 }
@@ -73,37 +86,42 @@ OUTPUTS = ("csv", "latex", "plot", "write_design")
 
 
 def main(arguments: list[str]) -> None:
-    given = _parse(arguments)
-    options = vars(given)
+    options = vars(_parse(arguments))
     outputs = {name: Path(options.pop(name)).expanduser() for name in OUTPUTS if name in options}
-    _check_outputs(outputs, Path(given.file).expanduser())
+    inputs = {"the data file": options["file"]}
+    inputs |= {
+        f"the file of --{name}": options[name] for name in ("design", "method") if name in options
+    }
+    _check_outputs(outputs, inputs)
+    labels = {name: options.pop(name) for name in ("xlabel", "ylabel") if name in options}
+    if labels and "plot" not in outputs:
+        raise InputError(f"--{next(iter(labels))} labels a plot. Add --plot FILE.")
     if options.pop("json", False):
-        with _warnings_kept() as said:
-            printout = _fitted(given)
-            _write(printout, outputs)
-        print_json(printout.document() | {"files": list(outputs.values()), "warnings": said})
+        with _warnings_kept() as said, only_to_stderr():
+            fit = _fitted(options)
+            _write(fit, outputs, labels)
+        print_json(fit._document() | {"files": list(outputs.values()), "warnings": said})
         return
-    printout = _fitted(given)
-    print(printout.text())
-    _write(printout, outputs)
+    fit = _fitted(options)
+    print(fit)
+    _write(fit, outputs, labels)
     if outputs:
         print(f"\nWrote {', '.join(map(str, outputs.values()))}.")
 
 
-def _fitted(given: argparse.Namespace) -> "Printout":
+def _fitted(options: dict[str, Any]) -> "Fit":
     from ..trials.analyse import emee
-    from ..trials.printout import Printout
 
-    options = vars(given)
     data = _read(options.pop("file"), options.pop("table", None), options.pop("encoding", None))
-    by, combinations = options.pop("by", None), map(_matrix, options.pop("combination", []))
-    contrasts = {text: _matrix(text) for text in options.pop("contrast", [])}
-    return Printout.of(emee(data, **options), by, list(combinations), contrasts)
+    combinations = [_matrix(text) for text in options.pop("combination", [])]
+    tests = {text: _matrix(text) for text in options.pop("contrast", [])}
+    primary = _matrix(options.pop("primary")) if "primary" in options else None
+    return emee(data, **options, primary=primary, tests=tests, combinations=combinations)
 
 
 @contextmanager
 def _warnings_kept() -> Iterator[list[str]]:
-    """They are still shown, also when an error follows."""
+    """Collect the warnings. They are still shown, also when an error follows."""
     said: list[str] = []
     with warnings.catch_warnings(record=True) as heard:
         try:
@@ -165,8 +183,8 @@ def _normalized(arguments: list[str]) -> list[str]:
     return result
 
 
-def _check_outputs(outputs: dict[str, Path], data: Path) -> None:
-    taken = {data.resolve(): "the data file"}
+def _check_outputs(outputs: dict[str, Path], inputs: dict[str, str]) -> None:
+    taken = {Path(file).expanduser().resolve(): words for words, file in inputs.items()}
     for name, path in outputs.items():
         flag = f"--{name.replace('_', '-')}"
         if path.resolve() in taken:
@@ -194,32 +212,25 @@ def _read(file: str, table: str | None, encoding: str | None) -> "pd.DataFrame":
 
 
 def _matrix(text: str) -> str | list[list[str]]:
-    """Rows of numbers from `1,-1;0,1` or `[[1,-1],[0,1]]`. A contrast's name stays as it is."""
+    """Read rows of numbers from `1,-1;0,1` or `[[1,-1],[0,1]]`. A name stays as it is."""
     if text[:1].isalpha():
         return text
     rows = re.split(r";|\]\s*,\s*\[", text)
     return [re.split(r"\s*,\s*|\s+", row.strip("[] ")) for row in rows]
 
 
-def _write(printout: "Printout", outputs: dict[str, Path]) -> None:
-    from simstudy.analysis.pages.latex import latex_table, write_csv
-
-    from ..trials.display import readable
-
-    fit, estimates = printout.fit, printout.estimates()
+def _write(fit: "Fit", outputs: dict[str, Path], labels: dict[str, str]) -> None:
     writers: dict[str, Callable[[Path], object]] = {
-        "csv": lambda path: write_csv(estimates, path),
-        "latex": lambda path: path.write_text(
-            latex_table(readable(estimates, fit.significance)), encoding="utf-8"
-        ),
-        "plot": partial(_write_plot, printout),
+        "csv": fit.to_csv,
+        "latex": lambda path: path.write_text(fit.to_latex(), encoding="utf-8"),
+        "plot": partial(_write_plot, fit, labels),
         "write_design": fit.write_design,
     }
     for name, path in outputs.items():
         writers[name](path)
 
 
-def _write_plot(printout: "Printout", path: Path) -> None:
+def _write_plot(fit: "Fit", labels: dict[str, str], path: Path) -> None:
     from simstudy.analysis.plots.style import render
 
-    path.write_bytes(render(printout.fit.plot(printout.by), path.suffix[1:].lower()))
+    path.write_bytes(render(fit.plot(**labels), path.suffix[1:].lower()))

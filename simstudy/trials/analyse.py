@@ -1,64 +1,108 @@
-"""`emee`: the way in to the analysis of a real trial."""
+"""`emee` is the way in to the analysis of a real trial."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..design.analysis import READERS
+from ..design.contrasts import FAMILIES, Contrast, named_tests
 from ..errors import InputError
+from ..estimators.method import Method
 from ..readers.cells import without_blank_rows
 from ..readers.reader import read_trial
-from ..values import choice, flag, proportion, whole_number
-from .checks import fit_or_explain
+from ..values import choice, flag, proportion
+from .checks import warn_of_few_events
 from .fit import Fit
+from .inference import Hypotheses, read_contrast
 from .observed import FitOptions
 from .prepare import prepare
 from .probabilities import PerArm
-from .windows import WINDOW_OUTCOMES
+from .selection import select_rows
+
+Tests = str | Sequence[object] | Mapping[str, object]
 
 
 def emee(
     data: pd.DataFrame | str | PathLike[str],
     *,
     id: str,
-    time: str,
+    time: str | Sequence[str],
     treatment: str | Sequence[str],
     outcome: str,
     probability: PerArm,
     availability: str | None = None,
-    moderators: str | Sequence[str] | None = "1",
-    controls: str | Sequence[str] | None = "1",
-    numerator: PerArm | None = None,
-    window: int = 1,
-    window_outcome: str = "given",
     reference: object = 0,
+    subset: str | None = None,
+    na: object = None,
+    fill: str | Sequence[str] | None = None,
     drop_missing: bool = False,
     ignore_unavailable: bool = False,
-    significance: float = 0.05,
+    moderators: str | Sequence[str] | None = None,
+    controls: str | Sequence[str] | None = None,
+    numerator: PerArm | None = None,
+    window: int | None = None,
+    window_outcome: str | None = None,
+    method: str | PathLike[str] | Method | type[Method] | None = None,
+    significance: float | None = None,
+    primary: ArrayLike | None = None,
+    tests: Tests = (),
+    multiplicity: str | None = None,
+    by: str | None = None,
+    combinations: Sequence[ArrayLike] = (),
 ) -> Fit:
     """Estimate each arm's causal excursion effect, a log relative risk, by EMEE-catA.
 
     Args:
         data: One row a person and decision point, in any order; or a file for `read_trial`.
-        id, time: Column names. Time is a number or a date.
+        id: The column with the person.
+        time: The column with the decision point, a number or a date; or two, as ["day", "beep"].
         treatment: The column with the arm, or a list with a 0/1 column for each arm.
-        outcome: A binary column, or a condition such as `"steps > 0"`.
+        outcome: A binary column, or a condition such as "steps > 0".
         probability: The column with the probability of the arm assigned. Or a number or column
-            for each arm, as `[0.4, 0.3, 0.3]` (the reference first) or `{"tip": "p_tip"}`.
+            for each arm, as [0.4, 0.3, 0.3] (the reference first) or {"tip": "p_tip"}.
             The reference may be left out, and is then the remainder.
-        availability: A binary column or a condition. Without one, every row is available.
-        moderators: An R formula for f_t(S_t), such as `"day + factor(site)"`.
-        controls: An R formula for g_t(H_t), such as `"day + age + lag(y)"`.
-        numerator: p̃_t for each arm, or `"randomization"`, `"average"` or `"estimate"`. By default
-            it is the randomization if that is constant, and is otherwise estimated.
-        window: Δ, the number of decision points that the outcome spans.
-        window_outcome: `"given"` if `outcome` spans them already. With `"any"` it holds one
-            point's event; the window succeeds if any does, and the weights are per decision.
-        reference: The label of the arm that means no treatment.
-        drop_missing: Leave out available rows with a missing value, rather than stop.
+        availability: A binary column or a condition. By default every row is available.
+        reference: The label of the arm that means no treatment. The default is 0.
+        subset: A condition that picks the rows to read, such as "form == 'prompt'".
+        na: A value that means missing, or a list of them.
+        fill: Columns whose value a person has on only some rows, to be given to all of them.
+        drop_missing: Leave out available rows with a missing value. The default is to stop.
         ignore_unavailable: Leave out a treatment logged at an unavailable point, rather than stop.
-        significance: Intervals have level 1 − significance.
+        moderators: An R formula for f_t(S_t), such as "day + factor(site)". The default is "1".
+        controls: One for g_t(H_t), such as "day + age + lag(y)". The default is "1".
+        numerator: p̃_t for each arm, or "randomization", "average" or "estimate". By default
+            it is the randomization if that is constant, and is otherwise estimated.
+        window: Δ, the number of decision points that the outcome spans. The default is 1.
+        window_outcome: "given", the default, if `outcome` spans them already. With "any" it holds
+            one point's event, and the window succeeds if any of its points has one.
+        method: "emee", "emee_per_decision", "gee_independence", "gee_exchangeable", a
+            `simstudy.Method`, or its file, as "mine.py" or "mine.py:Class". The default is
+            "emee", or with window_outcome="any", "emee_per_decision".
+        significance: The level of tests; intervals have 1 minus it. The default is 0.05.
+        primary: A contrast, as for `Fit.test`, to show first and never to adjust.
+        tests: More contrasts, in a list or by name in a dictionary. "each_arm" and "each_pair"
+            stand for several.
+        multiplicity: "holm" or "bonferroni" adjusts `tests` together. The default is "none".
+        by: A moderator at whose values the effects are shown.
+        combinations: Rows of weights, as for `Fit.combination`, whose estimates are shown.
+
+    Returns:
+        A `Fit`, which prints its tables and has a method for each further result.
+
+    Example:
+        >>> fit = simstudy.emee(simstudy.example_trial(), id="id", time="day", treatment="message",
+        ...     reference="none", outcome="opened", probability="prob", availability="available",
+        ...     tests="each_arm", multiplicity="holm")
+        >>> fit.tests.set_index("contrast").loc[["arm_1", "arm_2"], "rejected"].tolist()
+        [True, True]
     """
+    window = READERS["window"]("window", 1 if window is None else window)
+    window_outcome = choice("window_outcome", window_outcome or "given", ("given", "any"))
+    chosen = _read_method(method, window, window_outcome)
+    significance = proportion("significance", 0.05 if significance is None else significance)
+    multiplicity = READERS["multiplicity"]("multiplicity", multiplicity or "none")
     options = FitOptions(
         id=id,
         time=time,
@@ -69,15 +113,57 @@ def emee(
         moderators=moderators,
         controls=controls,
         numerator=numerator,
-        window=whole_number("window", window, least=1),
-        window_outcome=choice("window_outcome", window_outcome, WINDOW_OUTCOMES),
+        window=window,
+        window_outcome=window_outcome,
+        per_decision=chosen == "emee_per_decision",
         ignore_unavailable=flag("ignore_unavailable", ignore_unavailable),
         reference=reference,
         drop_missing=flag("drop_missing", drop_missing),
     )
-    significance = proportion("significance", significance)
-    trial = prepare(_as_frame(data), options)
-    return Fit(trial, fit_or_explain(trial.rows, [trial.controls, trial.moderators]), significance)
+    columns = select_rows(_as_frame(data), id=id, na=na, fill=fill, subset=subset)
+    trial = prepare(columns, options)
+    hypotheses = _read_hypotheses(primary, tests, multiplicity, trial.rows.arms)
+    fit = Fit(trial, chosen, hypotheses, significance, by, combinations)
+    warn_of_few_events(trial.rows, trial.arms, trial.moderators)
+    return fit
+
+
+def _read_method(given: object, window: int, window_outcome: str) -> str | Method:
+    if given is None:
+        return "emee_per_decision" if window > 1 and window_outcome == "any" else "emee"
+    method: str | Method = READERS["methods"]("method", [given])[0]
+    if method == "emee_per_decision" and window > 1 and window_outcome == "given":
+        raise InputError(
+            "emee_per_decision needs each point's own event. Give that as the outcome, with "
+            "--window-outcome any."
+        )
+    return method
+
+
+def _read_hypotheses(primary: object, tests: Tests, multiplicity: str, arms: int) -> Hypotheses:
+    family = _named(tests, arms)
+    if multiplicity != "none" and not family:
+        raise InputError(
+            f"multiplicity {multiplicity} has no tests to adjust. Ask for some, as with "
+            "--contrast each_arm (tests='each_arm')."
+        )
+    first = {} if primary is None else {"primary": read_contrast("primary", primary)}
+    return Hypotheses(first | family, list(family), multiplicity)
+
+
+def _named(tests: Tests, arms: int) -> dict[str, Contrast]:
+    """Name each test as a simulation does, unless the user gave it a name."""
+    if not isinstance(tests, Mapping):
+        return named_tests(READERS["tests"]("tests", tests), arms)
+    named: dict[str, Contrast] = {}
+    for name, contrast in tests.items():
+        each = named_tests(READERS["tests"]("contrast", [contrast]), arms)
+        named |= (
+            each
+            if isinstance(contrast, str) and contrast in FAMILIES
+            else {name: each.popitem()[1]}
+        )
+    return named
 
 
 def _as_frame(data: object) -> pd.DataFrame:

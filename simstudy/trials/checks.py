@@ -1,6 +1,7 @@
-"""Why a model cannot be fitted to these rows, in the user's own terms."""
+"""Say why a model cannot be fitted to these rows, or not be trusted, in the user's own terms."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from .columns import Columns
 from .model_matrix import ModelMatrix
 from .moderation import shown
 
+# With fewer failures or successes in an arm, for each term of its effect, 95% intervals can cover
+# far less often. From this many on, no simulated design covered under 0.91.
+FEWEST_EVENTS = 3
 _CAUSES = {
     "lag(": "A lag is missing after a gap in time or a missing value; lag(x, missing=0) puts 0 "
     "there. ",
@@ -27,7 +31,7 @@ _CAUSES = {
 def complete_rows(
     columns: Columns, missing: dict[str, Booleans], needed: Booleans, drop: bool
 ) -> Booleans:
-    """The needed rows with nothing missing. Unless `drop`, that must be all of them."""
+    """Return the needed rows with nothing missing. Unless `drop`, that must be all of them."""
     missing = {name: where & needed for name, where in missing.items() if (where & needed).any()}
     if not missing:
         return needed
@@ -43,7 +47,7 @@ def complete_rows(
 
 
 def check_categories(role: str, frame: Frame, used: Booleans, person: Integers) -> None:
-    """Done before any matrix is built, since free text would give a column for every row."""
+    """Call this before any matrix is built, since free text would give a column for every row."""
     people = len(np.unique(person[used]))
     for node, value in frame.items():
         if not isinstance(value, Vector) or not value.has_labels:
@@ -108,6 +112,32 @@ def check_successes(
             )
 
 
+def warn_of_few_events(rows: Rows, arms: Arms, moderators: ModelMatrix) -> None:
+    """The sandwich collapses in an arm whose outcome hardly varies."""
+    found = []
+    for k, label in enumerate(arms.labels):
+        for kind, has_it in (("failures", rows.outcome == 0), ("successes", rows.outcome > 0)):
+            events = has_it & (rows.arm == k) & (rows.weight > 0)
+            if shortage := _shortage(events, moderators):
+                found.append(f"{kind} in arm {label} ({shortage})")
+    if found:
+        warnings.warn(
+            f"There are too few {', and too few '.join(found)}. The intervals and p-values that "
+            "rest on them cannot be trusted. Merge arms or categories, or use fewer moderators.",
+            stacklevel=2,
+        )
+
+
+def _shortage(events: Booleans, moderators: ModelMatrix) -> str | None:
+    count, terms = events.sum(), len(moderators.names)
+    if count < FEWEST_EVENTS * terms:
+        return f"{count}" if terms == 1 else f"{count} for {terms} terms"
+    for level, rows in _levels([moderators]):
+        if (within := events[rows].sum()) < FEWEST_EVENTS:
+            return f"{within} where {level}"
+    return None
+
+
 def fit_or_explain(
     rows: Rows, terms: list[ModelMatrix], estimator: Callable[[Rows], Solution] = fit_emee
 ) -> Solution:
@@ -136,19 +166,17 @@ def _rank(matrix: Floats) -> int:
 
 
 def _level_without(chosen: Booleans, terms: list[ModelMatrix]) -> str | None:
-    return _first_level(terms, lambda rows: not chosen[rows].any())
+    return next((level for level, rows in _levels(terms) if not chosen[rows].any()), None)
 
 
 def _level_of_one(person: Integers, terms: list[ModelMatrix]) -> str | None:
-    return _first_level(terms, lambda rows: np.ptp(person[rows]) == 0)
+    return next((level for level, rows in _levels(terms) if np.ptp(person[rows]) == 0), None)
 
 
-def _first_level(terms: list[ModelMatrix], is_at_fault: Callable[[Booleans], bool]) -> str | None:
-    """The first category whose rows are at fault, as in `site is north`."""
+def _levels(terms: list[ModelMatrix]) -> Iterator[tuple[str, Booleans]]:
+    """Yield each category in words, as in `site is north`, with its rows."""
     for each in terms:
         own = {label: x for label, x in each.inputs.items() if each.is_category(label)}
         for label, variable in (own | each.made).items():
             for level in np.unique(variable.values[~np.isnan(variable.values)]):
-                if is_at_fault(variable.values == level):
-                    return f"{label} is {shown(variable, level)}"
-    return None
+                yield f"{label} is {shown(variable, level)}", variable.values == level

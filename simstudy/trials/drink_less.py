@@ -15,7 +15,7 @@ _ARMS, _DIFFERENCE = ("arm 1", "arm 2"), "arm 2 - arm 1"
 
 
 def table_two(path: str | PathLike[str]) -> pd.DataFrame:
-    """The table's 18 rows from `FINAL Dataset_A.rds`. Arm 1 is the new messages, 2 the standard."""
+    """Fit its 18 rows from `FINAL Dataset_A.rds`. Arm 1 is the new messages, 2 the standard."""
     data = read_trial(path)
     models = {"marginal": _marginal(data), "time": _by_time(data), "audit": _by_audit(data)}
     tables = [table.assign(model=model) for model, table in models.items()]

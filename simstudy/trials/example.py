@@ -5,10 +5,18 @@ import pandas as pd
 
 
 def example_trial() -> pd.DataFrame:
-    """An invented trial of 80 people for 30 days. It is the same on every call.
+    """Make up a trial of 80 people for 30 days. It is the same on every call.
 
     Available people (80%) get `none`, `reminder` or `tip` with probability 0.4, 0.3 and 0.3.
     The log relative risk of `opened` is 0.3 for a reminder and 0.9 − 0.02 × day for a tip.
+
+    Returns:
+        A row for each `id` and `day`, with `available`, `message`, its probability `prob`,
+        `opened`, and the covariates `age` and `place`.
+
+    Example:
+        >>> simstudy.example_trial().shape
+        (2400, 8)
     """
     people, days = 80, 30
     random = np.random.RandomState(1)  # unlike Generator, its stream is frozen across releases

@@ -6,26 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Booleans, Floats
+from ..arrays import Booleans
 from ..errors import InputError
+from ..estimators.rows import Points
 from ..formulas.syntax import Call, Node, Variable, is_call
 from ..formulas.vectors import Scope, Vector
-from . import misfit
 from .arms import Arms, read_arms, treatment_columns
 from .columns import Columns
-from .probabilities import PerArm, Randomization, read_randomization
+from .probabilities import PerArm, Randomization, read_randomization, warn_of_misfit
 from .roles import Binary
-from .timeline import Timeline
+from .timeline import OUTSIDE, Timeline, time_columns
 from .variables import scope_of
-from .windows import over_window, untreated_weight
 
 
 @dataclass(frozen=True)
 class FitOptions:
-    """The arguments of `emee` that describe the data and the model."""
+    """These are the arguments of `emee` that describe the data and the model."""
 
     id: str
-    time: str
+    time: str | Sequence[str]
     treatment: str | Sequence[str]
     outcome: str
     probability: PerArm
@@ -35,6 +34,7 @@ class FitOptions:
     numerator: PerArm | None
     window: int
     window_outcome: str
+    per_decision: bool  # whether a window's weight stops at its first event
     reference: object
     drop_missing: bool
     ignore_unavailable: bool
@@ -48,28 +48,27 @@ class Observed:
     timeline: Timeline
     arms: Arms
     randomization: Randomization
-    availability: Floats
+    points: Points
     outcome_source: Binary
-    outcome: Floats  # over the window
-    later_weight: Floats  # the second factor of J_t
     missing: dict[str, Booleans]  # by what a message should call each ingredient
     scope: Scope  # for formulas
 
 
 def observe(columns: Columns, options: FitOptions) -> Observed:
-    id, time = columns.find(options.id, "id"), columns.find(options.time, "time")
+    id, times = columns.find(options.id, "id"), time_columns(columns, options.time)
     treatment = treatment_columns(columns, options.treatment)
     binaries = {"outcome": Binary.of("outcome", options.outcome, columns)}
     if options.availability is not None:
         binaries["availability"] = Binary.of("availability", options.availability, columns)
-    _check_roles([("id", id), ("time", time), *(("treatment", x) for x in treatment)], binaries)
+    named = [("id", id), *(("time", x) for x in times), *(("treatment", x) for x in treatment)]
+    _check_roles(named, binaries)
 
     everywhere, is_event = np.ones(len(columns.frame), bool), options.window_outcome == "any"
     availability = everywhere.astype(float)
     if "availability" in binaries:
         availability = binaries["availability"].values(columns, everywhere)
     available, window = availability == 1, options.window
-    timeline = Timeline(columns, id, time, available)
+    timeline = Timeline(columns, id, options.time, available)
     # An event at an unavailable point still counts in the windows that reach it.
     recorded = binaries["outcome"].values(columns, available | (is_event and window > 1))
     arms = read_arms(
@@ -77,34 +76,58 @@ def observe(columns: Columns, options: FitOptions) -> Observed:
     )
     randomization = read_randomization(columns, options.probability, arms, available, timeline.time)
     # Before any row is dropped, since dropping may itself upset the balance of the arms.
-    misfit.warn_of_misfit(randomization, arms, available)
-    untreated = untreated_weight(availability, arms.assigned, randomization.assigned)
-    outcome, later = over_window(timeline, window, recorded, untreated, is_event)
+    warn_of_misfit(randomization, arms, available)
+    points = Points(
+        availability,
+        arms.assigned,
+        recorded,
+        randomization.assigned,
+        timeline.along,
+        window,
+        is_event,
+    )
+    _check_window(timeline, points, binaries["outcome"].label)
 
     values = {"outcome": recorded, "availability": availability}
     missing = {
         id: timeline.person < 0,
-        time: np.isnan(timeline.time),
+        timeline.name: np.isnan(timeline.time),
         arms.column: arms.assigned < 0,
     }
     for role, binary in binaries.items():
         missing[binary.label] = missing.get(binary.label, False) | np.isnan(values[role])
     missing[randomization.source] = np.isnan(randomization.assigned) & (arms.assigned >= 0)
-    missing["the window"] = np.isnan(later) | (np.isnan(outcome) & ~np.isnan(recorded))
+    missing["the window"] = np.isnan(points.later_weight(options.per_decision)) | (
+        np.isnan(points.window_outcome) & ~np.isnan(recorded)
+    )
     by_role = {x.label: Vector(values[role]) for role, x in binaries.items() if x.is_column}
-    by_role |= {time: Vector(timeline.time), **arms.as_variables()}
+    by_role |= {name: Vector(x) for name, x in timeline.variables.items()} | arms.as_variables()
     return Observed(
         columns=columns,
         timeline=timeline,
         arms=arms,
         randomization=randomization,
-        availability=availability,
+        points=points,
         outcome_source=binaries["outcome"],
-        outcome=outcome,
-        later_weight=later,
         missing=missing,
         scope=scope_of(columns, available, timeline, by_role),
     )
+
+
+def _check_window(timeline: Timeline, points: Points, outcome: str) -> None:
+    if (window := points.window) == 1:
+        return
+    if (timeline.neighbour(window - 1)[timeline.order] == OUTSIDE).all():
+        raise InputError(f"window {window} is longer than anyone's follow-up. Shorten it.")
+    # An outcome that spans a window already never has a lone success between two failures.
+    starts = (points.outcome == 1) & (timeline.along(points.outcome, -1, np.nan) == 0)
+    following = timeline.along(points.outcome, 1, np.nan)[starts]
+    if points.is_event and np.sum(following == 1) >= 20 and not (following == 0).any():
+        warnings.warn(
+            f"{outcome} was taken as one point's event, but its successes always come in runs. If "
+            "it spans the window already, write --window-outcome given.",
+            stacklevel=2,
+        )
 
 
 def _check_roles(named: list[tuple[str, str]], binaries: dict[str, Binary]) -> None:
@@ -126,7 +149,7 @@ def _check_roles(named: list[tuple[str, str]], binaries: dict[str, Binary]) -> N
 
 
 def _values_read(node: Node) -> set[str]:
-    """Not counting is.na(x), as files often leave x empty at unavailable points."""
+    """Leave out is.na(x), as files often leave x empty at unavailable points."""
     if isinstance(node, Call) and not is_call(node, "is.na"):
         return {name for argument in node.arguments for name in _values_read(argument)}
     return {node.label} if isinstance(node, Variable) else set()

@@ -1,30 +1,36 @@
-"""From a user's table to the rows that the estimator takes."""
+"""Turn a user's table into the rows that a method fits: the formulas, then the numerator."""
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Booleans, Floats, Integers
+from ..arrays import Array, Booleans, Floats, Integers
+from ..errors import InputError, suggestion
 from ..estimators.emee import Rows
+from ..estimators.numerics import FitFailure
+from ..estimators.rows import AnalysedRows, Chosen
+from ..estimators.weights import NUMERATORS, among_possible, estimated_numerator
 from ..formulas.encoding import check_rank
 from ..formulas.model_formula import Formula, Frame, missing_in
 from . import checks
 from .arms import Arms
 from .columns import Columns
 from .model_matrix import ModelMatrix
-from .numerators import numerator_of, read_numerator
 from .observed import FitOptions, Observed, observe
+from .probabilities import SAME, PerArm, is_one_column, per_arm
 from .timeline import Timeline
 from .variables import names_in
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """The rows of a fit, with what is needed to describe them."""
+    """This holds the rows of a fit, with what is needed to describe them."""
 
-    rows: Rows
+    analysed: AnalysedRows
+    rows: Rows  # with per-decision weights if the method has them
     used: Integers  # (N,) the row of the table that each came from
     timeline: Timeline
     arms: Arms
@@ -33,17 +39,72 @@ class Prepared:
     controls: ModelMatrix
     probability: Floats  # (N,) p_t(A_t | H_t)
     randomization: Floats | None  # (K + 1,) when it is constant
+    shares: Floats  # (N, K + 1) the randomization, or the numerator unless every arm's is known
     numerator_origin: str
-    window: int
-    window_outcome: str
+    options: FitOptions
     notes: list[str]
 
+    @property
+    def window(self) -> int:
+        return self.options.window
 
-def prepare(table: pd.DataFrame, options: FitOptions) -> Prepared:
-    columns = Columns(table)
+    def overview(self, method: str) -> str:
+        """Say what was fitted, so that a slip in the arguments shows."""
+        rows, numerator = self.rows, self.numerator_origin
+        if np.ptp(rows.numerator, axis=0).max() < 1e-12:
+            numerator += f" ({self._by_arm(rows.numerator[0])})"
+        counts = (f"{x.arm}: {x.successes:,}/{x.rows:,}" for x in self._counts.itertuples())
+        facts = [
+            ("Successes", ", ".join(counts)),
+            ("Probability", self._by_arm(self.randomization)),
+            ("Numerator", numerator),
+            ("Controls", ", ".join(self.controls.names)),
+        ]
+        if self.window > 1 and self.options.window_outcome == "any":
+            weights = ", with per-decision weights" if self.options.per_decision else ""
+            facts.append(("Window", f"an event at any of {self.window} points{weights}"))
+        facts += [("Note", note) for note in self.notes]
+        title = (
+            f"{method}: effect of {self.arms.column} on {self.outcome}, window {self.window}; "
+            f"{rows.people:,} people, {len(rows.arm):,} available rows"
+        )
+        return "\n".join([title, *(f"  {name:<13}{text}" for name, text in facts)])
+
+    def document(self) -> dict[str, object]:
+        """Say the same for `--json`."""
+        return {
+            "n": self.rows.people,
+            "rows": len(self.rows.arm),
+            "treatment": self.arms.column,
+            "reference": self.arms.labels[0],
+            "outcome": self.outcome,
+            "window": self.window,
+            "window_outcome": self.options.window_outcome,
+            "numerator": self.numerator_origin,
+            "moderators": self.moderators.names,
+            "controls": self.controls.names,
+            "arms": self._counts,
+            "notes": self.notes,
+        }
+
+    @property
+    def _counts(self) -> pd.DataFrame:
+        arm = self.rows.arm
+        successes = np.bincount(arm, self.rows.outcome).astype(int)
+        return pd.DataFrame(
+            {"arm": self.arms.labels, "rows": np.bincount(arm), "successes": successes}
+        )
+
+    def _by_arm(self, probabilities: Floats | None) -> str:
+        if probabilities is None:
+            return "varies"
+        return ", ".join(map("{}: {:.4g}".format, self.arms.labels, probabilities))
+
+
+def prepare(columns: Columns, options: FitOptions) -> Prepared:
     seen = observe(columns, options)
-    needed = seen.availability != 0
-    asked = read_numerator(columns, options.numerator, seen.arms, needed)
+    needed = seen.points.available != 0
+    asked = _read_numerator(columns, options.numerator, seen.arms, needed)
     frames = [_framed(role, seen, options) for role in ("moderators", "controls")]
     summaries = dict.fromkeys(label for formula, _ in frames for label in formula.summaries)
     if summaries and not needed.all():
@@ -55,10 +116,16 @@ def prepare(table: pd.DataFrame, options: FitOptions) -> Prepared:
     for formula, frame in frames:
         checks.check_categories(formula.role, frame, complete, seen.timeline.person)
     moderators, controls = (ModelMatrix.of(*pair, seen.scope, used, columns) for pair in frames)
-    _check_model(seen, used, moderators, controls)
-    numerator, origin = numerator_of(seen, asked, used, moderators.matrix)
+    _check_model(seen, used, moderators, controls, options.per_decision)
+    numerator, origin = _numerator(seen, asked, used, moderators.matrix)
+    variables = partial(_variables, columns, seen.timeline, used)
+    analysed = AnalysedRows(
+        seen.points, _chosen(seen, used), numerator, moderators.matrix, controls.matrix, variables
+    )
+    every_arm = seen.randomization.table[used]
     return Prepared(
-        rows=_rows(seen, used, numerator, moderators, controls),
+        analysed=analysed,
+        rows=analysed.of_trial(0, options.per_decision),
         used=used,
         timeline=seen.timeline,
         arms=seen.arms,
@@ -67,9 +134,9 @@ def prepare(table: pd.DataFrame, options: FitOptions) -> Prepared:
         controls=controls,
         probability=seen.randomization.assigned[used],
         randomization=seen.randomization.constant,
+        shares=numerator if np.isnan(every_arm).any() else every_arm,
         numerator_origin=origin,
-        window=options.window,
-        window_outcome=options.window_outcome,
+        options=options,
         notes=list(dict.fromkeys(columns.notes)),
     )
 
@@ -103,7 +170,7 @@ def _check_in_history(formula: Formula, seen: Observed, span: int) -> None:
 def _missing(
     seen: Observed, numerator: Floats | str | None, frames: list[Frame]
 ) -> dict[str, Booleans]:
-    """Where each ingredient of the fit is missing."""
+    """Say where each ingredient of the fit is missing."""
     missing = dict(seen.missing)
     if isinstance(numerator, np.ndarray):
         missing["the numerator"] = np.isnan(numerator.sum(axis=1))
@@ -114,7 +181,11 @@ def _missing(
 
 
 def _check_model(
-    seen: Observed, used: Integers, moderators: ModelMatrix, controls: ModelMatrix
+    seen: Observed,
+    used: Integers,
+    moderators: ModelMatrix,
+    controls: ModelMatrix,
+    per_decision: bool,
 ) -> None:
     effects = (len(seen.arms.labels) - 1) * len(moderators.names)
     checks.check_people(seen.timeline.person[used], len(controls.names), effects)
@@ -123,29 +194,121 @@ def _check_model(
     check_rank("controls", controls.names, controls.matrix, tolerance=1e-9)
     checks.check_shared(seen.timeline.person[used], seen.arms, used)
     checks.check_reach(seen.randomization.possible[used], seen.arms, moderators)
-    successes = (seen.outcome * seen.later_weight)[used] > 0
+    successes = (seen.points.window_outcome * seen.points.later_weight(per_decision))[used] > 0
     outcome = seen.outcome_source.label
     checks.check_successes(successes, seen.arms.assigned[used], seen.arms, outcome, moderators)
 
 
-def _rows(
-    seen: Observed,
-    used: Integers,
-    numerator: Floats,
-    moderators: ModelMatrix,
-    controls: ModelMatrix,
-) -> Rows:
-    person, arm = seen.timeline.person, seen.arms.assigned[used]
-    never_available = np.setdiff1d(person[seen.timeline.placed], person[seen.availability != 0])
-    people = np.union1d(person[used], never_available)
-    ratio = numerator[np.arange(len(arm)), arm] / seen.randomization.assigned[used]
-    return Rows(
-        person=np.searchsorted(people, person[used]),
-        people=len(people),
-        arm=arm,
-        outcome=seen.outcome[used],
-        weight=ratio * seen.later_weight[used],
-        numerator=numerator,
-        moderators=moderators.matrix,
-        controls=controls.matrix,
-    )
+def _chosen(seen: Observed, used: Integers) -> Chosen:
+    person = seen.timeline.person
+    everyone = np.arange(person.max() + 1)
+    was_available = np.isin(everyone, person[seen.points.available != 0])
+    # Someone whose every row lacks a time is not in the trial, so must not pass for unavailable.
+    was_available |= ~np.isin(everyone, person[seen.timeline.placed])
+    return Chosen.in_one_trial(used, person[used], was_available)
+
+
+def _variables(columns: Columns, timeline: Timeline, used: Integers) -> dict[str, Array]:
+    """Give a user's method the table's columns, with `id` and `time` as a simulation has them."""
+    table = columns.frame.iloc[used]
+    own = {name: table.iloc[:, j].array for j, name in enumerate(columns.names)}
+    time = timeline.time[used]
+    if (time == time.round()).all():
+        time = time.astype(int)
+    return own | {"id": timeline.person[used] + 1, "time": time}
+
+
+def _read_numerator(
+    columns: Columns, given: PerArm | None, arms: Arms, needed: Booleans
+) -> Floats | str | None:
+    """Return one of the words, or p̃_t on every row, or None for the default."""
+    if given is None:
+        return None
+    if isinstance(given, str) and is_one_column(columns, given):
+        if (word := given.strip().lower()) in NUMERATORS:
+            return word
+        advice = f"If {given} has the probability of arm {arms.labels[1]}, write "
+        advice += f"{arms.labels[1]}={given}."
+        raise InputError(
+            "numerator is `estimate`, `randomization`, `average`, or a number or column for each "
+            f"arm. {advice if given in columns else suggestion(given, NUMERATORS)}"
+        )
+    return per_arm(columns, "numerator", given, arms, needed)
+
+
+def _numerator(
+    seen: Observed, asked: Floats | str | None, used: Integers, moderators: Floats
+) -> tuple[Floats, str]:
+    """Return p̃_t on the rows used, shape (N, K + 1), and where it came from."""
+    randomization, possible = seen.randomization, seen.randomization.possible[used]
+    if asked is None:
+        asked = "estimate" if randomization.constant is None else "randomization"
+    if not isinstance(asked, str):
+        numerator, origin = _given_numerator(seen, asked, used), "as given"
+    elif asked == "estimate":
+        arm = seen.arms.assigned[used]
+        return _estimate_numerator(moderators, arm, possible), "estimated from the moderators"
+    elif asked == "average":
+        return among_possible(
+            _average_numerator(seen), possible
+        ), "the randomization's average over time"
+    else:
+        numerator, origin = _every_arm(seen, used, asked), "the randomization"
+    _warn_of_wider_numerator(numerator, possible, seen.timeline.time[used], moderators)
+    return numerator, origin
+
+
+def _given_numerator(seen: Observed, table: Floats, used: Integers) -> Floats:
+    """A numerator may be 0 only for an arm that cannot be given, and is made 0 for those."""
+    arm, numerator = seen.arms.assigned[used], table[used]
+    matters = (seen.randomization.table[used] > 0) | np.eye(table.shape[1], dtype=bool)[arm]
+    if (zero := (matters & (numerator <= 0)).any(axis=1)).any():
+        rows = seen.columns.rows(np.isin(np.arange(len(table)), used[zero]))
+        raise InputError(f"numerator must be above 0 for every arm that can be given: see {rows}.")
+    return among_possible(numerator, seen.randomization.possible[used])
+
+
+def _estimate_numerator(moderators: Floats, arm: Integers, possible: Booleans) -> Floats:
+    try:
+        return estimated_numerator(moderators, arm, possible)
+    except FitFailure:
+        raise InputError(
+            "The numerator cannot be estimated: some arm is never assigned at some values of the "
+            "moderators. Use fewer moderators, or give numerator a number for each arm."
+        ) from None
+
+
+def _average_numerator(seen: Observed) -> Floats:
+    """Each time counts once. Where nobody was available, it counts if its design is on record."""
+    table, time = seen.randomization.table, seen.timeline.time
+    available = (seen.points.available == 1) & ~np.isnan(seen.randomization.assigned + time)
+    _every_arm(seen, np.flatnonzero(available), "average")
+    on_record = ~np.isin(time, time[available]) & (table[:, 0] < 1) & (table >= 0).all(axis=1)
+    counted = available | on_record
+    return np.asarray(pd.DataFrame(table[counted]).groupby(time[counted]).mean().mean(), float)
+
+
+def _every_arm(seen: Observed, rows: Integers, word: str) -> Floats:
+    if np.isnan(table := seen.randomization.table[rows]).any():
+        example = ",".join(f"{label}=p{k}" for k, label in enumerate(seen.arms.labels[1:], 1))
+        raise InputError(
+            f"numerator {word} needs the probability of every arm, and {seen.randomization.source} "
+            f"shows only that of the arm assigned. Give probability a column for each, as in "
+            f"{example}; or use numerator estimate."
+        )
+    return table
+
+
+def _warn_of_wider_numerator(
+    numerator: Floats, possible: Booleans, time: Floats, moderators: Floats
+) -> None:
+    """The theory lets p̃_t depend on t and S_t alone, beside which arms can be given."""
+    if np.ptp(numerator, axis=0).max() == 0:
+        return
+    groups = pd.DataFrame(numerator).groupby([time, *moderators.T, *possible.T])
+    if (groups.max() - groups.min()).to_numpy().max() > SAME:
+        warnings.warn(
+            "numerator differs between rows with the same time and moderators, which can bias "
+            "the estimates. Let it depend on those alone, or leave it out.",
+            stacklevel=2,
+        )

@@ -1,6 +1,10 @@
-"""The randomization probabilities p_t, from one column or from a value for each arm."""
+"""Read the randomization probabilities p_t, and warn if they do not fit the arms assigned.
+
+They come from one column, or from a value for each arm.
+"""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -22,11 +26,14 @@ PerArm = (
     | Mapping[int, NumberOrColumn]
 )
 SAME = 1e-7  # how far apart two records of one probability may be
+# In standard errors. A right probability strays this far in about one check in 15,000.
+MISFIT = 4.0
+_COUNTS = "{} was assigned {:,} times, where it implies about {:,.0f}"
 
 
 @dataclass(frozen=True)
 class Randomization:
-    """With an entry for every row of the table, NaN where it is unknown."""
+    """Its arrays have an entry for every row of the table, NaN where it is unknown."""
 
     source: str  # what a message should call it
     assigned: Floats  # (rows,) p_t(A_t | H_t)
@@ -90,7 +97,7 @@ def _constant(probability: Floats, arm: Integers, levels: int) -> Floats | None:
 
 
 def _every_arm(probability: Floats, arm: Integers, time: Floats, arms: Arms) -> Floats:
-    """p_t(k) for every k, as far as those of the arms assigned settle it. Shape (N, K + 1).
+    """Work out p_t(k), shape (N, K + 1), as far as the arms assigned settle it.
 
     With several active arms they do only if the probabilities follow time alone.
     """
@@ -113,7 +120,7 @@ def _every_arm(probability: Floats, arm: Integers, time: Floats, arms: Arms) -> 
 
 
 def per_arm(columns: Columns, role: str, given: PerArm, arms: Arms, available: Booleans) -> Floats:
-    """A probability for each arm on every row. Shape (rows, K + 1)."""
+    """Read a probability for each arm on every row. The shape is (rows, K + 1)."""
     entries = _entries(role, given, arms)
     values = [_entry(columns, role, entry, available) for entry in entries]
     if len(values) == len(arms.labels) - 1:
@@ -142,7 +149,7 @@ def is_one_column(columns: Columns, given: PerArm) -> bool:
 
 
 def _entries(role: str, given: PerArm, arms: Arms) -> list[NumberOrColumn]:
-    """One entry an arm in the order of `arms`, with or without the reference."""
+    """List one entry an arm in the order of `arms`, with or without the reference."""
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.to_dict() if len(given) <= len(arms.labels) else given
     if isinstance(given, str):
@@ -184,5 +191,75 @@ def _is_number(text: str) -> bool:
 
 
 def rounding(arms: Arms) -> float:
-    """How far from 1 probabilities given to two decimals may sum."""
+    """Say how far from 1 probabilities given to two decimals may sum."""
     return 0.005 * len(arms.labels) + 1e-9
+
+
+def warn_of_misfit(randomization: Randomization, arms: Arms, available: Booleans) -> None:
+    """Compare p_t(A_t) with the arms assigned, both at available points."""
+    known = available & (arms.assigned >= 0) & ~np.isnan(randomization.assigned)
+    probability, arm = randomization.assigned[known], arms.assigned[known]
+    if len(np.unique(arm)) < len(arms.labels):
+        return  # a later check names the missing values
+    possible = randomization.possible[known]
+    if not randomization.is_stated and (certain := np.sum(probability == 1)):
+        warnings.warn(
+            f"probability is 1 at {certain:,} available points. They were not randomized, so they "
+            "say nothing of the effects. Check the availability column.",
+            stacklevel=2,
+        )
+    if never := np.sum(~possible[:, 0]):
+        warnings.warn(
+            f"The reference, {arms.labels[0]}, has probability 0 at {never:,} available points, so "
+            "no effect against it can be seen there. Mark them as unavailable.",
+            stacklevel=2,
+        )
+    evidence = (
+        _wrong_total(randomization.constant, arms)
+        or _wrong_counts(probability, arm, possible.sum(axis=0), arms)
+        or _wrong_favourite(probability, arm, arms)
+    )
+    if evidence:
+        warnings.warn(
+            f"probability does not fit the observed assignments in {arms.column}: {evidence}. The "
+            "estimates may be biased. One column must hold the probability of the arm assigned; "
+            f"for a column with the probability of one arm, write {arms.labels[1]}=COLUMN. Give "
+            "each arm a column if some cannot always be given. A list runs in the order "
+            f"{arms.listed()}.",
+            stacklevel=2,
+        )
+
+
+def _wrong_total(constant: Floats | None, arms: Arms) -> str | None:
+    if constant is None or abs(constant.sum() - 1) <= rounding(arms):
+        return None
+    return f"over the arms it sums to {constant.sum():.3g}, not 1"
+
+
+def _wrong_counts(probability: Floats, arm: Integers, count: Integers, arms: Arms) -> str | None:
+    """1(A_t = k) / p_t(A_t) has mean 1 and variance E{1 / p_t(k)} − 1, for every arm k.
+
+    That is over the `count[k]` points at which arm k can be given.
+    """
+    first, second = (np.bincount(arm, probability.clip(1e-100) ** -power) for power in (1.0, 2.0))
+    misfit = np.abs(first - count) / np.sqrt(np.maximum(count * (second / first - 1), 1))
+    if misfit.max() <= MISFIT:
+        return None
+    k = misfit.argmax()
+    seen = np.sum(arm == k)
+    return _COUNTS.format(f"arm {arms.labels[k]}", seen, seen * count[k] / first[k])
+
+
+def _wrong_favourite(probability: Floats, arm: Integers, arms: Arms) -> str | None:
+    """Of two arms, the likelier must be assigned as often as its probability says.
+
+    This catches P(A = 1) on every row when that averages a half, which leaves the counts right.
+    """
+    if len(arms.labels) > 2:
+        return None
+    p = probability[(probability != 0.5) & (probability < 1)]
+    likelier = np.maximum(p, 1 - p)
+    seen, implied = np.sum(p > 0.5), likelier.sum()
+    if abs(seen - implied) <= MISFIT * np.sqrt(max(likelier @ (1 - likelier), 1)):
+        return None
+    return _COUNTS.format("the likelier arm", seen, implied)

@@ -108,7 +108,8 @@ def test_people_count_if_never_available_but_not_if_dropped():
 def test_missing_values_at_unavailable_points_do_no_harm():
     blanked = {name: DATA[name].where(AVAILABLE) for name in ("arm", "prob", "y", "z", "age")}
     options = {"moderators": "C(z)", "controls": "scale(age) + lag(arm)", "window": 2}
-    assert_same(fit(DATA.assign(**blanked), **options), fit(DATA, **options))
+    with pytest.warns(UserWarning, match="too few successes"):
+        assert_same(fit(DATA.assign(**blanked), **options), fit(DATA, **options))
 
 
 @pytest.mark.parametrize(

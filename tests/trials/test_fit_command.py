@@ -30,13 +30,15 @@ def test_command_prints_and_writes_the_fit(cli, tmp_path):
     files = ["--csv", "a.csv", "--latex", "a.tex", "--plot", "a.pdf", "--write-design", "a.yaml"]
     done = cli("fit", FILE, *FLAGS, *asked, "--contrast", "0,1,0,0;0,0,0,1", *files)
     expected = fit(DATA, moderators="day")
-    assert repr(expected) in done.stdout
-    assert f"{expected.test([[0, 1, 0, 0], [0, 0, 0, 1]]).f:.3f}" in done.stdout.split("Your")[1]
+    assert repr(expected).partition("Joint tests")[0] in done.stdout
+    test = expected.test([[0, 1, 0, 0], [0, 0, 0, 1]])
+    assert f"[1:day] = 0; [2:day] = 0  {test.statistic:.2f}  {test.f:.2f}" in done.stdout
     assert done.stderr == ""
     tables = [expected.table(), expected.differences(), expected.effects("day")]
     tables = pd.concat([*tables, expected.combination([-1, 0, 1, 0])])
     assert_allclose(pd.read_csv(tmp_path / "a.csv").iloc[:, 2:], tables.iloc[:, 2:], rtol=1e-10)
-    assert (tmp_path / "a.tex").read_text().count(r"\\") == len(tables) + 1
+    tests, headings = 4, 5
+    assert (tmp_path / "a.tex").read_text().count(r"\\") == len(tables) + tests + headings
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
     assert yaml.safe_load((tmp_path / "a.yaml").read_text())["randomization"] == [0.4, 0.3, 0.3]
 
@@ -120,6 +122,7 @@ def test_labels_stay_text_in_every_output(awkward, tmp_path):
     assert len(figure.legends[0].texts) == 2  # Matplotlib skips a label that starts with _
 
 
+@pytest.mark.filterwarnings("ignore:There are too few successes")
 def test_forest_draws_each_interval():
     found = fit(DATA, moderators="C(z)")
     drawn = [line.get_xdata() for axes in found.plot("z").axes for line in axes.lines[:-1:2]]
@@ -157,6 +160,7 @@ def test_json_is_one_document_with_every_result(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("moderators", ["factor(z)", "0 + factor(z)", "C(z, contr.sum)"])
+@pytest.mark.filterwarnings("ignore:There are too few successes")
 def test_effect_changes_does_not_depend_on_the_coding(moderators):
     slopes = np.delete(np.eye(6), [0, 3], axis=0)
     expected = fit(DATA, moderators="factor(z)").test(slopes)
