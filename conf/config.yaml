@@ -8,7 +8,9 @@ study: null
 
 design:
   decision_points: 30
+  days: null
   points_per_day: 1
+  names: null
   randomization: [1, 1, 1]
   contrast: null
   ate: [1.2, 1.6]
@@ -50,3 +52,5 @@ shards: 1
 shard: null
 data: null
 check: true
+size_for: [primary]
+advised_n: null

@@ -3,13 +3,16 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeGuard
 
 from .errors import InputError, suggestion
 
 Value: TypeAlias = "bool | int | float | str | tuple[Value, ...] | None"  # of a config key
 Numbers = Any  # a float, a tuple of floats, or a tuple of such rows
+
+
+LARGEST_WHOLE = 2**63 - 1  # that a stored table can hold
 
 
 def number(key: str, value: object) -> float:
@@ -30,7 +33,10 @@ def whole_number(key: str, value: object, least: int = 0) -> int:
     result = number(key, value)
     if not result.is_integer() or result < least:
         raise InputError(f"{key} must be a whole number, {least} or more, not {result:g}.")
-    return value if isinstance(value, int) else int(result)
+    whole = int(value) if isinstance(value, Integral) else int(result)
+    if whole > LARGEST_WHOLE:
+        raise InputError(f"{key} is {result:.3g}, far above its limit. Use a smaller value.")
+    return whole
 
 
 def proportion(key: str, value: object) -> float:
@@ -67,6 +73,18 @@ def choice(key: str, value: object, options: Iterable[str]) -> str:
     if name not in options:
         raise InputError(f"{key} cannot be {_short(value)}. {suggestion(name, options)}")
     return name
+
+
+def labels(key: str, value: object) -> tuple[str, ...] | None:
+    """Read one label or a list of them. They stay text, whatever they look like."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if value is None:
+        return None
+    items = value if _is_list(value) else [value]
+    if not all(isinstance(item, str | Real) for item in items):
+        raise InputError(f"{key} takes a list of names, as in [tip,nudge], not {_short(value)}.")
+    return tuple(show(item).strip() for item in items)
 
 
 def flag(key: str, value: object) -> bool:
@@ -127,5 +145,7 @@ def _read_number(text: str) -> float:
 
 
 def _short(value: object) -> str:
+    if isinstance(value, int) and abs(value) >= 10**300:  # Python may refuse to print it
+        return "one of hundreds of digits"
     text = repr(value) if isinstance(value, str) else show(value)
     return text if len(text) <= 40 else text[:39] + "…"

@@ -19,13 +19,14 @@ from hydra.errors import HydraException
 from .. import limits
 from ..errors import InputError
 from .expressions import Expression
-from .keys import FORMULA_KEYS, METHODS_KEY, canonical
+from .keys import FORMULA_KEYS, LABEL_KEYS, METHODS_KEY, TEXT_KEYS, canonical
 
 
 def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -> Sequence[object]:
     """One value, or those of `a,b`, `choice()`, `range()` or `glob()` over the key's `options`."""
     text = text.strip()
-    if key in (METHODS_KEY, *FORMULA_KEYS) and "${" not in text:
+    is_tied = "${" in text
+    if key in (*LABEL_KEYS, *TEXT_KEYS) or (key in (METHODS_KEY, *FORMULA_KEYS) and not is_tied):
         return _swept_words(text)
     if Expression.is_one(text):
         return [unquote(text)]

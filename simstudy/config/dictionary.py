@@ -11,7 +11,7 @@ from ..estimators.method import Method
 from ..models.base import Model, as_model, parameters_of, parts_of
 from ..plugins import notebook
 from ..plugins.loading import BUILT_IN
-from .keys import FORMULA_KEYS, METHODS_KEY, canonical, flatten
+from .keys import FORMULA_KEYS, LABEL_KEYS, METHODS_KEY, canonical, flatten
 
 # How many levels of brackets one value of these keys has. Any more make a sweep.
 _DEPTHS = dict.fromkeys(("ate", "randomization", "methods", "moderators", "controls"), 1)
@@ -41,6 +41,10 @@ def _spelled_out(keys: dict[str, object]) -> Iterator[tuple[str, object]]:
         if isinstance(value, Design):
             stated = (item.name for item in fields(value) if item.compare)  # not its pilot
             own = {f"{key}.{name}": getattr(value, name) for name in stated}
+            if key == "design" and (value.names or value.pilot):
+                own["design.names"] = value.arm_names
+            if "design.days" in keys:
+                own.pop("design.decision_points", None)
         elif isinstance(value, Model):
             parameters = (x for part in parts_of(value) for x in parameters_of(part).items())
             own = {canonical(f"model.{name}"): _one_value(x) for name, x in parameters}
@@ -61,7 +65,7 @@ def _one_value(value: object) -> object:
 def _is_sweep(key: str, value: list[object], points: object) -> bool:
     """A list is one value where the key takes such a list, and otherwise a sweep."""
     name = key.rpartition(".")[2]
-    if name == "tests" or key.startswith(("stress.", "pilot.")):
+    if name in ("tests", "names", "size_for") or key.startswith(("stress.", "pilot.")):
         return False
     if name == "contrast":
         return any(isinstance(item, str) for item in value) or _depth(value) > 2
@@ -85,7 +89,7 @@ def _text(key: str, value: object, folder: Path) -> str:
         value = notebook.save(value, folder)
     if isinstance(value, PathLike):
         value = Path(value).as_posix()
-    if isinstance(value, str) and key in (METHODS_KEY, *FORMULA_KEYS):
+    if isinstance(value, str) and key in (METHODS_KEY, *FORMULA_KEYS, *LABEL_KEYS):
         return f"'{value}'" if '"' in value else f'"{value}"'
     return json.dumps(value, ensure_ascii=False, default=str)
 

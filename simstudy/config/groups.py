@@ -28,7 +28,7 @@ from .keys import TARGETS, flatten, read_value
 from .tree import conf_folder
 from .user_files import check_config_folder, find_file, read_yaml
 
-_OWN_KEYS = {"design": tuple(DESIGN_READERS), "violation": ("size", "label")}
+_OWN_KEYS = {"design": (*DESIGN_READERS, "days", "names"), "violation": ("size", "label")}
 YAML = (".yaml", ".yml")
 Given: TypeAlias = "Value | Expression | Layer"  # what a key holds until its setting is resolved
 

@@ -24,6 +24,10 @@ GROUPS = ("violation", "model", "design")  # a later one wins a key that both se
 DESIGN_ALONE = ("decision_points", "points_per_day", "randomization", "contrast")
 TARGETS, METHODS_KEY = "model._target_", "analysis.methods"
 FORMULA_KEYS = ("analysis.moderators", "analysis.controls")
+POINTS, DAYS, NAMES = "design.decision_points", "design.days", "design.names"
+# Labels and formulas from a user's data stay text, whatever they look like.
+LABEL_KEYS = (NAMES, "stress.names", "pilot.arms")
+TEXT_KEYS = ("pilot.controls", "pilot.numerator")
 
 
 def _optional(read: Reader) -> Reader:
@@ -43,6 +47,12 @@ def _names(key: str, value: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, as_list(value))))
 
 
+def _test_names(key: str, value: object) -> tuple[str, ...]:
+    if not (names := values.labels(key, value)):
+        raise InputError(f"{key} needs the name of a test, as in {key}=[primary,arm_1].")
+    return tuple(dict.fromkeys(name.lower() for name in names))
+
+
 def _text(key: str, value: object) -> str:
     return str(value)
 
@@ -51,6 +61,8 @@ SETTING_KEYS: dict[str, Reader] = {
     "violation.size": _optional(values.number),
     "hypothesis": partial(values.choice, options=HYPOTHESES),
     **{f"design.{key}": read for key, read in DESIGN_READERS.items()},
+    DAYS: _optional(partial(values.whole_number, least=1)),
+    NAMES: values.labels,
     **{
         f"{side}.{key}": read
         for side in ("truth", "working")
@@ -75,6 +87,8 @@ RUN_KEYS: dict[str, Reader] = {
     "shard": _optional(_count(0, limits.SHARDS)),
     "data": _optional(_text),
     "check": values.flag,
+    "size_for": _test_names,
+    "advised_n": _optional(partial(values.whole_number, least=1)),
 }
 _READERS: dict[str, Reader] = {
     **SETTING_KEYS,
@@ -114,7 +128,7 @@ def check_key(key: str, known: Collection[str]) -> None:
     if key in known or element_of(key, known) or key.startswith("factor."):
         return
     side, _, name = key.rpartition(".")
-    if name in DESIGN_ALONE and side in ("truth", "working"):
+    if name in (*DESIGN_ALONE, "days", "names") and side in ("truth", "working"):
         raise InputError(f"{key} cannot differ from the design's. Set design.{name}.")
     alike = [option for option in known if option.endswith(f".{name}") or option == name]
     if hint := None if alike else translation(key):
@@ -132,8 +146,10 @@ def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Valu
     """The key's value in its own type, or an `Expression` that will give it."""
     if key == METHODS_KEY:
         return tuple(dict.fromkeys(_method(str(x), folders) for x in as_list(value) or [""]))
-    if key == "pilot.arms":  # labels from a user's data stay text, whatever they look like
-        return tuple(map(str, as_list(value)))
+    if key in LABEL_KEYS:
+        return values.labels(key, value)
+    if key in TEXT_KEYS:
+        return None if value is None else str(value)
     if key in FORMULA_KEYS and "${" not in str(value):
         return _READERS[key](key, value)
     if isinstance(value, list) and any(map(Expression.is_one, value)):

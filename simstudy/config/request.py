@@ -20,8 +20,11 @@ from .expressions import Expression
 from .grid import Factor, Grid, GridPoint, Product, Union
 from .groups import Groups, Layer
 from .keys import (
+    DAYS,
     GROUPS,
     METHODS_KEY,
+    NAMES,
+    POINTS,
     RUN_KEYS,
     SETTING_KEYS,
     TARGETS,
@@ -47,6 +50,8 @@ class RunOptions:
     shard: int | None
     data: str | None
     check: bool
+    size_for: tuple[str, ...]
+    advised_n: int | None
     stress: dict[str, Value]  # by key, less the prefix
     pilot: dict[str, Value]
 
@@ -123,6 +128,8 @@ class Request:
         for key in SETTING_KEYS:
             if key.startswith(("truth.", "working.")) and key not in listed:
                 listed[key] = listed[f"design.{key.partition('.')[2]}"]
+        if listed[DAYS] != [None] and listed[POINTS] == [None]:
+            del listed[POINTS]
         return {key: ",".join(_shown(key, x) for x in values) for key, values in listed.items()}
 
 
@@ -170,6 +177,9 @@ def _study(groups: Groups, names: list[object]) -> Study:
 def _without(grid: Grid, keys: set[str]) -> Grid:
     """A key on the command line replaces the study's factor for it, or for its elements."""
 
+    if keys & {POINTS, DAYS}:
+        keys = keys | {POINTS, DAYS}
+
     def kept(factor: Factor) -> Grid:
         replaced = factor.key in keys or element_of(factor.key, keys)
         return Product(()) if replaced else factor
@@ -206,6 +216,9 @@ def _check(request: Request, own_keys: Sequence[str]) -> None:
 
 def _check_brackets(request: Request) -> None:
     """`design.ate=1.2,1.6` is a sweep of two one-arm trials, and seldom meant as one."""
+    if len(request.given.get(NAMES, ())) > 1 and NAMES in request.arguments.overrides:
+        text = request.arguments.overrides[NAMES]
+        raise InputError(f"{NAMES} cannot be swept. For one list, write {NAMES}=[{text}]")
     key = "design.randomization"
     schedules = request.given.get(key) or [x.values[key] for x in request.layers if key in x.values]
     widths = {shape(x)[-1:] for x in schedules or [request.defaults[key]]}

@@ -4,7 +4,7 @@ From a point of the grid to every value of a setting.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import cast
@@ -16,7 +16,7 @@ from ..design.analysis import READERS as ANALYSIS_READERS
 from ..design.analysis import Analysis, as_list
 from ..design.calculator import error_rates
 from ..design.design import READERS as DESIGN_READERS
-from ..design.design import Design
+from ..design.design import Design, count_points
 from ..errors import InputError
 from ..estimators.method import METHODS, Method
 from ..models.base import Model, build_model
@@ -26,7 +26,18 @@ from ..values import Value, anything, number, show, whole_number
 from .expressions import Expression
 from .grid import GridPoint
 from .groups import Layer
-from .keys import DESIGN_ALONE, GROUPS, METHODS_KEY, SETTING_KEYS, TARGETS, element_of, read_value
+from .keys import (
+    DAYS,
+    DESIGN_ALONE,
+    GROUPS,
+    METHODS_KEY,
+    NAMES,
+    POINTS,
+    SETTING_KEYS,
+    TARGETS,
+    element_of,
+    read_value,
+)
 
 _FORMAT_1_ANALYSIS = ("methods", "moderators", "controls")
 # Keys that came after format 1. At these values they are no part of any id.
@@ -35,6 +46,7 @@ _LATER_DEFAULTS = {"design.points_per_day": 1} | {
     for item in fields(Analysis)
     if item.name not in _FORMAT_1_ANALYSIS
 }
+_IN_NO_ID = (DAYS, NAMES)  # a setting has these keys only if they are given
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +54,7 @@ class SettingValues(Mapping[str, Value]):
     """Plain values under their config keys: what is stored, shown and sent to workers."""
 
     by_key: Mapping[str, Value]
+    pilot: Mapping[str, Value] = field(default_factory=dict)  # a design file's; it is not stored
 
     @staticmethod
     def stored(content: Mapping[str, object]) -> "SettingValues":
@@ -101,7 +114,7 @@ class SettingValues(Mapping[str, Value]):
         found = {
             key: tuple(targets.get(str(x), str(x)) for x in as_list(self[key])) for key in keys
         }
-        return SettingValues({**self, **found})
+        return replace(self, by_key={**self, **found})
 
     @cached_property
     def shown(self) -> dict[str, Value]:
@@ -110,8 +123,12 @@ class SettingValues(Mapping[str, Value]):
         return {key: x for key, x in self.by_key.items() if key != TARGETS} | {METHODS_KEY: methods}
 
     def stated(self) -> dict[str, Value]:
-        """What identifies values that make no setting."""
-        return {k: x for k, x in self.shown.items() if _LATER_DEFAULTS.get(k, self) != x}
+        """Return what identifies values that make no setting."""
+        return {
+            key: value
+            for key, value in self.shown.items()
+            if key not in _IN_NO_ID and (key, value) not in _LATER_DEFAULTS.items()
+        }
 
     def setting(self) -> Setting:
         """Raises `InputError` if the values do not fit together."""
@@ -129,6 +146,9 @@ class SettingValues(Mapping[str, Value]):
         for side, given in sides.items():
             with blaming(side, sides["truth"] != sides["working"]):
                 designs[side] = _design(given)
+        if values.get(NAMES) is not None or self.pilot:
+            names, pilot = cast("tuple[str, ...] | None", values.get(NAMES)), self.pilot or None
+            designs = {side: replace(x, names=names, pilot=pilot) for side, x in designs.items()}
         return Setting(
             truth=designs["truth"],
             working=designs["working"],
@@ -171,8 +191,15 @@ def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
     merged = dict(defaults)
     for value in chosen.values():
         if isinstance(value, Layer):
-            merged |= value.values
-    return merged | point
+            merged = _overridden(merged, value.values)
+    return _overridden(merged, point)
+
+
+def _overridden(earlier: GridPoint, later: Mapping[str, object]) -> GridPoint:
+    """Lay later keys over earlier ones. Either way to give a trial's length replaces the other."""
+    if POINTS in later or later.get(DAYS) is not None:
+        earlier = earlier | {POINTS: None, DAYS: None}
+    return {**earlier, **later}
 
 
 def resolve(given: GridPoint) -> SettingValues:
@@ -190,7 +217,11 @@ def resolve(given: GridPoint) -> SettingValues:
             f"violation={violation.name} has no effect, because the key that it sets is also "
             "given directly. Drop one of the two."
         )
-    return SettingValues(values)
+    for key in _IN_NO_ID:
+        if values[key] is None:
+            del values[key]
+    pilot = {k.removeprefix("pilot."): x for k, x in given.items() if k.startswith("pilot.")}
+    return SettingValues(values, cast("dict[str, Value]", pilot))
 
 
 class _Resolver:
@@ -216,6 +247,8 @@ class _Resolver:
         value = self.given.get(key)
         if isinstance(value, Expression):
             value = read_value(key, value.evaluate(self._lookup))
+        if key == POINTS and (value is None or self.given.get(DAYS) is not None):
+            return count_points(value, self.value(DAYS), self.value("design.points_per_day"))
         return cast(Value, value)
 
     def _lookup(self, key: str) -> object:

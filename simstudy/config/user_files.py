@@ -14,6 +14,7 @@ from ..text import decode, encoding_of, warn_if_guessed
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("“”\xa0\u202f", '""  ', "\u200b\ufeff")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_LABELS = ("names", "arms")  # lists in which 007 and true stay as they are written
 
 
 def read_yaml(path: Path) -> dict[str, object]:
@@ -105,8 +106,11 @@ class _Loader(getattr(yaml, "CBaseLoader", yaml.BaseLoader)):  # type: ignore[mi
         self, node: yaml.MappingNode, deep: bool = False
     ) -> dict[Hashable, object]:
         seen = set()
-        for key, _ in node.value:
+        for key, value in node.value:
             if (name := str(key.value).lower()) in seen:
                 raise yaml.MarkedYAMLError(None, None, f"{name} is given twice", key.start_mark)
             seen.add(name)
+            if name.rpartition(".")[2] in _LABELS and isinstance(value, yaml.SequenceNode):
+                for label in value.value:
+                    label.style = '"'
         return super().construct_mapping(node, deep)

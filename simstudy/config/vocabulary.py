@@ -12,7 +12,9 @@ _WORDS = {
     "workers": "cores ncores ncpus cpus mccores njobs jobs threads parallel",
     "out": "output outdir outputdir dir folder",
     "design.decision_points": "t totalt timepoints ntimes ntimepoints points occasions "
-    "decisiontimes totaldp days ndays duration",
+    "decisiontimes totaldp",
+    "design.days": "ndays duration weeks length",
+    "design.names": "armnames labels armlabels",
     "design.points_per_day": "occperday occasionsperday perday promptsperday",
     "design.randomization": "p pt prob probs probability probabilities randprob randomisation "
     "allocation rho",
@@ -38,10 +40,6 @@ _WORDS = {
 }
 _KEYS = {word: key for key, words in _WORDS.items() for word in words.split()}
 _SECTION = re.compile(r"^(design|truth|working|analysis|model)\.")
-_REMARKS = {
-    "days": " It counts decision points: days × design.points_per_day.",
-    "ndays": " It counts decision points: days × design.points_per_day.",
-}
 _AMBIGUOUS = {
     "beta": "Did you mean power, which is 1 − β, or design.ate, which is exp(β)?",
     "or": "Effects are relative risks, not odds ratios. Give them as design.ate.",
@@ -56,4 +54,4 @@ def translation(key: str) -> str | None:
     word = re.sub(r"[._]", "", _SECTION.sub("", key)).lower()
     if word not in _KEYS:
         return _AMBIGUOUS.get(word)
-    return f"Did you mean {_KEYS[word]}?{_REMARKS.get(word, '')}"
+    return f"Did you mean {_KEYS[word]}?"

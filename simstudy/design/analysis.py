@@ -1,9 +1,11 @@
 """How each simulated trial is analysed: the `analysis` keys, checked and frozen."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from .. import values
@@ -12,8 +14,8 @@ from ..estimators.calling import as_method
 from ..estimators.method import METHODS, Method
 from ..estimators.wald import MULTIPLICITY
 from ..estimators.weights import NUMERATORS
-from ..plugins.loading import file_of, load_plugin
-from .contrasts import CONTRASTS, FAMILIES, Contrast
+from ..plugins.loading import _LOADED, file_of, load_plugin
+from .contrasts import CONTRAST_NAMES, FAMILIES, PRIMARY, Contrast
 
 Terms = str | tuple[str, ...]  # a formula, or a list of its terms
 _FORMAT_1_METHODS = ("emee", "gee_independence", "gee_exchangeable")
@@ -33,7 +35,7 @@ class Analysis:
 
     @staticmethod
     def of(**given: object) -> "Analysis":
-        """From keys as people type them."""
+        """Read the keys as people type them."""
         for key in given.keys() - READERS.keys():
             raise InputError(f"There is no argument {key}. {suggestion(key, READERS)}")
         analysis = Analysis(**{key: READERS[key](key, value) for key, value in given.items()})
@@ -62,7 +64,7 @@ class Analysis:
         return self.moderators is None and self.controls is None
 
     def in_stream(self, is_covariate: Callable[[str], bool]) -> dict[str, object]:
-        """The part that picks a setting's trials: what format 1 could say, and nothing newer.
+        """Return the part that picks a setting's trials: what format 1 could say.
 
         So analyses that differ in anything newer are compared on the same trials.
         """
@@ -77,10 +79,25 @@ class Analysis:
         }
 
     def beyond(self, in_stream: dict[str, object]) -> dict[str, object]:
-        """What the stream and the defaults leave unsaid."""
+        """Return what the stream and the defaults leave unsaid."""
         own = vars(self) | {"methods": self.method_names}
         said = {item.name: item.default for item in fields(self)} | in_stream
         return {key: value for key, value in own.items() if value != said[key]}
+
+
+def target_of(thing: object) -> str | None:
+    """Return `file.py` or `file.py:Class` for a user's class or object, if a file defines it."""
+    kind = thing if isinstance(thing, type) else type(thing)
+    imported = sys.modules.get(kind.__module__) if kind.__module__ != "__main__" else None
+    for module in (imported, *(loaded[0] for loaded in _LOADED.values())):
+        file = getattr(module, "__file__", None) or ""
+        if getattr(module, kind.__name__, None) is kind and file.endswith(".py"):
+            if vars(module).get("__package__"):  # it may not run outside its package
+                return None
+            classes = [x for x in vars(module).values() if isinstance(x, type)]
+            is_alone = [x for x in classes if x.__module__ == module.__name__] == [kind]
+            return f"{Path(file).resolve()}{'' if is_alone else f':{kind.__name__}'}"
+    return None
 
 
 def as_list(value: object) -> Sequence[object]:
@@ -119,7 +136,7 @@ def _tests(key: str, value: object) -> tuple[Contrast, ...]:
 
 def _test(key: str, value: object) -> Contrast:
     if not isinstance(value, tuple):
-        return values.choice(key, value, (*CONTRASTS, *FAMILIES))
+        return values.choice(key, value, (PRIMARY, *CONTRAST_NAMES, *FAMILIES))
     rows = values.numbers(key, value)
     return rows if isinstance(rows[0], tuple) else (rows,)
 

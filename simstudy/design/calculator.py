@@ -118,8 +118,8 @@ class PowerFormula:
         if curves.contrast.shape[1] > curves.arms:
             if abs(contrast @ working_beta(curves)).max() < 1e-10:
                 raise InputError(
-                    "The contrast is zero for these effects, so no n gives power. For "
-                    "effect_changes, set effect_theta to how much they change, such as 0.5."
+                    "The contrast is zero for these effects, so no n gives power. Change ate; or "
+                    "for effect_changes, set effect_theta to how much they change, such as 0.5."
                 )
         elif abs(curves.effect @ curves.contrast.T).max() < 1e-10 * abs(curves.contrast).max():
             raise InputError(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import values
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
-from .contrasts import constant_in, on_coefficients, on_terms_of_time
+from .contrasts import average_weights, constant_in, on_coefficients, on_terms_of_time
 from .design import (
     READERS,
     SHAPES,
@@ -165,9 +165,16 @@ class Curves:
         effect = f @ _shaped("beta", beta, (arms, f.shape[1])).T
         if null == "effect_changes":
             matrix = on_coefficients(null, arms, f.shape[1], constant_in(f))
+        elif null == "average_effect":
+            matrix = planned_average(f, p, tau)
         else:
             matrix = contrast_matrix(null, arms)
         return cls(p, tau, baseline, effect, f, g, matrix)
+
+
+def planned_average(f: Floats, randomization: Floats, availability: Floats) -> Floats:
+    """Return the row of `average_effect`. Each point at which anyone is randomized counts once."""
+    return average_weights(f[availability > 0], randomization[availability > 0])
 
 
 def check_success(curves: Curves) -> None:
@@ -217,7 +224,10 @@ def _curves_of(design: Design) -> Curves:
     else:
         effect = _effects(design, share * baseline / (share @ baseline), given)
         f = _polynomial(design.effect_shape, points)
-    contrast = contrast_matrix(design.contrast, design.arms, f.shape[1])
+    if design.contrast == "average_effect":
+        contrast = planned_average(f, p, availability)
+    else:
+        contrast = contrast_matrix(design.contrast, design.arms, f.shape[1])
     return Curves(p, availability, baseline, effect, f, g, contrast, design.points_per_day)
 
 

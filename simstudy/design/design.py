@@ -1,7 +1,7 @@
 """The description of a trial, checked once and then frozen."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, InitVar, dataclass, field
 from functools import partial
 
 import numpy as np
@@ -10,10 +10,11 @@ from .. import limits, values
 from ..arrays import Floats
 from ..errors import InputError
 from ..values import Numbers
-from .contrasts import CONTRASTS
+from .contrasts import CONTRAST_NAMES
 
 SHAPES = ("constant", "linear", "quadratic")
 AVAILABILITY_SHAPES = ("constant", "linear", "periodic")
+LONGEST_NAME = 100  # characters
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,48 @@ class Design:
     """A micro-randomized trial and what is assumed of it.
 
     `ate`, `aspn` and `aa` are averages over time, spread by their shapes. Give one of them
-    with a row for each decision point, and it is the curve itself. An arm's `ate` is its
-    average over the points at which the randomization can give it.
+    with a row for each decision point, and it is the curve itself. A design is frozen:
+    `dataclasses.replace` makes a changed copy.
+
+    Attributes:
+        decision_points: T, the number of decision points for each person in the whole trial.
+        randomization: The probability of no treatment and then of each active arm, or
+            whole-number ratios. It may have a row for each decision point.
+        ate: Each active arm's average treatment effect, as a relative risk, over the points at
+            which the randomization can give it.
+        aspn: The average success probability under no treatment.
+        aa: The average availability. The default is 1.
+        contrast: The null hypothesis: `"any_effect"`, `"arms_differ"`, `"effect_changes"`,
+            `"average_effect"`, or a matrix with a column for each active arm or coefficient.
+            The default is `"any_effect"` for one active arm, and otherwise `"arms_differ"`.
+        effect_shape: How the log relative risks change over time: `"constant"` (the default),
+            `"linear"` or `"quadratic"`.
+        effect_theta: By how much, from -1 to 1. A positive value is an effect that falls, or
+            peaks in the middle. The default is 0.
+        gap_theta: If given, later arms follow arm 1's curve plus a gap with this theta.
+        baseline_shape: Like `effect_shape`, for the log success probability.
+        baseline_theta: A positive value is a baseline that rises, or dips in the middle. The
+            default is 0.
+        availability_shape: `"constant"` (the default), `"linear"` or `"periodic"`.
+        availability_theta: How far availability moves to each side of `aa`. The default is 0.
+        points_per_day: The number of decision points in a day. The default is 1.
+        days: An argument to give in place of `decision_points`, which becomes
+            days × points_per_day. It is not kept.
+        names: The active arms' names, for all output. They change no result. By default they
+            are a pilot's, or numbers.
+        pilot: What a pilot's fit knows, for `size` and `stress_test`. The default is None.
+
+    Example:
+        >>> design = simstudy.Design(
+        ...     days=14, points_per_day=3, randomization=[0.4, 0.3, 0.3],
+        ...     ate=[1.2, 1.4], aspn=0.2, names=["tip", "nudge"],
+        ... )
+        >>> design.decision_points, design.arms, design.arm_names
+        (42, 2, ('tip', 'nudge'))
     """
 
-    decision_points: int
-    randomization: Numbers
+    decision_points: int = None  # type: ignore[assignment]  # `days` may stand for it
+    randomization: Numbers = None
     _: KW_ONLY
     ate: Numbers
     aspn: Numbers
@@ -40,17 +77,23 @@ class Design:
     availability_shape: str = "constant"
     availability_theta: float = 0.0
     points_per_day: int = 1
-    # What a design file keeps of its pilot. It is no part of the design.
+    days: InitVar[int | None] = None
+    # These two are no part of any id, and designs that differ in them alone are equal.
+    names: Sequence[str] | None = field(default=None, compare=False)
     pilot: Mapping[str, object] | None = field(default=None, compare=False, repr=False)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, days: int | None) -> None:
+        if self.randomization is None:
+            raise InputError("A design needs a randomization, such as [0.4, 0.3, 0.3].")
+        points = count_points(self.decision_points, days, self.points_per_day)
+        object.__setattr__(self, "decision_points", points)
         for key, read in READERS.items():
             object.__setattr__(self, key, read(key, getattr(self, key)))
         limits.check("decision_points", self.decision_points, limits.DECISION_POINTS)
         if self.points_per_day > self.decision_points:
             raise InputError(
                 f"points_per_day is {self.points_per_day}, more than the {self.decision_points} "
-                "decision_points. Those count the whole trial: give days × points_per_day."
+                "decision_points. Those count the whole trial: give days in their place."
             )
         check_randomization(self.randomization, self.decision_points)
         if self.arms == 1 and values.shape(self.ate) == (self.decision_points,) != (1,):
@@ -58,11 +101,73 @@ class Design:
         _check_levels(self)
         _check_shapes(self)
         check_contrast(self.contrast, self.arms)
+        object.__setattr__(self, "names", _checked_names(self.names, self.arms))
 
     @property
     def arms(self) -> int:
-        """K, the number of active arms."""
+        """This is K, the number of active arms."""
         return values.shape(self.randomization)[-1] - 1
+
+    @property
+    def arm_names(self) -> tuple[str, ...]:
+        """These are `names`; or else a pilot's, if it had as many arms; or else "1", "2", …"""
+        if self.names:
+            return tuple(self.names)
+        of_pilot = values.labels("pilot.arms", (self.pilot or {}).get("arms")) or ()
+        if len(of_pilot) == self.arms + 1:
+            return of_pilot[1:]
+        return tuple(str(arm) for arm in range(1, self.arms + 1))
+
+    def arm_label(self, level: int) -> str:
+        """Name an arm in a way that can stand in a sentence.
+
+        Args:
+            level: 0 for no treatment, or the number of an active arm.
+
+        Returns:
+            The arm's name, after the word "arm" if it is a number or a short code.
+
+        Example:
+            >>> design = simstudy.Design(30, [1, 1, 1], ate=[1, 2], aspn=0.2, names=["tip", "B"])
+            >>> [design.arm_label(level) for level in range(3)]
+            ['no treatment', 'tip', 'arm B']
+        """
+        if level == 0:
+            return "no treatment"
+        name = self.arm_names[level - 1]
+        is_code = len(name) < 3 or name.replace(".", "").isdecimal()
+        return f"arm {name}" if is_code else name
+
+
+def count_points(decision_points: object, days: object, points_per_day: object) -> int:
+    """Work out T from `decision_points` or from `days`. If both are given they must agree."""
+    if days is None:
+        if decision_points is None:
+            raise InputError("A design needs its length: give decision_points or days.")
+        return values.whole_number("decision_points", decision_points, least=1)
+    days = values.whole_number("days", days, least=1)
+    per_day = values.whole_number("points_per_day", points_per_day, least=1)
+    points = values.whole_number("days × points_per_day", days * per_day)
+    if decision_points is not None and count_points(decision_points, None, 1) != points:
+        raise InputError(
+            f"days={days} at {per_day} a day makes {points} decision points, but decision_points "
+            f"is {decision_points}. Give one of the two."
+        )
+    return points
+
+
+def _checked_names(given: object, arms: int) -> tuple[str, ...] | None:
+    names = values.labels("names", given)
+    if names is None:
+        return None
+    if len(names) != arms or len(set(names)) < arms:
+        raise InputError(
+            f"names needs a different name for each of the {arms} active arm(s), and none for no "
+            "treatment, as in [tip,nudge]."
+        )
+    if not all(0 < len(name) <= LONGEST_NAME and len(name.splitlines()) == 1 for name in names):
+        raise InputError(f"Each of names must be one line of 1 to {LONGEST_NAME} characters.")
+    return names
 
 
 def _read_row(key: str, value: object) -> Numbers:
@@ -79,7 +184,7 @@ def _read_contrast(key: str, value: object) -> Numbers | str | None:
     if value is None:
         return None
     if isinstance(value, str):
-        return values.choice(key, value, CONTRASTS)
+        return values.choice(key, value, CONTRAST_NAMES)
     rows = _read_row(key, value)
     return rows if isinstance(rows[0], tuple) else (rows,)
 
@@ -141,7 +246,7 @@ def check_randomization(randomization: Numbers, decision_points: int) -> None:
 
 
 def randomization_matrix(randomization: Numbers, decision_points: int) -> Floats:
-    """p_t(k), shape (T, K + 1), each row summing to 1."""
+    """Return p_t(k), shape (T, K + 1), each row summing to 1."""
     rows = np.atleast_2d(randomization)
     return np.ones((decision_points, 1)) * (rows / rows.sum(axis=1, keepdims=True))
 
@@ -161,12 +266,15 @@ def check_contrast(contrast: Numbers | str | None, arms: int) -> None:
 
 
 def contrast_name(contrast: Numbers | str | None, arms: int) -> Numbers | str:
-    """The contrast with its default filled in."""
+    """Fill in the contrast's default."""
     return contrast or ("any_effect" if arms == 1 else "arms_differ")
 
 
 def contrast_matrix(contrast: Numbers | str | None, arms: int, terms: int = 1) -> Floats:
-    """L, shape (v, K); or (v, Kp), if it tells an arm's `terms` apart."""
+    """Return L, shape (v, K); or (v, Kp), if it tells an arm's `terms` apart.
+
+    It cannot be `average_effect`, which needs the curves.
+    """
     contrast = contrast_name(contrast, arms)
     if contrast == "effect_changes":
         return np.kron(np.eye(arms), np.eye(terms)[1:]).astype(float)
@@ -197,10 +305,10 @@ def _check_levels(design: Design) -> None:
         outside = (level < 0) | (level > 1) if key == "aa" else (level <= 0) | (level >= 1)
         if outside.any() or not level.any():
             point = outside.argmax()
+            where = f" at decision point {point + 1}" if level.shape else ""
             raise InputError(
-                f"{key} is a probability and must lie between 0 and 1, not {level.flat[point]:.4g}"
-                + (f" at decision point {point + 1}" if level.shape else "")
-                + ". Write it as 0.2 or 20%."
+                f"{key} is a probability and must lie between 0 and 1, not "
+                f"{level.flat[point]:.4g}{where}. Write it as 0.2 or 20%."
             )
 
 

@@ -13,18 +13,19 @@ from .. import limits
 from ..arrays import Floats
 from ..design.analysis import Analysis
 from ..design.calculator import PowerFormula, scaled_f
-from ..design.contrasts import Contrast, constant_in, named_tests, on_coefficients, on_terms_of_time
+from ..design.contrasts import PRIMARY, Contrast, constant_in
 from ..design.curves import Curves, check_success
 from ..design.design import Design, contrast_matrix, randomization_matrix
+from ..design.plan import Plan
 from ..errors import InputError
 from ..estimators.method import EMEES
 from ..estimators.wald import ScaledF
-from ..estimators.weights import average_numerator
 from ..kernel.layout import Layout, layout_of
 from ..models.base import ArrayModel, Model, Trial, parameters_of, parts_of
-from ..models.drawing import ReferenceSample, draw_reference_sample
+from ..models.drawing import ReferenceSample, draw_reference_sample, draw_trial
 from ..models.exact import ExactLaw
-from ..models.trait_model import is_exact
+from ..models.trait_model import TraitModel, is_exact
+from ..models.traits import gather_traits
 from ..plugins.loading import ModelError, users_code
 from ..values import anything
 from .informed_design import with_averages, with_curves
@@ -122,22 +123,27 @@ class Setting:
         return Curves.of(self.informed)
 
     @cached_property
+    def plan(self) -> Plan:
+        """The plan says how each of the setting's trials is analysed."""
+        drops_missing, is_adaptive = _gaps_and_adaptation(self.model, Curves.of(self.truth))
+        return Plan(self.informed, self.analysis, self.significance, drops_missing, is_adaptive)
+
+    @cached_property
     def n(self) -> int:
         if self.given_n is not None:
             return self.given_n
         contrast = self.working_curves.contrast
-        if self.analysis.moderators and (not len(contrast) or contrast.shape[1] > self.truth.arms):
+        is_on_terms = not len(contrast) or contrast.shape[1] > self.truth.arms
+        if self.analysis.moderators and is_on_terms and self.working.contrast != "average_effect":
             raise InputError(
                 "The formula knows nothing of analysis.moderators, so it cannot size a contrast "
                 "of their coefficients. Give n, or several such as n=100,200,400."
             )
         return PowerFormula.of(self.working_curves).smallest_n(self.significance, self.power)
 
-    @cached_property
+    @property
     def numerator(self) -> Floats:
-        """p̃_t(k), shape (T, K + 1). An estimated one starts from the average."""
-        p = self.working_curves.randomization
-        return p if self.analysis.numerator == "randomization" else average_numerator(p)
+        return self.plan.numerator
 
     @cached_property
     def formulas(self) -> tuple[PanelFormula | None, PanelFormula | None]:
@@ -151,7 +157,8 @@ class Setting:
     @property
     def is_as_formula_assumes(self) -> bool:
         """Whether the analysis is EMEE-catA of the next outcome, on the working f, g and p."""
-        return self.analysis.methods == ("emee",) and self.has_working_terms
+        is_emee = self.analysis.methods == ("emee",)
+        return is_emee and self.has_working_terms and not self.plan.adjusts_primary
 
     @property
     def has_working_terms(self) -> bool:
@@ -167,10 +174,7 @@ class Setting:
         """The names of an arm's coefficients."""
         if moderators := self.formulas[0]:
             return tuple("intercept" if name == "Intercept" else name for name in moderators.names)
-        p = self.working_curves.f.shape[1]
-        if self.working.effect_shape == "constant":
-            return ("intercept", *(f"curve {j}" for j in range(1, p)))
-        return ("intercept", "time", "time^2")[:p]
+        return self.plan.working_terms
 
     @cached_property
     def controls(self) -> int:
@@ -186,31 +190,31 @@ class Setting:
     @cached_property
     def contrast(self) -> Floats:
         """L̃ of the design's own test, shape (l, Kp)."""
-        return self._on_coefficients(self.working.contrast)
+        return self._on_coefficients(self.plan.primary)
 
     @cached_property
     def tests(self) -> dict[str, Floats]:
         """L̃ of each of `analysis.tests`, by name."""
+        further = {name: x for name, x in self.plan.hypotheses.items() if name != PRIMARY}
         try:
-            named = named_tests(self.analysis.tests, self.truth.arms)
-            return {name: self._on_coefficients(contrast) for name, contrast in named.items()}
+            return {name: self._on_coefficients(contrast) for name, contrast in further.items()}
         except InputError as error:
             raise InputError(f"In analysis.tests: {error}") from None
 
     @property
     def test_names(self) -> tuple[str, ...]:
-        return (*self.tests, "any", "all") if self.tests else ()
+        return self.plan.test_names
 
     @cached_property
     def test(self) -> ScaledF:
         return scaled_f(self.n, self.controls, len(self.contrast))
 
-    def _on_coefficients(self, contrast: Contrast | None) -> Floats:
-        arms, terms = self.truth.arms, len(self.terms)
-        if contrast != "effect_changes" or not (moderators := self.formulas[0]):
-            return on_terms_of_time(contrast, arms, terms).copy()
-        matrix = moderators.matrix(variables_of(self.example), self.example.available == 1)
-        return on_coefficients(contrast, arms, terms, constant_in(matrix))
+    def _on_coefficients(self, contrast: Contrast) -> Floats:
+        constant = None
+        if contrast == "effect_changes" and (moderators := self.formulas[0]):
+            rows = self.example.available == 1
+            constant = constant_in(moderators.matrix(variables_of(self.example), rows))
+        return self.plan.on_coefficients(contrast, len(self.terms), constant)
 
     @property
     def time_layout(self) -> Layout | None:
@@ -253,17 +257,7 @@ class Setting:
         self._check_analysis()
 
     def _check_analysis(self) -> None:
-        analysis, points = self.analysis, self.truth.decision_points
-        if analysis.window > points:
-            raise InputError(
-                f"analysis.window={analysis.window} is longer than the trial's {points} decision "
-                "points. Shorten it."
-            )
-        if analysis.multiplicity != "none" and not analysis.tests:
-            raise InputError(
-                f"analysis.multiplicity={analysis.multiplicity} has no tests to adjust. "
-                "Name them, as in analysis.tests=[each_arm]."
-            )
+        self.plan.check()
         for contrast in self.tests.values():
             scaled_f(self.n, self.controls, len(contrast))
 
@@ -293,6 +287,17 @@ def _stated(record: Design) -> dict[str, object]:
     }
 
 
+def _gaps_and_adaptation(model: Model, curves: Curves) -> tuple[bool, bool]:
+    """Say whether the model can lose values, and whether it randomizes in a way of its own."""
+    if is_exact(model):
+        traits, _ = gather_traits([x for x in parts_of(model) if isinstance(x, TraitModel)], curves)
+        return traits.missing is not None, traits.randomization is not None
+    assert isinstance(model, ArrayModel)
+    trial = draw_trial(model, curves, 10, np.random.default_rng(0))
+    has_gaps = any(np.isnan(covariate).any() for covariate in trial.covariates.values())
+    return has_gaps or trial.missing is not None, trial.probability is not None
+
+
 def _law(model: Model, curves: Curves) -> ExactLaw | ReferenceSample:
     if is_exact(model):
         return ExactLaw.of(model, curves)
@@ -307,6 +312,6 @@ def _design_content(design: Design) -> str:
     spelled_out = {
         "randomization": randomization.round(12).tolist(),
     }
-    if design.contrast != "effect_changes":
+    if design.contrast not in ("effect_changes", "average_effect"):
         spelled_out["contrast"] = contrast_matrix(design.contrast, design.arms).tolist()
     return digest(_stated(design) | spelled_out)

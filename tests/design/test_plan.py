@@ -14,7 +14,6 @@ from simstudy.generative_models.covariate import Covariate
 from simstudy.generative_models.missing import Missing
 from simstudy.shell import split_words
 from simstudy.simulation.keywords import checked_setting
-from simstudy.sizing.statement import Statement
 from size_command import answer
 
 PLAIN = Design(12, [2, 1, 1], ate=[1.2, 1.6], aspn=0.25, aa=0.8)
@@ -23,9 +22,20 @@ POINTS = replace(
     PLAIN, ate=[[1.5, 1.8]] * 4 + [[1.1, 1.8]] * 4 + [[1.1, 1.3]] * 4, aspn=[0.3, 0.2] * 6
 )
 LATE = replace(POINTS, randomization=[[1, 1, 0]] * 2 + [[1, 1, 1]] * 10)
+SLOPED = replace(PLAIN, effect_shape="linear", effect_theta=-0.8)
 CASES = {
     "shapes": (replace(PLAIN, effect_shape="linear", baseline_shape="quadratic"), None, {}),
     "matrix": (replace(PLAIN, contrast=[[-1, 0.5]]), None, {}),
+    "level": (replace(SLOPED, contrast=[[1, 0, -1, 0]]), None, {}),
+    "curved": (replace(SLOPED, effect_shape="quadratic", contrast=[[1, 2, 0, 0, 1, 3]]), None, {}),
+    "terms of points": (replace(POINTS, contrast=[[1, 1, 0, -1, 0, 2]]), None, {}),
+    "average effect": (replace(SLOPED, contrast="average_effect"), None, {}),
+    "average of points": (replace(LATE, contrast="average_effect"), None, {}),
+    "average of a formula": (
+        replace(TAPER, contrast="average_effect"),
+        None,
+        {"moderators": "log(time)"},
+    ),
     "schedule": (TAPER, None, {}),
     "average": (TAPER, None, {"numerator": "average"}),
     "estimate": (TAPER, None, {"numerator": "estimate"}),
@@ -42,7 +52,7 @@ CASES = {
 
 @pytest.mark.parametrize(("design", "model", "analysis"), CASES.values(), ids=CASES)
 def test_the_command_gives_the_simulated_statistic(design, model, analysis, tmp_path, capsys):
-    statement = Statement.of(checked_setting(design, model, Analysis.of(**analysis), n=60))
+    statement = checked_setting(design, model, Analysis.of(**analysis), n=60).plan.real
     trial = simstudy.draw(design, model, n=60, **analysis)
     trial = trial.assign(**{name: x[trial.time - 1] for name, x in statement.columns.items()})
     trial.to_csv(path := tmp_path / "trial.csv", index=False)
