@@ -41,8 +41,8 @@ def _spelled_out(keys: dict[str, object]) -> Iterator[tuple[str, object]]:
         if isinstance(value, Design):
             stated = (item.name for item in fields(value) if item.compare)  # not its pilot
             own = {f"{key}.{name}": getattr(value, name) for name in stated}
-            if key == "design" and (value.names or value.pilot):
-                own["design.names"] = value.arm_names
+            if key == "design" and value.names:
+                own["design.names"] = value.names
             if "design.days" in keys:
                 own.pop("design.decision_points", None)
         elif isinstance(value, Model):

@@ -24,6 +24,7 @@ GROUPS = ("violation", "model", "design")  # a later one wins a key that both se
 DESIGN_ALONE = ("decision_points", "points_per_day", "randomization", "contrast")
 TARGETS, METHODS_KEY = "model._target_", "analysis.methods"
 FORMULA_KEYS = ("analysis.moderators", "analysis.controls")
+CURVE_KEYS = ("randomization", "ate", "aspn", "aa")  # these may have a row a decision point
 POINTS, DAYS, NAMES = "design.decision_points", "design.days", "design.names"
 # Labels and formulas from a user's data stay text, whatever they look like.
 LABEL_KEYS = (NAMES, "stress.names", "pilot.arms")
@@ -158,6 +159,8 @@ def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Valu
         return Expression(str(value))
     if names_curve_file(value) and key.startswith(("design.", "truth.", "working.")):
         value = read_curve(key, find_file(str(value), folders))
+        if key.partition(".")[2] in CURVE_KEYS:
+            return value  # it is arranged and read once the rest of its design is known
     if element_of(key, SETTING_KEYS):
         return values.number(key, value)
     read = _READERS.get(key, values.anything)

@@ -23,6 +23,7 @@ from ..models.base import Model, build_model
 from ..plugins.loading import BUILT_IN, Plugin, load_plugin
 from ..settings.setting import Setting, blaming
 from ..values import Value, anything, number, show, whole_number
+from .curve_files import CurveFile, arm_names, arranged
 from .expressions import Expression
 from .grid import GridPoint
 from .groups import Layer
@@ -247,9 +248,17 @@ class _Resolver:
         value = self.given.get(key)
         if isinstance(value, Expression):
             value = read_value(key, value.evaluate(self._lookup))
+        if isinstance(value, CurveFile):
+            value = self._from_file(key, value)
         if key == POINTS and (value is None or self.given.get(DAYS) is not None):
             return count_points(value, self.value(DAYS), self.value("design.points_per_day"))
         return cast(Value, value)
+
+    def _from_file(self, key: str, file: CurveFile) -> Value:
+        """Read a curve file in the light of the design's arms and days."""
+        files = [x for name in SETTING_KEYS if isinstance(x := self.given.get(name), CurveFile)]
+        names = self.value(NAMES) or arm_names(files)
+        return _arranged(key, file, names, self.value("design.points_per_day"), self.value(POINTS))
 
     def _lookup(self, key: str) -> object:
         self.referenced.add(key)
@@ -268,6 +277,14 @@ class _Resolver:
                 array[..., index] = np.asarray(value)
                 whole = cast(Value, read_value(key, array.tolist()))
         return whole
+
+
+@lru_cache(maxsize=64)
+def _arranged(
+    key: str, file: CurveFile, names: tuple[str, ...], per_day: int, points: int
+) -> Value:
+    rows = arranged(file, names=names, points_per_day=per_day, decision_points=points)
+    return SETTING_KEYS[key](key, rows)
 
 
 def _indexable(key: str, whole: Value, index: int) -> Floats:

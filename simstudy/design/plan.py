@@ -158,21 +158,37 @@ class Plan:
         """Say what a test would show, in a clause that can follow "whether" or "that"."""
         return self._claims(name).alternative
 
+    def test_in_words(self, name: str = PRIMARY) -> str:
+        """Name a test in a short phrase, such as "tip against no treatment"."""
+        return self._claims(name).phrase
+
     def _claims(self, name: str) -> "_Claims":
         if name == "any":
-            return _Claims("every null hypothesis holds", "at least one of the hypotheses holds")
+            some = "at least one of the hypotheses"
+            return _Claims("every null hypothesis holds", f"{some} holds", some)
         if name == "all":
-            return _Claims("some null hypothesis holds", "all of the hypotheses hold")
+            every = "all of the hypotheses"
+            return _Claims("some null hypothesis holds", f"{every} hold", every)
         contrast = self.hypotheses[name]
         if isinstance(contrast, str):
             return _named_claims(self, contrast)
-        nulls, alternatives = zip(*(_row_claims(self, x) for x in contrast if any(x)), strict=True)
-        return _Claims(", and ".join(nulls), ", or ".join(alternatives))
+        rows = [_row_claims(self, row) for row in contrast if any(row)]
+        nulls, alternatives, phrases = zip(*rows, strict=True)
+        return _Claims(", and ".join(nulls), ", or ".join(alternatives), " with ".join(phrases))
 
 
 class _Claims(NamedTuple):
     null: str
     alternative: str
+    phrase: str
+
+
+def _against_none(subject: str) -> _Claims:
+    return _Claims(
+        f"{subject} has no effect",
+        f"{subject} differs from no treatment",
+        f"{subject} against no treatment",
+    )
 
 
 def _named_claims(plan: Plan, contrast: str) -> _Claims:
@@ -182,10 +198,11 @@ def _named_claims(plan: Plan, contrast: str) -> _Claims:
         if len(arms) == 1:
             whose = f"the effect of {arms[0]}" if is_named else "the treatment's effect"
             null = f"{whose} is the same at all times and for everyone"
-            return _Claims(null, f"{whose} changes {cause}")
+            return _Claims(null, f"{whose} changes {cause}", f"a change in the effect {cause}")
         return _Claims(
             "each arm's effect is the same at all times and for everyone",
             f"the effect of {_listed(arms, 'or')} changes {cause}",
+            f"a change in the effects {cause}",
         )
     if contrast == "average_effect" and (len(arms) > 1 or _has_terms(plan)):
         over = []
@@ -195,14 +212,20 @@ def _named_claims(plan: Plan, contrast: str) -> _Claims:
             over.append("the decision points")
         subject = arms[0] if len(arms) == 1 else "treatment"
         averaged = f"{subject}, averaged over {' and over '.join(over)},"
-        return _Claims(f"{averaged} has no effect", f"{averaged} differs from no treatment")
+        return _against_none(averaged)._replace(phrase="treatment on average against none")
     if len(arms) == 1:
-        return _Claims(f"{arms[0]} has no effect", f"{arms[0]} differs from no treatment")
+        return _against_none(arms[0])
     everyone = _listed(arms, "and") if is_named else f"the {len(arms)} active arms"
     if contrast == "arms_differ":
-        return _Claims(f"{everyone} have the same effect", f"{everyone} differ in their effects")
+        null, alternative = (
+            f"{everyone} have the same effect",
+            f"{everyone} differ in their effects",
+        )
+        return _Claims(null, alternative, f"a difference between {everyone}")
     return _Claims(
-        "no active arm has any effect", f"at least one of {everyone} differs from no treatment"
+        "no active arm has any effect",
+        f"at least one of {everyone} differs from no treatment",
+        "an effect of any arm",
     )
 
 
@@ -217,19 +240,26 @@ def _row_claims(plan: Plan, row: tuple[float, ...]) -> _Claims:
     first, *rest = np.flatnonzero(row)
     is_difference = len(rest) == 1 and row[first] == -row[rest[0]]
     if is_on_arms and not rest:
-        return _Claims(f"{arms[first]} has no effect", f"{arms[first]} differs from no treatment")
+        return _against_none(arms[first])
     if is_on_arms and is_difference:
-        pair = f"{arms[first]} and {arms[rest[0]]}"
-        return _Claims(f"{pair} have the same effect", f"{pair} differ in their effects")
+        one, other = arms[first], arms[rest[0]]
+        pair = f"{one} and {other}"
+        return _Claims(
+            f"{pair} have the same effect",
+            f"{pair} differ in their effects",
+            f"{one} against {other}",
+        )
     if is_difference:
         one, other = quantities[first], quantities[rest[0]]
-        return _Claims(f"{one} equals {other}", f"{one} differs from {other}")
+        return _Claims(
+            f"{one} equals {other}", f"{one} differs from {other}", f"{one} against {other}"
+        )
     total = quantities[first]
     for j in rest:
         weight = row[j] / row[first]
         factor = "" if abs(weight) == 1 else f"{abs(weight):.3g} times "
         total += f" {'plus' if weight > 0 else 'minus'} {factor}{quantities[j]}"
-    return _Claims(f"{total} is zero", f"{total} differs from zero")
+    return _Claims(f"{total} is zero", f"{total} differs from zero", total)
 
 
 def _coefficients(plan: Plan, terms: int) -> Iterator[str]:
