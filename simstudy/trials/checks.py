@@ -59,15 +59,6 @@ def check_categories(role: str, frame: Frame, used: Booleans, person: Integers) 
             )
 
 
-def check_people(person: Integers, controls: int, effects: int) -> None:
-    if (people := len(np.unique(person))) <= controls + effects:
-        raise InputError(
-            f"Too few people: {controls} control and {effects} effect terms need at least "
-            f"{controls + effects + 1}, and {people} have an available row. Use fewer moderators "
-            "or controls, and check the id column."
-        )
-
-
 def check_reach(possible: Booleans, arms: Arms, moderators: ModelMatrix) -> None:
     """An arm's effect is defined only over the points at which it can be given."""
     for label, own in zip(arms.labels, possible.T, strict=True):

@@ -18,7 +18,7 @@ from ..formulas.model_formula import Formula, Frame, missing_in
 from . import checks
 from .arms import Arms
 from .columns import Columns
-from .model_matrix import ModelMatrix
+from .model_matrix import ModelMatrix, model_matrices
 from .observed import FitOptions, Observed, observe
 from .probabilities import SAME, PerArm, is_one_column, per_arm
 from .timeline import Timeline
@@ -115,7 +115,10 @@ def prepare(columns: Columns, options: FitOptions) -> Prepared:
     used = order[complete[order]]
     for formula, frame in frames:
         checks.check_categories(formula.role, frame, complete, seen.timeline.person)
-    moderators, controls = (ModelMatrix.of(*pair, seen.scope, used, columns) for pair in frames)
+    person, arms = seen.timeline.person[used], len(seen.arms.labels) - 1
+    moderators, controls = model_matrices(
+        frames, seen.scope, used, columns, person=person, arms=arms
+    )
     _check_model(seen, used, moderators, controls, options.per_decision)
     numerator, origin = _numerator(seen, asked, used, moderators.matrix)
     variables = partial(_variables, columns, seen.timeline, used)
@@ -187,8 +190,6 @@ def _check_model(
     controls: ModelMatrix,
     per_decision: bool,
 ) -> None:
-    effects = (len(seen.arms.labels) - 1) * len(moderators.names)
-    checks.check_people(seen.timeline.person[used], len(controls.names), effects)
     # A nearly collinear moderator would cost digits in every contrast; a control would not.
     check_rank("moderators", moderators.names, moderators.matrix, tolerance=1e-6)
     check_rank("controls", controls.names, controls.matrix, tolerance=1e-9)
