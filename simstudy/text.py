@@ -14,10 +14,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_NAME_IT = "If its labels look wrong, name its encoding, as in --encoding cp1251."
 
 
 def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
-    """The text of the file named `source`, without any byte-order mark."""
+    """Return the text of the file named `source`, without any byte-order mark."""
     encoding = encoding_of(raw, encoding)
     try:
         return raw.decode(encoding)
@@ -41,7 +42,7 @@ def encoding_of(raw: bytes, stated: str | None = None) -> str:
     return "latin-1"
 
 
-def warn_if_guessed(source: object, encoding: str, advice: str) -> None:
+def warn_if_guessed(source: object, encoding: str, advice: str = _NAME_IT) -> None:
     """Say so if `encoding_of` had to guess a code page."""
     if not encoding.startswith("utf"):
         warnings.warn(

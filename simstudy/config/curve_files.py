@@ -17,7 +17,7 @@ from ..values import number
 
 Row = tuple[float, ...]
 Line = tuple[int, list[str]]  # its number in the file, and its cells
-_ENDING = re.compile(r"\.(csv|tsv|txt|xlsx?)(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+_ENDING = re.compile(r"\.(csv|tsv|txt|xlsx?)(\.(gz|bz2|xz|zst|zip))?$", re.IGNORECASE)
 _DATA = re.compile(r"-?\d*[.,]\d+|#?n/?a|nan|-?inf|null|#\w+.*[!?]|<.*>", re.IGNORECASE)
 _QUOTES = " \t“”\xa0\u202f\u200b\ufeff"  # as word processors and web pages leave them
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian keyboards' forms

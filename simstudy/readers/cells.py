@@ -18,8 +18,8 @@ MISSING = frozenset(
 # In declared text only these are missing: an empty cell, and what Python prints for one.
 EMPTY = frozenset({"", "nan", "<na>"})
 TRUTH = {
-    **dict.fromkeys(("1", "1.0", "yes", "y", "true", "t", "checked", "ticked"), 1.0),
-    **dict.fromkeys(("0", "0.0", "no", "n", "false", "f", "unchecked", "unticked"), 0.0),
+    **dict.fromkeys(("1", "1.0", "yes", "y", "true", "t", "checked", "selected"), 1.0),
+    **dict.fromkeys(("0", "0.0", "no", "n", "false", "f", "unchecked", "not selected"), 0.0),
 }
 # Keys of a data frame's attrs: whether each column of strings is meant as text, even if it spells
 # numbers; and the decimal mark of the file's other columns.

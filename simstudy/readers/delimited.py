@@ -3,6 +3,7 @@
 import csv
 import re
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -17,6 +18,7 @@ from .source import Grid, Source, Tables
 _SEPARATORS = ";\t|, "  # the first wins a tie, so that a lone 0,5 is one number
 _PLAIN_NUMBER = re.compile(r"[-+−]?\d*[.,/]?\d+([eE][-+]?\d+)?( ?%)?")
 _UNSPLIT = re.compile(r"[;\t|,]|^[-\d.e]+ [-\d.e ]+$")
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
 _DATE_AND_CLOCK = re.compile(r"(?<!\S)\d{4}-\d\d-\d\d \d\d:\d\d[\d:.]*(?!\S)")
 
 
@@ -43,15 +45,20 @@ def _grid(source: Source) -> Grid:
 def _text(source: Source) -> str:
     found = encoding_of(source.content, source.encoding)
     text = decode(source.content, source.name, found).rstrip("\0\x1a")
-    if "\0" in text:
+    start = text[:100_000]
+    if "\0" in text and ("\n" not in start or len(_CONTROL.findall(start)) > len(start) / 100):
         raise InputError(
             f"{source.name} is not a text file. Other formats are known by their ending: "
             ".xlsx, .xls, .parquet, .rds, .RData, .dta, .sas7bdat, .xpt, .sav or .por."
         )
     if source.encoding is None:
-        advice = "If its labels look wrong, name its encoding, as in --encoding cp1251."
-        warn_if_guessed(source.name, found, advice)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        warn_if_guessed(source.name, found)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        row = text.count("\n", 0, text.index("\0")) + 1
+        message = f"{source.name} has NUL characters, first in row {row}. They were left out."
+        warnings.warn(message, stacklevel=2)
+    return text.replace("\0", "")
 
 
 def _first_lines(text: str) -> list[str]:
@@ -88,7 +95,7 @@ def _merit(rows: list[list[str]]) -> tuple[float, int]:
 
 
 def _doubles_quotes(text: str, separator: str) -> bool:
-    """Whether a quote in a cell is written "", as in CSV. R's write.table writes \\"."""
+    """Say whether a quote in a cell is written "", as in CSV. R's write.table writes \\"."""
     lines = (line for line in _lines(text) if '\\"' in line)
     try:
         for line in islice(lines, 1000):
@@ -99,7 +106,7 @@ def _doubles_quotes(text: str, separator: str) -> bool:
 
 
 def _has_single_spaces(lines: list[str]) -> bool:
-    """Then two spaces enclose an empty cell, as from write.table(na = "")."""
+    """With single spaces, two of them enclose an empty cell, as from write.table(na = "")."""
     header, *rows = _sample(lines, " ", padded=False) or [[]]
     return all(header) and {len(row) - len(header) for row in rows} in ({0}, {1})
 
@@ -115,14 +122,14 @@ def _with_quoted_times(text: str, lines: list[str]) -> str:
 
 
 def _lines(text: str) -> Iterator[str]:
-    """One at a time, since io.StringIO would take four bytes for each character."""
+    """Yield one line at a time, since io.StringIO would take four bytes for each character."""
     return (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
 def _split(
     text: str, separator: str, padded: bool, source: Source
 ) -> Iterator[tuple[int, tuple[str, ...]]]:
-    """Each row that is not empty, with the number of its first line."""
+    """Yield each row that is not empty, with the number of its first line."""
     reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=padded)
     line, width, count = 1, 2, 0
     try:

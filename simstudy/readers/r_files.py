@@ -1,22 +1,23 @@
 """The data frames in an .rds or .RData file."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import chain, repeat
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from dateutil.tz import tzlocal
+from dateutil.tz import tzlocal, tzstr
 
 from ..arrays import Floats
 from ..text import warn_if_guessed
 from . import r_objects as r
-from .cells import NESTED
-from .declared import DAY, ValueLabels, as_times, with_labels
+from .cells import NESTED, squeeze
 from .r_objects import RObject
-from .source import Source, Tables
+from .source import DAY, Source, Tables, ValueLabels, as_times, with_labels
 
 _TYPES = {r.LOGICAL: (bool, "boolean"), r.INTEGER: (int, "Int64"), r.DOUBLE: (float, "float64")}
 
@@ -25,12 +26,24 @@ def tables(source: Source) -> Tables:
     with _deep_recursion():
         file = r.Unserializer(source)
     if file.guessed_encoding:
-        advice = "If its labels look wrong, name its encoding, as in --encoding cp1251."
-        warn_if_guessed(source.name, "cp1252", advice)
-    saved = file.saved
-    # A list is searched, but not a fitted model, whose frame has only some of the data.
-    objects = [(source.stem, saved)] if "class" in saved.attributes else saved.named_items()
-    return {name: partial(_frame, each, source) for name, each in objects if _is_frame(each)}
+        warn_if_guessed(source.name, "cp1252")
+    # Go down through lists and slots, as far as the first level that has a data frame.
+    level = [("", file.saved)]
+    while level and not any(_is_frame(saved) for _, saved in level):
+        level = [part for name, saved in level for part in _parts(name, saved)]
+    return {name or source.stem: partial(_frame, x, source) for name, x in level if _is_frame(x)}
+
+
+def _parts(name: str, saved: RObject) -> list[tuple[str, RObject]]:
+    """List an object's items or slots, but not a fitted model's, which has only some data."""
+    labels = chain(saved.words("names"), repeat(""))
+    parts = (
+        saved.attributes.items() if saved.kind == r.S4 else zip(labels, saved.items, strict=False)
+    )
+    found = {label or str(number): part for number, (label, part) in enumerate(parts, 1)}
+    if "class" in saved.attributes and found.keys() & {"terms", "call"}:
+        return []
+    return [(f"{name}.{label}" if name else label, part) for label, part in found.items()]
 
 
 @contextmanager
@@ -45,7 +58,7 @@ def _deep_recursion() -> Iterator[None]:
 
 
 def _is_frame(saved: RObject) -> bool:
-    return "data.frame" in saved.words("class") and saved.kind == r.LIST
+    return "data.frame" in saved.words("class") + saved.words(".S3Class") and saved.kind == r.LIST
 
 
 def _frame(saved: RObject, source: Source) -> pd.DataFrame:
@@ -55,6 +68,7 @@ def _frame(saved: RObject, source: Source) -> pd.DataFrame:
     columns = (_column(vector) for _, vector in vectors)
     whole = [x if x is not None and len(x) == rows else pd.Series([NESTED] * rows) for x in columns]
     frame = pd.DataFrame(dict(enumerate(whole))).set_axis([name for name, _ in vectors], axis=1)
+    frame.attrs["contrasts"] = {squeeze(name): x for name, own in vectors if (x := _contrasts(own))}
     return with_labels(frame, {name: x for name, vector in vectors if (x := _labels(vector))})
 
 
@@ -115,11 +129,33 @@ def _factor(numbers: Floats, vector: RObject) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, levels, "ordered" in vector.words("class")))
 
 
+def _contrasts(factor: RObject) -> str | dict[str, object] | None:
+    """Return a factor's own contrasts: a function's name, or a matrix with a row for each level."""
+    stored, levels = factor.attributes.get("contrasts"), factor.words("levels")
+    if stored is None or not levels:
+        return None
+    if stored.kind == r.STRINGS:
+        return str(stored.values[0])
+    rows = _numbers(stored).reshape(-1, len(levels)).T.tolist()
+    dimnames = stored.attributes.get("dimnames")
+    names = dimnames.items[1].values.tolist() if dimnames else []
+    return {"names": names, "rows": dict(zip(map(squeeze, levels), rows, strict=True))}
+
+
 def _in_own_zone(times: pd.Series, vector: RObject) -> pd.Series:
     """As in R, no zone means this computer's, and an unknown one UTC."""
     name = next(iter(vector.words("tzone")), "")
     with suppress(KeyError, ValueError, OSError):
         return times.dt.tz_convert(ZoneInfo(name) if name else tzlocal())
+    # A POSIX zone, such as PST8, states its own offset. Its summer time is by default the US's.
+    rule = re.sub(r"<[-+\w]+>", "ZONE", name)
+    with suppress(ValueError):
+        zone = tzstr(
+            rule + ",M3.2.0,M11.1.0" if re.search(r"\d[A-Z]+$", rule) else rule, posix_offset=True
+        )
+        quarters = times.dt.floor("15min")
+        ahead = {x: x.to_pydatetime().astimezone(zone).utcoffset() for x in set(quarters.dropna())}
+        return times.dt.tz_localize(None) + pd.to_timedelta(quarters.map(ahead))
     return times
 
 

@@ -64,7 +64,7 @@ class _Binary:
 
 
 class _Ascii:
-    """What save(ascii = TRUE) writes: one word for each number or string."""
+    """This reads what save(ascii = TRUE) writes: one word for each number or string."""
 
     def __init__(self, content: bytes, start: int) -> None:
         self._words = (word[0] for word in re.compile(rb"\S+").finditer(content, start))
@@ -152,7 +152,7 @@ class Unserializer:
             raise ValueError(f"it holds an object of unknown type {kind}")
 
     def _pairs(self, flags: int) -> RObject:
-        """A chain of pairs, as a list with names."""
+        """Read a chain of pairs as a list with names."""
         found, names = RObject(flags & 0xFF), []
         while flags & 0xFF in _PAIRS:
             self._counted(1, weight=10)
@@ -169,7 +169,7 @@ class Unserializer:
         return dict(self._object().named_items())
 
     def _expanded(self, maker: RObject, state: RObject, attributes: dict[str, RObject]) -> RObject:
-        """A vector that R keeps in a short form, such as 1:n."""
+        """Expand a vector that R keeps in a short form, such as 1:n."""
         name, plain = maker.items[0].values[0], state.items[0] if state.kind in _PAIRS else state
         if name in ("compact_intseq", "compact_realseq"):
             count, start, step = state.values

@@ -17,6 +17,10 @@ from .source import Grid, Source, Tables
 from .table_finder import table_in
 
 Format = tuple[str, Callable[[Source], Tables]]
+_STACKING = (
+    "If there is one table a person, stack them into one with a column for the id, as "
+    'dplyr::bind_rows(tables, .id = "id") or pandas.concat(tables, names=["id"]) does.'
+)
 
 
 def read_trial(
@@ -24,13 +28,27 @@ def read_trial(
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Parquet, R, Stata, SAS or SPSS file, which may be compressed.
 
-    `table` picks a sheet, an R data frame or a zipped file where there are several. `encoding` is
-    needed only when labels come out garbled. The index is the row's number in the file.
+    Args:
+        path: The file. Its first bytes, or else its ending, tell its format.
+        table: The sheet, R data frame or zipped file to read. By default there must be only one.
+        encoding: The code page, such as `"cp1251"`. It is needed only when labels come out
+            garbled; by default, text that is not Unicode counts as Western European.
+
+    Returns:
+        A data frame whose index is each row's number in the file. Its `attrs` keep what else the
+        file declares, such as value labels and a factor's contrasts, for `emee` to use.
+
+    Example:
+        >>> import simstudy
+        >>> simstudy.example_trial().to_csv("pilot.csv", sep=";", decimal=",", index=False)
+        >>> data = simstudy.read_trial("pilot.csv")
+        >>> print(data.shape, data.index[0], data["prob"].min())
+        (2400, 8) 2 0.3
     """
     file = Path(path).expanduser()
     _check_request(file, encoding)
     with _within_memory(file):
-        way_out = "Choose one with --table, or with read_trial(file, table=…)."
+        way_out = f"Choose one with --table, or with read_trial(file, table=…). {_STACKING}"
         found = _read(Source.of(file, limits.TRIAL_FILE, encoding), table, way_out)
         if isinstance(found, Grid):
             return table_in(found)
@@ -40,7 +58,7 @@ def read_trial(
 
 
 def read_cells(file: Path, allowed: limits.FileLimits) -> Grid:
-    """The cells of a file's one table as text, for a table that may have no header."""
+    """Read the cells of a file's one table as text, for a table that may have no header."""
     found = _read(Source.of(file, allowed, None), None, "Keep one.")
     if isinstance(found, Grid):
         return found
@@ -50,7 +68,7 @@ def read_cells(file: Path, allowed: limits.FileLimits) -> Grid:
 
 def _check_request(file: Path, encoding: str | None) -> None:
     if file.is_dir():
-        raise InputError(f"{file} is a folder. Name the data file in it.")
+        raise InputError(f"{file} is a folder. Name the data file in it. {_STACKING}")
     if not file.exists():
         beside = [other.name for other in file.parent.glob("*") if _is_data(other.name)]
         raise InputError(
@@ -76,7 +94,7 @@ def _read(source: Source, wanted: str | None, way_out: str) -> Grid | pd.DataFra
 
 
 def _zipped_files(source: Source) -> list[str]:
-    """The data files of a zip archive that is no workbook."""
+    """List the data files of a zip archive that is no workbook."""
     if not source.content.startswith(_ZIP) or source.ending in (".xlsx", ".xlsm"):
         return []
     names = source.archive().namelist()

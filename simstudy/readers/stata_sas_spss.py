@@ -12,8 +12,7 @@ import pandas as pd
 import pyreadstat
 
 from ..text import warn_if_guessed
-from .declared import DAY, as_times, with_labels
-from .source import Source, Tables
+from .source import DAY, Source, Tables, as_times, with_labels
 
 # For each reader: the day from which it counts, and the seconds in a unit of each kind of format.
 # ReadStat knows a few formats by their full name; these patterns know them by their family.
@@ -47,8 +46,7 @@ def _frame(function: str, source: Source) -> pd.DataFrame:
             if source.encoding or not is_encoding:
                 raise
         frame = _read(function, path, source, "cp1252")
-    advice = "If its labels look wrong, name its encoding, as in --encoding cp1251."
-    warn_if_guessed(source.name, "cp1252", advice)
+    warn_if_guessed(source.name, "cp1252")
     return frame
 
 

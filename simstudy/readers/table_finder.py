@@ -11,6 +11,7 @@ import pandas as pd
 from ..arrays import Array, Booleans, Integers
 from ..errors import InputError
 from .cells import (
+    DECIMAL_MARK,
     IS_TEXT,
     MISSING,
     as_text,
@@ -25,11 +26,14 @@ from .source import Grid
 _ROWS_SEARCHED = 100
 # As numbers, 007 would lose its zeros and a long id its last digits.
 _CODE = re.compile(r"0\d+|\d{16,}")
+_CHOICES = re.compile(r"(0|[1-9]\d?)(, ?[1-9]\d?)*")
+_QUOTED = re.compile(r"""=?"([^"]*)"|'([^']*)'|“([^“”]*)”""")
+_MOST_CODES = 12  # a sheet's text cells with more values are numbers that were stored as text
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 
 def table_in(grid: Grid) -> pd.DataFrame:
-    """The table in a grid that may also hold a title, notes, blank rows and stray cells."""
+    """Find the table in a grid that may also hold a title, notes, blank rows and stray cells."""
     cells = _tidy(grid)
     kept = np.flatnonzero((cells != "").any(axis=1))
     if len(kept) < 2:
@@ -43,6 +47,12 @@ def table_in(grid: Grid) -> pd.DataFrame:
             f"{grid.name} has no rows of several columns below its header. Separate the columns "
             "with commas, semicolons or tabs."
         )
+    if start := _start_of_data(cells, kept):
+        _warn(
+            f"{grid.name} has wording under its header, which was left out. The data start in row "
+            f"{numbers[kept[start]]}."
+        )
+    kept = kept[start:]
     end = _end_of_data(cells, kept)
     body = pd.DataFrame(cells[kept[:end]], pd.Index(numbers[kept[:end]], name="row"), dtype=object)
     names = _column_names(grid, numbers[top], cells[top], body)
@@ -51,19 +61,48 @@ def table_in(grid: Grid) -> pd.DataFrame:
             f"{grid.name} ends in text that is not data, left out from row {numbers[kept[end]]} on."
         )
     table = body[list(names)].set_axis(list(names.values()), axis=1)
-    return _with_numbers(table[(table != "").any(axis=1)], grid.name)
+    is_text = [position in grid.texts for position in names]
+    return _with_numbers(table[(table != "").any(axis=1)], grid, is_text)
 
 
 def _tidy(grid: Grid) -> Array:
-    """A rectangle of strings without stray spaces."""
+    """Make a rectangle of strings, without stray spaces or a pair of quotes round a cell."""
     cells = np.empty((len(grid.rows), max(map(len, grid.rows.values()), default=0)), dtype=object)
     for position, column in enumerate(zip_longest(*grid.rows.values(), fillvalue="")):
-        cells[:, position] = map_distinct(pd.Series(column, dtype=object), squeeze)
+        cells[:, position] = map_distinct(pd.Series(column, dtype=object), _unquoted)
     return cells
 
 
+def _unquoted(cell: str) -> str:
+    quoted = _QUOTED.fullmatch(cell := squeeze(cell))
+    return "".join(quoted.groups("")).strip() if quoted else cell
+
+
+def _start_of_data(cells: Array, rows: Integers) -> int:
+    """Count the rows of wording or units, as surveys put under the header.
+
+    Such a row has words above numbers, and neither a number nor a value that recurs below it.
+    """
+    for start, row in enumerate(cells[rows[:5]]):
+        below = cells[rows[start + 1 : _ROWS_SEARCHED]].T
+        filled = [
+            (x, column) for x, column in zip(row, below, strict=True) if x.lower() not in MISSING
+        ]
+        if any(decimal_marks([cell]) or cell in column[2:] for cell, column in filled):
+            return start
+        if not any(_holds_numbers(column[2:]) for _, column in filled):
+            return start
+    return 0
+
+
+def _holds_numbers(column: Array) -> bool:
+    """Say whether most of the filled cells begin as a number or a date does."""
+    filled = [cell for cell in column if cell]
+    return 2 * sum(cell.lstrip("-")[:1].isdigit() for cell in filled) > len(filled)
+
+
 def _end_of_data(cells: Array, rows: Integers) -> int:
-    """How many of `rows` come before any notes, legend or totals, which are unlike the first."""
+    """Count the `rows` that come before any notes, legend or totals, which are unlike the first."""
     first = cells[rows[: min(_ROWS_SEARCHED, (len(rows) + 1) // 2)]]
     usual = {
         position: set(map(_kind, column))
@@ -94,7 +133,7 @@ def _kind(cell: str) -> str:
 
 
 def _column_names(grid: Grid, top: int, header: Array, body: pd.DataFrame) -> dict[int, str]:
-    """The name of each column of the grid that has one. `top` is the header's row."""
+    """Find the name of each column of the grid that has one. `top` is the header's row."""
     names = {position: name for position, name in enumerate(header) if name}
     width = max(names) + 1
     lengths = np.array([len(grid.rows[row]) for row in body.index])
@@ -127,20 +166,53 @@ def _check_lengths(grid: Grid, top: int, longer: pd.Index, shorter: pd.Index) ->
         _warn(f"{fault}. In such rows ({len(shorter):,} in all) the last cells count as empty.")
 
 
-def _with_numbers(table: pd.DataFrame, source: str) -> pd.DataFrame:
+def _with_numbers(table: pd.DataFrame, grid: Grid, is_text: list[bool]) -> pd.DataFrame:
     """Turn columns of numbers into numbers. The file's other columns settle what 1,234 means."""
     columns = [as_text(column) for _, column in table.items()]
-    marks = [decimal_marks(column.dropna().unique()) for column in columns]
-    in_file = {mark for possible in marks if len(possible) == 1 for mark in possible}
-    typed = []
-    for name, column, possible in zip(table.columns, columns, marks, strict=True):
-        if len(possible) == 2 and len(in_file) == 1:
+    values = [set(column.dropna()) for column in columns]
+    marks = [decimal_marks(texts) for texts in values]
+    choices = [_may_be_choices(texts, grid.separator) for texts in values]
+    telling = [own for own, may_be in zip(marks, choices, strict=True) if not may_be]
+    in_file = {mark for possible in telling if len(possible) == 1 for mark in possible}
+    has_decimal_commas = "," in in_file or (not in_file and grid.separator == ";")
+    typed, meant_as_text = [], {}
+    for j, (name, column, possible) in enumerate(zip(table.columns, columns, marks, strict=True)):
+        are_codes = (
+            is_text[j] and len(values[j]) <= _MOST_CODES and all(map(str.isdecimal, values[j]))
+        )
+        meant_as_text[name] = are_codes or (choices[j] and not (possible and has_decimal_commas))
+        if meant_as_text[name]:
+            possible = set()
+        elif choices[j] and _may_be_choices(values[j], ";"):
+            _warn(f"In column {name}, commas were read as decimal marks, not as lists of choices.")
+        elif len(possible) == 2 and len(in_file) == 1:
             possible = in_file
-            _warn_of_thousands(f"{name} of {source}", column, *in_file)
+            _warn_of_thousands(f"{name} of {grid.name}", column, *in_file)
         typed.append(_numbers(column, possible))
     frame = pd.concat(typed, axis=1).set_axis(table.columns, axis=1)
-    frame.attrs[IS_TEXT] = {name: False for name, column in frame.items() if column.dtype == object}
+    frame.attrs[IS_TEXT] = {
+        name: meant_as_text[name] for name, kind in frame.dtypes.items() if kind.kind == "O"
+    }
+    if len(in_file) == 1:
+        (frame.attrs[DECIMAL_MARK],) = in_file
     return frame
+
+
+def _may_be_choices(texts: set[str], separator: str | None) -> bool:
+    """Say whether a column may be a pick-several answer, such as 1,2.
+
+    Where decimal commas are usual, the choices must also be in order, and some occur alone.
+    """
+    if not all(map(_CHOICES.fullmatch, texts)):
+        return False
+    lists = [[int(item) for item in text.split(",")] for text in texts if "," in text]
+    are_chances = all(text.startswith("0") or text == "1" for text in texts)
+    if not lists or are_chances or any(len(set(items)) < len(items) for items in lists):
+        return False
+    if separator in (",", None) or max(map(len, lists)) > 2:
+        return True
+    occur_alone = any(texts.issuperset(map(str, items)) for items in lists)
+    return occur_alone and all(items == sorted(items) for items in lists)
 
 
 def _warn_of_thousands(name: str, column: pd.Series, mark: str) -> None:

@@ -4,18 +4,21 @@ import io
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
 
 import openpyxl
 import xlrd
 from openpyxl.cell.read_only import EMPTY_CELL, ReadOnlyCell
+from openpyxl.utils import range_boundaries
 
 from .cells import UNCOMPUTED, squeeze
 from .source import Grid, Source, Tables
 
-Filled = dict[int, dict[int, str]]  # by row, then by column
+Filled = dict[int, dict[int, object]]  # by row, then by column, both from 1
+Area = tuple[int, int, int, int]  # its first column and row, then its last
 
 
 def xlsx_tables(source: Source) -> Tables:
@@ -37,29 +40,41 @@ def xlsx_tables(source: Source) -> Tables:
             filled = _filled(_rows(values, name, source))
             for cell in _uncomputed(values, formulas, name, source) if formulas else ():
                 filled.setdefault(cell.row, {})[cell.column] = UNCOMPUTED
-        return _grid(filled, name, source)
+        # openpyxl gives merged cells only if it holds the whole workbook in memory.
+        sheet = source.archive().read(values[name]._worksheet_path)
+        areas = re.findall(rb"""mergeCell [^>]*ref=["']([A-Z]+\d+:[A-Z]+\d+)""", sheet)
+        return _grid(filled, (range_boundaries(x.decode()) for x in areas), name, source)
 
     return {name: partial(read, name) for name in names}
 
 
 def xls_tables(source: Source) -> Tables:
-    book = xlrd.open_workbook(file_contents=source.content, ragged_rows=True, logfile=io.StringIO())
+    book = xlrd.open_workbook(
+        file_contents=source.content, ragged_rows=True, formatting_info=True, logfile=io.StringIO()
+    )
 
-    def text(cell: xlrd.sheet.Cell) -> str:
+    def value(cell: xlrd.sheet.Cell) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return _text(xlrd.xldate_as_datetime(cell.value, book.datemode))
-        return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else _text(cell.value)
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    def read(name: str) -> Grid:
+        merged = book.sheet_by_name(name).merged_cells
+        areas = [(left + 1, top + 1, right, bottom) for top, bottom, left, right in merged]
+        return _grid(sheets[name], areas, name, source)
 
     sheets = {
         sheet.name: {
             number: cells
             for number, row in enumerate(sheet.get_rows(), 1)
-            if (cells := {j: found for j, cell in enumerate(row) if (found := text(cell))})
+            if (
+                cells := {j: value(cell) for j, cell in enumerate(row, 1) if _is_filled(cell.value)}
+            )
         }
         for sheet in book.sheets()
     }
     names = [name for name, filled in sheets.items() if _may_be_table(filled)] or _fullest(sheets)
-    return {name: partial(_grid, sheets[name], name, source) for name in names}
+    return {name: partial(read, name) for name in names}
 
 
 def _open(source: Source, data_only: bool) -> openpyxl.Workbook:
@@ -68,7 +83,7 @@ def _open(source: Source, data_only: bool) -> openpyxl.Workbook:
 
 
 def _rows(book: openpyxl.Workbook, name: str, source: Source) -> Iterator[list[ReadOnlyCell]]:
-    """The cells that the file holds, row by row."""
+    """Yield the cells that the file holds, row by row."""
     sheet, cells = book[name], 0
     sheet.reset_dimensions()  # programs state them wrongly, and every row is padded to them
     for number, row in enumerate(sheet.iter_rows()):
@@ -83,8 +98,12 @@ def _filled(rows: Iterator[list[ReadOnlyCell]]) -> Filled:
     return {
         row[0].row: cells
         for row in rows
-        if (cells := {cell.column: text for cell in row if (text := _text(cell.value))})
+        if (cells := {cell.column: cell.value for cell in row if _is_filled(cell.value)})
     }
+
+
+def _is_filled(value: object) -> bool:
+    return bool(value.strip()) if isinstance(value, str) else value is not None
 
 
 def _text(value: object) -> str:
@@ -97,7 +116,7 @@ def _text(value: object) -> str:
 def _uncomputed(
     values: openpyxl.Workbook, formulas: openpyxl.Workbook, name: str, source: Source
 ) -> list[ReadOnlyCell]:
-    """The formulas that a program wrote and no spreadsheet has worked out."""
+    """Find the formulas that a program wrote and no spreadsheet has worked out."""
     rows = zip(_rows(values, name, source), _rows(formulas, name, source), strict=True)
     cells = [
         stored
@@ -121,8 +140,27 @@ def _fullest(sheets: dict[str, Filled]) -> list[str]:
     return sorted(sheets, key=lambda name: len(sheets[name]))[-1:]
 
 
-def _grid(filled: Filled, name: str, source: Source) -> Grid:
+def _grid(filled: Filled, merged: Iterable[Area], name: str, source: Source) -> Grid:
     columns = sorted({column for cells in filled.values() for column in cells})
     source.check_shape(len(filled), len(columns))
-    rows = {row: tuple(filled[row].get(j, "") for j in columns) for row in sorted(filled)}
-    return Grid(f"{source.name} (sheet {name})", rows)
+    _spread(filled, merged, columns, source)
+    rows = {row: tuple(_text(filled[row].get(j)) for j in columns) for row in sorted(filled)}
+    numeric = {j for row in filled.values() for j, x in row.items() if isinstance(x, int | float)}
+    texts = {position for position, j in enumerate(columns) if numeric and j not in numeric}
+    return Grid(f"{source.name} (sheet {name})", rows, texts=texts)
+
+
+def _spread(filled: Filled, merged: Iterable[Area], columns: list[int], source: Source) -> None:
+    """Give a merged cell's value to each of its rows. Words across columns are only a title."""
+    rows, count = sorted(filled), 0
+    for left, top, right, bottom in merged:
+        if (value := filled.get(top, {}).get(left)) is not None:
+            across = [left] if isinstance(value, str) else _between(columns, left, right)
+            for row in _between(rows, top, bottom):
+                filled[row] |= dict.fromkeys(across, value)
+                count += len(across)
+            source.check_count("cells", count, source.allowed.cells)
+
+
+def _between(rising: list[int], first: int, last: int) -> list[int]:
+    return rising[bisect_left(rising, first) : bisect_right(rising, last)]

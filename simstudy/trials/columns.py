@@ -29,8 +29,7 @@ from ..readers.cells import (
     squeeze,
 )
 from ..readers.dates import moments_of
-from .missing_codes import suspected_codes
-from .value_labels import LabelledColumn
+from .codes import LabelledColumn, suspected_codes
 
 LabelKey = Callable[[str], float | str]  # what two spellings of one label have in common
 
@@ -60,8 +59,11 @@ class Columns:
         exact = [known for known in self.names if known == squeeze(name)]
         found = exact or [known for known in self.names if loose_name(known) == loose_name(name)]
         if not found:
-            way_out = _reshaping(role, self.names) or suggestion(squeeze(name), self.names)
-            raise InputError(f"{role}: there is no column {squeeze(name)[:60]}. {way_out}")
+            raise InputError(
+                f"{role}: there is no column {squeeze(name)[:60]}. "
+                + suggestion(squeeze(name), self.names)
+                + _reshaping(role, self.frame)
+            )
         if len(found) > 1:
             raise InputError(
                 f"{role}: {len(found)} columns are called {' or '.join(dict.fromkeys(found))}. "
@@ -241,7 +243,8 @@ class Columns:
         is_digits = self.is_text(name) and decimal_marks(spellings)  # then 01 is not 1
         key = str.casefold if is_digits else _label_key(spellings)
         found = self._categories(name, codes, spellings, key)
-        if key is str.casefold and self._labelled(name).shown().dtype != "category":
+        is_numbers = "." in decimal_marks(spellings) and not is_digits
+        if not is_numbers and self._labelled(name).shown().dtype != "category":
             return found.reorder_categories(alphabetical(set(found.categories)))
         return found
 
@@ -321,22 +324,23 @@ class Columns:
         return max(marks, default=".")
 
 
-def _reshaping(role: str, names: list[str]) -> str | None:
-    """Say how to reshape a table that has a column for each time point, if this is one."""
+def _reshaping(role: str, frame: pd.DataFrame) -> str:
+    """Say how to reshape a table that may lack a column because it has a row a person."""
+    if role not in ("time", "treatment", "outcome"):
+        return ""
     by_stem = defaultdict(list)
-    for name in names:
-        if re.search(r"\d", name):
-            by_stem[re.sub(r"\d+", "#", name)].append(name)
-    series = [found for found in by_stem.values() if len(found) > 2]
-    if role not in ("time", "treatment", "outcome") or len(series) < 2:
-        return None
-    if 4 * sum(map(len, series)) < 3 * len(names):
-        return None
-    return (
-        f"The table looks wide, with a column for each time ({', '.join(series[0][:3])}, …). Make "
-        "it long, with a row for each person and decision point, by tidyr::pivot_longer() or "
-        "pandas.wide_to_long()."
-    )
+    for name in map(squeeze, frame.columns):
+        by_stem[re.sub(r"\d+", "#", name)].append(name)
+    series = [names for names in by_stem.values() if len(names) > 2]
+    if len(series) > 1:
+        return (
+            f" If the table is wide, with a column for each time ({', '.join(series[0][:3])}, …), "
+            "give it a row for each person and decision point with tidyr::pivot_longer() or "
+            "pandas.wide_to_long()."
+        )
+    if _cells_like(pd.Series(frame.iloc[:1].to_numpy(object).ravel()), NESTED).any():
+        return " If a column holds one table a person, stack them with tidyr::unnest()."
+    return ""
 
 
 def _cells_like(column: pd.Series, cell: str) -> Booleans:

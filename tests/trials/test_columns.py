@@ -6,7 +6,7 @@ import pytest
 
 from reference_fits import assert_same, fit, trial
 from simstudy import InputError, read_trial
-from simstudy.trials.missing_codes import suspected_codes
+from simstudy.trials.codes import suspected_codes
 
 pytestmark = pytest.mark.filterwarnings("error")
 

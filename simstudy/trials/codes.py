@@ -1,11 +1,20 @@
-"""A column's value labels, which `read_trial` leaves in the data frame's attrs."""
+"""What the codes in a column stand for.
+
+`read_trial` leaves value labels in the data frame's attrs. Numbers such as −9 and 999 often stand
+for a missing value, though nothing says so.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Booleans, Floats, Integers
 from ..readers.cells import TRUTH, decimal_marks, squeeze
+
+_LONG = [66, 77, 88, 97, 98, 99, 666, 777, 888, 997, 998, 999, 7777, 8888, 9998, 9999, 99999]
+_POSITIVE = [8, 9, *_LONG]
+_NEGATIVE = [-code for code in (*range(1, 10), *_LONG)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +45,13 @@ class LabelledColumn:
 
     @property
     def truths(self) -> dict[str, float]:
-        """1 or 0 for each code, if the labels say yes and no. SPSS often has 2 for no."""
+        """Give each code 1 or 0, if the labels say yes and no. SPSS often has 2 for no."""
         found = {code: TRUTH[x.lower()] for x, code in self.codes.items() if x.lower() in TRUTH}
         return found if len(set(found.values())) == 2 and self.has_numeric_codes else {}
 
     @property
     def is_scale(self) -> bool:
-        """Whether the labels mark only a few values, or the two ends."""
+        """Say whether the labels mark only a few values, or the two ends."""
         if self.holds_labels:
             return False
         values = [squeeze(value) for value in np.unique(self.column.dropna())]
@@ -53,8 +62,33 @@ class LabelledColumn:
         return next((label for label, own in self.codes.items() if own == squeeze(code)), None)
 
     def shown(self) -> pd.Series:
-        """The column, with a label in place of each code that has one."""
+        """Return the column, with a label in place of each code that has one."""
         if self.holds_labels or not self.codes:
             return self.column
         by_code = self.column.astype("category")
         return by_code.map(lambda code: self.label_of(code) or squeeze(code), na_action="ignore")
+
+
+def suspected_codes(values: Floats) -> list[float]:
+    """Find the usual codes for missing among `values` that stand apart from the rest."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    low = _apart(-distinct[::-1], counts[::-1], np.isin(distinct[::-1], _NEGATIVE))
+    distinct, counts, below = distinct[low:], counts[low:], distinct[:low]
+    high = _apart(distinct, counts, np.isin(distinct, _POSITIVE))
+    return [*below.tolist(), *distinct[len(distinct) - high :].tolist()]
+
+
+def _apart(rising: Floats, counts: Integers, is_code: Booleans) -> int:
+    """Count the last values that are codes, with a break between them and the values before."""
+    at_end = len(is_code) if is_code.all() else int(np.argmin(is_code[::-1]))
+    for size in range(min(at_end, len(rising) - 2), 0, -1):
+        rest, code = rising[:-size], rising[-size]
+        gap, steps = code - rest[-1], np.diff(rest)
+        # A scale stops with its last value still common; a count thins out, and has gaps anyway.
+        is_scale_end = counts[-size - 1] >= 5 and gap > 1.5 * steps.max()
+        is_far = code > 1.2 * np.abs(rest).max() and gap > 3 * np.median(steps) and code > 9
+        is_heap = counts[-size] >= 3 and gap > 3 * np.median(steps) and gap > 1.5 * steps[-5:].max()
+        is_other_sign = rest[-1] <= 0 < code and len(rest) > 4 and (size == 1 or gap > 1)
+        if is_scale_end or is_far or is_heap or is_other_sign:
+            return size
+    return 0
