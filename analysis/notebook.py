@@ -15,7 +15,7 @@ def table_html(frame: pd.DataFrame, caption: str = "", decimals: int = 3) -> str
 
 
 def blocks_html(*blocks: Element) -> str:
-    """Paragraphs, notes and tables, as on a page. A long table shows its first rows."""
+    """Render paragraphs, notes and tables, as on a page. A long table shows its first rows."""
     return render_fragment([_shortened(x) if isinstance(x, Table) else x for x in blocks])
 
 

@@ -68,7 +68,7 @@ def clear_temporaries(folder: Path) -> None:
 
 
 def contents(folder: Path) -> list[Path]:
-    """What a folder holds, less temporary files and those that Windows and macOS leave about.
+    """List what a folder holds, less temporary files and those that Windows and macOS leave about.
 
     Unlike `glob`, this never takes a folder that it cannot read for an empty one.
     """
@@ -80,7 +80,7 @@ def contents(folder: Path) -> list[Path]:
 
 
 def reason_of(error: BaseException) -> str:
-    """The system's own words, without the number and the path."""
+    """Return the system's own words, without the number and the path."""
     number = getattr(error, "errno", None)
     return os.strerror(number) if number else str(error).strip().rstrip(".")
 

@@ -5,11 +5,22 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names it and the way out."""
+    """Every function raises this `ValueError` for input that it cannot use.
+
+    The message names the key, file, row or value at fault, and the way out.
+
+    Example:
+        >>> import simstudy
+        >>> try:
+        ...     simstudy.load("nowhere")
+        ... except simstudy.InputError as error:
+        ...     print(error)
+        nowhere does not exist, so it is not a run. Give the folder that a run wrote.
+    """
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence pointing from a mistyped name to the nearest known one, or listing them."""
+    """Point from a mistyped name to the nearest known one, or list them, in a sentence."""
     by_lower_case = {option.lower(): option for option in known}
     nearest = get_close_matches(name.lower(), by_lower_case, n=1)
     if nearest:

@@ -13,7 +13,7 @@ WINDOWS = sys.platform == "win32"
 
 
 def command_line(words: Iterable[str | PurePath], folder: PurePath | None = None) -> str:
-    """The words, quoted for this system's shell. With a `folder`, the command goes there first."""
+    """Quote the words for this system's shell. With a `folder`, the command goes there first."""
     quote = _windows_word if WINDOWS else shlex.quote
     line = " ".join(quote(str(word)) for word in words)
     if folder is None:

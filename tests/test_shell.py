@@ -62,7 +62,7 @@ def test_a_run_on_another_drive_remembers_where_it_was_started(monkeypatch, tmp_
     monkeypatch.chdir(tmp_path)
     relpath = ntpath.relpath
     monkeypatch.setattr(os.path, "relpath", lambda *_: relpath("C:/trial", "D:/runs"))
-    assert Path(run_folder._way_back(Path("runs"))) == tmp_path.resolve()
+    assert Path(run_folder._path_to_here(Path("runs"))) == tmp_path.resolve()
 
 
 def test_single_quotes_typed_into_cmd_work_as_they_do_elsewhere(windows):

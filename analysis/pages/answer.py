@@ -7,7 +7,7 @@ from .terminal import render_text
 
 
 class Answer:
-    """A result that prints in a terminal and shows in a notebook from the same blocks."""
+    """A subclass prints in a terminal and shows in a notebook from the same blocks."""
 
     def _blocks(self) -> Iterable[Element]:
         """Yield the paragraphs and tables that a person reads, the most important first."""

@@ -14,21 +14,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Note:
-    """A paragraph set apart: something that the reader must not miss."""
+    """This paragraph is set apart, since the reader must not miss it."""
 
     text: str
 
 
 @dataclass(frozen=True)
 class Caution:
-    """A warning. Every medium puts that word before it."""
+    """Every medium puts the word "Warning" before this paragraph."""
 
     text: str
 
 
 @dataclass(frozen=True)
 class Code:
-    """Lines that are shown as they are, such as a command to paste."""
+    """These lines are shown as they are, as a command to paste must be."""
 
     text: str
 
@@ -42,7 +42,7 @@ class Picture:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A table, given as a data frame or as a dictionary of its columns."""
+    """A table is given as a data frame or as a dictionary of its columns."""
 
     columns: "pd.DataFrame | Mapping[str, Sequence[object]]"
     caption: str = ""

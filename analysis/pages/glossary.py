@@ -40,7 +40,7 @@ _PATTERNS = {term: rf"(?<![A-Za-z]){re.escape(term)}s?(?![A-Za-z])" for term in 
 
 
 def terms_in(text: str, known: Collection[str] = ()) -> dict[str, str]:
-    """The terms that a text uses and that are not yet known, with their meanings."""
+    """Return the terms that a text uses and that are not yet known, with their meanings."""
     return {
         term: TERMS[term]
         for term, pattern in _PATTERNS.items()

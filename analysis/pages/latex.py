@@ -33,7 +33,8 @@ _SCRIPTS = {
 }
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FIGURES = re.compile(
-    rf"[<>]?{_NUMBER.pattern}(?: \({_NUMBER.pattern}\))?|\({_NUMBER.pattern}, {_NUMBER.pattern}\)"
+    rf"[<>]?{_NUMBER.pattern}(?: \({_NUMBER.pattern}\)| to {_NUMBER.pattern})?"
+    rf"|\({_NUMBER.pattern}, {_NUMBER.pattern}\)"
 )
 
 
@@ -71,7 +72,7 @@ def escape_latex(text: str) -> str:
 
 def write_csv(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
     """Write at full precision. Text that a spreadsheet would run as a formula gets a leading '."""
-    safe = frame.astype(object).map(_inert).rename(columns=_inert)
+    safe = frame.astype(object).map(_without_formula).rename(columns=_without_formula)
     # Excel needs the byte-order mark to read accents; plain tables are better off without it.
     text = safe.to_csv(index=False, lineterminator="\n")
     Path(path).write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
@@ -106,7 +107,7 @@ def _is_numeric(column: pd.Series) -> bool:
     return all(_FIGURES.fullmatch(str(value)) for value in column.dropna())
 
 
-def _inert(value: object) -> object:
+def _without_formula(value: object) -> object:
     if not isinstance(value, str) or _FIGURES.fullmatch(value):
         return value
     return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -24,7 +24,7 @@ class Output:
         return Picture(png, as_html(f"{caption} (figures/{name}.pdf)"), style.words_in(figure))
 
     def table(self, name: str, table: Table) -> Table:
-        """The table with its symbols typeset, once it is saved as CSV and LaTeX."""
+        """Save the table as CSV and LaTeX, and return it with its symbols typeset."""
         plain = {name: table.frame[name].map(as_text) for name in table.symbols}
         written = table.frame.assign(**plain).rename(columns=as_text)
         write_whole(self.folder / "tables" / f"{name}.csv", partial(write_csv, written))

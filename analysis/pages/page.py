@@ -22,7 +22,7 @@ from .glossary import terms_in
 
 
 def typeset(table: Table) -> Table:
-    """With the symbols of its headings and labels as HTML."""
+    """Return the table with the symbols of its headings and labels as HTML."""
     frame = table.frame.copy()
     for name in table.symbols if len(frame) else ():
         # As objects, here and below: an array of strings would drop the markup.
@@ -32,7 +32,7 @@ def typeset(table: Table) -> Table:
 
 
 def render_page(title: str, blocks: Sequence[Element], subtitle: str = "") -> str:
-    """A page with more than four sections lists them before the first."""
+    """Return a whole page. One with more than four sections lists them before the first."""
     at_the_top = terms_in(f"{title} {subtitle}")
     shown = [Definitions(at_the_top), *_with_definitions(blocks, set(at_the_top))]
     opening = list(takewhile(lambda block: not isinstance(block, Section), shown))
@@ -42,7 +42,7 @@ def render_page(title: str, blocks: Sequence[Element], subtitle: str = "") -> st
 
 
 def render_fragment(blocks: Sequence[Element]) -> str:
-    """The blocks alone, to stand in someone else's page."""
+    """Return the blocks alone, to stand in someone else's page."""
     return _template("fragment.html").render(blocks=blocks)
 
 
@@ -102,6 +102,6 @@ def _cell(value: object, decimals: int) -> object:
 
 
 def _numeric_columns(frame: pd.DataFrame) -> list[bool]:
-    """Which columns hold numbers, or text that starts like one, and so align on the right."""
+    """Tell which columns hold numbers, or text that starts like one, and so align on the right."""
     number = r"\(?[-−+<>]?\s?\.?\d[^A-Za-z]*(to[^A-Za-z]*)?|"
     return [bool(x.dropna().astype(str).str.fullmatch(number).all()) for _, x in frame.items()]

@@ -15,7 +15,7 @@ from ..sweep import text, varied
 from ..sweep.report import pictures, provenance
 from ..sweep.tables import troubles
 from . import rule
-from .verdicts import Compared, Verdicts, frame_of
+from .verdicts import Compared, Verdicts, frame_of, headline
 
 # A study goes under the first heading whose prefix its name has.
 _HEADINGS = {
@@ -56,31 +56,13 @@ def _blocks(results: Results, output: Output) -> list[Element]:
         heading = next(words for start, words in _HEADINGS.items() if name.startswith(start))
         grouped.setdefault(heading, []).append(_study(name, sweep, verdicts, output))
     return [
-        *_headline(sweeps, verdicts),
+        *headline(sweeps, verdicts),
         Section("How claims are judged", rule.statement(verdicts.all)),
         Section("Table 1: power when an assumption fails", [table_one]),
         Section("Other verdicts", list(_other_verdicts(verdicts, output))),
         Section("Table 2: the Drink Less trial", [_table("2", verdicts.tables["2"], output)]),
         *(Section(heading, studies) for heading, studies in grouped.items()),
     ]
-
-
-def _headline(sweeps: dict[str, Sweep], verdicts: Verdicts) -> Iterator[Element]:
-    settings = sum(len(sweep.settings) for sweep in sweeps.values())
-    trials = sum(sweep.settings["replicates"].sum() for sweep in sweeps.values())
-    yield (
-        f"{verdicts.tally()} They rest on {len(sweeps)} of the paper's studies, with {settings:,} "
-        f"settings and {trials:,} simulated trials."
-    )
-    if differing := [f"“{x.claim}”" for x in verdicts.all if x.outcome == rule.DIFFERS]:
-        yield f"This run does not bear out: {'; '.join(differing)}."
-    if unfinished := [k for k, x in sweeps.items() if (x.settings["status"] == "partial").any()]:
-        yield Note(
-            f"Unfinished: {', '.join(unfinished)}. Verdicts rest on the settings simulated so "
-            "far. Give the command again to finish."
-        )
-    if any(x.results.manifest.get("config", {}).get("thin", "1") != "1" for x in sweeps.values()):
-        yield Note("The grids are thinned, so verdicts rest on a part of the paper's settings.")
 
 
 def _other_verdicts(verdicts: Verdicts, output: Output) -> Iterator[Element]:

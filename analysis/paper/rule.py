@@ -69,13 +69,13 @@ def judge(interval: Range, claimed: Range) -> str:
 
 
 def clearly_outside(rates: pd.Series, replicates: pd.Series, allowed: Range) -> int:
-    """How many single settings lie outside a range, allowing for how many are looked at."""
+    """Count how many single settings lie outside a range, allowing for how many are looked at."""
     low, high = exact_interval(np.asarray(rates), np.asarray(replicates), RISK / len(rates))
     return int(((high < allowed[0]) | (low > allowed[1])).sum())
 
 
 def statement(verdicts: list[Verdict]) -> list[str]:
-    """The rule in words, a paragraph an item."""
+    """Put the rule in words, a paragraph an item."""
     families = [count for verdict in verdicts for count in verdict.comparisons]
     return [
         "The paper does not say how near its target a rate must be, so the margins here are our "
@@ -103,7 +103,7 @@ def statement(verdicts: list[Verdict]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Some settings' results. Every range that they are held against is measured from `target`."""
+    """Some settings' results are held against ranges, each measured from `target`."""
 
     rows: pd.DataFrame  # rate, replicates, nominal, predicted_power, strongest
 
@@ -163,7 +163,7 @@ class InRange:
 
 @dataclass(frozen=True)
 class Entry:
-    """One of the five things that Table 1 can say of power.
+    """An entry is one of the five things that Table 1 can say of power.
 
     A result earns at most one entry, so two that contradict each other cannot both agree.
     """
@@ -172,7 +172,7 @@ class Entry:
     implied_by: "Entry | None" = None
 
     def verdict(self, claim: str, evidence: Evidence) -> Verdict:
-        earned, accepted = _earned(evidence), {self, self.implied_by or self}
+        earned, accepted = _supported_entry(evidence), {self, self.implied_by or self}
         outcome = TOO_FEW if accepted & _not_ruled_out(evidence) else DIFFERS
         shown = strongest = evidence.strongest
         detail = strongest.describe_mean("the strongest ")
@@ -198,8 +198,8 @@ CONTROLLED = InRange("controlled", (-np.inf, LEVEL_MARGIN), (-np.inf, LEVEL_MARG
 NOMINAL = InRange("nominal", (-LEVEL_MARGIN, LEVEL_MARGIN), (-LEVEL_MARGIN, LEVEL_MARGIN))
 
 
-def _earned(evidence: Evidence) -> Entry | None:
-    """The first entry that the results clearly support."""
+def _supported_entry(evidence: Evidence) -> Entry | None:
+    """Return the first entry that the results clearly support."""
     strongest = evidence.strongest
     is_near = abs(strongest.mean.value - evidence.target) <= POWER_MARGIN
     supported = {
@@ -213,7 +213,7 @@ def _earned(evidence: Evidence) -> Entry | None:
 
 
 def _not_ruled_out(evidence: Evidence) -> set[Entry]:
-    """The entries that the means could still earn with more replicates."""
+    """Return the entries that the means could still earn with more replicates."""
     of_strongest = {UNDER: _TOO_LOW, ADEQUATE: _WITHIN, OVER: _TOO_HIGH}
     possible = {x for x, at in of_strongest.items() if evidence.strongest.mean_in(at) != DIFFERS}
     if ADEQUATE not in possible:
@@ -232,7 +232,7 @@ def _has_low_stray(evidence: Evidence) -> bool:
 
 @dataclass(frozen=True)
 class Part:
-    """The settings of a study that meet `where` and whose `strength` is positive.
+    """A part is the settings of a study that meet `where` and whose `strength` is positive.
 
     Both are pandas expressions, in which the dots of keys are written as underscores.
     """
@@ -242,7 +242,7 @@ class Part:
     where: str = ""
 
     def rows(self, sweep: Sweep) -> pd.DataFrame:
-        """Which are strongest is settled on the whole grid, however much of it has run."""
+        """Choose the settings. The strongest are those of the whole grid, run or not."""
         rows = sweep.settings[sweep.valid].rename(columns=lambda key: key.replace(".", "_"))
         try:
             rows = rows.query(self.where) if self.where else rows

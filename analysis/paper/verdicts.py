@@ -5,7 +5,7 @@ sample sizes, and last `Verdicts`, which gathers these with the catalogue's clai
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..pages.blocks import Element, Note
 from ..plots.data import Sweep
 from ..plots.labels import value_words
 from . import catalogue, rule
@@ -93,7 +94,7 @@ def _beside_published(name: str, sweep: Sweep) -> pd.DataFrame:
 
 
 def _distances(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each cell's gap in standard errors of the difference between two independent runs."""
+    """Return each cell's gap in standard errors of the difference between two independent runs."""
     ours, theirs = rows["replicates"], PUBLISHED_REPLICATES
     both = np.sqrt(1 / ours + 1 / theirs)
     covered = (ours * rows["coverage"] + theirs * rows["coverage_paper"]) / (ours + theirs)
@@ -133,7 +134,7 @@ def _recursion(sweeps: Mapping[str, Sweep]) -> Verdict:
 
 
 def _rise(rows: pd.DataFrame) -> tuple[float, float]:
-    """The least-squares change in power over 0.4 of ν4, and its Monte Carlo standard error."""
+    """Return the least-squares change in power over 0.4 of ν4, and its MCSE."""
     centred = rows[_NU_4] - rows[_NU_4].mean()
     weights, rates = 0.4 * centred / (centred @ centred), rows["rejection_rate"]
     pooled = (rates @ rows["replicates"] + 1) / (rows["replicates"].sum() + 2)
@@ -149,7 +150,7 @@ def _drink_less_n(sweeps: Mapping[str, Sweep]) -> Verdict:
 
 
 def _lower_bound(sweeps: Mapping[str, Sweep]) -> Verdict:
-    """It is conservative if the n at both lower bounds suffices for any ATEs in their ranges."""
+    """The rule is conservative if the n at both lower bounds does for any ATEs in range."""
     claim = "Taking the lower bound of each ATE is conservative"
     sizes, (first, second) = _sizes(sweeps), PUBLISHED_ATES
     low_1, low_2 = map(min, zip(PUBLISHED_ATES, *sizes, strict=True))
@@ -168,7 +169,7 @@ def _lower_bound(sweeps: Mapping[str, Sweep]) -> Verdict:
 
 
 def _sizes(sweeps: Mapping[str, Sweep]) -> dict[tuple[float, float], float]:
-    """n by ATE₁ and ATE₂, on the grid of Figure 1(a)."""
+    """Return n by ATE₁ and ATE₂, on the grid of Figure 1(a)."""
     if "drink_less_sizes" not in sweeps:
         return {}
     sweep = sweeps["drink_less_sizes"]
@@ -221,3 +222,22 @@ class Verdicts:
 def frame_of(verdicts: list[Verdict]) -> pd.DataFrame:
     rows = [(x.claim, x.outcome, x.measured, x.detail) for x in verdicts]
     return pd.DataFrame(rows, columns=["Claim", "Verdict", "Measured", "Basis"])
+
+
+def headline(sweeps: dict[str, Sweep], verdicts: Verdicts) -> Iterator[Element]:
+    """Yield the count of each verdict, the claims that differ, and what they rest on."""
+    settings = sum(len(sweep.settings) for sweep in sweeps.values())
+    trials = sum(sweep.settings["replicates"].sum() for sweep in sweeps.values())
+    yield (
+        f"{verdicts.tally()} They rest on {len(sweeps)} of the paper's studies, with {settings:,} "
+        f"settings and {trials:,} simulated trials."
+    )
+    if differing := [f"“{x.claim}”" for x in verdicts.all if x.outcome == rule.DIFFERS]:
+        yield f"This run does not bear out: {'; '.join(differing)}."
+    if unfinished := [k for k, x in sweeps.items() if (x.settings["status"] == "partial").any()]:
+        yield Note(
+            f"Unfinished: {', '.join(unfinished)}. Verdicts rest on the settings simulated so "
+            "far. Give the command again to finish."
+        )
+    if any(x.results.manifest.get("config", {}).get("thin", "1") != "1" for x in sweeps.values()):
+        yield Note("The grids are thinned, so verdicts rest on a part of the paper's settings.")

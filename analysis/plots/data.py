@@ -12,15 +12,18 @@ from scipy import special
 
 from simstudy.arrays import Floats, Integers
 from simstudy.config.study import About
+from simstudy.design.analysis import as_list
+from simstudy.store.plans import Plan, read_plan
 from simstudy.store.results import Results
+from simstudy.store.tally import PRIMARY
 
-from .labels import Labels, value_words
+from .labels import Labels, in_a_sentence, value_words
 from .specs import OF_ESTIMATES, RATES, WITHIN_A_SETTING, Keys, Spec, read_figures
 
 POWER, TYPE_I_ERROR, REJECTION = "Power", "Type I error rate", "Rejection rate"
 NOMINAL_KEYS = {POWER: "power", TYPE_I_ERROR: "significance"}
 STEMS = {POWER: "power", TYPE_I_ERROR: "type_i_error", REJECTION: "rejection"}  # in file names
-PRIMARY = "primary"
+FEW_VALUES = 16  # too few for a histogram
 Level = tuple[object, ...]  # a value for each of some keys
 _ALWAYS = ("setting_id", "violation", "hypothesis", "quantity", "nominal", "replicates", "failed")
 
@@ -31,14 +34,33 @@ class Sweep:
 
     @cached_property
     def settings(self) -> pd.DataFrame:
-        """The last command's settings, with the `quantity` that a rate is and its `nominal`."""
+        """Return the last command's settings, with the `quantity` that each one's rate is.
+
+        `nominal` is what the rate should be. Power has none at an n that the user chose.
+        """
         summary = self.results.summary
         rows = summary if summary["requested"].all() else summary[summary["requested"]]
-        null = _is_null(rows)
+        null, n_is_given = _is_null(rows), rows["setting_id"].isin(self._stated("n").keys())
         return rows.assign(
             quantity=pd.Categorical.from_codes(null.astype(int), [POWER, TYPE_I_ERROR]),
-            nominal=rows["significance"].where(null, rows["power"]),
+            nominal=rows["significance"].where(null, rows["power"].mask(n_is_given)),
+            n_is_given=n_is_given,
         )
+
+    @cached_property
+    def _plan(self) -> Plan | None:
+        return read_plan(self.results.path, self.results.manifest["plans"][0])
+
+    def _stated(self, key: str) -> dict[str, object]:
+        return self._plan.stated(key) if self._plan else {}
+
+    @cached_property
+    def arm_names(self) -> tuple[str, ...]:
+        """Return the active arms' names, if all the settings agree on them."""
+        if "design.names" not in self.settings or self.column("design.names").hasnans:
+            return ()
+        found = {tuple(map(str, as_list(x))) for x in self._stated("design.names").values()}
+        return found.pop() if len(found) == 1 else ()
 
     @cached_property
     def valid(self) -> pd.Series:
@@ -54,7 +76,7 @@ class Sweep:
 
     @cached_property
     def figures(self) -> dict[str, Spec]:
-        """Those of the study's file, by file name: the study's name and their number."""
+        """Return the study's own figures by file name, which is its name and their number."""
         specs = read_figures(self.about.get("figures") or [])
         return {f"{self.about['name']}_{number}": spec for number, spec in enumerate(specs, 1)}
 
@@ -62,7 +84,7 @@ class Sweep:
     def labels(self) -> Labels:
         sizes = self.columns(["violation", "violation.size"]).dropna().drop_duplicates()
         single = sizes.drop_duplicates("violation", keep=False).to_numpy()
-        return Labels(self.results.manifest.get("labels", {}), dict(single))
+        return Labels(self.results.manifest.get("labels", {}), dict(single), self.arm_names)
 
     @cached_property
     def methods(self) -> list[str]:
@@ -70,7 +92,7 @@ class Sweep:
 
     @cached_property
     def first_method(self) -> str:
-        """In words, the method whose rates the summary has."""
+        """Name in words the method whose rates the summary has."""
         names = self._simulated_tests.drop_duplicates("setting_id")["method"].unique()
         return value_words("method", names[0]) if len(names) == 1 else "each setting's first method"
 
@@ -85,7 +107,7 @@ class Sweep:
 
     @cached_property
     def factors(self) -> list[str]:
-        """The swept keys that do vary. A swept group with no column counts by its keys."""
+        """Return the swept keys that do vary. A swept group with no column counts by its keys."""
         names: list[str] = []
         for key in self.results.manifest.get("factors", []):
             inside = [name for name in self.settings if name.startswith(f"{key}.")]
@@ -96,13 +118,13 @@ class Sweep:
 
     @cached_property
     def trials(self) -> pd.Series:
-        """By `setting_id`, a number that settings share if only analysis or name differs."""
+        """Number the settings' trials, which they share if only analysis or name differs."""
         drawn = r"^(design|truth|working|model)\b|^(hypothesis|seed|n|significance|power)$"
         numbers = pd.util.hash_pandas_object(self.settings.filter(regex=drawn), index=False)
         return numbers.groupby(self.settings["setting_id"]).first()
 
     def column(self, key: str) -> pd.Series:
-        """A key's values; null where a setting lacks the key."""
+        """Return a key's values, which are null where a setting lacks the key."""
         if key in self.settings:
             return self.settings[key]
         elements = self.settings.filter(regex=rf"^{re.escape(key.removesuffix('_last'))}_\d+$")
@@ -114,12 +136,13 @@ class Sweep:
         return pd.DataFrame({key: self.column(key) for key in keys}, self.settings.index)
 
     def with_estimates(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """These settings with a row a method and coefficient, whose counts replace their own."""
+        """Give these settings a row a method and coefficient, with its own counts."""
         joined = _joined(rows, self.results.estimates)
-        return joined.assign(number=joined["coefficient"], coefficient=coefficient_names(joined))
+        names = coefficient_names(joined, self.labels)
+        return joined.assign(number=joined["coefficient"], coefficient=names)
 
     def with_tests(self, rows: pd.DataFrame, every_test: bool = False) -> pd.DataFrame:
-        """These settings with a row a method, or a method and test, whose rates replace their own.
+        """Give these settings a row a method, or a method and test, with its own rates.
 
         Whether a further test's hypothesis is true is known only where there is no effect at all.
         """
@@ -136,8 +159,8 @@ class Sweep:
         return joined
 
 
-def coefficient_names(estimates: pd.DataFrame) -> pd.Series:
-    arms = "Arm " + estimates["arm"].astype(str)
+def coefficient_names(estimates: pd.DataFrame, labels: Labels) -> pd.Series:
+    arms = estimates["arm"].map(labels.arm).astype(str)
     return arms if (estimates["term"] == "intercept").all() else arms + ", " + estimates["term"]
 
 
@@ -178,7 +201,7 @@ def _compares_arms(contrast: str, arms: int) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """A complete spec, with the rows that have something to show."""
+    """A plot is a complete spec, with the rows that have something to show."""
 
     spec: Spec
     rows: pd.DataFrame
@@ -197,7 +220,7 @@ class Plot:
 
     @property
     def is_paired(self) -> bool:
-        """Whether the series analyse the same trials, and so may well coincide."""
+        """Tell whether the series analyse the same trials, and so may well coincide."""
         return any(k in WITHIN_A_SETTING or k.startswith("analysis.") for k in self.spec.colour)
 
     @cached_property
@@ -212,18 +235,26 @@ class Plot:
             len(words) * max((len(self.labels.value(x, y)) for y in words), default=0) > 70 / across
         )
 
+    @cached_property
+    def lists_settings(self) -> bool:
+        """Tell whether a histogram has so few values that each is shown as a labelled point."""
+        if self.spec.kind != "histogram" or len(self.rows) > 3 * FEW_VALUES:
+            return False
+        return bool(np.bincount(levels(self.rows, self.spec.panels)[0]).max() <= FEW_VALUES)
+
     def label(self, key: str, rows: pd.DataFrame | None = None) -> str:
         if key in RATES and self.quantity:
-            named = (self.quantity, f"{self.quantity}, uncorrected")
-            return (*named, f"Large-sample {self.quantity[0].lower()}{self.quantity[1:]}")[
-                RATES.index(key)
-            ]
+            return {
+                "rejection_rate": self.quantity,
+                "rejection_rate_unadjusted": f"{self.quantity}, uncorrected",
+                "predicted_power": f"Large-sample {in_a_sentence(self.quantity)}",
+            }[key]
         rows = self.rows if rows is None else rows
         return self.labels.of(key, rows["violation"].unique() if key == "violation.size" else ())
 
 
 def plots_of(sweep: Sweep, spec: Spec) -> Iterator[Plot]:
-    """One plot, or one for power and one for type I error, or none if no setting has results."""
+    """Yield a plot, or one for power and one for type I error, or none without results."""
     spec = spec.measuring("n" if sweep.about.get("simulate") is False else "rejection_rate")
     rows, factors = _rows(sweep, spec)
     for key, kept in spec.where.items():
@@ -240,7 +271,7 @@ def plots_of(sweep: Sweep, spec: Spec) -> Iterator[Plot]:
 
 
 def levels(rows: pd.DataFrame, keys: Keys) -> tuple[Integers, list[Level]]:
-    """Each row's level of these keys, and the levels: numbers rising, words as they first come.
+    """Return each row's level of these keys, and the levels: numbers rising, words as met.
 
     "No violation" is what the others are read against, so it leads.
     """
@@ -256,9 +287,9 @@ def levels(rows: pd.DataFrame, keys: Keys) -> tuple[Integers, list[Level]]:
 
 
 def _rows(sweep: Sweep, spec: Spec) -> tuple[pd.DataFrame, list[str]]:
-    """A row a setting, or finer if the spec asks for it, and the keys that tell rows apart."""
+    """Return a row a setting, or finer if the spec asks, and the keys that tell them apart."""
     named, is_rate = set(spec.columns), spec.measure[0] in RATES
-    keys = dict.fromkeys([*_ALWAYS, *RATES, "n", *sweep.factors, *spec.columns])
+    keys = dict.fromkeys([*_ALWAYS, *RATES, "n", "power", *sweep.factors, *spec.columns])
     rows = sweep.columns(key for key in keys if key not in WITHIN_A_SETTING)[sweep.valid]
     by_coefficient = bool(named & {*OF_ESTIMATES, "coefficient"})
     by_test = bool(named & {"method", "test"}) or (by_coefficient and bool(named & {*RATES}))
@@ -275,7 +306,9 @@ def _rows(sweep: Sweep, spec: Spec) -> tuple[pd.DataFrame, list[str]]:
 
 def _completed(spec: Spec, rows: pd.DataFrame, factors: list[str]) -> Spec:
     """Different methods, tests and coefficients are never averaged: they become panels."""
-    apart = [*WITHIN_A_SETTING, *["hypothesis"] * ("test" in spec.columns)]
+    apart = list(WITHIN_A_SETTING)
+    if "test" in spec.columns:
+        apart.append("hypothesis")
     placed = {*spec.x, *spec.y, *spec.colour, *spec.panels}
     varying = [key for key in factors if key not in placed and rows[key].nunique(dropna=False) > 1]
     if spec.kind == "nested_loop" and not spec.x:
@@ -285,7 +318,7 @@ def _completed(spec: Spec, rows: pd.DataFrame, factors: list[str]) -> Spec:
 
 
 def _matches(values: pd.Series, kept: tuple[object, ...]) -> pd.Series:
-    """Compared as numbers where both sides are numbers, and otherwise as text."""
+    """Compare as numbers where both sides are numbers, and otherwise as text."""
     if values.dtype == "category":
         return values.isin(kept)
     typed = pd.Series([str(x).replace(" ", "") if isinstance(x, list) else str(x) for x in kept])
@@ -299,7 +332,7 @@ def _matches(values: pd.Series, kept: tuple[object, ...]) -> pd.Series:
 def exact_interval(
     rate: Floats | float, trials: Floats | float, risk: float = 0.05
 ) -> tuple[Floats, Floats]:
-    """Clopper and Pearson's interval, which stays honest with few replicates."""
+    """Return Clopper and Pearson's interval, which stays honest with few replicates."""
     hits, misses = rate * trials, (1 - rate) * trials
     low = np.where(hits > 0, special.betaincinv(hits, misses + 1, risk / 2), 0)
     return low, np.where(misses > 0, 1 - special.betaincinv(misses, hits + 1, risk / 2), 1)

@@ -14,7 +14,7 @@ from simstudy.arrays import Integers
 from . import marks, style
 from .data import Plot, is_numeric, levels
 from .labels import clipped, in_a_sentence
-from .panel import MOST_TICKS_SIDEWAYS, Key, Panel, draw_guides, draw_marks, explain, wrapped
+from .panel import MOST_TICKS_SIDEWAYS, Key, Panel, draw_guides, draw_legend, draw_marks, wrapped
 from .specs import Keys
 
 MOST_PANELS = 24
@@ -42,12 +42,12 @@ class _Facet(NamedTuple):
 
 @style.journal()
 def draw(plot: Plot) -> Drawing | None:
-    """None if no row has a value on both axes."""
+    """Draw the plot with its caption. Return None if no row has a value on both axes."""
     key = Key(plot)
     figure = nested_loop(key) if plot.spec.kind == "nested_loop" else _in_panels(key)
     if figure is None:
         return None
-    explain(figure, key)
+    draw_legend(figure, key)
     if plot.only_method:
         key.note(f"The rates are those of {plot.only_method}.")
     if plot.quantity and plot.rows["failed"].any():
@@ -89,9 +89,11 @@ def _in_panels(key: Key) -> Figure | None:
 
 
 def _row_height(key: Key, figure: Figure, across: int) -> float:
-    """In inches, with room for the words on the axes."""
+    """Return a row's height in inches, with room for the words on the axes."""
     plot = key.plot
     lines = max(x.get_title().count("\n") + x.get_xlabel().count("\n") for x in figure.axes)
+    if plot.lists_settings:
+        return 0.4 + 0.14 * lines + 0.28 * max(len(axes.get_yticks()) for axes in figure.axes)
     if plot.is_sideways:
         words = min(plot.rows[plot.spec.x[0]].nunique(dropna=False), MOST_TICKS_SIDEWAYS)
         return 0.4 + 0.14 * lines + words * max(0.3, 0.1 * min(len(key.colours), 5))
@@ -117,7 +119,9 @@ def _facets(key: Key) -> list[_Facet]:
 
 
 def _shape(plot: Plot, count: int) -> tuple[int, int]:
-    """Rows and columns. Where two keys are fully crossed, the last one runs across."""
+    """Count rows and columns. Where two keys are fully crossed, the last runs across."""
+    if plot.lists_settings:
+        return count, 1
     keys = plot.spec.panels
     across = plot.rows[keys[-1]].nunique(dropna=False) if len(keys) > 1 else 0
     if not 2 <= across <= 4 or count % across:
@@ -139,7 +143,7 @@ def _label(panel: Panel, title: str, width: int, leftmost: bool) -> None:
     axes.set_xlabel(wrapped(below, width))
     if plot.is_sideways:
         axes.locator_params("x", nbins=max(3, width // 8))
-    if leftmost:
+    if leftmost and not plot.lists_settings:
         axes.set_ylabel(wrapped(beside, 22 if plot.is_sideways or width < 30 else 34))
     elif not _own_y(plot):
         axes.tick_params(labelleft=False)
@@ -175,7 +179,7 @@ def nested_loop(key: Key) -> Figure:
 
 
 def _loops(key: Key) -> Keys:
-    """The outer factors, while they tell settings apart and leave the steps wide enough to see."""
+    """Take the outer factors, while they tell settings apart and the steps stay visible."""
     plot, steps = key.plot, 1
     loops: Keys = ()
     for name in plot.spec.x:
@@ -196,7 +200,7 @@ def _draw_loop_results(panel: Panel, step: Integers, steps: int) -> None:
         line = panel.axes.add_line(panel.key.line(series, edges, heights))
         line.set(marker="", linewidth=width)
         # A line's width apart, so that series which coincide lie side by side.
-        shift = width * (series - (count - 1) / 2) * (count <= len(style.COLOURS))
+        shift = width * (series - (count - 1) / 2) if count <= len(style.COLOURS) else 0
         inches = ScaledTranslation(shift / 72, shift / 72, panel.axes.figure.dpi_scale_trans)
         line.set_transform(panel.axes.transData + inches)
     panel.axes.autoscale_view()

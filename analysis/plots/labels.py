@@ -4,7 +4,7 @@ A label is words, then perhaps a comma and a symbol. Legends and titles use the 
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -12,9 +12,12 @@ import numpy as np
 import pandas as pd
 
 from .specs import WITHIN_A_SETTING
+from .symbols import literal
 
 _DESIGN = {
     "decision_points": ("decision points", "T"),
+    "days": ("days", ""),
+    "names": ("arms", ""),
     "points_per_day": ("decision points a day", ""),
     "randomization": ("randomization", ""),
     "contrast": ("contrast", "L"),
@@ -39,7 +42,7 @@ _KEYS = {
     "analysis.moderators": "Moderators",
     "analysis.controls": "Controls",
     "analysis.window": "Outcome window in decision points, Δ",
-    "analysis.tests": "Further tests",
+    "analysis.tests": "Listed tests",
     "analysis.multiplicity": "Correction for multiple tests",
     "significance": "Significance level, η",
     "power": "Target power",
@@ -70,7 +73,8 @@ _VALUES = {
                "emee_per_decision": "Per-decision EMEE-catA"},
     "test": {"primary": "The design's test", "any_effect": "Any effect",
              "arms_differ": "Arms differ", "effect_changes": "Effect changes",
-             "any": "At least one further test", "all": "Every further test"},
+             "average_effect": "Average effect",
+             "any": "At least one listed test", "all": "Every listed test"},
     "violation": {
         "none": "No violation", "aspn": "Wrong ASPN", "availability": "Wrong AA",
         "effect_ratio": "Wrong rATE", "effect_scale": "Wrong ATEs",
@@ -78,7 +82,7 @@ _VALUES = {
         "availability_pattern": "Wrong availability shape",
     },
     "design.contrast": {"any_effect": "Any effect", "arms_differ": "Arms differ",
-                        "effect_changes": "Effect changes"},
+                        "effect_changes": "Effect changes", "average_effect": "Average effect"},
     "hypothesis": {"alternative": "Alternative", "no_effect": "No effect",
                    "equal_effects": "Equal effects"},
 }  # fmt: skip
@@ -88,6 +92,11 @@ _VALUES = {
 class Labels:
     own: Mapping[str, str] = field(default_factory=dict)  # from models, violations and the study
     sizes: Mapping[str, float] = field(default_factory=dict)  # of the violations that have just one
+    arms: Sequence[str] = ()  # the active arms' names, as the user typed them
+
+    def arm(self, number: int) -> str:
+        """Return an active arm's name as plain text, which is no label."""
+        return self.arms[number - 1] if 0 < number <= len(self.arms) else f"Arm {number}"
 
     def of(self, key: str, violations: Iterable[str] = ()) -> str:
         """A violation's size is named after the violation, if the settings have just one."""
@@ -96,7 +105,7 @@ class Labels:
         sizes = {self.own.get(f"{key}:{name}") for name in violations} - {None}
         if len(sizes) == 1:
             return str(sizes.pop())
-        return _KEYS.get(key) or _design_label(key) or _capital(_words(key))
+        return _KEYS.get(key) or _design_label(key, self.arms) or _capital(_words(key))
 
     def short(self, key: str) -> str:
         words, comma, symbol = self.of(key).rpartition(", ")
@@ -104,14 +113,20 @@ class Labels:
         return symbol if is_symbol else words + comma + symbol
 
     def value(self, key: str, value: object) -> str:
-        """A value in words. A violation's has its size."""
-        words = value_words(key, value)
+        """Return the label of a value. A violation's has its size."""
+        words = literal(self.words(key, value))
         if key == "violation" and (size := self.sizes.get(str(value))) is not None:
             return f"{words} (size {value_words('violation.size', size)})"
         return words
 
+    def words(self, key: str, value: object) -> str:
+        """Return a value in words, as plain text."""
+        if key == "test" and self.arms and re.fullmatch(r"arm_\d+(_vs_arm_\d+)?", str(value)):
+            return " vs ".join(self.arm(int(x)) for x in re.findall(r"\d+", str(value)))
+        return value_words(key, value)
+
     def level(self, keys: Iterable[str], values: Iterable[object]) -> str:
-        """Values with enough words to stand alone, as in "Linear effect, ASPN = 0.2"."""
+        """Give values enough words to stand alone, as in "Linear effect, ASPN = 0.2"."""
         pairs = [(key, x) for key, x in zip(keys, values, strict=True)]
         given = [(key, x) for key, x in pairs if not pd.isna(x)] or pairs
         return ", ".join(self._phrase(key, x) for key, x in given)
@@ -148,16 +163,19 @@ def clipped(text: str, width: int) -> str:
 
 
 def in_a_sentence(label: str) -> str:
-    """The label with a small first letter, unless it starts with an abbreviation."""
+    """Return the label with a small first letter, unless it starts with an abbreviation."""
     return label[0].lower() + label[1:] if re.match(r"[A-Z][a-z]+\b", label) else label
 
 
-def _design_label(key: str) -> str:
+def _design_label(key: str, arms: Sequence[str] = ()) -> str:
     found = re.fullmatch(r"(\w+)\.(\w+?)(?:_(\d+|last))?", key)
     if not found or found[1] not in _SIDES or found[2] not in _DESIGN:
         return ""
     (side, mark), (words, symbol) = _SIDES[found[1]], _DESIGN[found[2]]
     if found[3] and found[2] == "ate":
+        names = {str(number): name for number, name in enumerate(arms, 1)}
+        if name := arms[-1] if arms and found[3] == "last" else names.get(found[3]):
+            return f"{_capital(side + words)} of {literal(name)}"
         words += " of the last arm" if found[3] == "last" else f" of arm {found[3]}"
         symbol += "_K" if found[3] == "last" else f"_{{{found[3]}}}"
     elif found[3]:

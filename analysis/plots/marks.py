@@ -12,7 +12,7 @@ from simstudy.arrays import Floats
 
 from . import style
 from .data import POWER, exact_interval, is_numeric, levels
-from .panel import RAMP, Panel
+from .panel import RAMP, Panel, wrapped
 from .specs import COVERAGES, OF_ESTIMATES, RATES
 
 MOST_LINES, MOST_POINTS = 500, 20_000  # in a panel; more would add ink and no information
@@ -23,7 +23,7 @@ MOST_CELLS = 1_000_000
 
 
 def lines(panel: Panel) -> None:
-    """A thin line for each combination of the other factors, under each colour's mean."""
+    """Draw a thin line for each combination of the other factors, under each colour's mean."""
     frame = _frame(panel)
     others = tuple(key for key in panel.plot.factors if key != panel.x)
     frame["case"] = levels(panel.rows, others)[0]
@@ -63,6 +63,9 @@ def points(panel: Panel) -> None:
 
 def histogram(panel: Panel) -> None:
     """A rejection rate is shown with and without the small-sample correction."""
+    if panel.plot.lists_settings:
+        _labelled_points(panel)
+        return
     axes, rows = panel.axes, panel.rows
     both = panel.x == "rejection_rate"
     edges = _edges(panel.plot.rows, list(RATES[:2]) if both else [panel.x])
@@ -75,6 +78,29 @@ def histogram(panel: Panel) -> None:
         )
     axes.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
+
+
+def _labelled_points(panel: Panel) -> None:
+    """Draw each setting's value on a row of its own, named by its factors."""
+    axes, plot, rows = panel.axes, panel.plot, panel.rows
+    keys = tuple(key for key in plot.factors if rows[key].nunique(dropna=False) > 1) or ("n",)
+    places, found = levels(rows, keys)
+    values = rows[panel.x].to_numpy(dtype=float)
+    (dots,) = axes.plot(values, places, "o", color=style.BLUE, markersize=5, zorder=4)
+    if panel.x in PROPORTIONS:
+        axes.hlines(
+            places, *exact_interval(values, rows["replicates"].to_numpy()), style.BLUE, lw=1
+        )
+        panel.key.note("Bars are 95% Monte Carlo intervals.")
+    if panel.x == "rejection_rate" and rows["rejection_rate_unadjusted"].notna().any():
+        (crosses,) = axes.plot(
+            rows["rejection_rate_unadjusted"], places, "x", c=style.RED, zorder=5
+        )
+        panel.key.entries["With the small-sample correction"] = dots
+        panel.key.entries["Without the correction"] = crosses
+    names = [wrapped(plot.labels.level(keys, level), 45, lines=2) for level in found]
+    axes.set_yticks(range(len(found)), names)
+    axes.set_ylim(len(found) - 0.5, -0.5)
 
 
 def _add_line(panel: Panel, series: int, part: pd.DataFrame) -> Line2D:
@@ -154,7 +180,7 @@ def _jittered(panel: Panel, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _at_most(panel: Panel, rows: pd.DataFrame, most: int, marks: str) -> pd.DataFrame:
-    """The rows shuffled, and cut to the most that a panel can show."""
+    """Shuffle the rows, and cut them to the most that a panel can show."""
     if len(rows) > most:
         panel.key.note(f"A panel draws at most {most:,} {marks}, chosen at random.")
     return rows.sample(min(len(rows), most), random_state=0)
@@ -169,7 +195,7 @@ def _error_bars(panel: Panel, frame: pd.DataFrame) -> None:
 
 
 def _predictions(panel: Panel, means: pd.DataFrame, is_joined: bool) -> None:
-    """Large-sample power: in a darker shade for each colour, or one mean for a colour scale."""
+    """Draw large-sample power in a darker shade of each colour, or once for a colour scale."""
     is_line = is_joined and means["x"].nunique() > 1
 
     def dashed(part: pd.DataFrame, colour: str) -> Line2D:
@@ -229,7 +255,7 @@ def contours(panel: Panel) -> None:
 
 
 def _surface(panel: Panel) -> pd.DataFrame:
-    """The mean result, with a row for each y and a column for each x."""
+    """Return the mean result, with a row for each y and a column for each x."""
     x = panel.positions(panel.x, panel.axes.xaxis)
     y = panel.positions(panel.plot.spec.y[0], panel.axes.yaxis)
     if len(np.unique(x)) * len(np.unique(y)) > MOST_CELLS:
@@ -241,9 +267,10 @@ def _surface(panel: Panel) -> pd.DataFrame:
 
 
 def _colour_scale(panel: Panel) -> ScalarMappable:
-    """One scale for all panels. A rate's is white at its target."""
+    """Return one scale for all panels. A rate's is white at its target."""
     rows, values = panel.plot.rows, panel.plot.rows[panel.plot.measure]
-    if panel.key.scale is None and panel.plot.measure in RATES and rows["nominal"].nunique() == 1:
+    has_one_target = rows["nominal"].nunique() == 1 and not rows["nominal"].hasnans
+    if panel.key.scale is None and panel.plot.measure in RATES and has_one_target:
         target = rows["nominal"].iloc[0]
         noise = np.sqrt(target * (1 - target) / max(1, rows["replicates"].max()))
         reach = max((values - target).abs().max(), 4 * noise)

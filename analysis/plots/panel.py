@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 from simstudy.arrays import Floats, Integers
 
 from . import style
-from .data import NOMINAL_KEYS, Plot, is_numeric, levels
+from .data import NOMINAL_KEYS, POWER, Plot, is_numeric, levels
 from .labels import clipped
 from .specs import AROUND_ZERO, COVERAGE, COVERAGES, RATES, SPREADS
 
@@ -42,7 +42,7 @@ _LINES_BESIDE = 14
 
 @dataclass(eq=False)
 class Key:
-    """What the figure's colours and marks mean. Panels add to it as they draw."""
+    """A key says what the figure's colours and marks mean. Panels add to it as they draw."""
 
     plot: Plot
     entries: dict[str, Handle] = field(default_factory=dict)  # by legend text
@@ -58,7 +58,7 @@ class Key:
 
     @cached_property
     def colours(self) -> Floats:
-        """A row of RGBA a series."""
+        """Return a row of RGBA for each series."""
         series = self.plot.series[1]
         if self.scale:
             return self.scale.to_rgba(np.array([level[0] for level in series], dtype=float))
@@ -105,11 +105,11 @@ class Panel:
         return self.plot.series[0][self.rows.index]
 
     def placed(self, along: T, measured: T) -> tuple[T, T]:
-        """What belongs to the key `x` and what to the measure, as horizontal and vertical."""
+        """Order what belongs to the key `x` and to the measure, as horizontal and vertical."""
         return (measured, along) if self.plot.is_sideways else (along, measured)
 
     def positions(self, name: str, axis: Axis) -> Floats:
-        """The key's values along an axis. Words stand at 0, 1, 2, … and become its ticks."""
+        """Place the key's values along an axis. Words stand at 0, 1, 2, … and become its ticks."""
         values = self.rows[name]
         if is_numeric(values):
             _number_ticks(axis, values, self.plot.rows[name])
@@ -126,7 +126,7 @@ class Panel:
             self.axes.set_ylim(len(words) - 0.5, -0.5)
             return codes[self.rows.index].astype(float)
         axis.set_ticks(
-            shown, [style.plain(clipped(words[i], _letters_in(32, words[i]))) for i in shown]
+            shown, [style.label(clipped(words[i], _letters_in(32, words[i]))) for i in shown]
         )
         room = 100 * self.axes.get_position().width  # characters
         if axis is self.axes.xaxis and max(map(len, words)) * len(shown) > room:
@@ -140,7 +140,7 @@ class Panel:
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
-    """A label on a few lines, ready for Matplotlib."""
+    """Break a label into a few lines, ready for Matplotlib."""
     symbols, width = sum(map(text.count, "${}_^")), _letters_in(width, text)
     text = clipped(text, lines * width + symbols)
     while len(parts := textwrap.wrap(text, width + symbols, break_on_hyphens=False)) > lines:
@@ -149,13 +149,13 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
 
 
 def _letters_in(width: int, text: str) -> int:
-    """How many of this text's letters fit where `width` ordinary ones do."""
+    """Count how many of this text's letters fit where `width` ordinary ones do."""
     widths = [1.9 if x in "MWmw@%—" else 1.3 if x.isupper() else 0.9 for x in text]
     return round(width / max(1, sum(widths) / max(1, len(text))))
 
 
 def _number_ticks(axis: Axis, values: pd.Series, of_all_panels: pd.Series) -> None:
-    """A tick at each of a few values, or a logarithmic axis for a wide range."""
+    """Put a tick at each of a few values, or use a logarithmic axis for a wide range."""
     distinct = np.sort(values.dropna().unique())
     if of_all_panels.max() > 30 * of_all_panels.min() > 0 and distinct[-1] > 10 * distinct[0]:
         (axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale)("log")
@@ -174,6 +174,7 @@ def draw_guides(panel: Panel) -> None:
     measure = panel.plot.measure
     if measure in RATES:
         _targets(panel, np.unique(panel.rows["nominal"].dropna()))
+        _power_to_reach(panel)
     elif measure in COVERAGES:
         _targets(panel, np.array([COVERAGE]))
     elif measure in AROUND_ZERO:
@@ -202,6 +203,16 @@ def _is_upright(panel: Panel) -> bool:
     return panel.x == panel.plot.measure or panel.plot.is_sideways
 
 
+def _power_to_reach(panel: Panel) -> None:
+    """Rule a curve of power against the user's own n, so that the n needed can be read off."""
+    rows = panel.rows
+    is_curve = panel.plot.quantity == POWER and panel.x == "n" and "n" in panel.plot.factors
+    if is_curve and rows["nominal"].isna().all() and rows["power"].nunique() == 1:
+        power = rows["power"].iloc[0]
+        line = panel.axes.axhline(power, color=style.GREY, linewidth=_THIN, linestyle=":")
+        panel.key.entries[f"Power {power:g}"] = line
+
+
 def _targets(panel: Panel, targets: Floats) -> None:
     """The band holds 95% of the rates of settings that are exactly on target."""
     axes, counts = panel.axes, panel.plot.rows["replicates"]
@@ -226,10 +237,10 @@ def _targets(panel: Panel, targets: Floats) -> None:
     panel.key.note(f"The band is for one setting of {replicates:,} replicates{typical}.")
 
 
-def explain(figure: Figure, key: Key) -> None:
+def draw_legend(figure: Figure, key: Key) -> None:
     """The legend goes beside a lone panel if it fits there, and otherwise below."""
     entries = [*_series_entries(key), *key.entries.items()]
-    is_alone = len(figure.axes) == 1 and not key.plot.is_sideways
+    is_alone = len(figure.axes) == 1 and not (key.plot.is_sideways or key.plot.lists_settings)
     if key.scale:
         bar = figure.colorbar(key.scale, ax=figure.axes, aspect=25, pad=0.02)
         bar.set_label(wrapped(key.plot.label(key.plot.spec.colour[0]), 30))
@@ -243,7 +254,7 @@ def explain(figure: Figure, key: Key) -> None:
 
 
 def legend_below(figure: Figure, entries: list[tuple[str, Handle]]) -> None:
-    """In as many columns as fit. The figure grows to hold it."""
+    """Lay out the legend in as many columns as fit. The figure grows to hold it."""
     handles, texts = _handles(entries), [wrapped(text, 90, lines=2) for text, _ in entries]
     for rows in range(1, len(entries) + 1):
         across = -(-len(entries) // rows)

@@ -38,7 +38,7 @@ class Spec:
 
     @property
     def measure_role(self) -> str:
-        """The field that names what is measured."""
+        """Return the field that names what is measured."""
         return "colour" if self.is_surface else "x" if self.kind == "histogram" else "y"
 
     @property
@@ -46,7 +46,7 @@ class Spec:
         return {"x": self.x, "y": self.y, "colour": self.colour}[self.measure_role]
 
     def measuring(self, result: str) -> "Spec":
-        """The same figure of this result, unless it names its own."""
+        """Return the same figure of this result, unless it names its own."""
         if self.measure:
             return self
         if self.is_surface:

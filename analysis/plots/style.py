@@ -66,7 +66,7 @@ def journal() -> Iterator[None]:
 
 
 class JournalFigure(Figure):
-    """A figure that keeps its look wherever it is drawn or saved, and shows in a notebook."""
+    """This figure keeps its look wherever it is drawn or saved, and shows in a notebook."""
 
     def draw(self, renderer: RendererBase) -> None:
         with journal():
@@ -82,12 +82,12 @@ class JournalFigure(Figure):
 
 
 def new_figure(width: float = PAGE_WIDTH, height: float = 3.0) -> Figure:
-    """A figure that needs no display and that pyplot does not keep alive."""
+    """Return a figure that needs no display and that pyplot does not keep alive."""
     return JournalFigure(figsize=(width, height), layout="constrained")
 
 
 def words_in(figure: Figure) -> str:
-    """The titles, axis labels, legends and named ticks of a figure that has been drawn."""
+    """Gather the titles, axis labels, legends and named ticks of a figure that has been drawn."""
     return " ".join(text.get_text() for text in figure.findobj(Text))
 
 
@@ -99,7 +99,7 @@ def time_axis(axes: Axes, decision_points: int, points_per_day: int) -> Floats:
 
 
 def series_styles() -> Iterator[tuple[str, str]]:
-    """Colours with their markers, so that series differ in greyscale too."""
+    """Cycle through colours with their markers, so that series differ in greyscale too."""
     return cycle(zip(COLOURS, MARKERS, strict=True))
 
 
@@ -120,7 +120,7 @@ def label(text: object) -> str:
 
 
 def render(figure: Figure, kind: str = "png") -> bytes:
-    """The figure as PNG or PDF. No date is written, so the same figure gives the same bytes."""
+    """Return the figure as PNG or PDF. With no date in it, it always gives the same bytes."""
     buffer = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else None
     with journal():

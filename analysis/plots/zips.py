@@ -13,9 +13,10 @@ from simstudy.arrays import Floats
 
 from . import style
 from .data import coefficient_names
-from .labels import value_words
+from .labels import Labels, value_words
 from .panel import Handle, draw_rule, wrapped
 from .specs import COVERAGE
+from .symbols import literal
 
 MOST_ROWS, MOST_ACROSS, MOST_INTERVALS = 6, 4, 1000
 _COVERS, _MISSES = "#8DC3E6", style.RED
@@ -35,7 +36,7 @@ ENTRIES: list[tuple[str, Handle]] = [
 
 @dataclass(frozen=True, eq=False)
 class Zip:
-    """One method's intervals for one coefficient, from the fits that did not fail."""
+    """A zip holds one method's intervals for one coefficient, from the fits that did not fail."""
 
     method: str
     coefficient: str
@@ -49,9 +50,9 @@ class Zip:
             return abs(self.estimate - self.truth) / self.half_width
 
 
-def zips_of(replicates: pd.DataFrame, estimates: pd.DataFrame) -> list[Zip]:
-    """From one setting's rows of the two tables."""
-    found, named = [], estimates.assign(name=coefficient_names(estimates))
+def zips_of(replicates: pd.DataFrame, estimates: pd.DataFrame, labels: Labels) -> list[Zip]:
+    """Make a zip for each method and coefficient, from one setting's rows of the two tables."""
+    found, named = [], estimates.assign(name=coefficient_names(estimates, labels))
     for row in named.dropna(subset=["truth", "mean_se"]).itertuples():
         fits = replicates[replicates["method"] == row.method]
         fits = fits.dropna(subset=f"estimate_{row.coefficient}")
@@ -65,7 +66,7 @@ def zips_of(replicates: pd.DataFrame, estimates: pd.DataFrame) -> list[Zip]:
 
 
 def zip_grid(zips: list[Zip]) -> list[list[Zip]]:
-    """A row for each coefficient, and more where the methods do not fit across the page."""
+    """Make a row for each coefficient, and more where the methods do not fit across the page."""
     rows = []
     for coefficient in dict.fromkeys(x.coefficient for x in zips):
         own = [x for x in zips if x.coefficient == coefficient]
@@ -103,5 +104,5 @@ def _draw_zip(axes: Axes, one: Zip, width: int) -> None:
     axes.axhline(100 * COVERAGE, color=style.INK, linewidth=0.7, linestyle="--")
     coverage = np.mean(one.distance <= 1)
     axes.set_title(f"{wrapped(one.method, width, lines=2)}\n{coverage:.1%} cover")
-    axes.set(xlabel=wrapped(f"{one.coefficient} (log RR)", width), ylim=(0, 101))
+    axes.set(xlabel=wrapped(f"{literal(one.coefficient)} (log RR)", width), ylim=(0, 101))
     axes.locator_params("x", nbins=4)

@@ -21,7 +21,7 @@ MANY_FACTORS = 3  # for a nested-loop plot
 
 
 def named_plots(sweep: Sweep, specs: Mapping[str, Spec]) -> Iterator[tuple[str, Plot | None]]:
-    """By file name. Power and type I error get a plot each; a spec with no results gets None."""
+    """Yield plots by file name: two for power and type I error, or None without results."""
     for name, spec in specs.items():
         plots = list(plots_of(sweep, spec))
         if len(plots) < 2:
@@ -31,7 +31,7 @@ def named_plots(sweep: Sweep, specs: Mapping[str, Spec]) -> Iterator[tuple[str, 
 
 
 def of_settings(sweep: Sweep) -> dict[str, Spec]:
-    """Specs by file name. Power and type I error each get their own."""
+    """Return specs by file name. Power and type I error each get their own."""
     factors = sweep.columns(sweep.factors)
     if not sweep.simulated.any():
         sizes = _by_factors(_varying(factors[sweep.valid].drop(columns="n", errors="ignore")))
@@ -45,7 +45,7 @@ def of_settings(sweep: Sweep) -> dict[str, Spec]:
 
 
 def of_methods(sweep: Sweep) -> dict[str, Spec]:
-    """Each rate, the bias and the coverage, with a colour for each method."""
+    """Specify each rate, the bias and the coverage, with a colour for each method."""
     if len(sweep.methods) < 2:
         return {}
     measures = {
@@ -84,8 +84,8 @@ def _across_methods(sweep: Sweep, chosen: pd.Series) -> pd.DataFrame:
 
 
 def _coloured(spec: Spec, key: str, factors: pd.DataFrame, room: int) -> Spec:
-    """`key` as the colour, one factor as x, and as many others as there is room for as panels."""
-    together = _together(factors)
+    """Make `key` the colour, one factor x, and as many others as there is room for panels."""
+    together = _one_figure(factors)
     if together is None:
         return replace(spec, x=(key,), colour=(key,))
     counts = factors.nunique(dropna=False).drop(list(together.x))
@@ -106,12 +106,12 @@ def _of_a_rate(factors: pd.DataFrame, rates: pd.DataFrame, quantity: str) -> dic
         is_split = nominal in factors and factors[nominal].nunique() <= MOST_COLOURS
         figures["histogram"] = Spec("histogram", panels=(nominal,) if is_split else ())
     if not any(spec.x == ("n",) for spec in figures.values()):
-        figures["by_n"] = Spec("points", x=("n",), colour=_telling(factors, rates, nominal))
+        figures["by_n"] = Spec("points", x=("n",), colour=_colour_keys(factors, rates, nominal))
     return figures
 
 
-def _telling(factors: pd.DataFrame, rates: pd.DataFrame, nominal: str) -> tuple[str, ...]:
-    """The factors to colour by: the target, then those that move the rate most, while they fit."""
+def _colour_keys(factors: pd.DataFrame, rates: pd.DataFrame, nominal: str) -> tuple[str, ...]:
+    """Choose what to colour by: the target, then what moves the rate most, while they fit."""
     rows = factors.join(rates)
     ranked = sorted(
         factors.columns.drop("n", errors="ignore"),
@@ -130,9 +130,9 @@ def _telling(factors: pd.DataFrame, rates: pd.DataFrame, nominal: str) -> tuple[
 
 
 def _by_factors(factors: pd.DataFrame) -> dict[str, Spec]:
-    """Up to four factors together in one figure, and each on its own unless that shows all."""
+    """Put up to four factors together in one figure, and each on its own unless that shows all."""
     keys, figures = list(factors), {}
-    if len(keys) <= 4 and (together := _together(factors)):
+    if len(keys) <= 4 and (together := _one_figure(factors)):
         figures["by_factors"] = together
         if len(keys) <= min(2, len(together.columns)) and factors.notna().all(axis=None):
             return figures
@@ -142,7 +142,7 @@ def _by_factors(factors: pd.DataFrame) -> dict[str, Spec]:
     return figures
 
 
-def _together(factors: pd.DataFrame) -> Spec | None:
+def _one_figure(factors: pd.DataFrame) -> Spec | None:
     """x is the numeric factor with the most values, of those that every setting has."""
     counts = factors.nunique(dropna=False)
     placeable = [key for key, x in factors.items() if not (is_numeric(x) and x.hasnans)]
@@ -164,7 +164,7 @@ def _together(factors: pd.DataFrame) -> Spec | None:
 
 @style.journal()
 def zip_plot(sweep: Sweep) -> Drawing | None:
-    """Of the setting whose coverage is furthest from 95%. `InputError` if its trials are gone."""
+    """Draw the setting whose coverage is furthest from 95%. Its trials must still be stored."""
     settings = sweep.columns(dict.fromkeys(["setting_id", *sweep.factors]))[sweep.simulated]
     estimates = sweep.results.estimates
     estimates = estimates[estimates["setting_id"].isin(settings["setting_id"])]
@@ -179,7 +179,7 @@ def zip_plot(sweep: Sweep) -> Drawing | None:
     intervals: dict[tuple[str, str], zips.Zip] = {}
     for same in settings["setting_id"][design == chosen]:  # several if the methods are swept
         own = estimates[estimates["setting_id"] == same]
-        for one in zips.zips_of(sweep.results.replicates(same), own):
+        for one in zips.zips_of(sweep.results.replicates(same), own, sweep.labels):
             if same == setting_id or (one.method, one.coefficient) not in intervals:
                 intervals[one.method, one.coefficient] = one
     rows = zips.zip_grid(list(intervals.values()))
@@ -196,7 +196,7 @@ def zip_plot(sweep: Sweep) -> Drawing | None:
 
 
 def plot_results(results: Results, name: str | None, spec: Mapping[str, object]) -> Figure:
-    """The report's first figure, or the one with this file name, or one described as in a study."""
+    """Draw the report's first figure, the one with this name, or one described as in a study."""
     sweeps = list(map(Sweep, results.studies.values() or [results]))
     if spec and name is not None:
         raise InputError(f"Give plot() a figure's name or its {', '.join(spec)}, not both.")

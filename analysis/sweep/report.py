@@ -43,7 +43,7 @@ def _sweep_blocks(sweep: Sweep, output: Output) -> list[Element]:
 def opening(sweep: Sweep, output: Output) -> Iterator[Element]:
     findings = text.findings(sweep)
     yield as_html(findings)
-    yield f"{text.counts(sweep)} {text.CLEARLY * ('clearly' in findings)}"
+    yield text.counts(sweep) + (f" {text.CLEARLY}" if "clearly" in findings else "")
     yield from map(Note, text.cautions(sweep))
     if sweep.simulated.any():
         yield output.table("overview", tables.overview(sweep))
@@ -66,7 +66,7 @@ def methods(sweep: Sweep, output: Output) -> Iterator[Element]:
     yield output.table("methods", tables.methods(sweep))
     if len(sweep.tests) == 1 and 1 < sweep.simulated.sum() <= tables.MOST_ROWS:
         yield output.table("tests", tables.tests_by_setting(sweep))
-    yield from _automatic(sweep, output, figures.of_methods(sweep))
+    yield from _automatic_pictures(sweep, output, figures.of_methods(sweep))
     try:
         if drawing := zip_plot(sweep):
             yield output.picture("zip", *drawing)
@@ -81,15 +81,15 @@ def tests(sweep: Sweep, output: Output) -> Iterator[Element]:
         yield output.table("tests_on_average", tables.tests_on_average(sweep))
     if sweep.simulated.sum() <= tables.MOST_ROWS:
         yield output.table("tests", tables.tests_by_setting(sweep))
-    yield from _automatic(sweep, output, figures.of_tests(sweep))
+    yield from _automatic_pictures(sweep, output, figures.of_tests(sweep))
 
 
 def rates(sweep: Sweep, output: Output) -> Iterator[Element]:
-    return _automatic(sweep, output, figures.of_settings(sweep))
+    return _automatic_pictures(sweep, output, figures.of_settings(sweep))
 
 
 def settings(sweep: Sweep, output: Output) -> Iterator[Element]:
-    """Every setting and every estimate, if they are few enough to read."""
+    """Tabulate every setting and every estimate, if they are few enough to read."""
     if not 0 < sweep.valid.sum() <= tables.MOST_ROWS:
         yield "Each setting's results are in summary.parquet, tests.parquet and estimates.parquet."
     else:
@@ -112,8 +112,10 @@ def pictures(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterato
             yield Note(f"No setting has results for the figure {name}.")
 
 
-def _automatic(sweep: Sweep, output: Output, specs: Mapping[str, Spec]) -> Iterator[Element]:
-    """Less those that the study draws in its own way."""
+def _automatic_pictures(
+    sweep: Sweep, output: Output, specs: Mapping[str, Spec]
+) -> Iterator[Element]:
+    """Draw these figures, less those that the study draws in its own way."""
 
     def subject(spec: Spec) -> tuple[object, ...]:
         return spec.kind, spec.x, spec.measuring("rejection_rate").y, "method" in spec.columns

@@ -1,16 +1,31 @@
 """A run's results as tables: setting by setting, and then with a column for each method."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from simstudy.store.tally import PRIMARY
+
 from ..pages.blocks import Table
 from ..plots.data import POWER, Sweep, is_numeric
 from ..plots.labels import clipped, value_words
-from .text import counted
+from ..plots.symbols import as_text
+from .text import counted, has_a_mean
 
 MOST_ROWS = 200
+MOST_SIZES = 6  # that get rows of their own in a table of means
+_OVERVIEW = (
+    *("Quantity", "Target", "n", "Settings", "Mean", "MCSE of mean", "Lowest", "Highest"),
+    *("Mean, uncorrected", "Mean, large-sample"),
+)
+_OF_ONE = {
+    "Mean": "Rate",
+    "MCSE of mean": "MCSE",
+    "Mean, uncorrected": "Uncorrected",
+    "Mean, large-sample": "Large-sample",
+}
 _RESULTS = {
     "n": "n",
     "replicates": "Replicates",
@@ -35,31 +50,43 @@ _MEASURES = (
     *("bias", "target_bias", "sd", "model_se", "relative_se_error", "mse"),
     *("coverage", "bias_eliminated_coverage", "interval_width", "relative_precision"),
 )
+_SHRINK_WITH_N = ("sd", "model_se", "mse", "interval_width")
 _DECIMALS = {"relative_se_error": 1, "relative_precision": 1, "mse": 4}
-Row = tuple[str, str, pd.Series]  # a coefficient, a measure, and each method's cell
 
 
 def overview(sweep: Sweep) -> Table:
-    """A row for each target of power and of type I error."""
-    keys = ["quantity", "nominal", "setting_id", *_RESULTS]
+    """Tabulate power and type I error, with a row for each target and each n that was given."""
+    keys = ["quantity", "nominal", "setting_id", "n_is_given", *_RESULTS]
     rows, found = sweep.columns(dict.fromkeys(keys))[sweep.simulated], []
-    for (quantity, nominal), part in rows.groupby(keys[:2], observed=True):
+    rows["size"] = _few_sizes(rows["n"].where(rows["n_is_given"]))
+    groups = rows.groupby(["quantity", "nominal", "size"], observed=True, dropna=False)
+    for (quantity, nominal, _), part in groups:
         rates = part["rejection_rate"]
-        found.append(
-            {
-                "Quantity": quantity,
-                "Target": nominal,
-                "Settings": len(part),
+        n = part["n"].iloc[0] if part["n"].nunique() == 1 else np.nan
+        row = {"Quantity": quantity, "Target": nominal, "n": n, "Settings": len(part)}
+        row |= {"Lowest": rates.min(), "Highest": rates.max()}
+        if has_a_mean(part):
+            row |= {
                 "Mean": rates.mean(),
                 "MCSE of mean": f"{mcse_of_mean(sweep, part, 'mcse'):.4f}",
-                "Lowest": rates.min(),
-                "Highest": rates.max(),
                 "Mean, uncorrected": part["rejection_rate_unadjusted"].mean(),
                 "Mean, large-sample": part["predicted_power"].mean(skipna=False),
             }
-        )
+        found.append(row)
+    frame = pd.DataFrame(found[:MOST_ROWS], columns=_OVERVIEW).astype({"n": "Int64"})
+    if (frame["Settings"] == 1).all():
+        frame = frame.drop(columns=["Settings", "Lowest", "Highest"]).rename(columns=_OF_ONE)
     caption = f"Rejection rates{_whose(sweep)}, with the small-sample correction unless marked."
-    return Table(pd.DataFrame(found[:MOST_ROWS]), caption)
+    return Table(without_empty_columns(frame), caption)
+
+
+def without_empty_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.loc[:, frame.replace("", None).notna().any().to_numpy(bool)]
+
+
+def _few_sizes(sizes: pd.Series) -> pd.Series:
+    """Return the sample sizes if they are few enough for rows of their own, and else nulls."""
+    return sizes if sizes.nunique() <= MOST_SIZES else pd.Series(np.nan, sizes.index)
 
 
 def mcse_of_mean(sweep: Sweep, rows: pd.DataFrame, mcse: str) -> float:
@@ -69,9 +96,11 @@ def mcse_of_mean(sweep: Sweep, rows: pd.DataFrame, mcse: str) -> float:
 
 
 def settings(sweep: Sweep) -> Table:
-    """The first valid settings, as many as can be read."""
+    """Tabulate the first valid settings, as many as can be read."""
     rows = _listed(sweep)
     shown = _RESULTS if sweep.simulated.any() else {"n": "n", "predicted_power": "Large-sample"}
+    if sweep.simulated.any() and rows["quantity"].nunique() == 1:
+        shown = shown | {"rejection_rate": rows["quantity"].iloc[0]}
     caption = f"Each setting's results{_whose(sweep)}."
     return Table(described(sweep, rows, shown), caption, folded=len(rows) > 30)
 
@@ -81,12 +110,14 @@ def estimates(sweep: Sweep) -> Table:
     rows = sweep.with_estimates(rows[rows["replicates"] > 0])
     rows["method"] = [value_words("method", name) for name in rows["method"]]
     shown = {"n": "n", "method": "Method", "coefficient": "Coefficient"} | _ESTIMATES
+    if _is_on_target(rows):
+        del shown["target_bias"]
     caption = "Estimates of the log relative risks, from the fits that did not fail."
     return Table(described(sweep, rows, shown), caption, folded=True)
 
 
 def troubles(sweep: Sweep) -> Iterator[Table]:
-    """Invalid settings, settings that stopped, failed fits and the calculator's warnings."""
+    """Tabulate invalid and stopped settings, failed fits and the calculator's warnings."""
     why = {"reason": "Reason"}
     fits = {"n": "n", "replicates": "Replicates", "failed": "Failed fits"}
     rows = sweep.columns(["setting_id", *sweep.factors, *why, *fits, "warnings"])
@@ -99,17 +130,17 @@ def troubles(sweep: Sweep) -> Iterator[Table]:
     ):
         if len(chosen):
             frame = described(sweep, chosen.head(MOST_ROWS), shown | {"setting_id": "Setting"})
-            cut = f", the first {MOST_ROWS} shown" * (len(chosen) > MOST_ROWS)
+            cut = f", the first {MOST_ROWS} shown" if len(chosen) > MOST_ROWS else ""
             caption = f"{caption}: {counted(len(chosen), 'setting')}{cut}."
             yield Table(frame, caption, folded=True)
 
 
 def described(sweep: Sweep, rows: pd.DataFrame, shown: Mapping[str, str]) -> pd.DataFrame:
-    """The factors in words, then the `shown` columns under their headings."""
+    """Put the factors in words, then the `shown` columns under their headings."""
     factors = [key for key in sweep.factors if key not in shown and rows[key].notna().any()]
 
     def in_words(key: str) -> pd.Series:
-        words = rows[key].map(lambda x: sweep.labels.value(key, x), na_action="ignore")
+        words = rows[key].map(lambda x: as_text(sweep.labels.value(key, x)), na_action="ignore")
         return words.map(lambda text: clipped(text.replace("−", "-"), 120), na_action="ignore")
 
     columns = list(map(in_words, factors))
@@ -117,12 +148,12 @@ def described(sweep: Sweep, rows: pd.DataFrame, shown: Mapping[str, str]) -> pd.
         is_count = key in ("n", "replicates", "failed") and is_numeric(rows[key])
         columns.append(rows[key].astype("Int64") if is_count else rows[key])
     headings = pd.Series([*map(sweep.labels.short, factors), *shown.values()])
-    headings += headings.groupby(headings).cumcount().map(lambda i: f" ({i + 1})" * bool(i))
-    return pd.concat(columns, axis=1, keys=headings).reset_index(drop=True)
+    headings += headings.groupby(headings).cumcount().map(lambda i: f" ({i + 1})" if i else "")
+    return without_empty_columns(pd.concat(columns, axis=1, keys=headings).reset_index(drop=True))
 
 
 def _listed(sweep: Sweep) -> pd.DataFrame:
-    keys = dict.fromkeys(["setting_id", *sweep.factors, *_RESULTS])
+    keys = dict.fromkeys(["setting_id", "quantity", *sweep.factors, *_RESULTS])
     return sweep.columns(keys)[sweep.valid].head(MOST_ROWS)
 
 
@@ -130,17 +161,37 @@ def _whose(sweep: Sweep) -> str:
     return f" for {sweep.first_method}" if len(sweep.methods) > 1 else ""
 
 
+class _Row(NamedTuple):
+    coefficient: str
+    measure: str
+    size: float  # NaN where the row is of every n
+    cells: pd.Series  # by method
+
+
 def methods(sweep: Sweep) -> Table:
-    """Power, type I error and each coefficient's performance, averaged over the settings."""
+    """Tabulate each method's rates and performance, as means over the settings of one n.
+
+    If there are too many sample sizes for that, the measures that shrink with n are left out.
+    """
     settings = _simulated_settings(sweep)
     found = [*_rates(sweep, sweep.with_tests(settings)), *_performance(sweep, settings)]
-    frame = _named(pd.DataFrame([cells for *_, cells in found], columns=sweep.methods))
-    frame = frame.reset_index(drop=True)
-    frame.insert(0, "Measure", [row[1] for row in found], allow_duplicates=True)
-    frame.insert(0, "Coefficient", [row[0] for row in found], allow_duplicates=True)
-    mean = f"Means over {len(settings):,} settings, " if len(settings) > 1 else "Results "
-    caption = f"{mean}with the MCSE in brackets. Coefficients are log relative risks."
-    return Table(frame.head(MOST_ROWS), caption)
+    names = pd.DataFrame([row[:3] for row in found], columns=["Coefficient", "Measure", "n"])
+    cells = pd.DataFrame([row.cells for row in found], columns=sweep.methods)
+    frame = pd.concat([names.astype({"n": "Int64"}), _named(cells).reset_index(drop=True)], axis=1)
+    if len(settings) == settings["n"].nunique() <= MOST_SIZES:
+        caption = "Results"
+    else:
+        caption = f"Means over {len(settings):,} settings"
+    if settings["n"].nunique() == 1:
+        caption += f" at n = {settings['n'].iloc[0]:,.0f}"
+    elif settings["size"].notna().all():
+        caption += " by sample size"
+    caption += ", with the MCSE in brackets. Coefficients are log relative risks."
+    if settings["n"].nunique() > MOST_SIZES:
+        caption += " Measures that depend on n, such as the SD, are in estimates.parquet."
+    if len(frame) > MOST_ROWS:
+        caption += f" These are the first {MOST_ROWS} of {len(frame):,} rows."
+    return Table(without_empty_columns(frame.head(MOST_ROWS)), caption)
 
 
 def tests_by_setting(sweep: Sweep) -> Table:
@@ -149,7 +200,7 @@ def tests_by_setting(sweep: Sweep) -> Table:
     keys = ["setting_id", "test"]
     order = rows.drop_duplicates(keys).set_index(keys, drop=False)
     wide = rows.assign(cell=cells).pivot(index=keys, columns="method", values="cell")
-    order["test"] = [value_words("test", name) for name in order["test"]]
+    order["test"] = [sweep.labels.words("test", name) for name in order["test"]]
     shown = {"n": "n", "test": "Test"} if len(sweep.tests) > 1 else {"n": "n"}
     rates = _named(wide.loc[order.index, sweep.methods]).reset_index(drop=True)
     frame = pd.concat([described(sweep, order, shown), rates], axis=1)
@@ -158,47 +209,81 @@ def tests_by_setting(sweep: Sweep) -> Table:
 
 
 def tests_on_average(sweep: Sweep) -> Table:
-    rows, found = sweep.with_tests(_simulated_settings(sweep), every_test=True), {}
-    for (hypothesis, test), part in rows.groupby(["hypothesis", "test"], sort=False):
-        names = value_words("hypothesis", hypothesis), value_words("test", test)
-        found[names] = _means(sweep, part, "rejection_rate", "mcse")
-    frame = _named(pd.DataFrame(found).T.reindex(columns=sweep.methods))
-    frame = frame.rename_axis(["Hypothesis", "Test"]).reset_index(allow_duplicates=True)
-    caption = f"Mean rejection rates, with the MCSE in brackets.{_correction(sweep)}"
-    return Table(frame.head(MOST_ROWS), caption)
+    """Tabulate each test's mean rate, for each n that was given if those are few."""
+    rows = sweep.with_tests(_simulated_settings(sweep), every_test=True)
+    rows["size"] = _few_sizes(rows["n"].where(rows["n_is_given"]))
+    rows["order"] = rows.groupby(["hypothesis", "test"], sort=False).ngroup()
+    names, cells = [], []
+    for (_, size), part in rows.groupby(["order", "size"], dropna=False):
+        hypothesis, test = part[["hypothesis", "test"]].iloc[0]
+        names.append(
+            (value_words("hypothesis", hypothesis), sweep.labels.words("test", test), size)
+        )
+        if part["n_is_given"].any() and not has_a_mean(part):
+            cells.append(_ranges(part))
+        else:
+            cells.append(_means(sweep, part, "rejection_rate", "mcse"))
+    frame = pd.DataFrame(names, columns=["Hypothesis", "Test", "n"]).astype({"n": "Int64"})
+    rates = _named(pd.DataFrame(cells, columns=sweep.methods)).reset_index(drop=True)
+    caption = "Mean rejection rates, with the MCSE in brackets"
+    if rows["n_is_given"].any() and rows["size"].isna().all():
+        caption += ", or their range where they depend on n"
+    frame = without_empty_columns(pd.concat([frame, rates], axis=1))
+    return Table(frame.head(MOST_ROWS), f"{caption}.{_correction(sweep)}")
 
 
 def _simulated_settings(sweep: Sweep) -> pd.DataFrame:
-    keys = ["setting_id", "hypothesis", "quantity", "nominal", "n", *sweep.factors]
-    return sweep.columns(dict.fromkeys(keys))[sweep.simulated]
+    """Return the simulated settings, with the `size` by which their means are split."""
+    keys = ["setting_id", "hypothesis", "quantity", "nominal", "n", "n_is_given", *sweep.factors]
+    rows = sweep.columns(dict.fromkeys(keys))[sweep.simulated]
+    return rows.assign(size=_few_sizes(rows["n"]) if rows["n"].nunique() > 1 else np.nan)
 
 
-def _rates(sweep: Sweep, rows: pd.DataFrame) -> Iterator[Row]:
+def _rates(sweep: Sweep, rows: pd.DataFrame) -> Iterator[_Row]:
     by_method = rows.groupby("method")
     if by_method.size().nunique() > 1 or len(rows) < len(sweep.methods) * sweep.simulated.sum():
-        yield "", "Settings", by_method.size().map("{:,}".format)
-    for (quantity, nominal), part in rows.groupby(["quantity", "nominal"], observed=True):
-        yield "", f"{quantity} (target {nominal:g})", _means(sweep, part, "rejection_rate", "mcse")
+        yield _Row("", "Settings", np.nan, by_method.size().map("{:,}".format))
+    groups = rows.groupby(["quantity", "nominal", "size"], observed=True, dropna=False)
+    for (quantity, nominal, size), part in groups:
+        if not has_a_mean(part):
+            yield _Row("", f"{quantity}, lowest to highest", size, _ranges(part))
+            continue
+        name = quantity if pd.isna(nominal) else f"{quantity} (target {nominal:g})"
+        yield _Row("", name, size, _means(sweep, part, "rejection_rate", "mcse"))
         if part["setting_id"].nunique() > 1:
             extreme, word = ("min", "lowest") if quantity == POWER else ("max", "highest")
             worst = part.groupby("method")["rejection_rate"].agg(extreme)
-            yield "", f"… in the {word} setting", worst.map("{:.3f}".format)
-    yield "", "Failed fits", by_method["failed"].sum().map("{:,}".format)
+            yield _Row("", f"… in the {word} setting", size, worst.map("{:.3f}".format))
+    yield _Row("", "Failed fits", np.nan, by_method["failed"].sum().map("{:,}".format))
 
 
-def _performance(sweep: Sweep, settings: pd.DataFrame) -> Iterator[Row]:
-    rows = sweep.with_estimates(settings)
-    is_on_target = not ((rows["truth"] - rows["target"]).abs() > 1e-6).any()
-    for coefficient, part in rows.groupby("coefficient", sort=False):
-        for measure in _MEASURES:
-            if part[measure].isna().all() or (measure == "target_bias" and is_on_target):
-                continue
-            cells = _means(sweep, part, measure, f"{measure}_mcse")
-            yield coefficient, sweep.labels.of(measure), cells
-            if len(settings) > 1 and measure in ("bias", "coverage"):
-                harm = (part[measure].abs() if measure == "bias" else -part[measure]).dropna()
-                worst = part.loc[harm.groupby(part["method"]).idxmax()].set_index("method")[measure]
-                yield coefficient, "… in the worst setting", worst.map("{:z.3f}".format)
+def _performance(sweep: Sweep, settings: pd.DataFrame) -> Iterator[_Row]:
+    rows, measures = sweep.with_estimates(settings), list(_MEASURES)
+    if _is_on_target(rows):
+        measures.remove("target_bias")
+    if settings["n"].nunique() > MOST_SIZES:
+        measures = [name for name in measures if name not in _SHRINK_WITH_N]
+    for coefficient, own in rows.groupby("coefficient", sort=False):
+        for measure in measures:
+            for size, part in own.dropna(subset=measure).groupby("size", dropna=False):
+                cells = _means(sweep, part, measure, f"{measure}_mcse")
+                yield _Row(coefficient, sweep.labels.of(measure), size, cells)
+                if part["setting_id"].nunique() > 1 and measure in ("bias", "coverage"):
+                    yield _Row(coefficient, "… in the worst setting", size, _worst(part, measure))
+
+
+def _is_on_target(estimates: pd.DataFrame) -> bool:
+    return not ((estimates["truth"] - estimates["target"]).abs() > 1e-6).any()
+
+
+def _worst(rows: pd.DataFrame, measure: str) -> pd.Series:
+    harm = rows[measure].abs() if measure == "bias" else -rows[measure]
+    worst = rows.loc[harm.groupby(rows["method"]).idxmax()]
+    return worst.set_index("method")[measure].map("{:z.3f}".format)
+
+
+def _ranges(rows: pd.DataFrame) -> pd.Series:
+    return rows.groupby("method")["rejection_rate"].agg(lambda x: f"{x.min():.3f} to {x.max():.3f}")
 
 
 def _means(sweep: Sweep, rows: pd.DataFrame, measure: str, mcse: str) -> pd.Series:
@@ -225,4 +310,9 @@ def _correction(sweep: Sweep) -> str:
     if len(sweep.tests) < 2 or "analysis.multiplicity" in sweep.factors:
         return ""
     how = f"have {used.pop().capitalize()}'s correction" if used else "are not corrected"
-    return f" The further tests {how} for multiplicity; the design's own test stands apart."
+    is_listed = sweep.column("analysis.tests").astype(str).str.contains(rf"\b{PRIMARY}\b")
+    if is_listed.all():
+        return f" The tests, the design's own among them, {how} for multiplicity."
+    if is_listed.any():
+        return f" The listed tests {how} for multiplicity."
+    return f" The listed tests {how} for multiplicity; the design's own test stands apart."

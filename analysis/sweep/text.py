@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..plots.data import POWER, Sweep, exact_interval
+from ..plots.data import POWER, Sweep, exact_interval, is_numeric
 from ..plots.labels import clipped, in_a_sentence, value_words
 from ..plots.specs import COVERAGE
 
@@ -17,7 +17,7 @@ OFF_TARGET = 0.005  # in log relative risk
 
 
 def findings(sweep: Sweep) -> str:
-    """Two or three sentences: the rates against their targets, then what moved them."""
+    """Say in a few sentences how the rates stand to their targets, and what moved them."""
     if not sweep.simulated.any():
         sizes = sweep.settings["n"][sweep.valid]
         return (
@@ -42,7 +42,8 @@ def counts(sweep: Sweep) -> str:
     if sweep.valid.any():
         parts.append(f"with n of {span(rows['n'][sweep.valid])}")
     if len(simulated):
-        parts.append(f"and {span(simulated)} replicates{' each' * (len(rows) > 1)}")
+        each = " each" if len(rows) > 1 else ""
+        parts.append(f"and {span(simulated)} replicates{each}")
     return ", ".join(parts) + "."
 
 
@@ -56,14 +57,16 @@ def cautions(sweep: Sweep) -> Iterator[str]:
             "Give its command again to finish it."
         )
     if (typical := rows["replicates"][sweep.simulated].median()) < FEW_REPLICATES:
+        name, near = ("power", 0.8) if (rows["quantity"] == POWER).any() else ("rate", 0.05)
+        reach = 1.96 * (near * (1 - near) / int(typical)) ** 0.5
         yield (
-            f"With {counted(int(typical), 'replicate')}, a power near 0.8 is known only to within "
-            f"{1.96 * (0.16 / int(typical)) ** 0.5:.2f}, so only a large fault can show clearly."
+            f"With {counted(int(typical), 'replicate')}, a {name} near {near} is known only to "
+            f"within {reach:.2f}."
         )
     simulated = rows[["setting_id"]][sweep.simulated]
     for method, fits in sweep.with_tests(simulated).groupby("method", sort=False):
         if failed := fits["failed"].sum():
-            whose = f"{value_words('method', method)}: " * (len(sweep.methods) > 1)
+            whose = f"{value_words('method', method)}: " if len(sweep.methods) > 1 else ""
             yield (
                 f"{whose}{counted(failed, 'fit')} of {fits['replicates'].sum():,} failed, in "
                 f"{counted((fits['failed'] > 0).sum(), 'setting')}; at worst "
@@ -87,7 +90,7 @@ def cautions(sweep: Sweep) -> Iterator[str]:
 
 
 def influence(rows: pd.DataFrame, key: str) -> tuple[float, float]:
-    """How far a factor's values set the rates apart, beyond noise, and the p-value of that."""
+    """Measure how far a factor's values set the rates apart, beyond noise, with a p-value."""
     rows = rows[rows[key].notna()]
     rates, counts = rows["rejection_rate"], rows["replicates"]
     trials, pooled = counts.groupby(rows[key]).sum(), rates @ counts / max(1, counts.sum())
@@ -98,8 +101,13 @@ def influence(rows: pd.DataFrame, key: str) -> tuple[float, float]:
     return chi_square - len(trials) + 1, special.chdtrc(len(trials) - 1, chi_square)
 
 
+def has_a_mean(rows: pd.DataFrame) -> bool:
+    """Tell whether these rates can be averaged. Power at different given sizes cannot."""
+    return bool(rows["nominal"].notna().all() or rows["n"].nunique() == 1)
+
+
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * int(number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def span(values: pd.Series) -> str:
@@ -108,19 +116,22 @@ def span(values: pd.Series) -> str:
 
 
 def _sides(rates: pd.Series, trials: pd.Series, nominal: pd.Series | float) -> pd.Series:
-    """−1 where a rate is clearly below its nominal value, 1 where clearly above, and else 0."""
+    """Return −1 for a rate clearly below its nominal value, 1 for clearly above, and else 0."""
     low, high = exact_interval(rates.to_numpy(), trials.to_numpy(), RISK / len(rates))
-    return pd.Series(1 * (low > nominal) - 1 * (high < nominal), rates.index)
+    return pd.Series(np.select([high < nominal, low > nominal], [-1, 1], 0), rates.index)
 
 
 def _missing_target(rows: pd.DataFrame, quantity: str) -> tuple[pd.Series, str]:
-    """The rows that clearly err on the harmful side, and that side in words."""
+    """Return the rows that clearly err on the harmful side, and that side in words."""
     sides = _sides(rows["rejection_rate"], rows["replicates"], rows["nominal"])
     return sides == (-1 if quantity == POWER else 1), "below" if quantity == POWER else "above"
 
 
 def _target(rows: pd.DataFrame, quantity: str) -> str:
-    name, values = "target" if quantity == POWER else "nominal level", rows["nominal"].unique()
+    name, values = (
+        "target" if quantity == POWER else "nominal level",
+        rows["nominal"].dropna().unique(),
+    )
     return f"its {name} of {values[0]:g}" if len(values) == 1 else f"its {name}"
 
 
@@ -130,22 +141,34 @@ def _subject(quantity: str) -> str:
 
 def _against_target(sweep: Sweep, rows: pd.DataFrame, quantity: str) -> str:
     rates, target = rows["rejection_rate"], _target(rows, quantity)
+    aimed = rows[rows["nominal"].notna()]
     if len(rows) == 1:
-        (row,), (side,) = rows.itertuples(), _sides(rates, rows["replicates"], rows["nominal"])
-        stands = ("is clearly below", "cannot be told from", "is clearly above")[side + 1]
-        return (
+        (row,) = rows.itertuples()
+        sentence = (
             f"{_subject(quantity)} was {row.rejection_rate:.3f} (MCSE {row.mcse:.3f}) with "
-            f"{row.n:,.0f} people, which {stands} {target}."
+            f"{row.n:,.0f} people"
         )
-    missed, side = _missing_target(rows, quantity)
-    how_many = f"{missed.sum():,}" if missed.any() else "none"
+        if aimed.empty:
+            return f"{sentence}."
+        (side,) = _sides(rates, rows["replicates"], rows["nominal"])
+        stands = {-1: "is clearly below", 0: "cannot be told from", 1: "is clearly above"}[side]
+        return f"{sentence}, which {stands} {target}."
     sentence = (
         f"{_subject(quantity)} ran from {rates.min():.3f} to {rates.max():.3f} over {len(rows):,} "
-        f"settings, and was clearly {side} {target} in {how_many}"
+        "settings"
     )
+    if aimed.empty:
+        return f"{sentence}."
+    missed, side = _missing_target(aimed, quantity)
+    how_many = f"{missed.sum():,}" if missed.any() else "none"
+    sentence += f", and was clearly {side} {target} in {how_many}"
+    if len(aimed) < len(rows):
+        sentence += f" of the {len(aimed):,} that the formula sized"
     factors = [key for key in sweep.factors if rows[key].nunique(dropna=False) > 1]
     if missed.any() and 1 < len(factors) <= MOST_FACTORS_NAMED:
-        worst = rows.loc[(rates - rows["nominal"])[missed].abs().idxmax(), factors]
+        worst = rows.loc[
+            (aimed["rejection_rate"] - aimed["nominal"])[missed].abs().idxmax(), factors
+        ]
         sentence += f"; the worst had {clipped(sweep.labels.level(factors, worst), 160)}"
     return f"{sentence}."
 
@@ -156,11 +179,12 @@ def _main_factor(sweep: Sweep, rows: pd.DataFrame, quantity: str) -> str:
     clear = [key for key in factors if found[key][1] < RISK / len(factors)]
     subject = in_a_sentence(_subject(quantity))
     if not clear:
-        return f"No factor clearly moved {subject} on average." * bool(factors)
+        return f"No factor clearly moved {subject} on average." if factors else ""
     key = max(clear, key=lambda key: found[key][0])
     means = rows.groupby(key)["rejection_rate"].mean()
+    quoted = "{}" if is_numeric(rows[key]) else "“{}”"
     low, high = (
-        f"{means[x]:.3f} at “{clipped(sweep.labels.value(key, x), 80)}”"
+        f"{means[x]:.3f} at {quoted.format(clipped(sweep.labels.value(key, x), 80))}"
         for x in (means.idxmin(), means.idxmax())
     )
     label = in_a_sentence(sweep.labels.of(key).split(", ")[0])
@@ -171,13 +195,20 @@ def _main_factor(sweep: Sweep, rows: pd.DataFrame, quantity: str) -> str:
 
 def _by_method(rows: pd.DataFrame, quantity: str) -> str:
     settings, parts = rows["setting_id"].nunique(), []
+    is_averaged = has_a_mean(rows)
     for name, rates in rows.groupby("method", sort=False)["rejection_rate"]:
-        own = f" (in {len(rates):,} of them)" * (len(rates) < settings)
-        parts.append(f"{rates.mean():.3f} for {value_words('method', name)}{own}")
-    verb = "was" if settings == 1 else f"over {settings:,} settings averaged"
-    missed, side = _missing_target(rows, quantity)
-    stands = _how_often(rows, missed, f"{side} {_target(rows, quantity)}")
-    return f"{_subject(quantity)} {verb} {_listed(parts)}; it was {stands}."
+        value = f"{rates.mean():.3f}" if is_averaged else f"{rates.min():.3f} to {rates.max():.3f}"
+        own = f" (in {len(rates):,} of them)" if len(rates) < settings else ""
+        parts.append(f"{value} for {value_words('method', name)}{own}")
+    verb = "was"
+    if settings > 1:
+        verb = f"over {settings:,} settings {'averaged' if is_averaged else 'ran from'}"
+    sentence = f"{_subject(quantity)} {verb} {_listed(parts)}"
+    aimed = rows[rows["nominal"].notna()]
+    if aimed.empty:
+        return f"{sentence}."
+    missed, side = _missing_target(aimed, quantity)
+    return f"{sentence}; it was {_how_often(aimed, missed, f'{side} {_target(aimed, quantity)}')}."
 
 
 def _coverage(sweep: Sweep, settings: pd.DataFrame) -> str:
@@ -191,17 +222,20 @@ def _coverage(sweep: Sweep, settings: pd.DataFrame) -> str:
 
 
 def _how_often(rows: pd.DataFrame, missed: pd.Series, words: str) -> str:
-    """For which methods, and in how many of their settings, something is clearly so."""
+    """Say for which methods, and in how many of their settings, something is clearly so."""
     if not missed.any():
         return f"never clearly {words}"
     found = rows[missed].groupby("method", sort=False)["setting_id"].nunique()
     parts = []
     for count, names in found.groupby(found, sort=False):
-        whom = _listed([value_words("method", name) for name in names.index])
-        if len(names) == rows["method"].nunique():
-            whom = "every method" * (len(names) > 1)
-        where = counted(count, "setting") * (rows["setting_id"].nunique() > 1)
-        parts.append(f" for {whom}" * bool(whom) + f" in {where}" * bool(where))
+        part = ""
+        if len(names) < rows["method"].nunique():
+            part = f" for {_listed([value_words('method', name) for name in names.index])}"
+        elif len(names) > 1:
+            part = " for every method"
+        if rows["setting_id"].nunique() > 1:
+            part += f" in {counted(count, 'setting')}"
+        parts.append(part)
     return f"clearly {words}{', and'.join(parts)}"
 
 

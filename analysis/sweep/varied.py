@@ -8,6 +8,7 @@ import pandas as pd
 from ..pages.blocks import Table
 from ..plots.data import Sweep, is_numeric, levels
 from ..plots.labels import clipped, value_words
+from .tables import without_empty_columns
 from .text import counted, span
 
 MOST_VALUES = 8
@@ -23,9 +24,11 @@ _UNREMARKABLE = {
 
 
 def varied(sweep: Sweep) -> Table:
-    """The factors, then the keys that change along with them."""
+    """Tabulate the factors, then the keys that change along with them."""
     following = [
-        key for key in _keys(sweep) if key not in sweep.factors and _own(sweep, key).nunique() > 1
+        key
+        for key in _keys(sweep)
+        if key not in sweep.factors and _own_values(sweep, key).nunique() > 1
     ]
     following = [key for key in following if key != "violation.size"]  # the violations have it
     return _table(sweep, [*sweep.factors, *following], "What varies.", following)
@@ -35,7 +38,9 @@ def fixed(sweep: Sweep) -> Table:
     keys = [
         key
         for key in _keys(sweep)
-        if key not in sweep.factors and _own(sweep, key).nunique() == 1 and _matters(sweep, key)
+        if key not in sweep.factors
+        and _own_values(sweep, key).nunique() == 1
+        and _is_worth_listing(sweep, key)
     ]
     if sweep.column("design.contrast").isna().all():
         keys.insert(0, "design.contrast")
@@ -44,7 +49,7 @@ def fixed(sweep: Sweep) -> Table:
 
 
 def violations(sweep: Sweep) -> Table:
-    """Each violation's size, and the keys in which its truth and working assumptions differ."""
+    """Tabulate each violation's size, and where its truth and working assumptions differ."""
     rows = []
     for name, settings in sweep.settings.groupby("violation", sort=False):
         if name != "none":
@@ -53,11 +58,13 @@ def violations(sweep: Sweep) -> Table:
                 {
                     "Violation": value_words("violation", name),
                     "Size": _values(sweep, "violation.size", sizes),
-                    "The size is": sweep.labels.of("violation.size", [name]) * bool(len(sizes)),
+                    "The size is": sweep.labels.of("violation.size", [name]) if len(sizes) else "",
                     "What is wrong": "; ".join(_differences(sweep, settings)),
                 }
             )
-    return Table(pd.DataFrame(rows), "The violations.", symbols=("The size is", "What is wrong"))
+    frame = without_empty_columns(pd.DataFrame(rows))
+    labelled = tuple(name for name in ("The size is", "What is wrong") if name in frame)
+    return Table(frame, "The violations.", symbols=labelled)
 
 
 def _differences(sweep: Sweep, settings: pd.DataFrame) -> Iterator[str]:
@@ -71,7 +78,7 @@ def _differences(sweep: Sweep, settings: pd.DataFrame) -> Iterator[str]:
 
 
 def _keys(sweep: Sweep) -> Iterator[str]:
-    """The config's keys. A list goes by its elements only if one of those is swept."""
+    """Yield the config's keys. A list goes by its elements only if one of those is swept."""
     columns = [key for key in sweep.settings if "." in key or key in _UNDOTTED]
     by_element = {re.sub(r"_(\d+|last)$", "", key) for key in sweep.factors} - {*sweep.factors}
     swept_last = [sweep.column(key) for key in sweep.factors if key.endswith("_last")]
@@ -84,8 +91,8 @@ def _keys(sweep: Sweep) -> Iterator[str]:
             yield key
 
 
-def _own(sweep: Sweep, key: str) -> pd.Series:
-    """A key's values; none for a truth or a working assumption that only repeats the design."""
+def _own_values(sweep: Sweep, key: str) -> pd.Series:
+    """Return a key's values, or none for a truth or an assumption that repeats the design."""
     values, design = sweep.column(key), f"design.{key.partition('.')[2]}"
     if key.startswith(_SIDES) and design in sweep.settings:
         return values if _differ(values, sweep.settings[design]).any() else values[:0]
@@ -98,8 +105,10 @@ def _differ(first: pd.Series, second: pd.Series) -> pd.Series:
     return (first != second) & (first.notna() | second.notna())
 
 
-def _matters(sweep: Sweep, key: str) -> bool:
+def _is_worth_listing(sweep: Sweep, key: str) -> bool:
     values = sweep.column(key).dropna()
+    if key == "power":
+        return not sweep.settings["n_is_given"].all()
     if key.endswith("_theta") and key.replace("_theta", "_shape") in sweep.settings:
         return bool(values.any() or (sweep.column(key[:-5] + "shape") != "constant").any())
     return key not in _UNREMARKABLE or values.iloc[0] != _UNREMARKABLE[key]
@@ -107,7 +116,7 @@ def _matters(sweep: Sweep, key: str) -> bool:
 
 def _table(sweep: Sweep, keys: list[str], caption: str, following: list[str]) -> Table:
     rows = []
-    is_sized = sweep.results.manifest.get("config", {}).get("n") == "null"
+    is_sized = not sweep.settings["n_is_given"].any()
     for key in keys:
         values = sweep.column(key)
         words = _values(sweep, key, values if key in sweep.factors else values.dropna())
@@ -121,7 +130,7 @@ def _table(sweep: Sweep, keys: list[str], caption: str, following: list[str]) ->
             words += f" (in the {counted(values.count(), 'setting')} that it applies to)"
         violations = sweep.settings["violation"].unique() if key == "violation.size" else ()
         rows.append({"Input": sweep.labels.of(key, violations), "Key": key, "Values": words})
-    return Table(pd.DataFrame(rows), caption, symbols=("Input",))
+    return Table(pd.DataFrame(rows), caption, symbols=("Input", "Values"))
 
 
 def _default_contrast(sweep: Sweep) -> str:

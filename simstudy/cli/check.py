@@ -1,8 +1,15 @@
 """`simstudy check`: does a model or a method keep its contract?"""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from simstudy.analysis.pages.blocks import Code, Element
+from simstudy.analysis.pages.terminal import render_text
 
 from .common import print_config, wants_help
+
+if TYPE_CHECKING:
+    from ..sweep.checking import Passed
 
 HELP = """\
 usage: simstudy check model=FILE.py [OVERRIDES]
@@ -34,6 +41,13 @@ def main(words: Sequence[str]) -> int:
     if request.arguments.show_config:
         print_config(request)
     else:
-        for finding in checking.check(request):
-            print(finding)
+        for passed in checking.check(request):
+            print(render_text([_block(passed)]))
     return 0
+
+
+def _block(passed: "Passed") -> Element:
+    lines = [f"{passed.name} keeps the contract."]
+    if passed.marginals:
+        lines.append(f"  It has {passed.marginals}.")
+    return Code("\n".join(lines))

@@ -52,5 +52,6 @@ def _in_ascii(character: str) -> str:
         x for x in unicodedata.normalize("NFKD", character) if not unicodedata.combining(x)
     )
     if plain != character:
-        return "^" * name.startswith("SUPERSCRIPT") + "".join(map(_in_ascii, plain))
+        spelled = "".join(map(_in_ascii, plain))
+        return f"^{spelled}" if name.startswith("SUPERSCRIPT") else spelled
     return character.encode("ascii", "backslashreplace").decode()

@@ -1,14 +1,15 @@
 """`simstudy plan`."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from .common import print_config, table, wants_help
-from .overrides_help import KEYS, options
+from simstudy.analysis.pages.blocks import Element, Table
+from simstudy.analysis.pages.terminal import render_text
+
+from .common import KEYS, group_options, print_config, wants_help
 
 if TYPE_CHECKING:
-    from ..store.plans import Plan
     from ..sweep.planner import Forecast
 
 HELP = f"""\
@@ -27,7 +28,7 @@ ROWS_ON_A_SCREEN = 30
 
 def main(words: Sequence[str]) -> None:
     if wants_help(words):
-        return print(f"{HELP}\n{options('model', 'violation', 'design', 'study')}")
+        return print(f"{HELP}\n{group_options('model', 'violation', 'design', 'study')}")
     from ..config.arguments import Arguments
     from ..config.request import read_request
     from ..sweep.planner import forecast
@@ -35,37 +36,33 @@ def main(words: Sequence[str]) -> None:
     request = read_request(Arguments.split(words))
     if request.arguments.show_config:
         return print_config(request)
-    found = forecast(request)
-    print(_settings(found.plan, request.factors), _totals(found), sep="\n\n")
+    print(render_text(_blocks(forecast(request), request.factors)))
     if not words:
-        print(f"\n{options('study')}")
+        print(f"\n{group_options('study')}")
 
 
-def _settings(plan: "Plan", factors: Sequence[str]) -> str:
+def _blocks(found: "Forecast", factors: Sequence[str]) -> Iterator[Element]:
+    from simstudy.analysis.sweep.display import cells, factor_columns
+    from simstudy.analysis.sweep.text import counted, span
+
     from ..store.tables import stack
-    from .outcome import cell, factor_columns
 
-    shown = plan.settings
+    plan, shown = found.plan, found.plan.settings
     if sys.stdout.isatty() and len(shown) > ROWS_ON_A_SCREEN:
         shown = stack([plan.invalid.slice(0, 10), plan.valid]).slice(0, ROWS_ON_A_SCREEN)
     names = ["setting_id", *factor_columns(factors, shown.column_names), "n", "predicted_power"]
-    names += ["reason"] if len(plan.invalid) else []
-    rows = ([cell(*item) for item in row.items()] for row in shown.select(names).to_pylist())
-    rest = len(plan.settings) - len(shown)
-    more = f"\n… and {rest:,} more. To list them all, add: > plan.txt" if rest else ""
-    return table(rows, names) + more
-
-
-def _totals(found: "Forecast") -> str:
-    plan, seconds, workers = found.plan, found.cpu_seconds, found.workers
-    count, sizes = len(plan.settings), plan.valid["n"].to_numpy()
-    span = (
-        f"n from {sizes.min():,} to {sizes.max():,}" if len(set(sizes)) > 1 else f"n = {sizes[0]:,}"
-    )
-    return (
-        f"{count:,} setting{'s' * (count > 1)}, {len(plan.invalid):,} invalid; {span}.\n"
-        f"Estimated time for {found.replicates:,} replicates each: {_duration(seconds)} of CPU, "
-        f"{_duration(seconds / workers)} on {workers} worker(s). Disk: {_size(found.disk_bytes)}."
+    if len(plan.invalid):
+        names.append("reason")
+    yield Table({name: cells(name, shown[name].to_pylist()) for name in names})
+    if rest := len(plan.settings) - len(shown):
+        yield f"… and {rest:,} more. To list them all, add: > plan.txt"
+    yield (
+        f"{counted(len(plan.settings), 'setting')}, {len(plan.invalid):,} invalid; "
+        f"n = {span(plan.valid['n'].to_numpy())}.\n"
+        f"Estimated time for {counted(found.replicates, 'replicate')} each: "
+        f"{_duration(found.cpu_seconds)} of CPU, {_duration(found.cpu_seconds / found.workers)} "
+        f"on {counted(found.workers, 'worker')}.\n"
+        f"Disk: {_size(found.disk_bytes)}."
     )
 
 

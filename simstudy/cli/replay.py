@@ -1,12 +1,18 @@
 """`simstudy replay`."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simstudy.analysis.pages.blocks import Code, Element, Table
+from simstudy.analysis.pages.terminal import render_text
 
 from ..atomic import write_file
 from ..errors import InputError
-from .common import table
+
+if TYPE_CHECKING:
+    from ..sweep.replay import Replay
 
 
 def main(words: Sequence[str]) -> None:
@@ -17,22 +23,28 @@ def main(words: Sequence[str]) -> None:
         raise InputError(f"{given.save} already exists. Give --save a new name.")
     from ..store.results import load
     from ..sweep.replay import replay
-    from ..values import show
 
     found = replay(load(given.folder), given.setting_id, given.replicate)
-    rows = found.comparison.itertuples(index=False)
-    shown = ([*map(show, row[:-1]), "" if row.same else "differs"] for row in rows)
-    print(f"Setting {found.setting_id}, replicate {given.replicate}")
-    print(table(shown, ["method", "quantity", "stored", "refitted", ""]))
     if given.save:
         is_csv = given.save.suffix.lower() == ".csv"
-        write_file(
-            given.save, (found.data.to_csv if is_csv else found.data.to_parquet)(index=False)
-        )
-        print(f"Data: {given.save}")
+        encode = found.data.to_csv if is_csv else found.data.to_parquet
+        write_file(given.save, encode(index=False))
+    print(render_text(_blocks(found, given.replicate, given.save)))
     if found.problem:
         raise InputError(found.problem)
-    print("The refit matches the stored row.")
+
+
+def _blocks(found: "Replay", replicate: int, saved: Path | None) -> Iterator[Element]:
+    from ..values import show  # it loads NumPy, which --help should not wait for
+
+    rows = found.comparison
+    columns = {name: list(map(show, rows[name])) for name in rows if name != "same"}
+    columns[""] = ["" if same else "differs" for same in rows["same"]]
+    yield Table(columns, f"Setting {found.setting_id}, replicate {replicate}")
+    if saved:
+        yield Code(f"Data: {saved}")
+    if not found.problem:
+        yield "The refit matches the stored row."
 
 
 def _parser() -> argparse.ArgumentParser:

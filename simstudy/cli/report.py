@@ -4,6 +4,8 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from .common import print_outcome
+
 
 def main(words: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(
@@ -15,6 +17,5 @@ def main(words: Sequence[str]) -> None:
     parser.add_argument("--json", action="store_true", help="print the tables for a program")
     given = parser.parse_args(words)
     from ..sweep.workflow import report_again
-    from .outcome import print_outcome
 
     print_outcome(lambda: report_again(given.folder.expanduser()), given.json)

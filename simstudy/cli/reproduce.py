@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from ..errors import InputError
-from .common import wants_help
-from .overrides_help import RUN_KEYS, options
+from .common import RUN_KEYS, group_options, print_outcome, wants_help
 
 DATA = '"FINAL Dataset_A.rds" from https://osf.io/w3szp'
 HELP = f"""\
@@ -26,11 +25,10 @@ The same command again resumes. In full it is long: start with a quick look.
 
 def main(words: Sequence[str]) -> None:
     if wants_help(words):
-        return print(f"{HELP}\n{options('study')}")
+        return print(f"{HELP}\n{group_options('study')}")
     from ..config.arguments import Arguments
     from ..store.results import drink_less_fits
     from ..sweep.workflow import reproduce
-    from .outcome import print_outcome
 
     arguments = Arguments.split(words)
     if arguments.show_config:

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from .common import print_config, wants_help
-from .overrides_help import KEYS, RUN_KEYS, options
+from .common import KEYS, RUN_KEYS, group_options, print_config, print_outcome, wants_help
 
 HELP = f"""\
 usage: simstudy run [KEY=VALUE ...] [--json]
@@ -23,11 +22,10 @@ The same command again does only what is missing. --json prints the tables for a
 
 def main(words: Sequence[str]) -> None:
     if wants_help(words):
-        return print(f"{HELP}\n{options('model', 'violation', 'design', 'study')}")
+        return print(f"{HELP}\n{group_options('model', 'violation', 'design', 'study')}")
     from ..config.arguments import Arguments
     from ..config.request import read_request
     from ..sweep.workflow import run_request
-    from .outcome import print_outcome
 
     arguments = Arguments.split([word for word in words if word != "--json"])
     if arguments.show_config:

@@ -1,10 +1,15 @@
 """`simstudy status`."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from .common import table
+from simstudy.analysis.pages.blocks import Code, Element, Table
+from simstudy.analysis.pages.terminal import render_text
+
+if TYPE_CHECKING:
+    from ..sweep.folder import Status
 
 
 def main(words: Sequence[str]) -> None:
@@ -18,16 +23,18 @@ def main(words: Sequence[str]) -> None:
     folder = parser.parse_args(words).folder
     from ..sweep.folder import status
 
-    found = status(folder.expanduser())
+    print(render_text(_blocks(status(folder.expanduser()))))
+
+
+def _blocks(found: "Status") -> Iterator[Element]:
     names = [name.replace("_", " ") for name in found.total._fields]
     if found.studies:
-        print(
-            table(([name, *x] for name, x in found.studies.items()), ["study", *names]), end="\n\n"
-        )
-    print(table((x, f"{count:,}") for x, count in zip(names, found.total, strict=True)), end="\n\n")
-    for what, paths in (("Damaged", found.damaged), ("Deleted", found.deleted)):
-        for path in paths:
-            print(f"{what}: {path}")
+        by_study = {name: [x[j] for x in found.studies.values()] for j, name in enumerate(names)}
+        yield Table({"study": list(found.studies), **by_study})
+    yield Table({"": names, " ": [f"{count:,}" for count in found.total]})
+    lines = [f"Damaged: {path}" for path in found.damaged]
+    lines += [f"Deleted: {path}" for path in found.deleted]
     if found.unstarted:
-        print(f"Not started: {', '.join(found.unstarted)}")
-    print(f"To finish: {found.to_finish}" if found.to_finish else "The run is complete.")
+        lines.append(f"Not started: {', '.join(found.unstarted)}")
+    lines.append(f"To finish: {found.to_finish}" if found.to_finish else "The run is complete.")
+    yield Code("\n".join(lines))

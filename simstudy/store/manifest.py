@@ -69,7 +69,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def earlier_manifest(folder: Path, collection: bool = False) -> Manifest:
-    """The manifest of a folder about to be written to; empty if it is new. Others are refused."""
+    """Read the manifest of a folder to be written to, if any. Refuse a folder not ours."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"out={folder} is a file. Give a new folder, or one that holds a run.")
     # Listed first: another process that starts this run writes the manifest before all else.
@@ -100,6 +100,6 @@ def provenance() -> Manifest:
 
 
 def other_numpy(manifest: Manifest) -> list[str]:
-    """The versions of NumPy that have written to a run, but for the one in use."""
+    """Return the versions of NumPy that have written to a run, but for the one in use."""
     used = {*manifest.get("earlier_numpy", ()), manifest.get("versions", {}).get("numpy", "")}
     return sorted(used - {"", version("numpy")})

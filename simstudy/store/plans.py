@@ -33,7 +33,7 @@ CODE = "code"
 
 
 class Recipe(NamedTuple):
-    """All that it takes to build a setting again, on any machine."""
+    """A recipe holds all that it takes to build a setting again, on any machine."""
 
     base: Mapping[str, object]
     changes: str  # JSON of the values that differ from `base`
@@ -53,7 +53,7 @@ class Recipe(NamedTuple):
 
     @property
     def own_code(self) -> dict[str, str]:
-        """The target of each of the user's models and methods, with its digest. None is run."""
+        """Map each of the user's models and methods to its digest. None of them is run."""
         values = self.values
         models = zip(values.model_targets, self.code.split("+"), strict=True)
         methods = zip(values.method_targets, (self.method_code or "").split("+"), strict=False)
@@ -74,12 +74,21 @@ class Plan:
         names = [name for name in Recipe._fields if name in table.schema.names]
         return Recipe(self.base, **{name: table[name][position].as_py() for name in names})
 
+    def stated(self, key: str) -> dict[str, object]:
+        """Return the value that the command gave this key, by setting id, where it gave one."""
+        ids, changes = (
+            text_column(self.settings, "setting_id"),
+            text_column(self.settings, "changes"),
+        )
+        values = (json.loads(text).get(key, self.base.get(key)) for text in changes)
+        return {x: value for x, value in zip(ids, values, strict=True) if value is not None}
+
     def among(self, setting_ids: Iterable[str]) -> pa.Table:
         return _among(self.settings, setting_ids)
 
     def only(self, setting_ids: Iterable[str]) -> "Plan":
         settings = self.among(setting_ids)
-        coefficients = _among(self.coefficients, texts(settings, "setting_id"))
+        coefficients = _among(self.coefficients, text_column(settings, "setting_id"))
         return replace(self, settings=settings, coefficients=coefficients)
 
     @property
@@ -92,22 +101,26 @@ class Plan:
 
     @property
     def tests(self) -> dict[str, list[str]]:
-        """By setting, the names of any tests beside the design's own."""
-        pairs = zip(texts(self.settings, "setting_id"), texts(self.settings, "tests"), strict=True)
+        """Return by setting the names of any tests beside the design's own."""
+        pairs = zip(
+            text_column(self.settings, "setting_id"),
+            text_column(self.settings, "tests"),
+            strict=True,
+        )
         return {setting_id: names.split(",") for setting_id, names in pairs if names}
 
     @property
     def header(self) -> Header:
-        """Every column that any of its settings needs."""
+        """Return every column that any of its settings needs."""
         return Header(
             width=pc.max(self.coefficients["coefficient"]).as_py() or 0,
-            has_df=any(texts(self.settings, "method_code")),
+            has_df=any(text_column(self.settings, "method_code")),
             tests=tuple(dict.fromkeys(name for names in self.tests.values() for name in names)),
         )
 
 
-def texts(settings: pa.Table, name: str) -> list[str]:
-    """A column of words. They are empty where it is null, or if the plan is older than it."""
+def text_column(settings: pa.Table, name: str) -> list[str]:
+    """Return a column of words, which are empty where it is null or the plan lacks it."""
     if name not in settings.schema.names:
         return [""] * len(settings)
     return [text or "" for text in settings[name].to_pylist()]
@@ -122,7 +135,7 @@ def write_plan(run: Path, plan: Plan) -> None:
 
 
 def read_plan(run: Path, name: str) -> Plan | None:
-    """None if it is absent or damaged. Its command can always make it again."""
+    """Read a plan, or return None if it is absent or damaged. Its command can remake it."""
     settings, coefficients = _paths(run, name)
     try:
         base, own_model = read_notes(settings, lambda notes: (notes["base"], notes["own_model"]))
@@ -144,8 +157,8 @@ def _paths(run: Path, name: str) -> tuple[Path, Path]:
     return run / "plans" / f"{name}.parquet", run / "plans" / f"{name}-coefficients.parquet"
 
 
-def standing(plans: Sequence[Plan], stored: Collection[str]) -> list[Plan]:
-    """The last command's plan, then what the earlier ones have stored and later ones left alone.
+def current_plans(plans: Sequence[Plan], stored: Collection[str]) -> list[Plan]:
+    """Return the last command's plan, then what earlier ones stored and later ones left.
 
     A setting gives way if it is there again, perhaps reseeded, or if its code has been edited.
     """
@@ -169,7 +182,8 @@ def standing(plans: Sequence[Plan], stored: Collection[str]) -> list[Plan]:
 
 def _versions(settings: pa.Table) -> Iterator[Versions]:
     return map(
-        _of_setting, *(texts(settings, x) for x in ("model", "code", "methods", "method_code"))
+        _of_setting,
+        *(text_column(settings, x) for x in ("model", "code", "methods", "method_code")),
     )
 
 
@@ -185,11 +199,11 @@ def _of_setting(model: str, code: str, methods: str, method_code: str) -> Versio
 
 
 def keep_code(run: Path, plan: Plan) -> None:
-    """Each file, with the neighbours that it imports, in a folder named after their digest."""
+    """Copy each file, and the neighbours that it imports, to a folder named by their digest."""
     if not plan.own_model:
         return
     columns = (
-        texts(plan.settings, x) for x in ("code", "method_code", "model", "analysis.methods")
+        text_column(plan.settings, x) for x in ("code", "method_code", "model", "analysis.methods")
     )
     kinds = {kind: i for i, kind in enumerate(zip(*columns, strict=True)) if kind[0]}
     for position in kinds.values():
@@ -201,8 +215,8 @@ def keep_code(run: Path, plan: Plan) -> None:
                         write_file(copy, source.read_bytes())
 
 
-def kept_instead(run: Path, recipe: Recipe) -> dict[str, str]:
-    """The run's copy of each target whose original is gone or edited. Nothing is run to tell.
+def kept_copies(run: Path, recipe: Recipe) -> dict[str, str]:
+    """Find the run's copy of each target whose original is gone or edited, running neither.
 
     An intact original is the better one, since any data files that it reads are beside it.
     """

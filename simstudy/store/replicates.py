@@ -28,7 +28,7 @@ TEST_PREFIX = "test_"
 
 
 class Block(NamedTuple):
-    """Replicates `start` to `stop` − 1 of one setting."""
+    """A block is replicates `start` to `stop` − 1 of one setting."""
 
     setting_id: str
     start: int
@@ -41,7 +41,7 @@ class Block(NamedTuple):
 
 
 class Header(NamedTuple):
-    """The columns of a result file."""
+    """A header gives the columns of a result file."""
 
     width: int  # the most coefficients that a fit has
     has_df: bool = False
@@ -62,14 +62,14 @@ class Header(NamedTuple):
             | dict.fromkeys(("statistic", "statistic_unadjusted"), pa.float64())
             | dict.fromkeys(("rejected", "rejected_unadjusted"), pa.bool_())
             | {f"{kind}_{j + 1}": pa.float64() for j in range(self.width) for kind in kinds}
-            | dict.fromkeys(["df"] * self.has_df, pa.float64())
+            | ({"df": pa.float64()} if self.has_df else {})
             | {TEST_PREFIX + name: pa.bool_() for name in self.tests}
         )
 
 
 @dataclass
 class Inventory:
-    """What a run's files hold, by their footers."""
+    """An inventory lists what a run's files hold, by their footers."""
 
     blocks: dict[Path, list[Block]] = field(default_factory=dict)
     headers: set[Header] = field(default_factory=set)
@@ -89,14 +89,14 @@ class Inventory:
         return inventory
 
     def ranges(self) -> dict[str, list[tuple[int, int]]]:
-        """The stored (start, stop) of each setting."""
+        """Return the stored (start, stop) of each setting."""
         found: dict[str, list[tuple[int, int]]] = {}
         for block in chain.from_iterable(self.blocks.values()):
             found.setdefault(block.setting_id, []).append((block.start, block.stop))
         return found
 
     def read(self, setting_ids: Collection[str]) -> Iterator[tuple[str, pa.Table]]:
-        """These settings' rows, a block at a time and each replicate once.
+        """Yield these settings' rows, a block at a time and each replicate once.
 
         A file that proves damaged gives none, and goes from `blocks` to `damaged`.
         """
@@ -126,7 +126,7 @@ def result_files(run: Path) -> list[Path]:
 def write_blocks(
     run: Path, results: Iterable[tuple[Block, Mapping[str, Array]]], header: Header
 ) -> None:
-    """One file. It reaches the disk only when all its results have come."""
+    """Write one file. It reaches the disk only when all its results have come."""
     blocks, waiting, schema, sink = [], [], header.schema, pa.BufferOutputStream()
     words = ["setting_id", "method", "failure"]
     with pq.ParquetWriter(sink, schema, use_dictionary=words, write_page_checksum=True) as writer:
@@ -189,7 +189,7 @@ def _new_rows(block: Block, rows: pa.Table, earlier: Iterable[Block]) -> pa.Tabl
 
 
 def _as_table(block: Block, columns: Mapping[str, Array], schema: pa.Schema) -> pa.Table:
-    """The engine's arrays with words for their codes, and null for NaN, which R reads as NA."""
+    """Tabulate the engine's arrays, with words for codes and null for NaN, which is R's NA."""
 
     def column(name: str, kind: pa.DataType) -> pa.Array:
         if name == "setting_id":

@@ -25,34 +25,71 @@ DRINK_LESS = "drink_less.parquet"
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A run's tables, read on first use. Opening a run writes nothing, and runs no user's code."""
+    """A stored run, as `run` and `load` return it. Its tables are read on first use.
+
+    `print` shows its rejection rates and findings, as a notebook does. Reading a run writes
+    nothing, and runs no user's code.
+
+    Attributes:
+        path: The run's folder.
+        manifest: The command that made the run, its config, and the versions of the libraries.
+        summary: A data frame with a row for each setting.
+        estimates: A data frame with a row for each setting, method and coefficient.
+        tests: A data frame with a row for each setting, method and test.
+        studies: The runs inside a folder of `simstudy reproduce`, by name.
+
+    Example:
+        >>> import simstudy
+        >>> results = simstudy.run("n=20,40 replicates=10 report=false", out="two-sizes")
+        >>> results.summary[["n", "status", "replicates"]]
+            n status  replicates
+        0  20   done          10
+        1  40   done          10
+    """
 
     path: Path
     manifest: Manifest = field(repr=False)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row a setting. Its rates are those of the first method and the design's own test."""
+        """Each setting is a row, with its keys, its n and its `status`.
+
+        `rejection_rate` and its `mcse` are those of the first method and the design's own test.
+        """
         return self._settings.to_pandas()
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        """A row a setting, method and coefficient."""
+        """Each setting, method and coefficient is a row, with its bias, SD and coverage."""
         return self._tables.estimates.to_pandas()
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """A row a setting, method and test, with its power or type I error."""
+        """Each setting, method and test is a row, with its power or type I error."""
         return self._tables.tests.to_pandas()
 
     @cached_property
     def studies(self) -> dict[str, "Results"]:
-        """The runs inside a folder that `simstudy reproduce` wrote; otherwise none."""
+        """A folder of `simstudy reproduce` holds these runs, by name. Any other holds none."""
         runs = runs_in(self.path, self.manifest) if "studies" in self.manifest else {}
         return {path.name: Results(path, manifest) for path, manifest in runs.items()}
 
     def replicates(self, setting_id: str) -> pd.DataFrame:
-        """A row a replicate and method of one setting."""
+        """Read the fits of one setting's simulated trials.
+
+        Args:
+            setting_id: The setting's id, from `summary`.
+
+        Returns:
+            A data frame with a row for each replicate and method. It has the test's `statistic`,
+            whether it `rejected`, each `estimate_j` and `se_j`, and any `failure`.
+
+        Example:
+            >>> import simstudy
+            >>> results = simstudy.run("n=20 replicates=10 report=false", out="one-size")
+            >>> len(results.replicates(results.summary["setting_id"][0]))
+            10
+        """
         found = [
             rows for run in runs_in(self.path, self.manifest) for rows in _rows(run, setting_id)
         ]
@@ -62,15 +99,39 @@ class Results:
         return frame.sort_values("replicate", kind="stable", ignore_index=True)
 
     def plot(self, name: str | None = None, **figure: object) -> "Figure":
-        """The report's first figure, or the one called `name`, or one given as in a study file."""
+        """Draw one of the report's figures, or one of your own. No file is written.
+
+        Args:
+            name: A figure's file name in the report, such as "power_by_n" or "zip". By default
+                it is the report's first figure.
+            **figure: In place of a name, the keys of a figure in a study file: `kind`, `x`, `y`,
+                `colour`, `panels`, `where` and `marks`.
+
+        Returns:
+            A Matplotlib figure.
+
+        Example:
+            >>> import simstudy
+            >>> results = simstudy.run("n=20,40 replicates=10 report=false", out="two-sizes")
+            >>> results.plot(x="n", y="coverage").axes[0].get_ylabel()
+            'Coverage'
+        """
         from simstudy.analysis.sweep.figures import plot_results  # matplotlib loads only here
 
         return plot_results(self, name, figure)
 
-    def _repr_html_(self) -> str:
-        from simstudy.analysis.sweep.display import results_html
+    def __str__(self) -> str:
+        from simstudy.analysis.pages.terminal import render_text
+        from simstudy.analysis.sweep.display import blocks_of
 
-        return results_html(self)
+        return render_text(blocks_of(self))
+
+    def _repr_html_(self) -> str:
+        from simstudy.analysis.notebook import blocks_html
+        from simstudy.analysis.sweep.display import blocks_of
+
+        more = "The data frames are .summary, .tests and .estimates; .plot() draws."
+        return blocks_html(*blocks_of(self), more)
 
     @cached_property
     def _settings(self) -> pa.Table:
@@ -82,18 +143,32 @@ class Results:
     @cached_property
     def _tables(self) -> Summary:
         if self.studies:
-            return gathered({name: study._tables for name, study in self.studies.items()})
+            return stack_studies({name: study._tables for name, study in self.studies.items()})
         return stored_summary(self.path, self.manifest) or summarise(self.path, self.manifest)
 
 
 def load(path: str | PathLike[str]) -> Results:
-    """Open the folder that `simstudy run` or `simstudy reproduce` wrote."""
+    """Open a stored run, finished or not.
+
+    Args:
+        path: The folder that `run` or `simstudy reproduce` wrote, in this or an earlier release.
+
+    Returns:
+        The run's `Results`.
+
+    Example:
+        >>> import simstudy
+        >>> _ = simstudy.run("n=20 replicates=10 report=false", out="one-size")
+        >>> simstudy.load("one-size").tests[["method", "test", "replicates"]]
+          method     test  replicates
+        0   emee  primary          10
+    """
     folder = Path(path).expanduser()
     return Results(folder, read_manifest(folder))
 
 
 def drink_less_fits(folder: Path) -> pd.DataFrame | None:
-    """The paper's Table 2, if `reproduce` has been given the trial's data."""
+    """Read the paper's Table 2, if `reproduce` has been given the trial's data."""
     try:
         return read_table(folder / DRINK_LESS).to_pandas()
     except LOST:
@@ -101,7 +176,7 @@ def drink_less_fits(folder: Path) -> pd.DataFrame | None:
 
 
 def runs_in(folder: Path, manifest: Manifest) -> dict[Path, Manifest]:
-    """The run itself, or those of its studies that have been started."""
+    """Return the run itself, or those of its studies that have been started."""
     if "studies" not in manifest:
         return {folder: manifest}
     paths = [folder / STUDIES / name for name in manifest["studies"]]
@@ -111,8 +186,8 @@ def runs_in(folder: Path, manifest: Manifest) -> dict[Path, Manifest]:
     return runs
 
 
-def gathered(studies: Mapping[str, Summary]) -> Summary:
-    """The studies' tables end to end, with a column `study`."""
+def stack_studies(studies: Mapping[str, Summary]) -> Summary:
+    """Put the studies' tables end to end, with a column `study`."""
     return Summary(
         _by_study({name: summary.settings for name, summary in studies.items()}),
         _by_study({name: summary.estimates for name, summary in studies.items()}),

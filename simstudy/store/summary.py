@@ -18,7 +18,7 @@ from ..atomic import patiently
 from ..errors import InputError
 from ..theory.prediction import predict
 from .manifest import FORMAT_VERSION, Manifest
-from .plans import PRIVATE, Plan, plan_names, read_plan, standing, texts
+from .plans import PRIVATE, Plan, current_plans, plan_names, read_plan, text_column
 from .replicates import FOLDER, Inventory, result_files
 from .tables import LOST, read_notes, read_table, stack, write_table
 from .tally import PRIMARY, ZERO, Tally, arrow_columns
@@ -27,7 +27,7 @@ SUMMARY, ESTIMATES, TESTS = "summary.parquet", "estimates.parquet", "tests.parqu
 
 
 class Sources(NamedTuple):
-    """What a summary was made from, to tell when it is out of date."""
+    """A summary records what it was made from, to tell when it is out of date."""
 
     plans: list[str]
     replicates: int
@@ -58,7 +58,7 @@ def summarise(run: Path, manifest: Manifest, reasons: Mapping[str, str] | None =
     if not (run / FOLDER).exists() and (copied := stored_summary(run, manifest)):
         return copied
     inventory = Inventory.of(run)
-    plans = standing(stored_plans(run, manifest), inventory.ranges())
+    plans = current_plans(stored_plans(run, manifest), inventory.ranges())
     tally = _tally(plans, inventory)
     flagged = (
         plan.settings.append_column("requested", pa.repeat(plan is plans[0], len(plan.settings)))
@@ -76,7 +76,7 @@ def write_summary(run: Path, summary: Summary) -> None:
 
 
 def stored_settings(run: Path, manifest: Manifest) -> pa.Table | None:
-    """`summary.parquet`, if it is up to date or the run was copied without its replicates."""
+    """Read `summary.parquet`, if it is up to date or the run was copied without its replicates."""
     with suppress(*LOST):
         stored, now = Sources.in_file(run / SUMMARY), Sources.of(manifest, result_files(run))
         has_same_files = stored.files == now.files or not (run / FOLDER).exists()
@@ -86,7 +86,7 @@ def stored_settings(run: Path, manifest: Manifest) -> pa.Table | None:
 
 
 def stored_summary(run: Path, manifest: Manifest) -> Summary | None:
-    """The same for all three tables, unless the replicates have more to give than they hold."""
+    """Read all three tables likewise, unless the replicates have more to give."""
     if (settings := stored_settings(run, manifest)) is None:
         return None
     with suppress(*LOST):
@@ -97,14 +97,14 @@ def stored_summary(run: Path, manifest: Manifest) -> Summary | None:
         if sources.format_version == FORMAT_VERSION and sources == Sources.in_file(run / TESTS):
             return Summary(settings, estimates, read_table(run / TESTS), sources)
         if sources.format_version < FORMAT_VERSION and not (run / FOLDER).exists():
-            plans = standing(stored_plans(run, manifest), texts(settings, "setting_id"))
+            plans = current_plans(stored_plans(run, manifest), text_column(settings, "setting_id"))
             tables = without_replicates(settings, estimates, _empty_tally(plans))
             return Summary(settings, *tables, sources)
     return None
 
 
 def vanished_files(run: Path) -> list[Path]:
-    """Result files that the last summary counted, and that are gone."""
+    """List the result files that the last summary counted, and that are gone."""
     try:
         counted = Sources.in_file(run / SUMMARY).files
     except LOST:
@@ -114,7 +114,7 @@ def vanished_files(run: Path) -> list[Path]:
 
 
 def stored_plans(run: Path, manifest: Manifest) -> list[Plan]:
-    """The last command's plan, then the earlier ones, newest first."""
+    """Read the last command's plan, then the earlier ones, newest first."""
     plans = [read_plan(run, name) for name in dict.fromkeys(manifest["plans"] + plan_names(run))]
     if plans[0] is None:
         raise InputError(
@@ -180,10 +180,10 @@ def with_targets(plan: Plan) -> Plan:
 
 
 def without_replicates(
-    settings: pa.Table, estimates: pa.Table, nothing: Tally
+    settings: pa.Table, estimates: pa.Table, empty: Tally
 ) -> tuple[pa.Table, pa.Table]:
-    """The estimates and tests that a copied summary allows. `nothing` is its plans' empty tally."""
-    blank = nothing.estimates()
+    """Derive the estimates and tests that a copied summary allows, from an empty tally."""
+    blank = empty.estimates()
     old = {name: estimates[name].to_numpy() for name in ("truth", "mean", "bias_mcse", "rmse")}
     target, truth = (
         blank["target"].to_numpy(),
@@ -197,13 +197,13 @@ def without_replicates(
         "mse": old["rmse"] ** 2,
     }
     columns = _columns(blank) | _columns(estimates) | arrow_columns(derived)
-    return pa.table(columns), _first_methods_tests(settings, nothing)
+    return pa.table(columns), _first_methods_tests(settings, empty)
 
 
-def _first_methods_tests(settings: pa.Table, nothing: Tally) -> pa.Table:
-    blank = nothing.tests()
-    simulated = settings.filter([x in nothing.places for x in settings["setting_id"].to_pylist()])
-    first = [nothing.places[x].tests.start for x in simulated["setting_id"].to_pylist()]
+def _first_methods_tests(settings: pa.Table, empty: Tally) -> pa.Table:
+    blank = empty.tests()
+    simulated = settings.filter([x in empty.places for x in settings["setting_id"].to_pylist()])
+    first = [empty.places[x].tests.start for x in simulated["setting_id"].to_pylist()]
     known = _columns(simulated) | {
         "method": blank["method"].take(pa.array(first, pa.int64())),
         "test": pa.repeat(PRIMARY, len(first)),
@@ -216,7 +216,7 @@ def _columns(table: pa.Table) -> dict[str, pa.ChunkedArray]:
 
 
 def _targets(plan: Plan, position: int, width: int) -> Floats:
-    """From the setting if its model is ours. A user's has at most its stored log ATEs."""
+    """Predict the targets if the model is ours. A user's has at most its stored log ATEs."""
     recipe = plan.recipe(position)
     if not recipe.own_code:
         with suppress(InputError):

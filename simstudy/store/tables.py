@@ -62,7 +62,7 @@ def notes_in(file: pq.ParquetFile) -> object:
 
 
 def read_parquet(path: Path, parse: Callable[[pq.ParquetFile], Parsed]) -> Parsed:
-    """Raises one of `LOST`, or `InputError` if the file cannot be read and so may be whole."""
+    """Parse a file. Raise one of `LOST`, or `InputError` if it is unreadable and may be whole."""
     try:
         with pa.OSFile(str(path)) as source:
             return parse(_opened(source))
@@ -85,7 +85,7 @@ def _read_again(path: Path, parse: Callable[[pq.ParquetFile], Parsed]) -> Parsed
             raise
         except _FAULTS as error:
             reason = atomic.reason_of(error)
-            if content is not None and not _is_the_machines(error):
+            if content is not None and not _is_a_system_error(error):
                 if content == refused:
                     raise Damaged(path) from error
                 refused, reason = content, "its content keeps changing"
@@ -106,13 +106,13 @@ def _all_bytes(path: Path) -> bytes:
     return content
 
 
-def _is_the_machines(error: Exception) -> bool:
+def _is_a_system_error(error: Exception) -> bool:
     """Arrow reports corrupt bytes as an `OSError` too, but with no number."""
     return bool(getattr(error, "errno", 0)) or isinstance(error, MemoryError | NotImplementedError)
 
 
 def flat_table(rows: Sequence[Mapping[str, object]], types: Mapping[str, pa.DataType]) -> pa.Table:
-    """A column for each key of the rows and of `types`.
+    """Make a column for each key of the rows and of `types`.
 
     A list is text, and also a numeric column for each of its elements.
     """
@@ -130,7 +130,7 @@ def flat_table(rows: Sequence[Mapping[str, object]], types: Mapping[str, pa.Data
 
 
 def stack(tables: Iterable[pa.Table]) -> pa.Table:
-    """The tables end to end. A column that one lacks is null there; mixed types become text."""
+    """Put the tables end to end. A column that one lacks is null there; mixed types become text."""
     tables = list(tables)
     types: dict[str, set[pa.DataType]] = {}
     for table in tables:
@@ -154,7 +154,7 @@ def _column(values: list[object]) -> pa.Array:
 
 
 def _elements(value: object) -> tuple[float, ...]:
-    """Those of a short row of numbers; otherwise none."""
+    """Return the elements of a short row of numbers, and none of anything else."""
     if type(value) is not tuple or len(value) > limits.ARMS + 1:
         return ()
     return value if all(type(item) is float for item in value) else ()

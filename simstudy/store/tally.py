@@ -29,7 +29,7 @@ ZERO = 1e-8  # a truth this small is 0, but for rounding in the equation that ga
 
 
 class FitSums(NamedTuple):
-    """Each term summed over the fits that did not fail. A trailing digit is a power."""
+    """Each term is summed over the fits that did not fail. A trailing digit is a power."""
 
     fits: Floats
     error: Floats  # b − θ, or b itself where θ is unknown
@@ -53,7 +53,7 @@ class FitSums(NamedTuple):
 
 
 class _Place(NamedTuple):
-    """Where one setting's sums are."""
+    """A place says where one setting's sums are."""
 
     methods: int
     coefficients: slice  # by method, then coefficient
@@ -62,7 +62,7 @@ class _Place(NamedTuple):
 
 
 class Tally:
-    """Sums for each coefficient and each test, of each setting and method."""
+    """A tally keeps sums for each coefficient and each test, of each setting and method."""
 
     def __init__(self, coefficients: pa.Table, tests: Mapping[str, Sequence[str]]) -> None:
         """The table's rows run by setting, then method. `tests` are those beside the primary."""
@@ -114,12 +114,12 @@ class Tally:
         )
 
     def rejections(self, setting_ids: Sequence[str]) -> dict[str, Array]:
-        """The summary's counts and rates, from each setting's first method."""
+        """Return the summary's counts and rates, from each setting's first method."""
         first = [self.places[x].tests.start if x in self.places else -1 for x in setting_ids]
         return _rates(np.column_stack([self.decisions, np.zeros(4)])[:, first])
 
     def tests(self) -> pa.Table:
-        """The rows of `tests.parquet`. A failed fit counts as not rejecting."""
+        """Return the rows of `tests.parquet`. A failed fit counts as not rejecting."""
         names = ("setting_id", "method", "test")
         keys = {
             x: pa.array([y[j] for y in self.test_keys], pa.string()) for j, x in enumerate(names)
@@ -129,7 +129,7 @@ class Tally:
         return pa.table(keys | arrow_columns(rates))
 
     def estimates(self) -> pa.Table:
-        """The rows of `estimates.parquet`. They describe the fits that did not fail."""
+        """Return the rows of `estimates.parquet`. They describe the fits that did not fail."""
         known, sums = self.coefficients, FitSums(*self.sums)
         counts = {"replicates": sums.fits, "failed": self.replicates - sums.fits}
         measures = performance(sums, self.covered_mean, self.truth, known["target"].to_numpy())
@@ -141,7 +141,7 @@ class Tally:
         )
 
     def _fits(self, place: _Place, rows: pa.Table) -> tuple[Floats, Floats, Floats]:
-        """Errors, standard errors and the intervals' t: (methods, coefficients, replicates)."""
+        """Return errors, standard errors and t, each (methods, coefficients, replicates)."""
         centre, quantile = (
             x[place.coefficients].reshape(place.methods, -1, 1)
             for x in (self.centre, self.quantile)
@@ -160,7 +160,7 @@ class Tally:
 
 
 def coefficient_rows(setting: Setting, prediction: Prediction) -> Iterator[tuple[Value, ...]]:
-    """The rows of `COEFFICIENTS`, less the setting's id."""
+    """Yield the rows of `COEFFICIENTS`, less the setting's id."""
     terms = setting.terms
     residual_df = setting.n - setting.coefficients
     for method in setting.analysis.method_names:
@@ -172,7 +172,7 @@ def coefficient_rows(setting: Setting, prediction: Prediction) -> Iterator[tuple
 
 
 def arrow_columns(columns: Mapping[str, Array]) -> dict[str, pa.Array]:
-    """With null for NaN, which R reads as NA."""
+    """Convert the columns, with null for NaN, which R reads as NA."""
     return {name: pa.array(column, from_pandas=True) for name, column in columns.items()}
 
 
@@ -185,21 +185,21 @@ def _methods_by_setting(coefficients: pa.Table) -> dict[str, list[str]]:
 
 
 def _by_method(rows: pa.Table, names: Iterable[str], methods: int) -> Array:
-    """Shape (methods, names, replicates), from rows that run by replicate and then method."""
+    """Reshape rows, by replicate and then method, to (methods, names, replicates)."""
     columns = np.array([rows[name].to_numpy() for name in names])
     return np.ascontiguousarray(columns.reshape(len(columns), -1, methods).transpose(2, 0, 1))
 
 
 def _terms(error: Floats, se: Floats, plain_se: Floats, quantile: Floats) -> FitSums:
-    """What each fit adds to each sum. One that failed adds 0."""
+    """Return what each fit adds to each sum. One that failed adds 0."""
     fitted = ~np.isnan(error)
     covered, plain_covered = ((abs(error) <= quantile * x).astype(float) for x in (se, plain_se))
     error, se, plain_se = (np.where(fitted, x, 0) for x in (error, se, plain_se))
-    both, width = 1.0 * (fitted & fitted[0]), 2 * quantile * se
+    both, width = (fitted & fitted[0]).astype(float), 2 * quantile * se
     own, first = error * both, error[0] * both
     with np.errstate(over="ignore"):
         return FitSums(
-            fits=1.0 * fitted,
+            fits=fitted.astype(float),
             error=error,
             error2=error**2,
             error4=(error**2) ** 2,
@@ -235,7 +235,7 @@ def _rates(decisions: Floats) -> dict[str, Array]:
 def performance(
     sums: FitSums, covered_mean: Floats, truth: Floats, target: Floats
 ) -> dict[str, Floats]:
-    """The columns of `estimates.parquet`. `covered_mean` counts intervals that hold the mean."""
+    """Return the columns of `estimates.parquet`. `covered_mean` counts hits on the mean."""
     with np.errstate(all="ignore"):
         fits, mean = sums.fits, FitSums(*np.divide(sums, sums.fits))
         spare = np.where(fits > 1, fits - 1, np.nan)
@@ -295,7 +295,7 @@ def rate_with_mcse(count: Floats, replicates: Floats) -> tuple[Floats, Floats]:
 
 
 def _relative_precision(sums: FitSums) -> tuple[Floats, Floats]:
-    """100((SD₁/SD)² − 1), and 200(SD₁/SD)²·√((1 − ρ²)/(R − 1))."""
+    """Return 100((SD₁/SD)² − 1), and its MCSE, 200(SD₁/SD)²·√((1 − ρ²)/(R − 1))."""
     pairs = np.where(sums.pairs > 1, sums.pairs, np.nan)
     own = sums.own2 - sums.own * sums.own / pairs
     first = sums.first2 - sums.first * sums.first / pairs

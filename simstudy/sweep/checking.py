@@ -1,6 +1,7 @@
 """`simstudy check`: the models and methods of a request, each held to its contract."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from ..config.arguments import Arguments
 from ..config.keys import METHODS_KEY
@@ -10,6 +11,13 @@ from ..models.contract import TRIAL_DESIGN, check_model
 from ..simulation.plugin_checks import check_method
 
 
+class Passed(NamedTuple):
+    """This model or method keeps its contract."""
+
+    name: str
+    marginals: object = None  # a model's
+
+
 def read_check(words: Sequence[str]) -> Request:
     arguments = Arguments.split(words)
     if not arguments.overrides.keys() & {"design", "study", "design.aa"}:
@@ -17,8 +25,8 @@ def read_check(words: Sequence[str]) -> Request:
     return read_request(arguments)
 
 
-def check(request: Request) -> Iterator[str]:
-    """A finding for each part that passes. The first that does not raises `InputError`."""
+def check(request: Request) -> Iterator[Passed]:
+    """Yield each model and method that passes. The first that does not raises `InputError`."""
     named = {*request.given, *(key for layer in request.layers for key in layer.values)}
     if not named & {"model", METHODS_KEY}:
         raise InputError(
@@ -28,7 +36,7 @@ def check(request: Request) -> Iterator[str]:
     for setting in (values.setting() for values in request.settings()):
         if "model" in named:
             marginals = check_model(setting.model, setting.truth)
-            yield f"{setting.model!r} keeps the contract.\n  It has {marginals}."
+            yield Passed(repr(setting.model), marginals)
         if METHODS_KEY in named:
             setting.check()
             analysis = setting.analysis
@@ -38,4 +46,4 @@ def check(request: Request) -> Iterator[str]:
                         f"{name} cannot be checked, as this design's trials have too few "
                         "successes to fit. Raise n or design.aspn."
                     )
-                yield f"{name} keeps the contract."
+                yield Passed(name)

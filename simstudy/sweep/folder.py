@@ -14,7 +14,7 @@ from ..shell import command_line
 from ..store.manifest import Manifest, other_numpy, provenance, read_manifest
 from ..store.plans import Plan
 from ..store.replicates import FOLDER, Inventory, list_all_columns, set_aside
-from ..store.results import gathered, runs_in
+from ..store.results import runs_in, stack_studies
 from ..store.summary import Summary, summarise, vanished_files, write_summary
 from .progress import note_each
 
@@ -23,7 +23,7 @@ _HOW = ("replicates", "workers", "shards", "shard", "report", "data", "study")
 
 
 def default_folder(name: str, arguments: Arguments) -> Path:
-    """A folder under runs/ that the same settings give again."""
+    """Name a folder under runs/ that the same settings give again."""
     what = sorted(item for item in arguments.overrides.items() if item[0] not in _HOW)
     return Path("runs", f"{name}-{digest(what)[:8]}" if what else name)
 
@@ -36,14 +36,14 @@ def out_folder(request: Request, name: str, arguments: Arguments) -> Path:
 def command_manifest(
     verb: str, arguments: Arguments, out: Path, replicates: int, earlier: Manifest
 ) -> Manifest:
-    """The same for every shard, so that it does not matter which of them writes last."""
+    """Record the command alike for every shard, so that any of them may write last."""
     overrides = {key: text for key, text in arguments.overrides.items() if key != "shard"}
     words = ["simstudy", verb, *replace(arguments, overrides=overrides).words()]
     return provenance() | {
         "earlier_numpy": other_numpy(earlier),
         "command": command_line(words),
         "words": words,
-        "directory": _way_back(out),
+        "directory": _path_to_here(out),
         "replicates": replicates,
     }
 
@@ -58,7 +58,7 @@ def grid_manifest(request: Request) -> Manifest:
 
 
 def finishing_command(run: Path, manifest: Manifest) -> str:
-    """The stored command, aimed at where the run is now and given from where it was given."""
+    """Aim the stored command at where the run is now, from where it was first given."""
     words = [word for word in manifest["words"] if not word.startswith("out=")]
     home = (run.resolve() / manifest["directory"]).resolve()
     if home == Path.cwd().resolve() or not home.is_dir():
@@ -66,8 +66,8 @@ def finishing_command(run: Path, manifest: Manifest) -> str:
     return command_line([*words, f"out={run.resolve()}"], home)
 
 
-def _way_back(out: Path) -> str:
-    """From a run to the current folder. A relative path still holds when the two move together."""
+def _path_to_here(out: Path) -> str:
+    """Return the path from a run to here. It is relative, so that the two can move together."""
     here = Path.cwd().resolve()
     try:
         return Path(os.path.relpath(here, out.resolve())).as_posix()
@@ -76,7 +76,7 @@ def _way_back(out: Path) -> str:
 
 
 def gather(folder: Path, reasons: Mapping[str, str] | None = None) -> bool:
-    """Summarise each run in the folder. True if a damaged file was found and set aside."""
+    """Summarise each run in the folder, and tell whether a damaged file was set aside."""
     runs = runs_in(folder, read_manifest(folder))
     clear_temporaries(folder)
     summaries = {}
@@ -86,20 +86,20 @@ def gather(folder: Path, reasons: Mapping[str, str] | None = None) -> bool:
         list_all_columns(run, summary.inventory.headers)
         write_summary(run, summary)
     if folder not in runs:
-        write_summary(folder, gathered(summaries))
+        write_summary(folder, stack_studies(summaries))
     return any(summary.inventory.damaged for summary in summaries.values())
 
 
 def prepare_files(run: Path, plan: Plan) -> None:
     """Make way for a plan's results, and name the files that are gone or cut short."""
     (run / FOLDER).mkdir(exist_ok=True)
-    name_missing(run)
+    report_missing(run)
     inventory = Inventory.of(run)
     _set_aside(inventory.damaged)
     list_all_columns(run, inventory.headers | {plan.header})
 
 
-def name_missing(run: Path) -> None:
+def report_missing(run: Path) -> None:
     gone = [x for x in vanished_files(run) if not any(run.glob(f"damaged/{x.name}*"))]
     note_each([f"Missing: {path} has been deleted." for path in gone], len(gone), " missing files")
 
@@ -113,7 +113,7 @@ def _set_aside(paths: Iterable[Path]) -> None:
 
 
 class SettingCounts(NamedTuple):
-    """Of the settings that the last command asked for."""
+    """These count the settings that the last command asked for."""
 
     settings: int
     done: int

@@ -3,14 +3,16 @@
 import os
 import signal
 import sys
+import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from types import FrameType
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.types import RunMode
 from omegaconf import DictConfig
@@ -28,13 +30,15 @@ USUAL_ARRAY = 1_000
 # The launcher's own 120 seconds are for saving a checkpoint, and a shard has none to save. With
 # no warning at all, a job would end without a result and the launcher might wait for ever.
 SHORT_WARNING = "hydra.launcher.signal_delay_s=5"
+# Slurm may signal a minute early, and the job may have taken another to start Python.
+UNSEEN_SECONDS = 120
 _OF_A_JOB = ("SLURM_", "SLURMD_", "SRUN_", "SUBMITIT_")
 _OF_THE_SITE = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_SACK", "SLURM_TIME_FORMAT")
 
 
 @dataclass(frozen=True)
 class ShardTask:
-    """What a node runs. It finds the plans, and a user's model, on the shared file system."""
+    """A node runs this. It finds the plans, and a user's model, on the shared file system."""
 
     plans: dict[Path, str]
     share: Share
@@ -43,7 +47,7 @@ class ShardTask:
     def __call__(self, config: DictConfig) -> Failures | str:
         """Errors are returned: a launcher that saw one would stop waiting for the other shards."""
         try:
-            with until_the_time_limit():
+            with until_stopped(HydraConfig.get().launcher):
                 plans = {run: _stored_plan(run, name) for run, name in self.plans.items()}
                 share = replace(self.share, shard=config.shard)
                 return simulate_missing(plans, share, usable_cores(self.workers))
@@ -84,7 +88,12 @@ def launch(request: Request, plans: dict[Path, Plan], share: Share, out: Path) -
     logs = out.resolve() / "launcher" / uuid.uuid4().hex[:8]
     folder = QuotedString(str(logs).replace("${", r"\${"), Quote.single).with_quotes()
     is_slurm = any(word.endswith("=submitit_slurm") for word in request.arguments.hydra)
-    defaults = [*_QUIET, f"hydra.sweep.dir={folder}", *[SHORT_WARNING] * is_slurm]
+    defaults = [
+        *_QUIET,
+        f"hydra.sweep.dir={folder}",
+    ]
+    if is_slurm:
+        defaults.append(SHORT_WARNING)
     words = [*defaults, *request.arguments.hydra]
     names = {run.resolve(): plan.name for run, plan in plans.items()}
     task = ShardTask(names, share, request.options.workers)
@@ -123,7 +132,7 @@ def _brief(error: BaseException) -> str:
 
 
 class _Stopped(BaseException):
-    """No `Exception`, so that it is never stored as a failure of the fit that it interrupts."""
+    """This is no `Exception`, so it is never stored as a failure of the fit that it interrupts."""
 
 
 def array_warning(shards: int) -> str | None:
@@ -147,8 +156,9 @@ def outside_this_job() -> Iterator[None]:
 
 
 @contextmanager
-def until_the_time_limit() -> Iterator[None]:
-    """On a node, raise `InputError` when submitit's handler of the warning ends the job."""
+def until_stopped(launcher: Mapping[str, int]) -> Iterator[None]:
+    """On a node, raise `InputError` when submitit's handler of Slurm's signal ends the job."""
+    started = time.monotonic()
     if sys.platform == "win32" or not callable(theirs := signal.getsignal(signal.SIGUSR2)):
         yield
         return
@@ -165,9 +175,24 @@ def until_the_time_limit() -> Iterator[None]:
     except _Stopped as stopped:
         if isinstance(stopped.__cause__, SystemExit):  # the job is back in the queue
             raise stopped.__cause__ from None
-        raise InputError(
-            "It reached its time limit. Finished work is kept: give the same command again, "
-            "perhaps with more shards or a larger hydra.launcher.timeout_min."
-        ) from None
+        raise InputError(_why_stopped(time.monotonic() - started, launcher)) from None
     finally:
         signal.signal(signal.SIGUSR2, theirs)
+
+
+def _why_stopped(seconds: float, launcher: Mapping[str, int]) -> str:
+    """Tell pre-emption from the time limit, which share one signal, by the time that was left.
+
+    submitit's own verdict will not do: it calls a job timed out from ten minutes before its limit,
+    or from four fifths of the way there.
+    """
+    minutes, kept = launcher["timeout_min"], "Finished work is kept: give the same command again"
+    if 60 * minutes - seconds > launcher.get("signal_delay_s", 0) + UNSEEN_SECONDS:
+        return (
+            f"It was pre-empted or told to stop, after {seconds / 60:.0f} of its {minutes} "
+            f"minutes. {kept}."
+        )
+    return (
+        f"It reached its time limit. {kept}, perhaps with more shards or a larger "
+        "hydra.launcher.timeout_min."
+    )

@@ -36,9 +36,9 @@ from ..store.tally import COEFFICIENTS, coefficient_rows
 from ..theory.prediction import predict
 from ..values import Value
 from .launcher import array_warning
-from .progress import name_warnings, note, progress_bar
+from .progress import note, progress_bar, report_warnings
 
-AT_ONCE, A_BATCH, A_BATCH_OF_OWN_CODE = 4_000, 100, 5  # settings
+CHUNK_SIZE, BATCH_SIZE, OWN_CODE_BATCH_SIZE = 4_000, 100, 5  # settings
 FAULTS_TO_STOP = 20
 _TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()}
 _TYPES |= dict.fromkeys(("reason", "marginals", "warnings", "code"), pa.string())
@@ -48,13 +48,13 @@ _TYPES |= {"methods": pa.string()}
 BYTES_A_FIT, BYTES_A_COEFFICIENT = 20, 24
 
 
-class Planned(NamedTuple):
+class PlannedSetting(NamedTuple):
     row: dict[str, Value]
     coefficients: list[tuple[Value, ...]]  # rows of `COEFFICIENTS`
 
 
 def checked_plan(request: Request, run: Path | None = None) -> Plan:
-    """The request's plan. It is an error if no setting is valid."""
+    """Return the request's plan. It is an error if no setting is valid."""
     plan = make_plan(request, usable_cores(request.options.workers), run)
     invalid, settings = plan.invalid, plan.settings
     if len(invalid) == len(settings):
@@ -67,7 +67,7 @@ def checked_plan(request: Request, run: Path | None = None) -> Plan:
 
 
 def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
-    """The request's plan, taken from the folder `run` if it is there and cannot have changed."""
+    """Plan the request, or take its plan from the folder `run` if that cannot have changed."""
     name, own_model = _name(request), _has_own_model(request)
     if run and not own_model and (stored := read_plan(run, name)):
         return stored
@@ -99,15 +99,15 @@ def _has_own_model(request: Request) -> bool:
 
 def _sized_chunks(
     settings: Iterator[SettingValues], workers: int, count: int, own_model: bool
-) -> Iterator[list[tuple[SettingValues, Planned]]]:
-    """Each distinct setting with its rows, in the grid's order."""
+) -> Iterator[list[tuple[SettingValues, PlannedSetting]]]:
+    """Yield each distinct setting with its rows, in the grid's order."""
     seen: set[Value] = set()
     with progress_bar("Planning", count) as bar:
-        while jobs := list(enumerate(itertools.islice(settings, AT_ONCE))):
-            most = A_BATCH_OF_OWN_CODE if own_model else A_BATCH
+        while jobs := list(enumerate(itertools.islice(settings, CHUNK_SIZE))):
+            most = OWN_CODE_BATCH_SIZE if own_model else BATCH_SIZE
             size = min(most, -(-len(jobs) // max(1, workers)))
             batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
-            sized: dict[int, Planned] = {}
+            sized: dict[int, PlannedSetting] = {}
             for result in map_batches(_size_batch, batches, workers):
                 if not isinstance(result, Death):
                     sized |= result
@@ -126,7 +126,7 @@ def _sized_chunks(
                 yield chunk
 
 
-def _stop_if_all_failed(first: Collection[Planned]) -> None:
+def _stop_if_all_failed(first: Collection[PlannedSetting]) -> None:
     """Finding that a user's code is broken takes many trials, and a sweep has many settings."""
     if len(first) >= FAULTS_TO_STOP and all(x.row.get("fault") for x in first):
         raise InputError(
@@ -135,12 +135,12 @@ def _stop_if_all_failed(first: Collection[Planned]) -> None:
         )
 
 
-def _size_batch(jobs: Iterable[tuple[int, SettingValues]]) -> dict[int, Planned]:
+def _size_batch(jobs: Iterable[tuple[int, SettingValues]]) -> dict[int, PlannedSetting]:
     return {position: size_setting(values) for position, values in jobs}
 
 
 def _settings_table(
-    chunk: Sequence[tuple[SettingValues, Planned]], base: SettingValues, simulate: bool
+    chunk: Sequence[tuple[SettingValues, PlannedSetting]], base: SettingValues, simulate: bool
 ) -> pa.Table:
     rows = []
     for values, sized in chunk:
@@ -153,14 +153,14 @@ def _settings_table(
 
 
 def _name(request: Request) -> str:
-    """A digest of all that a plan follows from."""
+    """Digest all that a plan follows from."""
     code = [load_plugin(target, Model).code for target in request.targets(TARGETS)]
     code += [load_plugin(target, Method).code for target in _methods(request)]
     return digest([request.fingerprint(), code, _library_code()])
 
 
 def _methods(request: Request) -> list[str]:
-    """The targets of the user's methods."""
+    """Return the targets of the user's methods."""
     return [target for target in request.targets(METHODS_KEY) if target not in METHODS]
 
 
@@ -171,7 +171,7 @@ def _library_code() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def size_setting(values: SettingValues) -> Planned:
+def size_setting(values: SettingValues) -> PlannedSetting:
     try:
         setting = values.setting()
         setting.check()
@@ -200,7 +200,9 @@ def size_setting(values: SettingValues) -> Planned:
         "tests": ",".join(setting.test_names) or None,
         "seconds": float(replicate_seconds(setting)),
     }
-    return Planned(row, [(setting_id, *rest) for rest in coefficient_rows(setting, prediction)])
+    return PlannedSetting(
+        row, [(setting_id, *rest) for rest in coefficient_rows(setting, prediction)]
+    )
 
 
 def _warnings(setting: Setting) -> Iterator[str]:
@@ -212,11 +214,11 @@ def _warnings(setting: Setting) -> Iterator[str]:
     yield from cautions(setting.informed, setting.n)
 
 
-def invalid_setting(values: SettingValues, reason: str, fault: bool) -> Planned:
+def invalid_setting(values: SettingValues, reason: str, fault: bool) -> PlannedSetting:
     """`fault` marks a user's code that broke, as against values that cannot go together."""
     setting_id = digest(values.stated())
     row = {"setting_id": setting_id, "reason": reason, "content": setting_id}
-    return Planned({**row, "seconds": 0.0, "fault": fault}, [])
+    return PlannedSetting({**row, "seconds": 0.0, "fault": fault}, [])
 
 
 def _identify(setting: Setting, values: SettingValues) -> str:
@@ -247,7 +249,7 @@ class Forecast:
 
 def forecast(request: Request) -> Forecast:
     plan, options = checked_plan(request), request.options
-    name_warnings(plan, request.factors)
+    report_warnings(plan, request.factors)
     if warning := array_warning(options.shards):
         note(f"Warning: {warning}")
     replicates, valid, coefficients = options.replicates, plan.valid, plan.coefficients

@@ -11,7 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..store.manifest import read_manifest
-from ..store.plans import Plan, texts
+from ..store.plans import Plan, text_column
 from ..values import Value, show
 
 MOST_NOTES = 10
@@ -19,7 +19,7 @@ MOST_WARNINGS = 3
 
 
 def progress_bar(what: str, total: float) -> tqdm:
-    """Quiet for quick work, and sparing when it writes to a log."""
+    """Make a bar that is quiet for quick work, and sparing when it writes to a log."""
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     return tqdm(
         desc=what,
@@ -39,23 +39,23 @@ def note(text: str) -> None:
 
 
 def note_each(lines: Sequence[str], count: int, rest: str) -> None:
-    """The first few of `count` lines, then where the rest are."""
+    """Print the first few of `count` lines, then where the rest are."""
     for line in lines[:MOST_NOTES]:
         note(line)
     if count > MOST_NOTES:
         note(f"… and {count - MOST_NOTES:,} more{rest}.")
 
 
-def name_invalid(plan: Plan, factors: Sequence[str]) -> None:
+def report_invalid(plan: Plan, factors: Sequence[str]) -> None:
     rows = plan.invalid.slice(0, MOST_NOTES).to_pylist()
     lines = [f"Invalid: {_described(row, factors)}: {row['reason']}" for row in rows]
     note_each(lines, len(plan.invalid), " invalid settings, each with its reason in the summary")
 
 
-def name_warnings(plan: Plan, factors: Sequence[str]) -> None:
+def report_warnings(plan: Plan, factors: Sequence[str]) -> None:
     """One setting's warning stands for all those that differ from it in their numbers alone."""
     alike: dict[str, list[int]] = {}
-    for position, text in enumerate(texts(plan.settings, "warnings")):
+    for position, text in enumerate(text_column(plan.settings, "warnings")):
         if text:
             alike.setdefault(re.sub(r"\d[\d.,]*", "", text), []).append(position)
     groups = sorted(alike.values(), key=len, reverse=True)
@@ -68,7 +68,7 @@ def name_warnings(plan: Plan, factors: Sequence[str]) -> None:
         note(f"… and {rest:,} more setting(s) with warnings, which the summary has in full.")
 
 
-def name_failures(plans: Mapping[Path, Plan], failures: Mapping[str, str]) -> str | None:
+def report_failures(plans: Mapping[Path, Plan], failures: Mapping[str, str]) -> str | None:
     """Name each setting whose user's code or worker failed, and give the command's last word."""
     lines, broken = [], 0
     for folder, plan in plans.items():
@@ -86,6 +86,6 @@ def name_failures(plans: Mapping[Path, Plan], failures: Mapping[str, str]) -> st
 
 
 def _described(row: Mapping[str, Value], factors: Sequence[str]) -> str:
-    """A setting's id, and the values that tell it from the others."""
+    """Give a setting's id, and the values that tell it from the others."""
     values = [f"{key}={show(row[key])}" for key in factors if row.get(key) is not None]
     return f"{row['setting_id']} ({' '.join(values)})" if values else str(row["setting_id"])

@@ -15,7 +15,7 @@ from ..simulation.fitting import fit_trial
 from ..simulation.frames import as_frame, one_trial
 from ..simulation.replicates import Columns, as_columns, simulate_replicates
 from ..store.manifest import other_numpy, read_manifest
-from ..store.plans import Plan, Recipe, kept_instead
+from ..store.plans import Plan, Recipe, kept_copies
 from ..store.results import Results, runs_in
 from ..store.summary import stored_plans
 from .progress import note
@@ -33,7 +33,7 @@ class Replay:
 
 
 def replay(results: Results, setting_id: str, replicate: int) -> Replay:
-    """`setting_id` may be the first few characters of one."""
+    """Rebuild and refit one trial. `setting_id` may be the first few characters of one."""
     run, setting_id, recipe = _find(results, setting_id)
     rows = results.replicates(setting_id)
     stored = rows[rows["replicate"] == replicate].set_index("method").to_dict("index")
@@ -59,14 +59,14 @@ def replay(results: Results, setting_id: str, replicate: int) -> Replay:
     comparison = pd.DataFrame(
         compared, columns=["method", "quantity", "stored", "refitted", "same"]
     )
-    problem = None if comparison["same"].all() else _explained(run, recipe)
+    problem = None if comparison["same"].all() else _explain_difference(run, recipe)
     return Replay(setting_id, as_frame(setting, trial), comparison, problem)
 
 
 @contextmanager
 def _announced_code(run: Path, recipe: Recipe) -> Iterator[Mapping[str, str]]:
     """Say which of a user's files will run, and give the run's copies that stand in for them."""
-    copies = kept_instead(run, recipe)
+    copies = kept_copies(run, recipe)
     for target in recipe.own_code:
         file = file_of(copies.get(target, target))[0]
         if file and not file.is_file():
@@ -74,16 +74,18 @@ def _announced_code(run: Path, recipe: Recipe) -> Iterator[Mapping[str, str]]:
                 f"This setting needs {file}, which is gone, and the run has no copy. Give the "
                 "run's command again where that file is now: it redoes nothing, and keeps a copy."
             )
-        origin = ", the run's copy of a file that has moved or changed" * (target in copies)
+        origin = ", the run's copy of a file that has moved or changed" if target in copies else ""
         note(f"About to run the code in {file or target}{origin}.")
     try:
         yield copies
     except ModelError as error:
-        advice = " The run keeps no data files: put any that this code reads where it looks."
-        raise ModelError(f"{error}{advice * bool(copies)}") from None
+        if not copies:
+            raise
+        advice = "The run keeps no data files: put any that this code reads where it looks."
+        raise ModelError(f"{error} {advice}") from None
 
 
-def _explained(run: Path, recipe: Recipe) -> str:
+def _explain_difference(run: Path, recipe: Recipe) -> str:
     problem = "The refit differs from the stored row."
     if others := other_numpy(read_manifest(run)):
         warn_of_numpy(others, f"model {recipe.values['model']}", "This is not the stored trial.")

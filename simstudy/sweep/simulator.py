@@ -23,7 +23,7 @@ from ..simulation.batches import SETTING_SECONDS, cut_batches, without
 from ..simulation.plugin_checks import check_method
 from ..simulation.workers import Death, map_batches, pool_size
 from ..store.manifest import other_numpy, read_manifest
-from ..store.plans import Plan, Recipe, texts
+from ..store.plans import Plan, Recipe, text_column
 from ..store.replicates import Block, Header, Inventory, write_blocks
 from ..values import show
 from .progress import progress_bar
@@ -40,7 +40,7 @@ class BrokenMethod(InputError):
 
 @dataclass(frozen=True)
 class Share:
-    """Which replicates this process is to see to."""
+    """A share says which replicates this process is to see to."""
 
     replicates: int
     shards: int = 1
@@ -98,7 +98,7 @@ def simulate_block(recipe: Recipe, start: int, stop: int) -> Mapping[str, Array]
 
 
 def rebuild(recipe: Recipe, moved: Mapping[str, str] | None = None) -> Setting:
-    """The planned setting, provided that the user's code is still the same."""
+    """Build the planned setting, provided that the user's code is still the same."""
     values = recipe.values.moved(moved) if moved else recipe.values
     for key, now, planned in (
         ("model", values.model_code, recipe.code),
@@ -193,10 +193,12 @@ def check_top_up(run: Path, plan: Plan, replicates: int) -> None:
 
 
 def _samples(run: Path, plan: Plan, replicates: int) -> list[_Sample]:
-    """Of each model's settings that are begun and unfinished: the first, middle and last."""
+    """Sample the first, middle and last of each model's settings that are begun and not done."""
     inventory = Inventory.of(run)
     stored = {x: sum(b - a for a, b in ranges) for x, ranges in inventory.ranges().items()}
-    ids, *codes = (texts(plan.settings, name) for name in ("setting_id", "code", "method_code"))
+    ids, *codes = (
+        text_column(plan.settings, name) for name in ("setting_id", "code", "method_code")
+    )
     kinds: dict[tuple[str, ...], list[int]] = {}
     for position, kind in enumerate(zip(*codes, strict=True)):
         if 0 < stored.get(ids[position], 0) < replicates:

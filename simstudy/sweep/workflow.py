@@ -26,10 +26,17 @@ from ..store.plans import Plan, keep_code, write_plan
 from ..store.results import DRINK_LESS, Results, load, runs_in
 from ..store.tables import write_table
 from ..values import choice
-from .folder import command_manifest, gather, grid_manifest, name_missing, out_folder, prepare_files
+from .folder import (
+    command_manifest,
+    gather,
+    grid_manifest,
+    out_folder,
+    prepare_files,
+    report_missing,
+)
 from .launcher import check_launcher, launch
 from .planner import checked_plan
-from .progress import name_failures, name_invalid, name_warnings, note
+from .progress import note, report_failures, report_invalid, report_warnings
 from .simulator import Failures, Share, check_top_up, missing_batches, simulate_missing
 
 
@@ -46,10 +53,29 @@ def run(
     *,
     out: str | PathLike[str] | None = None,
 ) -> Results:
-    """`simstudy run` from Python.
+    """Size each setting of a sweep, simulate it, store the results and write a report.
 
-    `overrides` are the command's words, as a list or one string. Or they are a dictionary of keys,
-    whose values may be a `Design`, models and methods, and in which a list makes a sweep.
+    This is `simstudy run`. The same call again simulates only what is missing.
+
+    Args:
+        overrides: The command's `key=value` words, as a list or as one string. Or a dictionary of
+            keys, whose values may be a `Design`, models and methods, and in which a list makes a
+            sweep. By default there is one setting, with every key at its default.
+        out: The folder for the results. By default it is one under `runs/`, which the same
+            settings give again.
+
+    Returns:
+        The run's `Results`.
+
+    Raises:
+        InputError: If no setting is valid. Also if a user's model or method fails, once the other
+            settings have been stored.
+
+    Example:
+        >>> import simstudy
+        >>> sweep = {"design.aspn": [0.2, 0.3], "replicates": 10, "report": False}
+        >>> simstudy.run(sweep, out="two-baselines").summary["n"].tolist()
+        [53, 31]
     """
     if isinstance(overrides, Mapping):
         folder = Path(str(out or overrides.get("out") or "runs/run")).expanduser().parent
@@ -71,8 +97,8 @@ def run_request(request: Request) -> Outcome:
     out = out_folder(request, request.study.get("name", "run"), request.arguments)
     check_options(request)
     plan = open_run(request, out)
-    name_invalid(plan, request.factors)
-    name_warnings(plan, request.factors)
+    report_invalid(plan, request.factors)
+    report_warnings(plan, request.factors)
     return complete(request, out, {out: plan})
 
 
@@ -115,7 +141,7 @@ def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
         prepare_files(folder, plan)
         check_top_up(folder, plan, share.replicates)
     if share.shard is not None:
-        return Outcome(load(out), None, name_failures(plans, simulate()), share.shard)
+        return Outcome(load(out), None, report_failures(plans, simulate()), share.shard)
     try:
         failures = simulate()
     except (KeyboardInterrupt, InputError):
@@ -126,12 +152,12 @@ def complete(request: Request, out: Path, plans: dict[Path, Plan]) -> Outcome:
         gather(out, failures := failures | simulate())
     results = load(out)
     if (results.summary["status"] == "partial").any():
-        failures = _unexplained(plans, share) | failures
-    problem = name_failures(plans, failures)
+        failures = _lost_replicates(plans, share) | failures
+    problem = report_failures(plans, failures)
     return Outcome(results, _draw_report(results) if options.report else None, problem)
 
 
-def _unexplained(plans: dict[Path, Plan], share: Share) -> Failures:
+def _lost_replicates(plans: dict[Path, Plan], share: Share) -> Failures:
     batches = (x for run, plan in plans.items() for x in missing_batches(run, plan, share))
     reason = (
         "Replicates were simulated and are not in the folder. Check that every node sees the same "
@@ -143,7 +169,7 @@ def _unexplained(plans: dict[Path, Plan], share: Share) -> Failures:
 def report_again(folder: Path) -> Outcome:
     """Summarise what is stored, and redraw its report."""
     for run in runs_in(folder, read_manifest(folder)):
-        name_missing(run)
+        report_missing(run)
     gather(folder)
     results = load(folder)
     return Outcome(results, _draw_report(results))
@@ -204,7 +230,7 @@ def _open_collection(request: Request, arguments: Arguments, out: Path, names: l
 
 
 def _table_two(name: str | None) -> pa.Table | None:
-    """Fitted first, so that a wrong file does not come to light after half an hour's work."""
+    """Fit Table 2 first, so that a wrong file does not come to light after half an hour."""
     if name is None:
         return None
     from ..trials.drink_less import table_two  # slow to import, and seldom needed

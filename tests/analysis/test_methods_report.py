@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from markupsafe import Markup
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
@@ -14,6 +15,7 @@ from figure_checks import collisions
 from simstudy.analysis.pages.output import Output
 from simstudy.analysis.plots import style, zips
 from simstudy.analysis.plots.data import Sweep
+from simstudy.analysis.plots.labels import Labels
 from simstudy.analysis.sweep import figures, report, tables, text
 from simstudy.analysis.sweep.simulation import plot_simulation
 
@@ -53,11 +55,29 @@ def rates(results, test="primary"):
 
 def test_the_table_has_each_methods_own_rates(results):
     frame = tables.methods(Sweep(results)).frame
-    assert list(frame.columns[2:]) == NAMES
-    row = frame.set_index("Measure").loc["Type I error rate (target 0.05)"]
-    expected = rates(results)["no_effect"].groupby("method").mean()
+    assert list(frame.columns[3:]) == NAMES
+    rows = frame.set_index("Measure").loc["Type I error rate (target 0.05)"].set_index("n")
+    expected = rates(results)["no_effect"]
     for name, method in zip(NAMES, ["emee", "gee_independence", "Overconfident"], strict=True):
-        assert row[name].startswith(f"{expected[method]:.3f} (")
+        for n in (20, 40):
+            assert rows[name][n].startswith(f"{expected[method, n]:.3f} (")
+
+
+def test_an_sd_is_never_averaged_over_different_n(results, monkeypatch):
+    frame = tables.methods(Sweep(results)).frame
+    shown = frame.query("Coefficient == 'Arm 2' and Measure == 'SD of the estimate'")
+    stored = results.estimates.query("method == 'emee' and arm == 2")
+    means = stored.merge(results.summary[["setting_id", "n"]]).groupby("n")["sd"].mean()
+    assert dict(zip(shown["n"], shown[NAMES[0]].str[:5], strict=True)) == {
+        n: f"{sd:.3f}" for n, sd in means.items()
+    }
+    monkeypatch.setattr(tables, "MOST_SIZES", 1)
+    measures = set(tables.methods(Sweep(results)).frame["Measure"])
+    assert {"Bias", "Power, lowest to highest"} < measures
+    assert not {"SD of the estimate", "Power"} & measures
+    tests = tables.tests_on_average(Sweep(results)).frame.set_index(["Hypothesis", "Test"])
+    assert " to " in tests[NAMES[0]]["Alternative", "Arm 1"]
+    assert " (" in tests[NAMES[0]]["No effect", "Arm 1"]
 
 
 def test_the_opening_names_the_method_that_fails_and_no_other(results):
@@ -107,7 +127,7 @@ def test_a_nested_loop_runs_through_every_setting_in_order(results):
 
 def test_a_zips_intervals_give_the_stored_coverage(results):
     for setting_id, estimates in results.estimates.groupby("setting_id"):
-        found = zips.zips_of(results.replicates(setting_id), estimates)
+        found = zips.zips_of(results.replicates(setting_id), estimates, Labels())
         assert np.allclose([np.mean(x.distance <= 1) for x in found], estimates["coverage"])
     title = results.plot("zip").axes[2].get_title()
     assert title.startswith("Overconfident") and float(title.split()[1][:-1]) < 75
@@ -130,9 +150,11 @@ def test_a_run_without_its_replicates_says_why_it_has_no_zip(results, tmp_path, 
     assert "Overconfident" in (tmp_path / "tables/methods.tex").read_text(encoding="utf-8")
 
 
-def test_a_notebook_shows_settings_methods_and_tests(results):
-    html = results._repr_html_()
-    assert html.count("<table") == 3 and "Overconfident" in html and "<details" not in html
+def test_a_notebook_shows_what_the_terminal_does(results):
+    html, printed = results._repr_html_(), str(results)
+    assert html.count("<table") == 1 and "Overconfident" in printed and "arm_2" in printed
+    shown = Markup(html.partition("</style>")[2].replace("><", "> <")).striptags()
+    assert shown.startswith(" ".join(printed.split()))
 
 
 @pytest.mark.parametrize(

@@ -51,8 +51,9 @@ def drawn(sweep, spec):
     return draw(plot)
 
 
-def all_drawn(sweep):
-    return {name: drawn(sweep, spec).figure for name, spec in of_settings(sweep).items()}
+def all_drawn(sweep, ending=""):
+    specs = {name: spec for name, spec in of_settings(sweep).items() if name.endswith(ending)}
+    return {name: drawn(sweep, spec).figure for name, spec in specs.items()}
 
 
 @pytest.fixture(scope="module")
@@ -91,9 +92,19 @@ def test_bold_lines_are_the_means_of_the_stored_rates(grid):
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Serial correlation, ν₁", "Power")
 
 
+def test_few_values_are_labelled_points_and_no_histogram(grid):
+    figure = drawn(grid, Spec("histogram")).figure
+    (axes,), rows = figure.axes, grid.settings
+    assert list(axes.lines[0].get_xdata()) == list(rows["rejection_rate"])
+    assert list(axes.lines[1].get_xdata()) == list(rows["rejection_rate_unadjusted"])
+    last = axes.get_yticklabels()[axes.lines[0].get_ydata()[-1]].get_text()
+    assert last == "ν₁ = 0.2, $ASPN$ = 0.3, $AA$ = 1" and not collisions(figure)
+
+
 def test_a_histogram_counts_every_setting_twice_around_its_band(grid):
-    corrected, plain, band = drawn(grid, Spec("histogram")).figure.axes[0].patches
-    assert corrected.get_data().values.sum() == plain.get_data().values.sum() == 12
+    doubled = with_summary(grid, pd.concat([grid.results.summary] * 2, ignore_index=True))
+    corrected, plain, band = drawn(doubled, Spec("histogram")).figure.axes[0].patches
+    assert corrected.get_data().values.sum() == plain.get_data().values.sum() == 24
     assert band.get_x() == pytest.approx(0.8 - 1.96 * np.sqrt(0.8 * 0.2 / 40))
 
 
@@ -112,10 +123,10 @@ def test_power_and_type_i_error_are_kept_apart_each_with_its_target(tmp_path):
     sweep = run(tmp_path, *words, "design.contrast=arms_differ,any_effect")
     null = sweep.settings[sweep.settings["quantity"] == "Type I error rate"]
     assert len(null) == 6 and np.allclose(null["predicted_power"], null["significance"])
-    figures = all_drawn(sweep)
-    targets = [axes.lines[0].get_xdata()[0] for axes in figures["type_i_error_histogram"].axes]
+    figures = all_drawn(sweep, "_histogram")
+    targets = [axes.lines[-1].get_xdata()[0] for axes in figures["type_i_error_histogram"].axes]
     assert targets == [0.01, 0.05]
-    assert [axes.lines[0].get_xdata()[0] for axes in figures["power_histogram"].axes] == [0.8]
+    assert [axes.lines[-1].get_xdata()[0] for axes in figures["power_histogram"].axes] == [0.8]
 
 
 @pytest.mark.parametrize(
@@ -138,7 +149,7 @@ def test_a_partial_run_draws_what_there_is_and_says_so(grid):
     summary = grid.results.summary.copy()
     summary.loc[5:, ["status", "replicates", "rejection_rate"]] = ["partial", 0, np.nan]
     sweep = with_summary(grid, summary)
-    assert all_drawn(sweep)["power_histogram"].axes[0].patches[0].get_data().values.sum() == 5
+    assert len(drawn(sweep, Spec("histogram")).figure.axes[0].lines[0].get_xdata()) == 5
     assert "7 with none yet" in next(text.cautions(sweep))
 
 
@@ -238,7 +249,7 @@ def test_the_opening_tells_a_finding_from_noise(violated):
 
 
 def test_power_by_n_is_coloured_by_what_moves_it_and_no_violation_leads(violated, grid):
-    figure = all_drawn(with_rates(violated, [0.66, 0.68, 0.79, 0.81, 0.5, 0.5]))["power_by_n"]
+    (figure,) = all_drawn(with_rates(violated, [0.66, 0.68, 0.79, 0.81, 0.5, 0.5]), "by_n").values()
     assert figure.legends[0].get_texts()[0].get_text() == "No violation, GM-0"
     summary = grid.results.summary
     moved = with_rates(grid, 0.6 + 0.2 * summary["design.aa"])
@@ -284,3 +295,22 @@ def test_the_page_warns_when_the_estimates_aim_off_the_target(tmp_path, grid):
     )
     assert any("other than the target effect" in caution for caution in text.cautions(sweep))
     assert not any("target effect" in caution for caution in text.cautions(grid))
+
+
+def test_only_an_n_from_the_formula_has_a_target_to_miss(tmp_path):
+    mixed = with_rates(run(tmp_path, "n=null,20,30"), [0.8, 0.3, 0.5])
+    assert "below its target of 0.8 in none of the 1 that the formula sized" in text.findings(mixed)
+    overview = tables.overview(mixed).frame
+    assert list(overview["n"]) == [53, 20, 30] and list(overview["Rate"]) == [0.8, 0.3, 0.5]
+    for chosen in (mixed.results.summary[1:], mixed.results.summary[1:2]):
+        sweep = with_summary(mixed, chosen)
+        assert "target" not in text.findings(sweep) and "Target" not in tables.overview(sweep).frame
+        legends = drawn(sweep, Spec("points", x=("n",))).figure.legends
+        assert not any("Target" in x.get_text() for legend in legends for x in legend.get_texts())
+
+
+def test_no_table_has_an_empty_column(grid, violated):
+    for sweep in (grid, violated):
+        sweep = with_summary(sweep, sweep.results.summary.assign(predicted_power=np.nan))
+        for tabulate in (tables.overview, tables.settings, tables.estimates, varied.violations):
+            assert tabulate(sweep).frame.notna().any().all()

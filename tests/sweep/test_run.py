@@ -47,7 +47,7 @@ def test_plan_lists_settings_and_writes_nothing(cli, tmp_path):
     lines = cli("plan", "design.aspn=0.2,0.7").stdout.splitlines()
     assert lines[1].split()[1:] == ["0.2", "53", "0.806"]
     assert "arm 2 is 1.12" in lines[2]
-    assert "2 settings, 1 invalid" in lines[4] and "Disk" in lines[5]
+    assert "2 settings, 1 invalid" in lines[4] and "Disk" in lines[6]
     assert not list(tmp_path.iterdir())
 
 

@@ -1,21 +1,26 @@
 """However the work is divided, the rows are the same."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from submitit.core.job_environment import SignalHandler
+from submitit.core.utils import DelayedSubmission
 
 import simstudy
 from runs import assert_same_results, stored_rows
 from simstudy.shell import split_words
 from simstudy.simulation.batches import cut_batches
 from simstudy.simulation.workers import map_batches, usable_cores
+from simstudy.sweep.launcher import until_stopped
 
 SWEEP = ["model=gm0,gm_ea", "design.aspn=0.2,0.3,0.7", "replicates=500", "report=false"]
 
@@ -104,3 +109,29 @@ def test_workers_follow_a_change_of_folder(tmp_path, monkeypatch):
     for folder in (tmp_path, tmp_path.parent):
         monkeypatch.chdir(folder)
         assert list(map_batches(lambda jobs: Path.cwd(), [[0], [1]], 2)) == [folder.resolve()] * 2
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Slurm's signal is POSIX's")
+@pytest.mark.parametrize(
+    ("limit", "ran", "message"),
+    [
+        (10, 1, "pre-empted or told to stop, after 1 of its 10 minutes"),
+        (600, 500, "pre-empted"),
+        (600, 598.5, "reached its time limit"),
+    ],
+)
+def test_a_job_that_is_stopped_early_is_not_out_of_time(limit, ran, message, monkeypatch):
+    """submitit's real handler takes all three for jobs that timed out."""
+    job = DelayedSubmission(print)
+    job.set_timeout(limit, 0)
+    handler = SignalHandler(SimpleNamespace(global_rank=0), None, job)
+    handler._start_time -= 60 * ran
+    clock = SimpleNamespace(monotonic=iter([0, 60 * ran]).__next__)
+    monkeypatch.setattr("simstudy.sweep.launcher.time", clock)
+    before = signal.signal(signal.SIGUSR2, handler.checkpoint_and_try_requeue)
+    try:
+        options = {"timeout_min": limit, "signal_delay_s": 5}
+        with pytest.raises(simstudy.InputError, match=message), until_stopped(options):
+            signal.raise_signal(signal.SIGUSR2)
+    finally:
+        signal.signal(signal.SIGUSR2, before)
