@@ -278,7 +278,14 @@ def _remarks(pilot: PilotEvidence, design: Design, ratio: float, cautious: float
             f"The pilot had {len(pilot.ate) + 1} arms and this design has {design.arms + 1}, so "
             "the variance is carried over as an average of the pilot's arms."
         )
-    elif _shared_contrast(pilot, design) is None:
+        return
+    in_pilot = pilot.arms[1:]
+    if any(name in in_pilot and name != in_pilot[k] for k, name in enumerate(design.arm_names)):
+        yield (
+            "The design's arms are matched with the pilot's by position, and not by name. "
+            f"Keep them in the pilot's order: {', '.join(in_pilot)}."
+        )
+    if _shared_contrast(pilot, design) is None:
         yield (
             "The pilot estimated each arm's average effect, and this design tests something else. "
             "Its variance is taken to exceed the formula's as theirs would."

@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from simstudy.analysis.trial.tables import confidence
+
 from ..arrays import Floats, Integers
 from ..design.calculator import asymptotic_variance
 from ..design.curves import Curves
@@ -25,7 +27,6 @@ from ..formulas.syntax import Call, Node, Variable
 from .arms import NO_TREATMENT
 from .checks import fit_or_explain
 from .clustering import jackknife, row_covariance, spread_and_lag
-from .display import level
 from .prepare import Prepared
 
 SHARED = 0.05  # people share a clock if this many of their steps go to its very next time
@@ -40,6 +41,9 @@ decision_points: {points}
 
 # {origin}, in the order {arms}.
 randomization:{randomization}
+
+# The active arms keep the pilot's names. To give them others, edit this line and remove its #.
+# names: {names}
 
 # Marginal relative risks against the first arm. Their {level} intervals: {intervals}.
 ate: {ate}
@@ -153,9 +157,10 @@ def _design_text(trial: Prepared, significance: float) -> str:
         points=points.total,
         origin=randomization.origin,
         arms=", ".join(map(_escaped, trial.arms.labels)),
-        labels=f"[{', '.join(map(_quoted, trial.arms.labels))}]",
+        labels=_listed(trial.arms.labels),
+        names=_listed(trial.arms.labels[1:]),
         randomization=_block(randomization.probabilities),
-        level=level(significance),
+        level=confidence(significance),
         intervals=", ".join(map("{:.3g} to {:.3g}".format, *ends)),
         ate=_typed(ate),
         aspn=_typed(aspn),
@@ -340,6 +345,10 @@ def _typed(value: ArrayLike | None, digits: int = 8) -> str:
     if array.ndim:
         return f"[{', '.join(_typed(each, digits) for each in array)}]"
     return np.format_float_positional(float(array), precision=digits, fractional=False, trim="0")
+
+
+def _listed(texts: list[str]) -> str:
+    return f"[{', '.join(map(_quoted, texts))}]"
 
 
 def _quoted(text: str | None) -> str:

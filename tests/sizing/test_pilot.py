@@ -151,6 +151,23 @@ def test_a_design_with_other_arms_keeps_the_variance_but_has_no_assurance(writte
     assert found["assurance"] is None
 
 
+def test_edited_arms_and_hypotheses_are_remarked_on(written):
+    _, keys = written(available(DESIGN))
+    for contrast in ("arms_differ", "any_effect", "average_effect"):
+        assert not carried(keys, contrast=contrast, names=["tip", "nudge"]).remarks
+    assert "by position" in carried(keys, names=["2", "1"]).remarks[0]
+    assert "3 arms" in carried(keys, randomization=[3, 1], ate=1.3).remarks[-1]
+    trend = {"contrast": "effect_changes", "effect_shape": "linear", "effect_theta": 0.5}
+    assert "something else" in carried(keys, **trend).remarks[0]
+
+
+def test_the_average_effect_has_its_own_ratio(written):
+    fit, keys = written(available(DESIGN))
+    expected = np.sum(keys["pilot"]["formula_covariance"]) / 4
+    ratio = fit.combination([0.5, 0.5]).se[0] ** 2 / expected
+    assert carried(keys, contrast="average_effect").ratio == pytest.approx(ratio)
+
+
 def test_drink_less(written, outside_data):
     names = {"ID": "id", "days_since_download": "time", "subversion": "arm"}
     names |= {"primary_outcome": "outcome", "prob_B": "probability"}
