@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .answers.simulate import draw as draw
     from .answers.simulate import simulate as simulate
+    from .answers.size import size as size
     from .answers.stress import stress_test as stress_test
     from .design.calculator import power as power
     from .design.calculator import sample_size as sample_size
@@ -47,6 +48,7 @@ _HOMES = {
     "check_model": "models.contract",
     "Method": "estimators.method",
     "Estimate": "estimators.method",
+    "size": "answers.size",
     "simulate": "answers.simulate",
     "draw": "answers.simulate",
     "stress_test": "answers.stress",

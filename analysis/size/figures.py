@@ -1,46 +1,45 @@
-"""Power against n: the formula's curve, and the sizes that were simulated."""
+"""Power against n, for the trial as it was declared, with the advised n marked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from simstudy.atomic import write_file
-from simstudy.sizing.advice import Advice
-from simstudy.sizing.search import least_n, noncentrality_for, power_at
+from simstudy.sizing.large_sample import least_n
+from simstudy.sizing.sizing import Sizing
 
 from ..plots import style
 from ..plots.labels import Labels
+from .records import reference_n
 
 
 @style.journal()
-def save_power_curves(designs: Sequence[tuple[Mapping[str, str], Advice]], path: Path) -> None:
-    """One colour a design, named by its swept values. The file's ending gives its format."""
+def power_curves(designs: Sequence[tuple[Mapping[str, object], Sizing]]) -> Figure:
+    """Draw one colour a design, named by its swept values."""
     figure = style.new_figure(4.8, 3.4 + 0.17 * len(designs))
     axes = figure.subplots()
-    for (factors, advice), (colour, marker) in zip(designs, style.series_styles(), strict=False):
-        if advice.answer:
-            axes.plot(*zip(*advice.answer.power_curve(), strict=True), color=colour)
-        else:
-            axes.plot(*zip(*_carried_curve(advice), strict=True), color=colour, ls=":")
-        name = Labels().level(factors, map(_typed, factors.values()))
-        words = ": ".join(filter(None, [name, _result(advice)]))
-        axes.plot(advice.n, advice.power, marker, color=colour, ms=5, label=style.label(words))
-        for n, rate in advice.measured.power.items() if advice.measured else ():
-            axes.errorbar(n, rate.value, 1.96 * rate.mcse, fmt="x", color=colour, ms=5, lw=0.8)
-    if any(advice.measured and advice.measured.power for _, advice in designs):
+    largest = 1.6 * max(_largest_n(sizing) for _, sizing in designs)
+    for (factors, sizing), (colour, marker) in zip(designs, style.series_styles(), strict=False):
+        sizes = np.unique(np.linspace(least_n(sizing.setting), largest, 120).astype(int)).tolist()
+        axes.plot(sizes, sizing.power_curve(sizes), color=colour)
+        for n, rate in sizing.sized_powers.items():
+            real = n * sizing.advice.pilot_factor
+            axes.errorbar(real, rate.value, 1.96 * rate.mcse, fmt="x", color=colour, ms=5, lw=0.8)
+        advised, name = sizing.advice.advised_n, Labels().level(factors, factors.values())
+        words = f"enrol {advised:,}" if advised else "no n is advised"
+        label = style.label(f"{name}: {words}" if name else words.capitalize())
+        marked = [advised] if advised else []
+        power = sizing.power_curve(marked)
+        axes.plot(marked, power, marker, color=colour, ms=7, mfc="none", mew=1.4, label=label)
+        axes.vlines(marked, 0, power, color=colour, lw=0.8, ls=":")
+    if any(sizing.sized_powers for _, sizing in designs):
         axes.plot([], [], "x", color=style.GREY, ms=5, label="Simulated, with 95% interval")
-    if any(advice.answer for _, advice in designs):
-        axes.plot([], [], color=style.GREY, label="The formula")
-    if not all(advice.answer for _, advice in designs):
-        axes.plot([], [], color=style.GREY, ls=":", label="Extrapolated from the simulation")
-    for target in {advice.setting.power for _, advice in designs}:
+    for target in {sizing.setting.power for _, sizing in designs}:
         draw_power_axes(axes, target)
     figure.legend(loc="outside lower center")
-    write_file(path, style.render(figure, path.suffix[1:].lower()))
+    return figure
 
 
 def draw_power_axes(axes: Axes, target: float) -> None:
@@ -50,22 +49,5 @@ def draw_power_axes(axes: Axes, target: float) -> None:
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def _carried_curve(advice: Advice) -> list[tuple[int, float]]:
-    """Power at other sizes, if each person adds as much as in the simulated trials."""
-    setting = replace(advice.setting, given_n=advice.n)
-    power = min(advice.power, 0.999)
-    each = noncentrality_for(setting.test, power, setting.significance) / advice.n
-    sizes = np.linspace(least_n(setting), 2 * max(advice.n, advice.advised_n or 0), 100)
-    return [(n, power_at(setting, n, each)) for n in sizes.astype(int).tolist()]
-
-
-def _result(advice: Advice) -> str:
-    result, advised = f"n = {advice.n}, power {advice.power:.3f}", advice.advised_n
-    return result if advised in (None, advice.n) else f"{result}; advised n = {advised}"
-
-
-def _typed(value: str) -> float | str:
-    try:
-        return float(value)
-    except ValueError:
-        return value
+def _largest_n(sizing: Sizing) -> int:
+    return max(sizing.advice.advised_n or reference_n(sizing), sizing.setting.given_n or 0)

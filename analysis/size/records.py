@@ -1,77 +1,134 @@
 """What `size` found, as flat records for `--json`, `--csv` and a sweep's table."""
 
-from simstudy.design.cautions import expected_events
-from simstudy.simulation.rate import Rate
-from simstudy.sizing.advice import Advice
-from simstudy.sizing.formula import null_hypothesis
-from simstudy.sizing.measured import Measured
-from simstudy.sizing.statement import Statement
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from .text import arm_names, success_probabilities
+import numpy as np
+
+from simstudy.design.cautions import expected_events
+from simstudy.design.curves import Curves
+from simstudy.errors import InputError
+from simstudy.simulation.rate import Rate
+from simstudy.sizing.level import Level
+from simstudy.sizing.sizing import Sizing
+
+from .inputs import brief
 
 Record = dict[str, object]
 
 
-def summary(advice: Advice) -> dict[str, float | None]:
-    """None for what was not worked out. All but the sizes are at `n`."""
-    record: dict[str, float | None] = {"n": advice.n, "power": advice.power}
-    record |= _rate("simulated_power", advice.simulated_power)
-    record |= _rate("simulated_type_i_error", advice.simulated_type_i_error)
-    record["simulated_n"] = advice.simulated_n
-    if advice.pilot:
-        assurance = advice.assurance
-        record |= {"variance_ratio": advice.variance_ratio, "pilot_n": advice.pilot_n}
-        record["assurance"] = assurance.at(advice.n) if assurance else None
+class SweepRow(NamedTuple):
+    """One setting of a sweep, with its answer or the reason why it is invalid."""
+
+    factors: dict[str, object]
+    given_n: int | None
+    sizing: Sizing | InputError
+    warnings: list[str]
+
+
+def of_sweep(rows: Sequence[SweepRow]) -> list[Record]:
+    """Return a record a setting, all with the same keys."""
+    found: list[Record] = []
+    for factors, given_n, sizing, warnings in rows:
+        # `power` is taken by the result, so a swept target power goes by another name.
+        record: Record = {
+            "target" if key == "power" else key: brief(x) if isinstance(x, tuple) else x
+            for key, x in factors.items()
+        }
+        if isinstance(sizing, InputError):
+            found.append(record | {"n": given_n, "note": f"invalid: {sizing}"})
+        else:
+            found.append({**record, **summary(sizing), "note": " ".join(warnings)})
+    keys = max(found, key=len)
+    return [{key: record.get(key) for key in keys} for record in found]
+
+
+def summary(sizing: Sizing) -> dict[str, float | None]:
+    """Return a setting's sizes, and its figures at `n`. What was not worked out is None."""
+    advice, n = sizing.advice, reference_n(sizing)
+    record: dict[str, float | None] = {"n": n, "power": _power(sizing, n)}
+    record |= _simulated(sizing, n)
+    record["simulated_n"] = advice.found.n if advice.found.is_confirmed else None
+    if advice.variance:
+        assurance = sizing.assurance
+        record |= {"variance_ratio": advice.variance.ratio, "pilot_n": sizing.pilot_n}
+        record["assurance"] = assurance.at(n) if assurance else None
         record["assurance_ceiling"] = assurance.ceiling if assurance else None
     return record | {"advised_n": advice.advised_n}
 
 
-def document(advice: Advice) -> Record:
-    """All of one design's answer, but for its warnings."""
-    setting, answer, statement = advice.setting, advice.answer, Statement.of(advice.setting)
-    columns = {"time": range(1, setting.working.decision_points + 1), **statement.columns}
-    rows = zip(*columns.values(), strict=True) if statement.columns else []
-    return {
-        **summary(advice),
-        "formula_n": advice.formula_n,
-        "target_power": setting.power,
-        "significance": setting.significance,
-        "detectable_ate": answer.detectable if answer and answer.n_is_given else None,
-        "null_hypothesis": null_hypothesis(setting.working),
-        "analysis": statement.words,
-        "fit_flags": statement.flags,
-        "fit_columns": [dict(zip(columns, row, strict=True)) for row in rows],
-        "arms": _arms(advice),
-        "power_by_n": power_by_n(advice),
-        "other_tests": [
-            {"name": name, "rejection_rate": rate.value, "mcse": rate.mcse}
-            for name, rate in (advice.measured or Measured()).others.items()
-        ],
-    }
+def reference_n(sizing: Sizing) -> int:
+    """Return the JSON's `n`: the one given, or else the formula's, or else the search's."""
+    formula = sizing.advice.formula
+    n = formula.n if formula else sizing.setting.given_n or sizing.advice.found.n
+    assert n is not None  # `size_trial` has refused the rest
+    return n
 
 
-def power_by_n(advice: Advice) -> list[Record]:
-    """`power` is the formula's where there is one."""
-    answer, found = advice.answer, advice.measured or Measured()
-    sizes = {*found.power, *(n for n, _ in (answer.power_table() if answer else []))}
-    return [
-        {
-            "n": n,
-            "power": answer.power_at(n) if answer else found.power[n].value,
-            **_rate("simulated_power", found.power.get(n)),
-            **_rate("simulated_type_i_error", found.type_i_error.get(n)),
-        }
-        for n in sorted(sizes)
-    ]
+def power_by_n(sizing: Sizing) -> list[Record]:
+    """Return the own test's power at each n that was tried, by the formula if there is one."""
+    formula = sizing.advice.formula
+    sizes = {reference_n(sizing), *sizing.powers, *sizing.levels}
+    sizes |= formula.round_sizes() if formula else set()
+    return [{"n": n, "power": _power(sizing, n), **_simulated(sizing, n)} for n in sorted(sizes)]
 
 
-def _arms(advice: Advice) -> list[Record]:
-    setting = advice.setting
-    events = advice.n * expected_events(setting.working_curves)
-    columns = arm_names(setting, advice.pilot), success_probabilities(setting), *events
+def other_tests(sizing: Sizing) -> list[Record]:
+    rates = {f"test {name}": x for name, x in sizing.planned_powers.items() if name != "primary"}
+    rates |= {f"method {name}": rate for name, rate in sizing.other_methods.items()}
+    return [{"name": name, "rejection_rate": x.value, "mcse": x.mcse} for name, x in rates.items()]
+
+
+def arms(sizing: Sizing, n: int) -> list[Record]:
+    """Return each arm's chance of success, and the successes and failures that n people give."""
+    design, curves = sizing.setting.working, sizing.setting.working_curves
+    names = ["no treatment"]
+    for arm, name in enumerate(design.arm_names, 1):
+        names.append(f"arm {arm}" if name == str(arm) else f"arm {arm} ({name})")
+    columns = names, success_probabilities(curves), *(n * expected_events(curves)).tolist()
     keys = ("arm", "success_probability", "expected_successes", "expected_failures")
     return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
+def success_probabilities(curves: Curves) -> list[float]:
+    """Average each arm's chance of success over the available points at which it can be given."""
+    weights = curves.availability[:, None] * curves.possible
+    return list(map(float, np.average(curves.success, axis=0, weights=weights)))
+
+
+def fit_columns(sizing: Sizing) -> list[Record]:
+    """Return the columns that the printed `fit` command needs, a row a decision point."""
+    needed = sizing.setting.plan.real.columns
+    columns = {"time": range(1, sizing.setting.working.decision_points + 1), **needed}
+    rows = zip(*columns.values(), strict=True) if needed else ()
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _power(sizing: Sizing, n: int) -> float:
+    if formula := sizing.advice.formula:
+        return formula.power_at(n)
+    if rate := sizing.powers.get(n, {}).get("primary"):
+        return rate.value
+    return sizing.power_curve([round(n * sizing.advice.pilot_factor)])[0]
+
+
+def _simulated(sizing: Sizing, n: int) -> dict[str, float | None]:
+    level: Level | None = sizing.levels.get(n)
+    power = _rate("simulated_power", sizing.powers.get(n, {}).get("primary"))
+    return power | _rate("simulated_type_i_error", level.rate if level else None)
+
+
 def _rate(name: str, rate: Rate | None) -> dict[str, float | None]:
     return {name: rate.value if rate else None, f"{name}_mcse": rate.mcse if rate else None}
+
+
+def as_advised(sizing: Sizing) -> dict[str, float | None]:
+    """Return the figures with the n to enrol. They come from theory where nothing was simulated."""
+    advice = sizing.advice
+    n, level = advice.advised_n, advice.level.final if advice.level else None
+    rate = sizing.sized_powers.get(advice.as_simulated(n)) if n else None
+    return {
+        "advised_power": rate.value if rate else sizing.power_curve([n])[0] if n else None,
+        "advised_type_i_error": level.value if level else None,
+        "family_wise_error": sizing.family.value if sizing.family else None,
+    }

@@ -1,77 +1,127 @@
-"""`simstudy size`: the formula's sample size for a design, checked by simulation."""
+"""`simstudy size`: the number of people to enrol."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from simstudy.analysis.pages.terminal import render_text
+
+from ..atomic import write_file
 from ..errors import InputError
 from .as_json import print_json
 from .common import print_config, wants_help
 from .console import only_to_stderr
 
-HELP = """\
-usage: simstudy size [OVERRIDES] [--plot FILE] [--csv FILE] [--json]
+if TYPE_CHECKING:
+    from ..answers.size import Size, SizeSweep
 
-The number of people that the formula asks for. It is then checked by simulation, and the last
-line is the n to enrol. Where no formula applies, simulation alone gives n.
+HELP = """\
+usage: simstudy size [OVERRIDES] [--details] [--write-design FILE]
+                     [--plot FILE] [--csv FILE] [--json]
+
+The number of people to enrol, with a paragraph for the grant. The formula or large-sample theory
+proposes an n, and simulation checks its power and its type I error.
 
   design=FILE                   a YAML file of the design's keys, or drink_less
-  design.decision_points=30     decision points a person
+  design.days=30                with design.points_per_day=1; or design.decision_points
   design.randomization=[1,1,1]  probabilities or whole-number ratios, no treatment first
+  design.names=[tip,nudge]      the active arms' names
   design.ate=[1.2,1.6]          the relative risk of each active arm
   design.aspn=0.2               average success probability under no treatment
   design.aa=1                   average availability
-  design.contrast=...           any_effect, arms_differ, effect_changes, or a matrix: [[1,-1]]
+  design.contrast=...           the primary hypothesis: average_effect (any prompt against none),
+                                any_effect, arms_differ, effect_changes, or a matrix: [[1,-1]]
   design.effect_shape, design.baseline_shape, design.availability_shape, and their _theta
+  model=dropout+missing         what else is true of the trial, with model.dropout=0.2 and so on
+  analysis.tests=[each_arm]     further hypotheses, with analysis.multiplicity=holm
+  size_for=[primary]            the tests that must each reach the power
+  analysis.window, analysis.numerator, analysis.moderators, analysis.controls, analysis.methods
   significance=0.05 power=0.8
-  n=N                           the power with N people, and the smallest effect they detect
-  model=..., truth.KEY=...      what generates the simulated trials
-  analysis.window=1, analysis.numerator=randomization, analysis.moderators, analysis.methods, ...
+  n=N                           also the power with N people, and the smallest effect they detect
   check=false                   skip the simulation
   replicates=N                  simulate N trials for each figure, however long that takes
-  --json                        print one JSON document, for R and other programs
+
+  --details                     the inputs, the table of n and the simulations behind the answer
+  --write-design FILE           save the whole plan, for size, stress, run and `fit --design`
   --plot FILE                   draw power against n (.png, .pdf or .svg)
   --csv FILE                    write power against n, or the table of a sweep
+  --json                        print one JSON document, for R and other programs
 
 randomization, ate, aspn and aa also take one row a decision point, as a list or a CSV file.
 
 examples:
-  simstudy size design.randomization=[0.4,0.3,0.3] design.ate=[3.27,3.62] design.aspn=0.036
+  simstudy size design.names=[tip,nudge] model=dropout --write-design trial.yaml
   simstudy size design=drink_less n=349 --plot power.png
   simstudy size design.aspn=0.1,0.2,0.3 power=0.8,0.9"""
+ENDINGS = {
+    "--plot": (".png", ".pdf", ".svg"),
+    "--csv": (".csv",),
+    "--write-design": (".yaml", ".yml"),
+}
+MOST_CURVES = 7
+HINT = "--details shows what lies behind this, and --write-design FILE saves the plan."
 
 
-def main(words: Sequence[str]) -> int:
+def main(words: Sequence[str]) -> None:
     if wants_help(words):
-        print(HELP)
-        return 0
+        return print(HELP)
+    from ..answers.size import size_request
     from ..config.arguments import Arguments
     from ..config.request import read_request
-    from .size_output import Sizing
 
-    overrides, files = _split_files(word for word in words if word != "--json")
+    overrides, files = _split_files(x for x in words if x not in ("--json", "--details"))
     arguments = Arguments.split(overrides)
     if arguments.show_config:
-        print_config(read_request(arguments))
-    elif "--json" in words:
-        with only_to_stderr():
-            document = Sizing(read_request(arguments), files).document()
-        print_json(document)
-    else:
-        Sizing(read_request(arguments), files).show()
-    return 0
+        return print_config(read_request(arguments))
+    with only_to_stderr() if "--json" in words else nullcontext():
+        request = read_request(arguments)
+        _check_count(sum(1 for _ in request.settings()), files)
+        answer = size_request(request)
+        _write(answer, files)
+    if "--json" in words:
+        return print_json(answer._document())
+    blocks = [*answer._blocks(), *(answer._details() if "--details" in words else ())]
+    if files:
+        blocks.append(f"Wrote {', '.join(map(str, files.values()))}.")
+    elif "--details" not in words and hasattr(answer, "protocol"):
+        blocks.append(HINT)
+    print(render_text(blocks))
 
 
 def _split_files(words: Iterable[str]) -> tuple[list[str], dict[str, Path]]:
     overrides, files = [], {}
     for word in (rest := iter(words)):
         flag, _, name = word.partition("=")
-        if flag not in ("--plot", "--csv"):
+        if flag not in ENDINGS:
             overrides.append(word)
             continue
         path = files[flag] = Path(name or next(rest, "")).expanduser()
-        endings = (".csv",) if flag == "--csv" else (".png", ".pdf", ".svg")
-        if path.suffix.lower() not in endings:
-            raise InputError(f"{flag} needs a file name that ends in {' or '.join(endings)}.")
+        if path.suffix.lower() not in ENDINGS[flag]:
+            raise InputError(f"{flag} needs a file name that ends in {' or '.join(ENDINGS[flag])}.")
         if not path.parent.is_dir():
             raise InputError(f"{flag}: there is no folder {path.parent}. Create it first.")
     return overrides, files
+
+
+def _check_count(settings: int, files: dict[str, Path]) -> None:
+    if "--write-design" in files and settings > 1:
+        raise InputError(f"--write-design saves one plan, not {settings}. Drop the sweep.")
+    if "--plot" in files and settings > MOST_CURVES:
+        raise InputError(f"--plot draws up to {MOST_CURVES} settings, not {settings}.")
+
+
+def _write(answer: "Size | SizeSweep", files: dict[str, Path]) -> None:
+    """pandas and Matplotlib are loaded only for the files that need them."""
+    if (path := files.get("--write-design")) and hasattr(answer, "write_design"):
+        answer.write_design(path)
+    if path := files.get("--csv"):
+        import pandas as pd
+
+        from simstudy.analysis.pages.latex import write_csv
+
+        write_csv(pd.DataFrame(answer._table(), dtype=object), path)
+    if path := files.get("--plot"):
+        from simstudy.analysis.plots.style import render
+
+        write_file(path, render(answer.plot(), path.suffix[1:].lower()))

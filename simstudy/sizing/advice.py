@@ -1,153 +1,137 @@
-"""All that is known of one setting's sample size, and the n that follows from it."""
+"""The one n to advise for a setting, and the figures that stand behind it.
+
+It is reached in three steps, each of which can only raise it: the n at which simulated power
+reaches the target, an allowance for a pilot's variance, and enough people to hold the level.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..plugins.loading import ModelError
+from .. import limits
+from ..design.contrasts import named_tests
+from ..errors import InputError, suggestion
 from ..settings.setting import Setting
-from ..simulation.rate import Rate
-from .effort import Effort
-from .formula import Answer, beyond_formula, formula_answer, is_doubtful
-from .measured import Measured
-from .pilot import Assurance, PilotEvidence, pilot_n, variance_ratio
+from ..simulation.plugin_checks import check_plugins
+from .formula import FormulaAnswer, formula_answer, is_doubtful
+from .large_sample import as_sized, least_n
+from .level import HeldLevel, hold_level, nulls_for
+from .pilot import CarriedVariance, PilotEvidence, carried_variance
+from .search import Found, find_n, propose_n
+from .simulator import Effort, Simulator, most_people
+
+
+class Question(NamedTuple):
+    """A trial to be sized."""
+
+    setting: Setting
+    pilot: PilotEvidence | None = None
+    effort: Effort | None = None  # None simulates nothing
+    size_for: tuple[str, ...] = ("primary",)
 
 
 @dataclass(frozen=True, eq=False)
 class Advice:
-    setting: Setting
-    answer: Answer | None  # None where no formula applies
-    measured: Measured | None  # None if nothing was to be simulated
-    pilot: PilotEvidence | None
+    """The n to enrol, with each step that led to it."""
+
+    question: Question
+    formula: FormulaAnswer | None  # None where no formula applies
+    found: Found  # the n for power, in simulated trials
+    variance: CarriedVariance | None  # of a pilot, over the formula's
+    level: HeldLevel | None  # None if no n was found
 
     @property
-    def n(self) -> int:
-        """As given, else the formula's, else the simulation's."""
-        n = self.answer.n if self.answer else self.setting.given_n or self.simulated_n
-        assert n is not None  # `advise` has refused the rest
-        return n
+    def setting(self) -> Setting:
+        return self.question.setting
 
     @property
-    def power(self) -> float:
-        if self.answer:
-            return self.answer.power
-        assert self.simulated_power is not None
-        return self.simulated_power.value
-
-    @cached_property
-    def formula_n(self) -> int | None:
-        return self.answer.n_for(self.setting.power) if self.answer else None
+    def pilot_factor(self) -> float:
+        """What the pilot multiplies n by. A variance below the formula's never lowers it."""
+        if self.variance is None or self.question.pilot is None or self.found.n is None:
+            return 1.0
+        spent_on_controls = self.question.pilot.control_terms - 1  # degrees of freedom
+        return max(1.0, self.variance.cautious + spent_on_controls / self.found.n)
 
     @property
-    def simulated_n(self) -> int | None:
-        return self.measured.n if self.measured else None
-
-    @property
-    def simulated_power(self) -> Rate | None:
-        return self.measured.power.get(self.n) if self.measured else None
-
-    @property
-    def simulated_type_i_error(self) -> Rate | None:
-        return self.measured.type_i_error.get(self.n) if self.measured else None
-
-    @cached_property
-    def variance_ratio(self) -> float | None:
-        return variance_ratio(self.pilot, self.setting.informed) if self.pilot else None
-
-    @cached_property
-    def pilot_n(self) -> int | None:
-        setting = self.setting
-        if self.pilot and self.answer:
-            return pilot_n(self.pilot, setting.informed, setting.significance, setting.power)
-        if self.variance_ratio and self.simulated_n:
-            return math.ceil(self.variance_ratio * self.simulated_n)
-        return None
-
-    @cached_property
-    def assurance(self) -> Assurance | None:
-        return Assurance.of(self.pilot, self.answer) if self.pilot and self.answer else None
+    def n_for_power(self) -> int | None:
+        n = self.found.n and math.ceil(self.found.n * self.pilot_factor - 1e-9)
+        return n if n and n <= limits.PEOPLE else None
 
     @property
     def advised_n(self) -> int | None:
-        """What the simulation asks for, raised by as much as the pilot's variance does."""
-        is_simulated = self.measured is not None and self.formula_n in self.measured.power
-        n = self.simulated_n if is_simulated or not self.answer else self.formula_n
-        if n is None or self.pilot is None:
-            return n
-        if self.pilot_n is None:
-            return None
-        return max(n, math.ceil(n * self.pilot_n / (self.formula_n or n)))
+        return self.level.final.n if self.level else None
+
+    def as_simulated(self, n: int) -> int:
+        """Return the n of a simulated trial that is as precise as a real one with n people."""
+        if n == self.n_for_power and self.found.n:
+            return self.found.n
+        return max(min(n, least_n(self.setting)), int(n / self.pilot_factor))
 
 
-class Question(NamedTuple):
-    setting: Setting
-    pilot: PilotEvidence | None
-    effort: Effort | None  # None to simulate nothing
+def advise(question: Question, simulator: Simulator | None = None) -> Advice:
+    """Return the advised n. It depends on the question alone, and not on an n that is given."""
+    size_for, simulator = question.size_for, simulator or simulator_for(question)
+    formula, setting = formula_answer(question.setting), _checked(question)
+    is_for_formula = "primary" in size_for and formula is not None
+    formula_n = formula.n_for(setting.power) if formula and is_for_formula else None
+    if simulator:
+        found = find_n(simulator.for_purpose("power"), setting, formula_n)
+    else:
+        found = propose_n(setting, size_for, formula_n)
+    advice = Advice(question, formula, found, _pilot_variance(question), None)
+    if (n := advice.n_for_power) is None:
+        return advice
+    is_plain = simulator is None and not is_doubtful(setting, n)
+    for_level = simulator.for_purpose("level") if simulator and found.is_confirmed else None
+    nulls = nulls_for(setting, size_for)[: 1 if is_plain else None]
+    return replace(advice, level=hold_level(for_level, nulls, n))
 
 
-def advise(setting: Setting, pilot: PilotEvidence | None, effort: Effort | None) -> Advice:
-    answer = formula_answer(setting)
-    measured = None if effort is None else _simulated(setting, answer, effort)
-    return _advice(setting, answer, measured, pilot)
+def simulator_for(question: Question, progress: Callable[[int], object] = int) -> Simulator | None:
+    return Simulator(question.effort, question.size_for, progress) if question.effort else None
 
 
-def advise_each(questions: Sequence[Question]) -> Iterator[Advice | InputError]:
-    """A sweep: only doubtful rows are simulated, and they share one budget."""
-    doubtful = list(map(needs_simulation, questions))
-    rows, spent = sum(doubtful), 0.0
-    for (setting, pilot, effort), is_wanted in zip(questions, doubtful, strict=True):
-        try:
-            answer, measured = formula_answer(setting), None
-            if effort and is_wanted:
-                measured = _simulated(setting, answer, effort.for_row(rows, spent))
-                spent += measured.spent
-            yield _advice(setting, answer, measured, pilot)
-        except ModelError:
-            raise
-        except InputError as error:
-            yield error
+def _checked(question: Question) -> Setting:
+    """Return the setting as it is sized, or raise `InputError` if it cannot be."""
+    whole = question.setting
+    known = dict.fromkeys(["primary", *whole.test_names])
+    for test in (x for x in question.size_for if x not in known):
+        hint = suggestion(test, known) if whole.tests else "List it in analysis.tests first."
+        raise InputError(f"size_for names {test}, which is none of this trial's tests. {hint}")
+    setting = as_sized(replace(whole, given_n=None), question.size_for)
+    example = replace(whole, hypothesis="alternative", given_n=min(setting.n, most_people(whole)))
+    example.check()
+    if question.effort:
+        check_plugins(example)
+    return setting
 
 
-def _simulated(setting: Setting, answer: Answer | None, effort: Effort) -> Measured:
-    from .verification import (
-        simulate_size,  # loads numba, which the formula's answer never waits for
-    )
-
-    return simulate_size(setting, answer, effort)
-
-
-def needs_simulation(question: Question) -> bool:
-    setting = question.setting
-    if question.effort is None:
-        return False
-    try:
-        answer = formula_answer(setting)
-    except InputError:
-        return False
-    if answer is None:
-        return True
-    return is_doubtful(setting, min(answer.n, answer.n_for(setting.power) or answer.n))
+def _pilot_variance(question: Question) -> CarriedVariance | None:
+    """Return the pilot's variance for whichever sized test it raises most."""
+    setting, pilot = question.setting, question.pilot
+    if pilot is None:
+        return None
+    if setting.analysis.controls is not None:
+        pilot = pilot.without_controls()
+    design = setting.informed
+    contrasts = named_tests(setting.analysis.tests, design.arms) | {"primary": design.contrast}
+    is_family = bool({"any", "all"} & set(question.size_for))
+    variances = []
+    for name in (x for x in contrasts if is_family or x in question.size_for):
+        with suppress(InputError):  # a contrast of moderators' coefficients makes no design
+            variances.append(carried_variance(pilot, replace(design, contrast=contrasts[name])))
+    return max(variances or [carried_variance(pilot, design)], key=lambda x: x.cautious)
 
 
-def _advice(
-    setting: Setting, answer: Answer | None, measured: Measured | None, pilot: PilotEvidence | None
-) -> Advice:
-    if answer is None:
-        no_formula = f"No formula applies to {beyond_formula(setting)}"
-        if measured is None:
-            raise InputError(f"{no_formula}, so n must come from simulation. Drop check=false.")
-        if (setting.given_n or measured.n) not in measured.power:
-            raise InputError(f"{no_formula}, and {why_no_n(measured, setting.power)}")
-    return Advice(setting, answer, measured, pilot)
-
-
-def why_no_n(measured: Measured, target: float) -> str:
-    """The end of a sentence, and the way out."""
-    guess = f" The search pointed to about {measured.guess:,} people." if measured.guess else ""
-    if measured.ran_out:
+def why_no_n(advice: Advice) -> str:
+    """Return the end of a sentence that says why no n is advised, and the way out."""
+    found, target = advice.found, advice.setting.power
+    guess = f" The search pointed to about {found.guess:,} people." if found.guess else ""
+    if advice.question.effort is None and found.basis == "theory" and found.guess is None:
+        return f"without simulation no n was found to have power {target:g}. Drop check=false."
+    if found.ran_out:
         return (
             f"the simulation's budget ran out before an n with power {target:g} was confirmed."
             f"{guess} replicates=1000 lifts the budget, and simulates that many trials a figure."

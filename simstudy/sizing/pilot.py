@@ -29,7 +29,7 @@ from ..design.design import Design
 from ..errors import InputError, suggestion
 from ..estimators.wald import independent_rows, wald_statistic
 from ..estimators.weights import NUMERATORS
-from .formula import Answer
+from .formula import FormulaAnswer
 
 Interval = tuple[float, float]
 Read = TypeVar("Read")
@@ -329,12 +329,12 @@ class Assurance:
     A single contrast must come out in the pilot's direction.
     """
 
-    answer: Answer
+    answer: FormulaAnswer
     noncentralities: Floats  # λ(n)/n at the `QUANTILES` of the effects that count
     ceiling: float  # the chance that the effect is one of those
 
     @staticmethod
-    def of(pilot: PilotEvidence, answer: Answer) -> "Assurance | None":
+    def of(pilot: PilotEvidence, answer: FormulaAnswer) -> "Assurance | None":
         """Return None if the pilot did not estimate what the design tests."""
         if (contrast := _shared_contrast(pilot, answer.design)) is None:
             return None

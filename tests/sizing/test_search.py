@@ -7,7 +7,8 @@ from simstudy import Design
 from simstudy.settings.setting import Setting
 from simstudy.simulation.keywords import default_model
 from simstudy.simulation.rate import Rate
-from simstudy.sizing.search import Search, power_at, size_for
+from simstudy.sizing.large_sample import n_reaching, power_at
+from simstudy.sizing.search import Search
 from simstudy.theory.prediction import predict
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
@@ -25,7 +26,7 @@ def test_the_interval_for_n_covers_a_known_answer(aspn):
     def draw(n):
         return Rate(rng.binomial(2500, power_at(planned, n, true(n))), 2500)
 
-    answer, covered = size_for(planned, true), 0
+    answer, covered = n_reaching(planned, true), 0
     for _ in range(60):
         search = Search(planned, predicted, 10**5, {planned.n: draw(planned.n)})
         while n := search.next_size(2500):

@@ -8,6 +8,7 @@ import pytest
 
 import simstudy
 from simstudy import InputError
+from simstudy.generative_models.dropout import Dropout
 from simstudy.values import show
 from size_command import answer, document
 
@@ -19,12 +20,56 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 def test_drink_less_with_every_input_and_its_origin():
     words = "design.randomization=[0.4,0.3,0.3] design.ate=[3.27,3.62] design.aspn=0.036"
-    lines = answer(*words.split(), "check=false")
-    assert lines[0] == "n = 1197, power 0.8000"
+    lines = answer(*words.split(), "check=false", "--details")
+    assert lines[0] == "Enrol 1197 participants for 80% power."
+    assert lines[2] == "This comes from Lin and Qian's formula, with no simulation."
+    assert "1197 0.8000" in lines
     assert "design.aspn 0.036 command line" in lines
     assert "design.contrast arms_differ default" in lines
-    assert any(re.match(r"arm 2 is given 30% .* a success follows 13% ", x) for x in lines)
-    assert lines[-1].startswith("Advised: n = 1197, for power 0.8 by the formula, not checked")
+    assert "arm 2 30% 13% 1,404" in lines
+
+
+TRIAL = "design.days=42 design.points_per_day=2 design.names=[tip,nudge] design.ate=[1.2,1.4] "
+TRIAL += "design.aa=0.7 design.contrast=average_effect model=dropout replicates=1000"
+
+
+def test_the_answer_is_short_and_its_paragraph_is_fit_for_a_grant():
+    assert len(list(filter(None, answer(*TRIAL.split())))) <= 22
+    found = document(*TRIAL.split(), "analysis.tests=[each_arm]", "analysis.controls=lag(outcome)")
+    text = found["protocol"]
+    assert text.startswith(f"We will enrol {found['advised_n']} participants, each followed for 42")
+    assert 120 < len(text.split()) < 190
+    for words in ("1.4 for nudge", "% for tip against no treatment", "20% of participants drop"):
+        assert words in text
+    assert not re.search(r"[_=\[\]]|lag\(|\d\.\d{4}", text)
+
+
+def test_a_saved_plan_gives_the_same_answer_and_a_run_of_that_size():
+    first = document(*TRIAL.split(), "seed=5", "--write-design", "trial.yaml")
+    assert document("design=trial.yaml") == first
+    run = simstudy.run("design=trial.yaml replicates=2 report=false")
+    assert list(run.summary["n"]) == [first["advised_n"]]
+    assert document("design=trial.yaml", "model.dropout=0.6")["advised_n"] > first["advised_n"]
+
+
+def test_python_gives_the_commands_answer():
+    design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2, names=["tip", "nudge"])
+    found = simstudy.size(design, Dropout(), replicates=1000, workers=1)
+    found.write_design("trial.yaml")
+    printed = document("design=trial.yaml")
+    assert printed == document("design.names=[tip,nudge]", "model=dropout", "replicates=1000")
+    assert printed == {key: getattr(found, key) for key in printed}
+    assert simstudy.size("trial.yaml").advised_n == found.advised_n
+
+
+def test_the_plot_shows_the_trial_as_declared():
+    found = simstudy.size(
+        simstudy.Design(30, [1, 1], ate=1.3, aspn=0.2), Dropout(dropout=0.7), check=False
+    )
+    curve, marker, *_ = found.plot().axes[0].lines
+    assert list(marker.get_xdata()) == [found.advised_n]
+    assert np.interp(found.advised_n, *curve.get_data()) == pytest.approx(0.805, abs=0.01)
+    assert np.interp(found.formula_n, *curve.get_data()) < 0.6
 
 
 def test_the_formula_waits_for_none_of_the_heavy_libraries():
@@ -50,9 +95,10 @@ WANING = np.exp(np.outer(np.linspace(1, 0.2, 30), [0.2, 0.6]))
     ids=["averages", "rounded points", "exact points", "effect_changes"],
 )
 def test_a_detectable_effect_typed_back_in_needs_that_n(words):
-    detectable = answer(*words, "n=349", "check=false")[2].split()[-1].removesuffix(".")
+    detectable = re.search(r"design\.ate=\S+]", " ".join(answer(*words, "n=349", "check=false")))[0]
     rest = [word for word in words if not word.startswith("design.ate")]
-    assert answer(*rest, f"design.{detectable}", "check=false")[0] == "n = 349, power 0.8000"
+    found = document(*rest, detectable, "check=false")
+    assert (found["n"], round(found["power"], 4)) == (349, 0.8)
 
 
 def test_curves_given_point_by_point_have_a_detectable_effect_too():
@@ -64,18 +110,17 @@ def test_curves_given_point_by_point_have_a_detectable_effect_too():
 
 
 def test_the_working_value_is_the_one_used_and_shown():
-    lines = answer("working.aspn=0.1", "truth.aspn=0.3", "check=false")
-    assert lines[0].startswith("n = 122,")
+    lines = answer("working.aspn=0.1", "truth.aspn=0.3", "check=false", "--details")
+    assert lines[0].startswith("Enrol 122 ")
     assert "working.aspn 0.1 command line" in lines
-    assert "The formula does not use truth.aspn" in " ".join(lines)
+    assert "truth.aspn 0.3 command line" in lines
 
 
 def test_a_sweep_simulates_its_doubtful_rows_and_names_its_invalid_ones(tmp_path):
     lines = answer("design.aspn=0.1,0.4,0.7", "replicates=2000", "--csv", "sweep.csv")
-    assert lines[1] == "0.1 122 0.8023 122"
-    assert lines[2].startswith("0.4 18 0.8062 0.")
+    assert lines[1] == "0.1 122 0.802"
+    assert re.fullmatch(r"0.4 (18|19|20) 0.\d+ 0.0\d+", lines[2])
     assert "invalid: The success probability of arm 2 is 1.12" in lines[3]
-    assert any(line.startswith("Warning: [1] With fewer than 30") for line in lines)
     table = pd.read_csv(tmp_path / "sweep.csv")
     assert table.n.dropna().tolist() == [122, 18]
     assert table.simulated_power.notna().tolist() == [False, True, False]
@@ -107,7 +152,9 @@ def test_power_against_n_as_a_table_and_a_plot(tmp_path):
         ("design.ate=[1.4,1.4]", "contrast is zero"),
         ("n=2", "too small for this test"),
         ("design.aspn=0.7,0.8", "No setting of this sweep is valid"),
-        ("analysis.window=3 check=false", "No formula applies to a window"),
+        ("size_for=[arm_1]", "List it in analysis.tests first"),
+        ("size_for=[arm1] analysis.tests=[each_arm]", "Did you mean arm_1"),
+        ("n=40,50 --write-design trial.yaml", "saves one plan"),
         ("analysis.window=2 design.ate=[1.2,1.2]", "no n that can be simulated"),
         ("pilot.people=30", "pilot.ate is missing"),
         ("pilot.peple=30", "Did you mean people"),

@@ -1,0 +1,234 @@
+"""What `size` shows: the n to enrol first, then what bears on it, and on request the details."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from simstudy.design.cautions import expected_events
+from simstudy.errors import InputError
+from simstudy.sizing.formula import is_as_assumed
+from simstudy.sizing.search import falls_short
+from simstudy.sizing.sizing import Sizing
+
+from ..pages.blocks import Caution, Code, Element, Note, Section, Table
+from . import records
+from .inputs import brief
+from .protocol import listed, name_of_test, percent, protocol
+from .warnings import null_in_words
+
+SWEEP_NOTE = (
+    "Rows with no type I error were not simulated. Size the chosen setting alone, for a full "
+    "check, its paragraph and the analysis that its n assumes."
+)
+
+
+def answer(sizing: Sizing, warnings: Sequence[str]) -> Iterator[Element]:
+    """Yield the short answer."""
+    yield Note(headline(sizing))
+    yield " ".join([*_evidence(sizing), *_reasons(sizing)])
+    yield from map(Caution, warnings)
+    if len(sizing.planned_powers) > 1 or sizing.other_methods:
+        yield _tests(sizing)
+    if paragraph := protocol(sizing):
+        yield Section("For the grant or protocol:", [paragraph])
+        yield from _how_to_fit(sizing)
+
+
+def headline(sizing: Sizing) -> str:
+    """Return the first line, which opens with the n to enrol."""
+    setting, n = sizing.setting, sizing.advice.advised_n
+    target = f"{percent(setting.power, 1)} power"
+    text = f"Enrol {n} participants for {target}." if n else f"No n was found to give {target}."
+    if setting.given_n and not math.isnan(sizing.planned_power):
+        text += f" With n = {setting.given_n}, power is {sizing.planned_power:.3f}."
+    return text
+
+
+def _evidence(sizing: Sizing) -> Iterator[str]:
+    advice, n = sizing.advice, sizing.planned_n
+    if n is None:
+        return
+    level = sizing.levels[n]
+    if rate := sizing.sized_powers.get(advice.as_simulated(n)):
+        lowest = "the lowest " if len(advice.question.size_for) > 1 else ""
+        error = f" and the type I error is {level.value:.3f}" if level.rate else ""
+        trials = f"{rate.replicates:,} simulated trials with n = {n}"
+        yield f"In {trials}, {lowest}power is {rate}{error}."
+    elif advice.found.basis == "formula" and is_as_assumed(sizing.setting):
+        yield "This comes from Lin and Qian's formula, with no simulation."
+    elif not math.isnan(sizing.planned_power):
+        yield "This comes from large-sample power under your model, with no simulation."
+    if sizing.detectable is not None:
+        typed = str(np.array(sizing.detectable).tolist()).replace(" ", "")
+        yield f"The smallest effect that {n} people detect is design.ate={typed}."
+    elif sizing.setting.given_n and advice.formula:
+        yield f"No possible effect reaches the power with {n} people."
+
+
+def _reasons(sizing: Sizing) -> Iterator[str]:
+    """Say why the advised n is more than a reader with the formula would expect."""
+    advice, setting, formula_n = sizing.advice, sizing.setting, sizing.formula_n
+    at_formula = sizing.powers.get(formula_n or 0, {}).get("primary")
+    if at_formula and is_as_assumed(setting) and falls_short(at_formula, setting.power):
+        yield (
+            f"The formula's n = {formula_n} would give only {at_formula.value:.2f}, as the formula "
+            "is for larger trials with more events."
+        )
+    if (pilot := advice.question.pilot) and advice.variance:
+        if advice.variance.cautious > 1:
+            yield (
+                f"The pilot of {pilot.people:,} people points to a variance "
+                f"{advice.variance.ratio:.2f} times the formula's, and these figures allow for its "
+                f"upper 80% limit, {advice.variance.cautious:.2f}."
+            )
+        if sizing.assurance and (n := sizing.planned_n):
+            yield (
+                "Averaged over the effects that the pilot leaves open, the chance of success "
+                f"(assurance) is {sizing.assurance.at(n):.2f}."
+            )
+    if advice.level and advice.level.mended:
+        first, remedy = advice.level.first, advice.level.remedy
+        yield (
+            f"The power alone needs {first.n} people, but the type I error would then be "
+            f"{first.value:.3f}."
+        )
+        if remedy:
+            yield f"With {remedy.key}={remedy.value} it holds without the extra people."
+
+
+def _tests(sizing: Sizing) -> Table:
+    setting, size_for = sizing.setting, sizing.advice.question.size_for
+    rows = [
+        (name, name_of_test(setting, name), rate.value, "sized for" if name in size_for else "")
+        for name, rate in sizing.planned_powers.items()
+        if len(setting.plan.family) > 1 or name not in ("any", "all") or name in size_for
+    ]
+    rows += [("primary", f"by {name}", x.value, "") for name, x in sizing.other_methods.items()]
+    caption = ""
+    if sizing.family and sizing.family.rate:
+        over = listed(sizing.family_tests) if len(sizing.family_tests) < 5 else "the listed tests"
+        caption = f"The family-wise error over {over} is {sizing.family.value:.3f}."
+    return Table(_by_column(("Test", "Of", "Power", ""), rows), caption)
+
+
+def _how_to_fit(sizing: Sizing) -> Iterator[Element]:
+    real = sizing.setting.plan.real
+    if real.command is None:
+        yield "To run the analysis that was sized, pass your method to simstudy.emee as method=."
+        return
+    text = "To run the analysis that was sized, with your own column names"
+    if real.columns:
+        text += f" and with the column(s) {', '.join(real.columns)} that --json lists"
+    yield Section(f"{text}:", [Code(real.command)])
+
+
+def details(sizing: Sizing) -> Iterator[Element]:
+    """Yield the analysis in full, the design as chances, and every figure that was simulated."""
+    setting = sizing.setting
+    yield f"The null hypothesis is that {setting.plan.null_in_words('primary')}."
+    yield f"The analysis is {setting.plan.words}."
+    yield _arms(sizing, sizing.planned_n or records.reference_n(sizing))
+    yield _sizes(sizing)
+    yield from _of_the_pilot(sizing)
+
+
+def _arms(sizing: Sizing, n: int) -> Table:
+    """Tabulate the design as chances that a clinician can hold against experience."""
+    design, curves = sizing.setting.working, sizing.setting.working_curves
+    given = np.average(curves.randomization, axis=0, weights=curves.availability)
+    rows = []
+    for arm, mean in enumerate(records.success_probabilities(curves)):
+        chances = curves.success[(curves.availability > 0) & curves.possible[:, arm], arm]
+        low, high = percent(chances.min(), 1), percent(chances.max(), 1)
+        span = "" if low == high else f" ({low} to {high})"
+        successes = f"{n * expected_events(curves)[0, arm]:,.0f}"
+        rows.append(
+            (design.arm_label(arm), percent(given[arm], 1), percent(mean, 1) + span, successes)
+        )
+    available = percent(float(curves.availability.mean()), 1)
+    return Table(
+        _by_column(("Arm", "Given", "Success", f"Successes, n = {n}"), rows),
+        f"A person is available at {available} of {curves.decision_points:,} decision points.",
+    )
+
+
+def _sizes(sizing: Sizing) -> Table:
+    formula, rows = sizing.advice.formula, []
+    sizes = {*sizing.sized_powers, *sizing.levels, *(formula.round_sizes() if formula else ())}
+    for n in sorted(sizes):
+        power, level = sizing.sized_powers.get(n), sizing.levels.get(n)
+        simulated = level.rate if level else None
+        rows.append(
+            (
+                n,
+                f"{formula.power_at(n):.4f}" if formula else "",
+                f"{power.value:.3f} ({power.mcse:.4f})" if power else "",
+                f"{simulated.value:.3f} ({simulated.mcse:.4f})" if simulated else "",
+                null_in_words(level) if level and simulated else "",
+            )
+        )
+    headings = ("n", "Formula", "Simulated power", "Type I error", "Highest when")
+    columns = {name: cells for name, cells in _by_column(headings, rows).items() if any(cells)}
+    caption = "Power by n, with Monte Carlo standard errors in brackets."
+    if formula and not is_as_assumed(sizing.setting):
+        caption += " The formula knows nothing of your model, truth or analysis."
+    return Table(columns, caption)
+
+
+def _of_the_pilot(sizing: Sizing) -> Iterator[str]:
+    if (variance := sizing.advice.variance) is None:
+        return
+    needs = f"pilot_n = {sizing.pilot_n}" if sizing.pilot_n else "no n within the limit suffices"
+    text = (
+        f"The table leaves out the pilot, whose variance carries over as {variance.ratio:.2f} "
+        f"times the formula's. With just that variance, {needs}."
+    )
+    if (assurance := sizing.assurance) is None:
+        yield f"{text} There is no assurance, as the pilot did not estimate what this design tests."
+        return
+    if assurance.ceiling < 0.9995:
+        text += (
+            f" Assurance cannot pass {assurance.ceiling:.3f}, the chance that the sign is right."
+        )
+    n, target = assurance.n_for(sizing.setting.power), sizing.setting.power
+    yield f"{text} An assurance of {target:g} {f'takes n = {n}' if n else 'is out of reach'}."
+
+
+def sweep(rows: Sequence[records.SweepRow]) -> Iterator[Element]:
+    """Yield a sweep's table, and the warnings that its rows point to."""
+    distinct = dict.fromkeys(warning for row in rows for warning in row.warnings)
+    marks = {warning: f"[{number}]" for number, warning in enumerate(distinct, 1)}
+    cells = [
+        (*map(brief, row.factors.values()), *_figures(row.sizing), _note(row, marks))
+        for row in rows
+    ]
+    headings = (*rows[0].factors, "Enrol", "Given n", "Power", "Type I error", "Note")
+    yield Table({name: x for name, x in _by_column(headings, cells).items() if any(x)})
+    yield from (Caution(f"{mark} {warning}") for warning, mark in marks.items())
+    yield SWEEP_NOTE
+
+
+def _figures(sizing: Sizing | InputError) -> tuple[str, str, str, str]:
+    """Return the advised n, any given n, and the power and level with the one that is planned."""
+    if isinstance(sizing, InputError):
+        return "", "", "", ""
+    level, power = sizing.levels.get(sizing.planned_n or 0), sizing.planned_power
+    return (
+        str(sizing.advice.advised_n or ""),
+        str(sizing.setting.given_n or ""),
+        "" if math.isnan(power) else f"{power:.3f}",
+        f"{level.value:.3f}" if level and level.rate else "",
+    )
+
+
+def _note(row: records.SweepRow, marks: Mapping[str, str]) -> str:
+    if isinstance(row.sizing, InputError):
+        return f"invalid: {row.sizing}"
+    return " ".join(marks[warning] for warning in row.warnings)
+
+
+def _by_column(
+    headings: Sequence[str], rows: Sequence[Sequence[object]]
+) -> Mapping[str, Sequence[object]]:
+    return dict(zip(headings, zip(*rows, strict=True), strict=True))

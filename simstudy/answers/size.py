@@ -1,0 +1,344 @@
+"""`size`: the number of people to enrol, for one planned trial or for a sweep of them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simstudy.analysis.pages.answer import Answer
+from simstudy.analysis.pages.blocks import Caution, Element, Table
+from simstudy.analysis.size import blocks, records
+from simstudy.analysis.size.inputs import inputs_table, origins, swept_keys
+from simstudy.analysis.size.protocol import protocol
+from simstudy.analysis.size.records import Record, SweepRow
+from simstudy.analysis.size.warnings import warnings_of
+
+from .. import limits
+from ..config.request import Request
+from ..config.setting_values import SettingValues
+from ..design.analysis import Analysis, as_list
+from ..design.design import Design
+from ..errors import InputError
+from ..models.base import Model
+from ..simulation.keywords import SEED, checked_setting, counted
+from ..sizing.advice import Question
+from ..sizing.pilot import PilotEvidence
+from ..sizing.simulator import Effort
+from ..sizing.sizing import Sizing, size_each, size_trial
+from ..values import Numbers, flag, whole_number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OF_A_PILOT = ("variance_ratio", "pilot_n", "assurance", "assurance_ceiling")
+
+
+def size(
+    design: Design,
+    model: Model | type[Model] | None = None,
+    *,
+    size_for: Sequence[str] | str = ("primary",),
+    n: int | None = None,
+    truth: Design | None = None,
+    knows: str = "nothing",
+    significance: float = 0.05,
+    power: float = 0.8,
+    check: bool = True,
+    replicates: int | None = None,
+    seed: int = SEED,
+    workers: int | None = None,
+    **analysis: object,
+) -> "Size":
+    """Find the number of people to enrol, for the analysis that will be run.
+
+    The formula, or large-sample theory under the model, proposes an n. Simulation then checks its
+    power and its type I error, and raises it if need be. This is `simstudy size`.
+
+    Args:
+        design: The planned trial.
+        model: What else is true of the trial, such as dropout. The default is GM-0.
+        size_for: The tests that must each reach the power: `"primary"`, or the rows that `tests`
+            adds, such as `"arm_1"`, `"any"` or `"all"`.
+        n: A number of people whose power and smallest detectable effect are wanted as well.
+        truth: The design that generates the data, if it is not `design`.
+        knows: What the formula is told of the model: `"nothing"`, `"averages"` or `"curves"`.
+        significance: The level of each test.
+        power: The power to reach.
+        check: False simulates nothing, and answers from the formula or from theory.
+        replicates: The trials behind each figure, however long they take. By default there are
+            as many as a few seconds allow, up to 20,000.
+        seed: The same seed gives the same answer.
+        workers: The most processes to use. By default, every core if the work is long.
+        **analysis: `methods`, `moderators`, `controls`, `numerator`, `window`, `tests` and
+            `multiplicity`, as for `simulate`.
+
+    Returns:
+        A `Size`, whose `advised_n` is the n to enrol.
+
+    Example:
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> answer = simstudy.size(design, check=False)
+        >>> answer.advised_n
+        53
+        >>> answer.protocol
+        'We will enrol 53 participants, each followed for 30 days ...'
+    """
+    options: dict[str, Any] = {"truth": truth, "knows": knows}
+    options |= {"significance": significance, "power": power}
+    question = question_from(
+        design, model, size_for, n, replicates, seed, workers, options, analysis
+    )
+    if not flag("check", check):
+        question = question._replace(effort=None)
+    return _answer(size_trial(question), whole_number("seed", seed))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Size(Answer):
+    """What `size` returns. The attributes are the keys of `simstudy size --json`.
+
+    A figure that was not worked out is None, and a table is a list of records.
+
+    Attributes:
+        advised_n: The number of people to enrol.
+        protocol: The paragraph for a grant.
+        warnings: What still stands between that n and a trial that works.
+        advised_power, advised_type_i_error, family_wise_error: With the n to enrol. The power
+            is the lowest among `size_for`, and each error the highest over the nulls tried.
+        n, power: The n that was given, or else the formula's, and the formula's power there.
+            Where no formula applies, they come from simulation.
+        simulated_power, simulated_type_i_error: With `n` people, each beside its `_mcse`.
+        formula_n, simulated_n: The n that reaches `target_power` by each.
+        target_power, significance: As they were given.
+        detectable_ate: The smallest effect that a given n detects.
+        variance_ratio, pilot_n, assurance, assurance_ceiling: What a pilot adds.
+        null_hypothesis, analysis: In words.
+        fit_flags, fit_columns: The flags of `simstudy fit` that run the analysis, and any columns
+            that they need in the data.
+        arms, power_by_n, other_tests: Each arm's expected events, power against n, and the power
+            of the further tests and methods.
+
+    Example:
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> print(simstudy.size(design, check=False))
+        Enrol 53 participants for 80% power.
+        ...
+    """
+
+    advised_n: int | None
+    protocol: str | None
+    warnings: list[str]
+    advised_power: float | None
+    advised_type_i_error: float | None
+    family_wise_error: float | None
+    n: int
+    power: float
+    simulated_power: float | None
+    simulated_power_mcse: float | None
+    simulated_type_i_error: float | None
+    simulated_type_i_error_mcse: float | None
+    formula_n: int | None
+    simulated_n: int | None
+    target_power: float
+    significance: float
+    detectable_ate: Numbers | None
+    null_hypothesis: str
+    analysis: str
+    fit_flags: list[str] | None
+    fit_columns: list[Record]
+    arms: list[Record]
+    power_by_n: list[Record]
+    other_tests: list[Record]
+    variance_ratio: float | None = None
+    pilot_n: int | None = None
+    assurance: float | None = None
+    assurance_ceiling: float | None = None
+    _sizing: Sizing = field(kw_only=True)
+    _seed: int = field(kw_only=True)
+    _inputs: Table | None = field(default=None, kw_only=True)
+    _more_keys: Mapping[str, object] = field(default_factory=dict, kw_only=True)
+
+    def plot(self) -> "Figure":
+        """Draw power against n for the trial as declared, and mark the advised n.
+
+        Returns:
+            A Matplotlib figure.
+
+        Example:
+            >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+            >>> simstudy.size(design, check=False).plot().savefig("power.pdf")
+        """
+        from simstudy.analysis.size.figures import power_curves
+
+        return power_curves([({}, self._sizing)])
+
+    def write_design(self, file: str | PathLike[str]) -> None:
+        """Save the whole plan, with the advised n and the seed.
+
+        `size`, `stress` and `run` take the file as `design=`, and `fit` as `--design`.
+
+        Args:
+            file: The YAML file to write.
+
+        Example:
+            >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+            >>> simstudy.size(design, check=False).write_design("trial.yaml")
+        """
+        from ..config.design_file import write_design
+
+        question = self._sizing.advice.question
+        write_design(
+            Path(file).expanduser(),
+            question.setting,
+            n=self._sizing.planned_n,
+            advised_n=self.advised_n,
+            seed=self._seed,
+            size_for=question.size_for,
+            replicates=question.effort and question.effort.replicates,
+            more=self._more_keys,
+        )
+
+    def _blocks(self) -> Iterator[Element]:
+        return blocks.answer(self._sizing, self.warnings)
+
+    def _details(self) -> Iterator[Element]:
+        yield from blocks.details(self._sizing)
+        if self._inputs:
+            yield self._inputs
+
+    def _document(self) -> Record:
+        names = [item.name for item in fields(self) if not item.name.startswith("_")]
+        has_pilot = self.variance_ratio is not None
+        return {name: getattr(self, name) for name in names if has_pilot or name not in _OF_A_PILOT}
+
+    def _table(self) -> list[Record]:
+        return self.power_by_n
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SizeSweep(Answer):
+    """The sizes of several settings. `settings` has a record for each."""
+
+    settings: list[Record]
+    warnings: list[str]
+    _rows: Sequence[SweepRow]
+    _inputs: Table
+
+    def plot(self) -> "Figure":
+        """Draw each valid setting's power against n."""
+        from simstudy.analysis.size.figures import power_curves
+
+        return power_curves(
+            [(row.factors, row.sizing) for row in self._rows if isinstance(row.sizing, Sizing)]
+        )
+
+    def _blocks(self) -> Iterator[Element]:
+        yield from blocks.sweep(self._rows)
+        in_rows = {warning for row in self._rows for warning in row.warnings}
+        yield from (Caution(warning) for warning in self.warnings if warning not in in_rows)
+
+    def _details(self) -> Iterator[Element]:
+        yield self._inputs
+
+    def _document(self) -> Record:
+        return {"settings": self.settings, "warnings": self.warnings}
+
+    def _table(self) -> list[Record]:
+        return self.settings
+
+
+def size_request(request: Request) -> Size | SizeSweep:
+    """Size the setting that a command's keys describe, or each setting of its sweep."""
+    settings = list(request.settings())
+    ignored = []
+    if "hypothesis" in origins(request, settings[0]):
+        ignored.append("size does not use hypothesis: it needs both the effect and its absence.")
+    if len(settings) > 1:
+        return _sweep(request, settings, ignored)
+    found = _answer(size_trial(question_of(request, settings[0])), settings[0].seed)
+    more = {f"stress.{key}": value for key, value in request.options.stress.items()}
+    if not request.options.check:
+        more["check"] = False
+    inputs = inputs_table(request, settings)
+    return replace(found, warnings=found.warnings + ignored, _inputs=inputs, _more_keys=more)
+
+
+def question_of(request: Request, values: SettingValues) -> Question:
+    """Return one setting of a request as a trial to be sized."""
+    options, origin = request.options, origins(request, values)
+    setting = values.setting()
+    replicates = options.replicates if "replicates" in origin else None
+    effort = Effort(values.seed, options.workers, replicates) if options.check else None
+    return Question(setting, PilotEvidence.read(setting.working.pilot), effort, options.size_for)
+
+
+def question_from(
+    design: Design,
+    model: Model | type[Model] | None,
+    size_for: Sequence[str] | str,
+    n: int | None,
+    replicates: int | None,
+    seed: int,
+    workers: int | None,
+    options: Mapping[str, Any],
+    analysis: Mapping[str, object],
+) -> Question:
+    """Return the arguments of `size` or `stress_test` as a trial to be sized."""
+    setting = checked_setting(design, model, Analysis.of(**analysis), n=n or 100, **options)
+    setting = setting if n else replace(setting, given_n=None)
+    effort = Effort(
+        whole_number("seed", seed),
+        None if workers is None else counted("workers", workers, limits.WORKERS),
+        None if replicates is None else counted("replicates", replicates, limits.REPLICATES),
+    )
+    tests = tuple(dict.fromkeys(map(str, as_list(size_for))))
+    return Question(setting, PilotEvidence.read(design.pilot), effort, tests)
+
+
+def _answer(sizing: Sizing, seed: int) -> Size:
+    setting = sizing.setting
+    figures: dict[str, Any] = records.summary(sizing) | records.as_advised(sizing)
+    return Size(
+        **figures,
+        protocol=protocol(sizing),
+        warnings=warnings_of(sizing),
+        formula_n=sizing.formula_n,
+        target_power=setting.power,
+        significance=setting.significance,
+        detectable_ate=sizing.detectable,
+        null_hypothesis=setting.plan.null_in_words(),
+        analysis=setting.plan.words,
+        fit_flags=setting.plan.real.flags,
+        fit_columns=records.fit_columns(sizing),
+        arms=records.arms(sizing, figures["n"]),
+        power_by_n=records.power_by_n(sizing),
+        other_tests=records.other_tests(sizing),
+        _sizing=sizing,
+        _seed=seed,
+    )
+
+
+def _sweep(request: Request, settings: Sequence[SettingValues], ignored: list[str]) -> SizeSweep:
+    found: dict[int, Sizing | InputError] = {}
+    questions: dict[int, Question] = {}
+    for position, values in enumerate(settings):
+        try:
+            questions[position] = question_of(request, values)
+        except InputError as error:
+            found[position] = error
+    found |= zip(questions, size_each(list(questions.values())), strict=True)
+    if not any(isinstance(x, Sizing) for x in found.values()):
+        raise InputError(f"No setting of this sweep is valid. The first is invalid: {found[0]}")
+    factors = [key for key in swept_keys(request, settings) if key != "n"]
+    rows = [
+        SweepRow(
+            {key: values.shown.get(key) for key in factors},
+            values.n,
+            sizing := found[position],
+            warnings_of(sizing) if isinstance(sizing, Sizing) else [],
+        )
+        for position, values in enumerate(settings)
+    ]
+    warnings = [*dict.fromkeys(x for row in rows for x in row.warnings), *ignored]
+    return SizeSweep(records.of_sweep(rows), warnings, rows, inputs_table(request, settings))

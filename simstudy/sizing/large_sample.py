@@ -1,0 +1,123 @@
+"""Power against n, for a trial in which each person adds the same noncentrality, λ(n)/n.
+
+That number can come from theory under the user's model, or be implied by a simulated power.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .. import limits
+from ..design.calculator import SMALLEST_N
+from ..estimators.method import EMEES
+from ..estimators.wald import ScaledF, wald_statistic
+from ..settings.setting import Setting
+from ..theory.prediction import predict
+from .nulls import hypotheses_of
+
+
+def power_at(setting: Setting, n: int, noncentrality: float) -> float:
+    """Return the power of the setting's own test with n people."""
+    return _test(setting, n).power(n * noncentrality, setting.significance)
+
+
+def n_reaching(setting: Setting, noncentrality: Callable[[int], float]) -> int | None:
+    """Return the smallest n with the setting's target power, or None if it is past the limit."""
+
+    def is_enough(n: int) -> bool:
+        return power_at(setting, n, noncentrality(n)) >= setting.power
+
+    n = bisect_left(range(limits.PEOPLE + 1), True, lo=least_n(setting), key=is_enough)
+    return n if n <= limits.PEOPLE else None
+
+
+def least_n(setting: Setting) -> int:
+    """Return the fewest people that are ever advised."""
+    ranks = map(len, hypotheses_of(setting).values())
+    return max(SMALLEST_N, setting.controls + max(ranks) + 1)
+
+
+def implied_noncentrality(setting: Setting, n: int, power: float) -> float:
+    """Return the λ(n)/n with which n people have this power."""
+    return _noncentrality_for(_test(setting, n), power, setting.significance) / n
+
+
+def noncentralities(setting: Setting) -> dict[str, float]:
+    """Return each test's λ(n)/n under the setting's model, or NaN where theory cannot tell."""
+    prediction, hypotheses = predict(setting), hypotheses_of(setting)
+    limit, variance = prediction.limit, prediction.variance
+    if limit is not None and variance is not None and setting.analysis.methods[0] in EMEES:
+        with suppress(np.linalg.LinAlgError):
+            return {name: wald_statistic(x, limit, variance) for name, x in hypotheses.items()}
+    return dict.fromkeys(hypotheses, math.nan)
+
+
+def predicted_noncentrality(setting: Setting, size_for: Sequence[str] = ("primary",)) -> float:
+    """Return the λ(n)/n with which the own test would need as many people as `size_for` does."""
+    each = noncentralities(setting)
+    if tuple(size_for) == ("primary",) and not is_adjusted(setting, "primary"):
+        return each["primary"]
+    if math.isnan(each["primary"]):
+        return math.nan
+    people = max(_people_for(setting, test, each) for test in size_for)
+    own = _noncentrality_for(_test(setting, limits.PEOPLE), setting.power, setting.significance)
+    return own / people
+
+
+def is_adjusted(setting: Setting, test: str) -> bool:
+    """Say whether the test is held to a lower level because of others in its family."""
+    family = setting.plan.family
+    is_member = test in family or test in ("any", "all")
+    return is_member and len(family) > 1 and setting.analysis.multiplicity != "none"
+
+
+def _people_for(setting: Setting, test: str, each: dict[str, float]) -> float:
+    """Return roughly how many people one test needs. In a family the figure errs upward."""
+    contrasts, multiplicity = hypotheses_of(setting), setting.analysis.multiplicity
+
+    def needs(name: str, among: int, power: float = setting.power) -> float:
+        reference = ScaledF(limits.PEOPLE, setting.controls, len(contrasts[name]))
+        level = setting.significance / (1 if multiplicity == "none" else among)
+        return _noncentrality_for(reference, power, level) / max(each[name], 1e-300)
+
+    if test == "primary" and test not in setting.plan.family:
+        return needs(test, among=1)
+    count = len(setting.plan.family)
+    family = sorted(setting.plan.family, key=lambda name: needs(name, count))
+    if test == "any":
+        return needs(family[0], count)
+    power = 1 - (1 - setting.power) / count if test == "all" else setting.power
+    ahead = family if test == "all" else family[: family.index(test) + 1]
+    if multiplicity != "holm":
+        return needs(ahead[-1], count, power)
+    # Holm's method relaxes a test's level as each stronger one is rejected.
+    return max(needs(name, count - place, power) for place, name in enumerate(ahead))
+
+
+def _test(setting: Setting, n: int) -> ScaledF:
+    return ScaledF(n, setting.controls, len(setting.contrast))
+
+
+@lru_cache(maxsize=4096)
+def _noncentrality_for(test: ScaledF, power: float, significance: float) -> float:
+    if power <= significance:
+        return 0.0
+    high = 16.0
+    while test.power(high, significance) < power:
+        high *= 4
+    return brentq(lambda x: test.power(x, significance) - power, 0, high)
+
+
+def as_sized(setting: Setting, size_for: Sequence[str]) -> Setting:
+    """Return the setting with only the method and the tests that its n depends on."""
+    analysis = replace(setting.analysis, methods=setting.analysis.methods[:1])
+    if tuple(size_for) == ("primary",) and not is_adjusted(setting, "primary"):
+        analysis = replace(analysis, tests=(), multiplicity="none")
+    people = max(SMALLEST_N + 2 * setting.coefficients, setting.given_n or 0)
+    return replace(setting, analysis=analysis, hypothesis="alternative", given_n=people)
