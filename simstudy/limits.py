@@ -12,6 +12,11 @@ TRANSITIONS = 60_000_000  # T × states² × the levels of a model's covariate
 ALL_TRANSITIONS = 2_000_000_000  # the same, for all the kinds of people that stand for a spread
 NUMBERS_IN_ROWS = 80_000_000  # n(T + d)(d + 8), for a simulated trial that is fitted row by row
 BYTES_A_NUMBER = 20  # what those take at the peak; a machine with room for more is allowed more
+
+# Past these two a setting is still simulated, but its large-sample values are left unknown.
+WINDOW_TRANSITIONS = 400_000_000  # those of all kinds of people × a window's later points
+NUMBERS_IN_THEORY = 25_000_000  # in any one table by decision point, state and coefficient
+
 REPLICATES = 10_000_000
 SETTINGS = 2_000_000
 SHARDS = 10_000

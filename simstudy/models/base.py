@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cache, reduce
 from operator import add
+from types import UnionType
 from typing import ClassVar
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..arrays import Array, Booleans, Floats, Integers
 from ..design.curves import Curves
 from ..errors import InputError, suggestion
 from ..plugins.loading import BUILT_IN, load_plugin, users_code
-from ..values import number, show
+from ..values import flag, number, show
 
 _PROBABILITIES = ("availability", "success")
 
@@ -73,9 +74,7 @@ class Model:
         for key, value in parameters.items():
             if key not in known:
                 raise InputError(f"{name} has no parameter {key}. {suggestion(key, known)}")
-            is_number = inspect.get_annotations(type(self)).get(key) is float
-            is_ours = type(self).__module__.startswith(BUILT_IN)
-            setattr(self, key, number(key, value) if is_number and is_ours else value)
+            setattr(self, key, _checked_parameter(type(self), key, value))
         for key in known:
             if not hasattr(self, key):
                 raise InputError(f"{name}'s parameter {key} has no default. Give it a value.")
@@ -103,6 +102,27 @@ class Model:
 
     def _draws_its_own(self) -> bool:
         return not isinstance(self, ChainModel)
+
+
+def _checked_parameter(kind: type[Model], key: str, value: object) -> object:
+    """Refuse true or false for a number, since Python would read it as 1 or 0."""
+    if _holds(float, getattr(kind, key, None)) and _holds(bool | np.bool_, value):
+        raise InputError(f"{kind.__name__}'s parameter {key} takes numbers, not {show(value)}.")
+    if not kind.__module__.startswith(BUILT_IN):
+        return value
+    annotation = inspect.get_annotations(kind).get(key)
+    if annotation is bool and isinstance(value, str):  # any word would count as true
+        return flag(key, value)
+    return number(key, value) if annotation is float else value
+
+
+def _holds(kind: type | UnionType, value: object) -> bool:
+    """Tell whether the value is of this kind, or is a list with an item that is."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return any(_holds(kind, item) for item in value)
+    return isinstance(value, kind)
 
 
 class ChainModel(Model):

@@ -78,6 +78,10 @@ class ExactLaw:
             return np.ones((1, self.rules.curves.arms + 1)), np.ones(1)
         return self.spread.kinds(None if self.rules.remembers_outcomes else outcomes)
 
+    def transitions(self, outcomes: int) -> int:
+        """Count the entries in the transition tables of those kinds of people."""
+        return self.average.step.size * len(self.kinds(outcomes)[1])
+
     def chains(self, outcomes: int) -> Iterator[Chain]:
         """The chains of those kinds of people, some at a time. Such a mean is a sum over them."""
         factors, shares = self.kinds(outcomes)

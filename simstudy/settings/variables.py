@@ -18,6 +18,7 @@ from ..formulas.vectors import Scope, Use, Vector, logical
 from ..models.base import ArrayModel, Model, Trial
 from ..models.batch import Batch
 from ..models.drawing import draw_trial
+from .memory import check_terms_fit
 
 EXAMPLE_CELLS = 20_000
 _OTHER_WORDS = {"t": "time", "day": "time", "y": "lag(outcome)", "a": "lag(arm)"}
@@ -108,12 +109,22 @@ def panel_formula(role: str, terms: Terms, example: Trial, arms: int) -> PanelFo
     frame = formula.frame(scope)
     rows = _defined(formula, frame, data)
     encoding = Encoding.of(formula, frame, rows)
-    matrix = encoding.matrix(frame, rows)
-    for name, column in zip(encoding.names, matrix.T, strict=True):
+    coefficients = len(encoding.names) * (arms if role == "analysis.moderators" else 1)
+    check_terms_fit(role, coefficients, points=rows.shape[1])
+    # In a long trial a few people nearly always show that the columns are sound.
+    few = np.arange(len(rows)) < max(6, EXAMPLE_CELLS // rows.shape[1])
+    try:
+        _check_columns(role, encoding.names, encoding.matrix(frame, rows & few[:, None]))
+    except InputError:
+        _check_columns(role, encoding.names, encoding.matrix(frame, rows))
+    return PanelFormula(formula, encoding, data)
+
+
+def _check_columns(role: str, names: list[str], matrix: Floats) -> None:
+    for name, column in zip(names, matrix.T, strict=True):
         if not np.isfinite(column).all():
             raise InputError(f"{role}: {name} can be infinite. Change the term.")
-    check_rank(role, encoding.names, matrix, tolerance=1e-9)
-    return PanelFormula(formula, encoding, data)
+    check_rank(role, names, matrix, tolerance=1e-9)
 
 
 def _find(known: list[str], name: str) -> str:

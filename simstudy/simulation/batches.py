@@ -1,12 +1,10 @@
-"""Cut a plan into batches of equal estimated cost. One batch becomes one file.
+"""Estimate what a replicate costs, and cut a plan into batches of equal cost, a file each.
+
+The times are nanoseconds, fitted to timings on a core whose floor is 2.7 ns. They are good to a
+factor of about two, as `benchmarks/engine.py` shows. A user's own code is only guessed at.
 
 The cuts depend on the plan, `replicates` and `shards` alone, never on workers or on what is
 already stored. So processes that share a folder agree on them with no locks.
-
-What a replicate costs, for cutting a plan into equal batches and for keeping to a time budget.
-
-The constants are nanoseconds, fitted to timings on a core whose floor is 2.7 ns. They are good
-to a factor of about two, as `benchmarks/engine.py` shows. A user's own code is only guessed at.
 """
 
 import math
@@ -15,10 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..design.cautions import expected_events
 from ..models.drawing import ReferenceSample
+from ..settings.memory import numbers_in_rows
 from ..settings.setting import Setting
 
+SHORTEST_BATCH, LONGEST_BATCH = 0.1, 3.0  # estimated seconds
+BATCHES_A_SHARD, MOST_BATCHES = 64, 4_000
+LONGEST_PIECE = 50_000  # replicates held in memory at once
 SETTING_SECONDS = 0.002  # to plan a setting, and again to set it up and store it
 # Each method's cost on rows, beside that of EMEE-catA.
 _ON_ROWS = {"emee": 1.0, "emee_per_decision": 1.0, "gee_independence": 0.4, "gee_exchangeable": 1.2}
@@ -83,9 +86,30 @@ def _share_near_failing(setting: Setting) -> float:
     return math.exp(-successes / 2)
 
 
-SHORTEST_BATCH, LONGEST_BATCH = 0.1, 3.0  # estimated seconds
-BATCHES_A_SHARD, MOST_BATCHES = 64, 4_000
-LONGEST_PIECE = 50_000  # replicates held in memory at once
+def replicate_bytes(setting: Setting) -> int:
+    """Return roughly the most memory that one replicate takes."""
+    a_person = drawing_bytes(setting)
+    is_by_time = len(setting.methods_by_time) == len(setting.analysis.methods)
+    if not is_by_time or _share_near_failing(setting) > 1e-6:
+        numbers = numbers_in_rows(setting.truth.decision_points, setting.coefficients)
+        a_person = max(a_person, numbers * limits.BYTES_A_NUMBER)
+    return setting.n * a_person
+
+
+def drawing_bytes(setting: Setting) -> int:
+    """Return the bytes that a person takes while a trial is drawn, or while it is weighted."""
+    law = setting.law
+    if isinstance(law, ReferenceSample):
+        drawing, kept = 32, 4
+    elif not law.has_traits:
+        drawing, kept = 4, 1
+    else:
+        traits = law.rules.traits
+        drawing = 32 if traits.missing is None else 40
+        kept = 2 + sum(8 for table in (traits.by_level, traits.randomization) if table is not None)
+    weighting = 18 if setting.is_weighted else 0
+    # The last trial is still held while the next is drawn.
+    return setting.truth.decision_points * (max(drawing, weighting) + 2 * kept)
 
 
 class Piece(NamedTuple):

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernel.cache import warm_up
+from ..settings.memory import workers_that_fit
 from ..settings.setting import Setting
-from .batches import cut_batches, replicate_seconds
+from .batches import cut_batches, replicate_bytes, replicate_seconds
 from .rate import Rate
 from .replicates import Columns, simulate_replicates
 from .workers import Death, map_batches, workers_for
@@ -49,7 +50,8 @@ def run_jobs(
 ) -> Iterator[tuple[int, Kept]]:
     """Yield what is kept of each piece of a job as it finishes, with the job's position."""
     seconds = sum(replicate_seconds(job.setting) * (job.stop - job.start) for job in jobs)
-    workers = workers_for(seconds, workers)
+    largest = max((replicate_bytes(job.setting) for job in jobs), default=0)
+    workers = workers_that_fit(workers_for(seconds, workers), largest)
     batches = [
         [(index, Job(job.setting, job.start + piece.start, job.start + piece.stop))]
         for index, job in enumerate(jobs)

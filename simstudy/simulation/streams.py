@@ -10,7 +10,9 @@ from ..models.base import ArrayModel, Trial, parts_of
 from ..models.batch import ArrayBatch, Batch
 from ..models.drawing import draw_trial
 from ..models.exact import ExactLaw
+from ..settings.memory import check_draw_fits
 from ..settings.setting import Setting
+from .batches import drawing_bytes
 
 CELLS_FITTED_AT_ONCE = 3_000_000  # enough that Python's share of a fit is small
 CELLS_WITH_COVARIATES = 500_000  # these take eight bytes each, and not one
@@ -20,6 +22,7 @@ _JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835  # the step of NumPy's PCG64.jumped
 
 def drawn_batches(setting: Setting, seed: int, start: int, stop: int) -> Iterator[Batch]:
     """Yield replicates `start` to `stop` − 1 of any model, many at a time."""
+    check_draw_fits(setting.n, drawing_bytes(setting))
     law, replicates = setting.law, range(start, stop)
     if not isinstance(law, ExactLaw):
         return _own_batches(setting, seed, replicates)

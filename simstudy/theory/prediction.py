@@ -3,11 +3,13 @@
 EMEE-catA on a setting's rows as n grows: its limit, its variance, and its target.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Floats
 from ..design.calculator import asymptotic_variance
 from ..estimators.method import EMEES
@@ -24,6 +26,8 @@ from .regressor_tables import Regressors, regressors_of
 from .variance import exact_variance, sampled_variance
 from .window_weights import Window
 
+_PER_DECISION = "emee_per_decision"
+
 
 @dataclass(frozen=True, eq=False)
 class Asymptotics:
@@ -36,13 +40,17 @@ class Asymptotics:
     @staticmethod
     def of(setting: Setting) -> "Asymptotics | None":
         curves = setting.working_curves
-        if setting.analysis.window > 1 and isinstance(setting.law, ReferenceSample):
+        if setting.analysis.window > 1 and not _can_follow_windows(setting):
             return None
         f, g = (
             Regressors.of_time(basis) if formula is None else regressors_of(setting, formula)
             for formula, basis in zip(setting.formulas, (curves.f, curves.g), strict=True)
         )
-        return None if f is None else Asymptotics(setting, f, g)
+        if f is None:
+            return None
+        situations = np.broadcast_shapes(*(x.kept.shape for x in (f, g) if x is not None))
+        numbers = math.prod(situations) * (curves.arms + 1) * setting.coefficients
+        return Asymptotics(setting, f, g) if numbers <= limits.NUMBERS_IN_THEORY else None
 
     def limit(self, per_decision: bool) -> tuple[Floats | None, Floats | None]:
         """Where β̂ converges, and n·Var(β̂)."""
@@ -116,7 +124,11 @@ class Asymptotics:
         return fitted_numerator(moderators, counts, offered > 0).reshape(shape)
 
 
-_PER_DECISION = "emee_per_decision"
+def _can_follow_windows(setting: Setting) -> bool:
+    law, window = setting.law, setting.analysis.window
+    if isinstance(law, ReferenceSample):
+        return False
+    return law.transitions(window + 1) * (window - 1) <= limits.WINDOW_TRANSITIONS
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,12 @@
 Most formulas depend on no more than that, and then the limit of a fit can be worked out exactly.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Floats, Integers
 from ..estimators.numerics import FitFailure
 from ..models.base import ArrayModel, Trial
@@ -35,7 +37,7 @@ class Regressors:
 
 
 def regressors_of(setting: Setting, formula: PanelFormula) -> Regressors | None:
-    """None if the formula looks at more than the situation, such as two points back."""
+    """Return None if the formula looks further, as two points back, or its table is too large."""
     law, example = setting.law, setting.example
     states, seen, name, levels = np.array([FIRST_STATE]), np.ones(1), None, 1
     if isinstance(law, ExactLaw):
@@ -44,10 +46,13 @@ def regressors_of(setting: Setting, formula: PanelFormula) -> Regressors | None:
 
     # People who are always in one state and at one level are in that situation at every point.
     shape = (len(states) * levels, setting.truth.decision_points)
+    if max(math.prod(shape), example.arm.size) * len(formula.names) > limits.NUMBERS_IN_THEORY:
+        return None
     state, level = (np.broadcast_to(x[:, None], shape) for x in divmod(np.arange(shape[0]), levels))
     covariates = {key: np.full(shape, x[0, 0]) for key, x in example.covariates.items()}
     still = Trial(*decode_states(states[state]), None, covariates | ({name: level} if name else {}))
-    missing = np.random.default_rng(0).random(example.arm.shape) < 0.3 * (not law.is_complete)
+    share_missing = 0 if law.is_complete else 0.3
+    missing = np.random.default_rng(0).random(example.arm.shape) < share_missing
     trials = still, replace(still, missing=np.ones(shape, bool)), replace(example, missing=missing)
     typical = _typical_trial(setting) if formula.pools_people else None
     try:

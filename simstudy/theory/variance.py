@@ -6,6 +6,7 @@ o and p a window's outcome, and d and e coefficients.
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Floats
 from ..models.base import Marginals
 from ..models.batch import Batch
@@ -18,21 +19,24 @@ MOST_WORK = 2e8  # some seconds
 
 
 def exact_variance(law: ExactLaw, window: Window, influence: Floats, kept: Floats) -> Floats | None:
-    """None if the windows are too long to work through.
+    """Return n·Var(β̂), or None if the tables are too large or the windows too long.
 
     `kept` (T, S, L) is the chance that a row is not lost to a missing outcome before it.
     """
     if window.length == 1 and law.rules.is_independent and influence.shape[1] == 1:
         return _of_independent_points(law.marginals, influence, law.rules.curves.randomization)
     states, seen = law.average.states, recorded(law)
+    situations = len(influence) * influence.shape[1] * law.rules.levels
+    if situations * len(states) * influence.shape[-1] > limits.NUMBERS_IN_THEORY:
+        return None
     u = _by_state(influence, law.rules.randomization, len(states))
     # Two rows, each with its window and perhaps the outcome before it.
-    outcomes = 2 * (window.length + (u.shape[1] > 1 or kept.shape[1] > 1))
+    looks_back = u.shape[1] > 1 or kept.shape[1] > 1
+    outcomes = 2 * (window.length + 1 if looks_back else window.length)
     if window.length == 1:
         u = u[:, :, :, np.arange(len(states)), states % 2]
         return np.asarray(sum(_of_points(chain, u, seen, kept) for chain in law.chains(outcomes)))
-    size = law.average.step.size * len(law.kinds(outcomes)[1])
-    if size * window.length * (window.length + u.shape[-1]) > MOST_WORK:
+    if law.transitions(outcomes) * window.length * (window.length + u.shape[-1]) > MOST_WORK:
         return None
     outlooks = (WindowWeights(chain, law.rules, window, seen) for chain in law.chains(outcomes))
     return np.asarray(sum(_of_windows(outlook, u, kept) for outlook in outlooks))

@@ -5,6 +5,8 @@ weight, and the weight is 0 if that point's outcome is missing. It ends with out
 arrays have a last axis for the two.
 """
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,21 +52,20 @@ class WindowWeights:
         """Of two arrays (M, T, S, columns), the one that each state's outcome picks."""
         return np.where(self.chain.states[:, None] % 2, if_event, otherwise)
 
-    @cached_property
-    def _single(self) -> list[tuple[Floats, Floats]]:
-        """The expected weight of an open window and a settled one, with 0, 1, … points to go."""
-        tables = self.transition(self.while_open), self.transition(self.once_settled)
+    def _single(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the expected weights of an open window and a settled one, with 0, 1, … to go."""
+        if_open, if_settled = self.transition(self.while_open), self.transition(self.once_settled)
         shape = (*self.chain.before.shape, 2)
-        found = [(np.broadcast_to(ENDS_OPEN, shape), np.broadcast_to(ENDS_SETTLED, shape))]
+        still_open, settled = (np.broadcast_to(end, shape) for end in (ENDS_OPEN, ENDS_SETTLED))
+        yield still_open, settled
         for _ in range(self.window.length - 1):
-            still_open, settled = found[-1]
-            still_open = _onward(tables[0], self.by_event(settled, still_open), ENDS_OPEN)
-            found.append((still_open, _onward(tables[1], settled, ENDS_SETTLED)))
-        return found
+            still_open = _onward(if_open, self.by_event(settled, still_open), ENDS_OPEN)
+            settled = _onward(if_settled, settled, ENDS_SETTLED)
+            yield still_open, settled
 
     def weight(self) -> Floats:
-        """The expected weight of the window that starts in each state. (M, T, S, 2)"""
-        still_open, settled = self._single[-1]
+        """Return the expected weight of the window that starts in each state, (M, T, S, 2)."""
+        ((still_open, settled),) = deque(self._single(), maxlen=1)
         return self.by_event(settled, still_open)
 
     def whole(self) -> Floats:
@@ -86,7 +87,7 @@ class WindowWeights:
         # Both are open, or the older alone is settled, or both are.
         ends = [(ENDS_OPEN, ENDS_OPEN), (ENDS_SETTLED, ENDS_OPEN), (ENDS_SETTLED, ENDS_SETTLED)]
         values = [np.empty((*self.chain.before.shape, 0))] * 3
-        for gap, (still_open, settled) in enumerate(self._single):
+        for gap, (still_open, settled) in enumerate(self._single()):
             # Those with smaller gaps share one more point; this gap's older window ends here.
             stepped = [
                 _onward(table, self.by_event(values[2], x), np.tile(np.kron(*end), gap))

@@ -207,3 +207,14 @@ def test_a_built_in_parameter_is_one_number():
     assert Dropout(dropout="20%").dropout == 0.2
     with pytest.raises(InputError, match="missing must be a number"):
         Missing(missing=[0.1, 0.2])
+
+
+@pytest.mark.parametrize("value", [True, np.True_, [-0.1, False], np.array([True, False])])
+@pytest.mark.parametrize("key", ["after_arm", "after_success"])
+def test_true_or_false_is_no_number(key, value):
+    with pytest.raises(InputError, match=f"{key} takes numbers"):
+        EndogenousAvailability(**{key: value})
+
+
+def test_the_word_false_is_false():
+    assert not EndogenousAvailability(approximate_availability="false").approximate_availability
