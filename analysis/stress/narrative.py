@@ -1,154 +1,197 @@
-"""A stress test in words: its answer, and its cautions."""
+"""What a stress test says: its answer, its warnings, and its text for a protocol."""
 
 from collections.abc import Iterator
 
 from simstudy import limits
-from simstudy.design.cautions import unused_keys
-from simstudy.generative_models.gm0 import Independent
-from simstudy.generative_models.missing import Missing
-from simstudy.models.base import parts_of
-from simstudy.stress.results import Levels, Sensitivity, Stress
-from simstudy.stress.rounds import FEWEST
+from simstudy.stress.ranges import FEWEST
+from simstudy.stress.results import Stress
 
-from .wording import changes, counted, has_other_truth, number, reaches, when
+from ..pages.blocks import Caution, Element, Note
+from ..pages.terminal import render_text
+from ..size import protocol as of_size
+from ..size.protocol import listed, name_of_test, percent
+from ..size.warnings import null_in_words, warnings_of, way_out
+from . import tables
+from .wording import changes, noun
+
+_ORIGINS = {
+    "given": "our own judgement",
+    "pilot": "the pilot's uncertainty",
+    "convention": "convention",
+}
 
 
-def as_planned(stress: Stress) -> list[str]:
-    planned, rate, formula = stress.planned, stress.assumed.point.rate, stress.formula
-    there = f"At your n = {stress.n}" if planned.given_n else "There"
-    figures = (
-        f"{there}, in {counted(rate.replicates, 'simulated trial')}{_under(stress)}, power is "
-        f"{rate} and the type I error is {stress.level.rate}."
-    )
-    simulated = f"Simulated power {reaches(stress)}."
-    if formula:
-        return [f"The formula asks for n = {formula.n}. {figures}", simulated]
-    return [f"No formula covers this analysis. {simulated}", figures]
+def answer(stress: Stress) -> Iterator[Element]:
+    """Yield the answer, as the terminal, a notebook and the report all open with it."""
+    yield Note(_what_to_enrol(stress))
+    yield tables.scenarios(stress)
+    yield recommendation(stress)
+    if remarks := list(_on_the_table(stress)):
+        yield "\n".join(remarks)
+    yield from _level_held(stress)
+    yield from map(Caution, cautions(stress))
 
 
 def recommendation(stress: Stress) -> str:
-    advice = stress.recommendation
-    scenario = advice.driver.point.scenario
-    driver = changes(scenario) if scenario else "the trial as planned"
-    driver = f"the cautious corner, where {driver}" if len(scenario) > 1 else driver
-    if advice.n is None:
+    """Say what the larger sizes buy."""
+    driver, names = stress.driver, stress.names
+    where = f"when {changes(driver.scenario, names)}" if driver.scenario else "as planned"
+    if driver.n is None:
         return (
-            f"No n up to {limits.PEOPLE:,} covers these ranges: almost nothing is left to "
-            f"detect with {driver}. Narrow the ranges, or plan a different test."
+            f"No n up to {limits.PEOPLE:,} covers these ranges: almost nothing is left to detect "
+            f"{where}. Narrow the ranges, or plan a different test."
         )
-    if advice.power is None:
-        return (
-            f"These ranges need about n = {advice.n}, an extrapolation that is too far from the "
-            f"plan to simulate. That is driven by {driver}.{_excess(stress)}"
+    if not stress.sensitivities:
+        return "No assumption was varied."
+    if driver.n <= stress.n:
+        return f"These ranges call for no more than {stress.n} participants."
+    if not driver.scenario:
+        return f"These ranges call for no more than the plan's own {driver.n} participants."
+    sentences = ["The larger sizes are insurance, to buy if you cannot rule their scenarios out."]
+    covers = f"{driver.n} cover" if driver.is_simulated else f"About {driver.n} would cover"
+    if len(driver.scenario) == 1:
+        sentences.append(f"{covers} every range, since most are needed {where}.")
+    else:
+        singles = [x for x in stress.scenarios if len(x.scenario) == 1]
+        if singles and singles[0].n and singles[0].n < driver.n:
+            sentences.append(f"{max(singles[0].n, stress.n)} cover any one assumption being wrong.")
+        sentences.append(
+            f"{covers} every range, and the cautious corner, where all of these go wrong at once: "
+            f"{changes(driver.scenario, names)}."
         )
-    return (
-        f"Recommended over these ranges: n = {advice.n}. It is driven by {driver}. In that "
-        f"scenario, fresh trials of this size have power {advice.power}."
-        f"{_excess(stress) or _one_at_a_time(stress)}"
-    )
-
-
-def level(stress: Stress) -> list[str]:
-    """What the ranges do to the type I error, unless that is one of the cautions."""
-    if stress.levels is None or (worst := stress.levels.worst).is_inflated:
-        return []
-    return [
-        "Across the ranges, no type I error was found clearly above "
-        f"{stress.planned.significance:g}. At n = {worst.setting.n}, the most suspect scenario "
-        f"gave {worst.rate}."
-    ]
+    if not driver.is_simulated:
+        sentences.append("That n is too far from the plan to simulate.")
+    return " ".join(sentences)
 
 
 def cautions(stress: Stress) -> list[str]:
+    """Return the warnings about the ranges, among those that `size` gives for the plan."""
     given = [x.text for x in stress.options.remarks if x.assumption.source != "convention"]
-    return [*_on_the_level(stress), *_on_the_simulation(stress), *given]
+    return [*warnings_of(stress.sizing), *_on_the_level(stress), *_on_the_trials(stress), *given]
 
 
-def breaking_values(stress: Stress, sensitivity: Sensitivity) -> str:
-    if stress.assumed.point.rate.value < stress.threshold:
-        return "already"
+def protocol(stress: Stress) -> list[Element]:
+    """Return the paragraph that `size` writes, a few sentences more, and the scenarios."""
+    blocks: list[Element] = []
+    if paragraph := of_size.protocol(stress.sizing):
+        blocks.append(paragraph)
+    if stress.sensitivities:
+        blocks += [" ".join(_for_the_protocol(stress)), tables.scenarios(stress)]
+    return blocks
+
+
+def protocol_text(stress: Stress) -> str:
+    """Return the protocol with its paragraphs unbroken, to be pasted into a document."""
+    return "\n\n".join(x if isinstance(x, str) else render_text([x]) for x in protocol(stress))
+
+
+def _what_to_enrol(stress: Stress) -> str:
+    advised, size_for = stress.advised_n, stress.sizing.advice.question.size_for
+    goal = f"{percent(stress.planned.power, 1)} power"
+    if size_for != ("primary",):
+        goal += f" in {listed(name_of_test(stress.planned, x) for x in size_for)}"
+    if advised is None:
+        return f"No n was found that gives {goal}, even if the plan holds."
+    if stress.n == advised:
+        return f"Enrol {advised} participants, for {goal} if the plan holds."
+    if stress.n > advised:
+        return f"Your {stress.n} participants are enough for {goal} if the plan holds."
     return (
-        " and ".join(number(sensitivity.assumption.rounded(x)) for x in sensitivity.breaks)
-        or "nowhere"
+        f"Your {stress.n} are too few. Enrol {advised} participants, for {goal} if the plan holds."
     )
 
 
+def _on_the_table(stress: Stress) -> Iterator[str]:
+    """Account for each assumption that is not in the table, and for where the ranges came from."""
+    advice, harmful = stress.sizing.advice, stress.harmful
+    if len(advice.question.size_for) > 1:
+        yield "Each power is that of the weakest of those tests in that scenario."
+    if round(advice.pilot_factor, 2) > 1:
+        yield f"This allows for the pilot's variance, {advice.pilot_factor:.2f} times the model's."
+    shown = [row.searched for row in stress.scenarios]
+    if lesser := [x for x in harmful if x.worst not in shown]:
+        powers = (f"{x.assumption.key} {x.worst.point.rate.value:.2f}" for x in lesser)
+        yield f"Power at the worst of other ranges: {', '.join(powers)}."
+    if harmless := [x.assumption.key for x in stress.sensitivities if x not in harmful]:
+        yield f"No clear loss of power: {', '.join(harmless)}."
+    if usual := [x.assumption for x in harmful if x.assumption.source == "convention"]:
+        example = f"stress.{usual[0].key}=[{usual[0].low:g},{usual[0].high:g}]"
+        which = "The ranges" if len(usual) == len(harmful) else "Some ranges"
+        yield f"{which} are conventions, not evidence. Set your own, as in {example}."
+
+
+def _level_held(stress: Stress) -> Iterator[str]:
+    """Say that the test keeps its level, unless a warning says that it does not."""
+    if _plan_is_inflated(stress) or any(_on_the_level(stress)):
+        return
+    text = f"The type I error is {stress.level.value:.3f} as planned"
+    if stress.levels:
+        text += f", and {stress.levels.worst.value:.3f} in the most suspect scenario"
+    yield f"{text}: not clearly above {stress.planned.significance:g}."
+
+
+def _plan_is_inflated(stress: Stress) -> bool:
+    held = stress.sizing.advice.level
+    return stress.level.is_inflated or bool(held and held.final.is_inflated)
+
+
 def _on_the_level(stress: Stress) -> Iterator[str]:
-    significance, advice = stress.planned.significance, stress.recommendation
-    if stress.level.is_inflated:
-        later = f" At n = {advice.n} it is {advice.type_one_error}." * bool(advice.type_one_error)
-        yield f"At n = {stress.n} the type I error is above {significance:g}.{later}"
+    """Give one way out at most. If the plan's own level is inflated, `size` has given it."""
     if stress.levels and (worst := stress.levels.worst).is_inflated:
+        held = stress.levels.held
+        if _plan_is_inflated(stress):
+            remedy = "Mend the plan's own error first, and then run this again."
+        elif held.mended:
+            remedy = f"In that scenario it takes {held.mended.n} participants to hold it."
+        else:
+            remedy = way_out(worst, held)
         yield (
-            f"The test does not keep its level of {significance:g} over these ranges. At "
-            f"n = {worst.setting.n}, its type I error is {worst.rate} {when(worst.scenario)}. "
-            f"{_way_out(stress.levels)}"
+            f"The test does not keep its level of {worst.significance:g} over these ranges. With "
+            f"n = {worst.n}, its type I error is {worst.value:.3f} if "
+            f"{changes(stress.levels.suspect, stress.names)} and {null_in_words(worst)}. {remedy}"
         )
+    elif stress.recommended and not _plan_is_inflated(stress):
+        level = stress.recommended.level
+        if level.is_inflated:
+            yield (
+                f"With n = {level.n}, the type I error rises to {level.value:.3f} when "
+                f"{null_in_words(level)}. Run again with n={level.n} to see what mends it."
+            )
 
 
-def _way_out(levels: Levels) -> str:
-    if remedy := levels.remedy:
-        return (
-            f"analysis.numerator={remedy.numerator} mends it: the error is then "
-            f"{remedy.type_one_error.value:.3f}, and power in the driving scenario "
-            f"{remedy.power.value:.3f}. Run again with that key for its n."
-        )
-    if levels.is_bias:
-        parts = parts_of(levels.worst.setting.model)
-        advice = (
-            "Outcomes must not go missing by both their value and the treatment."
-            if any(isinstance(x, Missing) and x.missing_if_treated != 1 for x in parts)
-            else "If the effects change over time, fit that: design.effect_shape=linear."
-        )
-        return (
-            "The estimate is biased there, so more people make it worse, and no numerator mends "
-            f"it. {advice}"
-        )
-    return "No numerator mends it. If events are few, more people or more even arms will."
-
-
-def _on_the_simulation(stress: Stress) -> Iterator[str]:
-    rate, error, needed = stress.assumed.point.rate, stress.level.rate, stress.assumed.needed
-    yield from unused_keys(stress.planned.working)
-    if rate.replicates < FEWEST:
+def _on_the_trials(stress: Stress) -> Iterator[str]:
+    if stress.replicates < FEWEST:
         yield f"With under {FEWEST:,} replicates, much of this is noise. Use more to plan."
-    if rate.failed or error.failed:
-        yield (
-            f"Of {counted(rate.replicates, 'fit')} at n = {stress.n}, {rate.failed:,} failed, and "
-            f"{error.failed:,} under the null. They count as not rejecting."
-        )
-    if rate.value < stress.threshold and stress.sensitivities and needed.interval:
-        yield (
-            f"Power is already below {stress.threshold:.4g} as planned. To see how far each "
-            f"assumption can then move, run again with n={needed.n}."
-        )
     if not stress.assumed.point.marginals.exact:
         yield "The model's marginals and predicted powers are estimated by simulation."
 
 
-def _excess(stress: Stress) -> str:
-    if round(stress.excess_variance, 2) == 1:
-        return ""
-    return (
-        f" The pilot's variance was {stress.excess_variance:.2f} times the formula's. Simulated "
-        "trials do not show that, so n has been raised to allow for it."
+def _for_the_protocol(stress: Stress) -> Iterator[str]:
+    assumptions, names, driver = stress.options.assumptions, stress.names, stress.driver
+    origins = listed(
+        words for key, words in _ORIGINS.items() if any(x.source == key for x in assumptions)
     )
-
-
-def _one_at_a_time(stress: Stress) -> str:
-    alone = [
-        x.needed
-        for x in (stress.assumed, *(sensitivity.worst for sensitivity in stress.sensitivities))
-    ]
-    if len(stress.recommendation.driver.point.scenario) < 2 or not all(x.interval for x in alone):
-        return ""
-    n = max(x.interval[1] for x in alone if x.interval)
-    n = min(n, stress.recommendation.n or n)
-    return f" If no more than one assumption fails, n = {n} will do."
-
-
-def _under(stress: Stress) -> str:
-    planned = stress.planned
-    given = [repr(planned.model)] * (type(planned.model) is not Independent)
-    given += ["true curves that differ from those assumed"] * has_other_truth(planned)
-    return f" under {' and '.join(given)}" if given else ""
+    if len(assumptions) == 1:
+        varied = f"the {noun(assumptions[0], names)} over a range"
+    else:
+        varied = f"{len(assumptions)} assumptions, one at a time, over ranges"
+    yield f"We also simulated the trial while varying {varied} taken from {origins}."
+    yield (
+        "The table gives the power in the least favourable scenarios, and the number of "
+        f"participants that would restore {percent(stress.planned.power, 1)} power."
+    )
+    for corner in (x for x in stress.scenarios if len(x.scenario) > 1):
+        yield f"In the cautious corner, {changes(corner.scenario, names)}."
+    if driver.n is None:
+        yield f"No trial of up to {limits.PEOPLE:,} participants covers every range."
+    if stress.levels is None:
+        return
+    worst = stress.levels.worst
+    if worst.is_inflated:
+        yield (
+            f"The test does not keep its level across the ranges: with {worst.n} participants, its "
+            f"type I error was {percent(worst.value, 1)} when "
+            f"{changes(stress.levels.suspect, names)}."
+        )
+    else:
+        yield f"In the most suspect scenario, the type I error was {percent(worst.value, 1)}."

@@ -1,4 +1,4 @@
-"""A stress test's HTML report."""
+"""A stress test's HTML report: its answer, and then the evidence behind it."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -6,113 +6,120 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.sizing.statement import Statement
 from simstudy.stress.results import CHANCE, Stress
 
-from ..pages.blocks import Code, Element, Note, Picture, Section, Table
+from ..pages.blocks import Code, Element, Picture, Section, Table
 from ..pages.page import write_page
 from ..plots import style
 from . import figures, narrative, tables
-from .protocol import protocol
-from .wording import null_in_words
 
 Draw = Callable[[Callable[[Stress], Figure], str], Picture]
 
 
-def write_report(stress: Stress, folder: Path, command: str, inputs: pd.DataFrame) -> Path:
+def write_report(stress: Stress, folder: Path, command: str, design: str) -> Path:
+    """Write the report and its figures. `design` is the text of the saved design file."""
+
     def picture(draw: Callable[[Stress], Figure], caption: str) -> Picture:
         figure = draw(stress)
         png = style.save(figure, folder / "figures", draw.__name__)
         return Picture(png, caption, style.words_in(figure))
 
-    sizes = "Bars are 95% Monte Carlo intervals. Any predicted power is large-sample theory."
+    sizes = "Points are simulated, with 95% Monte Carlo intervals. Lines are large-sample theory."
     assumed: list[Element] = [
         picture(figures.assumed_curves, "The curves that the plan assumes."),
-        Table(inputs, "The inputs, and where each came from."),
         Table(tables.curves(stress), "The plan at each decision point", decimals=4, folded=True),
     ]
     sections = [
-        Section("The answer", list(_answer(stress))),
+        Section("The answer", list(narrative.answer(stress))),
+        Section("For the protocol", [*narrative.protocol(stress), *_fit_command(stress)]),
         Section("Which guess could sink the trial", list(_assumptions(stress, picture))),
-        Section("Does the test keep its level", list(_levels(stress))),
         Section("Power against n", [picture(figures.power_against_n, sizes)]),
-        Section("For the protocol", [*protocol(stress), *_fit_command(stress)]),
+        Section("Does the test keep its level", list(_levels(stress))),
         Section("What was assumed", assumed),
-        Section("How this was worked out", [*_method(stress), Code(command)]),
+        Section("How this was worked out", list(_method(stress))),
+        Section("To repeat the calculation", list(_to_repeat(command, design))),
     ]
     shown = [section for section in sections if section.blocks]
     return write_page(folder / "report.html", f"Stress test of n = {stress.n}", shown)
 
 
-def _answer(stress: Stress) -> Iterator[Element]:
-    yield " ".join(narrative.as_planned(stress))
-    yield Note(narrative.recommendation(stress))
-    yield from map(Note, narrative.cautions(stress))
-    yield Table(tables.headlines(stress), "The simulations behind the answer.", decimals=4)
-    if stress.secondary:
-        caption = "The other methods and tests, as planned. The trial is not sized for them."
-        yield Table(tables.secondary(stress), caption, decimals=4)
-
-
 def _assumptions(stress: Stress, picture: Draw) -> Iterator[Element]:
-    remarks = pd.DataFrame({"Notes on the ranges": [x.text for x in stress.options.remarks]})
-    notes = [Table(remarks)] * bool(len(remarks))
-    if not stress.sensitivities:
-        yield "No assumption was varied."
-        yield from notes
-        return
-    yield (
-        "Each assumption is made wrong in turn, while n and the analysis stay as planned. The "
-        f"margin is {stress.options.margin:g}, so power below {stress.threshold:.4g} counts as "
-        "lost. A range from convention is not evidence: set your own by the keys below, as in "
-        "stress.aspn=[0.1,0.3]."
-    )
-    yield picture(
-        figures.tornado,
-        "Power from the worst value in each range to the best, with the values at the bar's ends. "
-        f"A grey bar is within {CHANCE} Monte Carlo standard errors of the power as planned.",
-    )
-    yield Table(tables.ranking(stress), "n restores the target at the worst value (95% interval).")
-    yield from notes
-    yield picture(figures.ranges, "Power across each range. Bars are 95% Monte Carlo intervals.")
-    yield Table(tables.details(stress), "Every point of every range", folded=True)
+    if stress.harmful:
+        yield (
+            "Each assumption is made wrong in turn, while n and the analysis stay as planned. The "
+            f"margin is {stress.options.margin:g}, so power below {stress.threshold:.4g} counts "
+            "as lost."
+        )
+        yield picture(
+            figures.tornado,
+            "Power at the worst value in each range, and at the best if that is a clear gain. The "
+            f"values stand at the bars' ends. Only a change of over {CHANCE} Monte Carlo standard "
+            "errors is coloured.",
+        )
+        yield Table(tables.ranking(stress), "The assumptions that cost power.", decimals=2)
+        caption = "Power across those ranges. Bars are 95% Monte Carlo intervals."
+        yield picture(figures.ranges, caption)
+    elif stress.sensitivities:
+        yield "No assumption costs more than a little power anywhere in its range."
+    if stress.sensitivities:
+        yield Table(tables.ranges(stress), "Every range, and where it came from", folded=True)
+        yield Table(tables.details(stress), "Every point of every range", folded=True)
+    if remarks := [x.text for x in stress.options.remarks]:
+        yield Table(pd.DataFrame({"Note": remarks}), "Ranges that were changed", folded=True)
 
 
 def _levels(stress: Stress) -> Iterator[Element]:
     if stress.levels is None:
         return
-    worst = stress.levels.worst
     yield (
-        f"The ends of each range, and the cautious corner, were simulated with n = "
-        f"{worst.setting.n} where {null_in_words(worst)}. The highest of so many rates is too "
-        "high by chance, so the most suspect scenario was simulated again with fresh trials."
+        "The null hypothesis was made true at the ends of each range and in the cautious corner. "
+        "The highest of so many type I errors is too high by chance, so the most suspect scenario "
+        f"was simulated again. With n = {stress.levels.worst.n}, those fresh trials gave "
+        f"{stress.levels.worst.rate}."
     )
-    if worst.is_inflated:
-        yield Note("The test does not keep its level: see the warning in the answer above.")
-    yield from narrative.level(stress)
     yield Table(tables.levels(stress), "The first simulation of each scenario", folded=True)
 
 
-def _fit_command(stress: Stress) -> list[Element]:
-    command = Statement.of(stress.planned).command
-    return (
-        ["With your own columns' names, this runs that analysis:", Code(command)] if command else []
-    )
+def _fit_command(stress: Stress) -> Iterator[Element]:
+    if command := stress.planned.plan.real.command:
+        yield "With your own columns' names, this runs that analysis:"
+        yield Code(command)
 
 
-def _method(stress: Stress) -> list[str]:
+def _method(stress: Stress) -> Iterator[Element]:
     together = ", ".join(x.key for x in stress.options.together) or "none"
-    return [
-        "Each search for an n simulates until its answer lies within 5% of a simulated size. The "
-        "intervals cover Monte Carlo error alone. A failed fit counts as not rejecting.",
-        "The recommended n is the largest that any scenario needs. For each, it is the n at which "
-        "large-sample power is a little above the target, if fresh trials there reach the target, "
-        "and otherwise the top of a search's interval. The scenarios are each assumption alone at "
-        "its worst value, and the cautious corner, where these are at their least favourable "
-        f"together: {together}. Other assumptions that fail at the same time can cost more; "
-        "stress.together adds them to the corner.",
-        "Patterns keep the ATEs and ASPN at their stated averages. Models such as serial "
-        "correlation move the averages too, and the table of every point gives their marginals.",
-        f"The CSV files beside this report hold its numbers. The seed was {stress.seed}, and this "
-        "command gives them again:",
-    ]
+    yield (
+        "The n that the plan needs is the one that simstudy size advises. Another scenario needs "
+        "the n at which its large-sample power is a little above the target, if fresh trials there "
+        "reach the target, and otherwise the top of a search's 95% interval. A failed fit counts "
+        "as not rejecting."
+    )
+    yield (
+        f"In the cautious corner, these are at their least favourable together: {together}. Other "
+        "assumptions that fail at the same time can cost more; stress.together adds them."
+    )
+    yield (
+        "Patterns keep the relative risks and the success rate at their stated averages. Models "
+        "such as serial correlation move the averages too, and the table of every point gives them."
+    )
+    if stress.assumed.point.setting.n < stress.n:
+        yield (
+            f"Simulated trials lack the pilot's extra variance. So trials of "
+            f"{stress.assumed.point.setting.n} simulated people stand for {stress.n} real ones, "
+            "except in the two tables here, whose n is the number simulated."
+        )
+    yield Table(tables.headlines(stress), "The simulations behind the answer.", decimals=4)
+    if stress.secondary:
+        yield Table(
+            tables.secondary(stress), "The other methods and tests, as planned.", decimals=4
+        )
+
+
+def _to_repeat(command: str, design: str) -> Iterator[Element]:
+    yield (
+        "This design is saved beside the report as stress.yaml. It holds the whole plan, the "
+        "ranges and the seed, so simstudy stress design=stress.yaml gives these numbers again."
+    )
+    yield Code(design)
+    yield "The CSV files there hold the numbers in full. The command that made them was:"
+    yield Code(command)

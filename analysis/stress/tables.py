@@ -1,4 +1,4 @@
-"""A stress test's numbers: at full precision for files, and rounded for people."""
+"""A stress test's numbers: rounded in tables for people, and at full precision for files."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -11,14 +11,13 @@ import pandas as pd
 from simstudy.atomic import write_whole
 from simstudy.simulation.rate import Rate
 from simstudy.sizing.search import Needed
-from simstudy.stress.results import Point, Secondary, Sensitivity, Stress
+from simstudy.stress.results import Point, Restored, Searched, Secondary, Sensitivity, Stress
 from simstudy.stress.scenarios import Scenario
 from simstudy.values import show
 
+from ..pages.blocks import Table
 from ..pages.latex import write_csv
-from ..plots.symbols import as_text
-from . import narrative
-from .wording import SOURCES, changes, null_in_words, number, size
+from .wording import SOURCES, capitalised, changes, noun, number, scenario_name
 
 Row = dict[str, float | str | None]
 
@@ -26,47 +25,38 @@ Row = dict[str, float | str | None]
 class _Headline(NamedTuple):
     name: str
     words: str
-    n: int | None
+    n: int
     scenario: Scenario
     rate: Rate | None
 
 
-def frames(stress: Stress) -> dict[str, pd.DataFrame]:
-    """The tables that are saved, by the names of their files."""
-    screened = stress.levels.screened if stress.levels else ()
-    tables: dict[str, Iterable[Row]] = {
-        "summary": _summary(stress),
-        "assumptions": [_sensitivity(stress, x) for x in stress.sensitivities],
-        "ranges": [_point(x, point) for x in stress.sensitivities for point in x.points],
-        "sizes": _sizes(stress),
-        "levels": [_at(x.scenario, x.setting.n) | _rate(x.rate) for x in screened],
-        "secondary": map(_secondary, stress.secondary),
+def scenarios(stress: Stress, caption: str = "") -> Table:
+    """Show each opening scenario's power with the n under test, and the n that it needs."""
+    shown = stress.scenarios
+    columns = {
+        "Scenario": [scenario_name(x.scenario, stress.names) for x in shown],
+        f"Power with {stress.n}": [x.searched.point.rate.value for x in shown],
+        "n needed": [_size(x) for x in shown],
     }
-    return {name: _frame(list(rows)) for name, rows in tables.items()}
+    return Table(columns, caption, decimals=2)
 
 
-def write_tables(stress: Stress, folder: Path) -> None:
-    for name, frame in frames(stress).items():
-        if len(frame) or name not in ("levels", "secondary"):
-            write_whole(folder / f"{name}.csv", partial(write_csv, frame))
-
-
-def ranking(stress: Stress, prefix: str = "") -> pd.DataFrame:
-    """The assumptions, the most dangerous first. `prefix` goes before each key."""
+def ranking(stress: Stress) -> pd.DataFrame:
+    """Show the assumptions that cost power, the most dangerous first."""
     return pd.DataFrame(
-        {
-            "Assumption": as_text(x.assumption.label),
-            "Key": prefix + x.assumption.key,
-            "Assumed": number(x.assumption.assumed),
-            "Range": f"{number(x.assumption.low)} to {number(x.assumption.high)}",
-            "From": SOURCES[x.assumption.source],
+        _range(stress, x)
+        | {
             "Worst": number(x.worst.point.value(x.assumption)),
-            "Power there": f"{x.worst.point.rate.value:.3f}",
-            f"Below {stress.threshold:.4g} at": narrative.breaking_values(stress, x),
-            "n to restore": size(x.worst.needed),
+            "Power there": x.worst.point.rate.value,
+            f"Below {stress.threshold:.4g} at": _breaking_values(stress, x),
+            "n needed (95% interval)": _interval(x.worst),
         }
-        for x in stress.sensitivities
+        for x in stress.harmful
     )
+
+
+def ranges(stress: Stress) -> pd.DataFrame:
+    return pd.DataFrame(_range(stress, x) for x in stress.sensitivities)
 
 
 def headlines(stress: Stress) -> pd.DataFrame:
@@ -76,8 +66,13 @@ def headlines(stress: Stress) -> pd.DataFrame:
 
 
 def levels(stress: Stress) -> pd.DataFrame:
-    screened = sorted(stress.levels.screened if stress.levels else (), key=lambda x: -x.rate.value)
-    return pd.DataFrame({"Scenario": changes(x.scenario)} | _shown(x.rate) for x in screened)
+    screened = sorted(stress.levels.screened if stress.levels else (), key=lambda x: -x[1].value)
+    return pd.DataFrame(
+        {"Scenario": capitalised(changes(scenario, stress.names)), "n": level.n}
+        | _shown(level.rate)
+        for scenario, level in screened
+        if level.rate
+    )
 
 
 def secondary(stress: Stress) -> pd.DataFrame:
@@ -87,8 +82,8 @@ def secondary(stress: Stress) -> pd.DataFrame:
 
 
 def curves(stress: Stress) -> pd.DataFrame:
-    """The plan point by point. An effect is blank where its arm is not given."""
-    plan, names = stress.planned.working_curves, stress.options.names
+    """Show the plan point by point. An effect is blank where its arm is not given."""
+    plan, names = stress.planned.working_curves, stress.names
     risks = np.where(plan.possible[:, 1:], np.exp(plan.effect), np.nan)
     levels = zip(("no treatment", *names), plan.randomization.T, strict=True)
     return pd.DataFrame(
@@ -102,13 +97,12 @@ def curves(stress: Stress) -> pd.DataFrame:
 def details(stress: Stress) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "Assumption": as_text(x.assumption.label),
+            "Assumption": capitalised(noun(x.assumption, stress.names)),
             "Value": number(point.value(x.assumption)),
             "Power": point.rate.value,
             "Monte Carlo SE": point.rate.mcse,
             "Failed fits": point.rate.failed,
             "Predicted power": point.predicted_power(),
-            "Predicted n": str(point.predicted_n or ""),
             "Marginals": str(point.marginals),
         }
         for x in stress.sensitivities
@@ -116,48 +110,105 @@ def details(stress: Stress) -> pd.DataFrame:
     )
 
 
+def frames(stress: Stress) -> dict[str, pd.DataFrame]:
+    """Return the tables that are saved, by the names of their files."""
+    screened = stress.levels.screened if stress.levels else ()
+    tables: dict[str, Iterable[Row]] = {
+        "scenarios": [_scenario(stress, x) for x in stress.scenarios],
+        "summary": _summary(stress),
+        "assumptions": [_sensitivity(stress, x) for x in stress.sensitivities],
+        "ranges": [_point(x, point) for x in stress.sensitivities for point in x.points],
+        "sizes": _sizes(stress),
+        "levels": [_at(x, level.n) | _rate(level.rate) for x, level in screened if level.rate],
+        "secondary": map(_secondary, stress.secondary),
+    }
+    return {name: _frame(list(rows)) for name, rows in tables.items()}
+
+
+def write_tables(stress: Stress, folder: Path) -> None:
+    for name, frame in frames(stress).items():
+        if len(frame) or name not in ("levels", "secondary"):
+            write_whole(folder / f"{name}.csv", partial(write_csv, frame))
+
+
+def _size(restored: Restored) -> str:
+    if restored.n is None:
+        return "none will do"
+    return str(restored.n) if restored.is_simulated else f"about {restored.n}"
+
+
+def _interval(searched: Searched) -> str:
+    point, needed = searched.point, searched.needed
+    if needed.n is None:
+        return "none will do"
+    if needed.interval is None:
+        return f"about {point.to_enrol(needed.n)}, not simulated"
+    return "{} to {}".format(*map(point.to_enrol, needed.interval))
+
+
+def _range(stress: Stress, sensitivity: Sensitivity) -> Row:
+    x = sensitivity.assumption
+    return {
+        "Assumption": capitalised(noun(x, stress.names)),
+        "Key": x.key,
+        "Assumed": number(x.assumed),
+        "Range": f"{number(x.low)} to {number(x.high)}",
+        "From": SOURCES[x.source],
+    }
+
+
+def _breaking_values(stress: Stress, sensitivity: Sensitivity) -> str:
+    if stress.assumed.point.rate.value < stress.threshold:
+        return "already"
+    values = [number(sensitivity.assumption.rounded(x)) for x in sensitivity.breaks]
+    return " and ".join(values) or "nowhere"
+
+
 def _headlines(stress: Stress) -> Iterator[_Headline]:
-    n, advice, levels = stress.n, stress.recommendation, stress.levels
-    error, driver = (
-        f"Type I error, when {null_in_words(stress.level)}",
-        advice.driver.point.scenario,
-    )
-    yield _Headline("power", "Power as planned", n, {}, stress.assumed.point.rate)
-    yield _Headline("type_one_error", error, n, {}, stress.level.rate)
+    driver, error = stress.driver.scenario, "Type I error as planned"
+    neediest = "Power in the scenario that needs most people"
+    yield _Headline("power", "Power as planned", stress.n, {}, stress.power)
+    yield _Headline("type_one_error", error, stress.n, {}, stress.level.rate)
     for corner in (x.point for x in stress.corners[:1]):
         words = "Power in the cautious corner"
-        yield _Headline("corner_power", words, n, corner.scenario, corner.rate)
-    for name, words, scenario, rate in (
-        ("power", "Power in the driving scenario", driver, advice.power),
-        ("power_as_planned", "Power as planned", {}, advice.power_as_assumed),
-        ("type_one_error", error, {}, advice.type_one_error),
-    ):
-        yield _Headline(f"recommended_{name}", words, advice.n, scenario, rate)
-    if levels is None:
+        yield _Headline("corner_power", words, corner.setting.n, corner.scenario, corner.rate)
+    if found := stress.recommended:
+        n = found.level.n
+        yield _Headline("recommended_power", neediest, n, driver, found.power)
+        words = "Power as planned"
+        yield _Headline("recommended_power_as_planned", words, n, {}, found.power_as_planned)
+        yield _Headline("recommended_type_one_error", error, n, {}, found.level.rate)
+    if (across := stress.levels) is None:
         return
-    worst, remedy, n = levels.worst, levels.remedy, levels.worst.setting.n
+    worst, remedy, n = across.worst, across.held.remedy, across.worst.n
     words = "Type I error in the most suspect scenario"
-    yield _Headline("worst_type_one_error", words, n, worst.scenario, worst.rate)
+    yield _Headline("worst_type_one_error", words, n, across.suspect, worst.rate)
     if remedy:
-        mended = f"with analysis.numerator={remedy.numerator}"
-        rate = remedy.type_one_error
-        yield _Headline("mended_type_one_error", f"The same, {mended}", n, worst.scenario, rate)
-        words = f"Power in the driving scenario, {mended}"
-        yield _Headline("mended_power", words, n, driver, remedy.power)
+        mended, rate = f"with {remedy.key}={remedy.value}", remedy.level.rate
+        yield _Headline("mended_type_one_error", f"The same, {mended}", n, across.suspect, rate)
+        yield _Headline("mended_power", f"{neediest}, {mended}", n, driver, across.mended_power)
+
+
+def _scenario(stress: Stress, restored: Restored) -> Row:
+    rate = restored.searched.point.rate
+    return {
+        "name": scenario_name(restored.scenario, stress.names),
+        **_at(restored.scenario, stress.n),
+        "power": rate.value,
+        "mcse": rate.mcse,
+        "restoring_n": restored.n,
+    }
 
 
 def _summary(stress: Stress) -> Iterator[Row]:
-    advice = stress.recommendation
-    yield {
-        "result": "formula_n",
-        "scenario": None,
-        "n": stress.formula.n if stress.formula else None,
-    }
-    for name, sized in zip(
-        ("simulated_n", "corner_n"), (stress.assumed, *stress.corners), strict=False
-    ):
-        yield {"result": name, "scenario": _keys(sized.point.scenario)} | _needed(sized.needed)
-    yield {"result": "recommended_n"} | _at(advice.driver.point.scenario, advice.n)
+    yield {"result": "formula_n", "scenario": None, "n": stress.sizing.formula_n}
+    searches = zip(("simulated_n", "corner_n"), (stress.assumed, *stress.corners), strict=False)
+    for name, searched in searches:
+        yield {"result": name, "scenario": _keys(searched.point.scenario)} | _needed(
+            searched.needed
+        )
+    yield {"result": "advised_n"} | _at({}, stress.advised_n)
+    yield {"result": "recommended_n"} | _at(stress.driver.scenario, stress.driver.n)
     for x in _headlines(stress):
         if x.rate:
             yield {"result": x.name} | _at(x.scenario, x.n) | _rate(x.rate)
@@ -197,11 +248,11 @@ def _point(sensitivity: Sensitivity, point: Point) -> Row:
 
 
 def _sizes(stress: Stress) -> Iterator[Row]:
-    """Every step of every search for an n."""
+    """Yield every step of every search for an n."""
     searched = [stress.assumed, *stress.corners, *(x.worst for x in stress.sensitivities)]
-    for sized in dict.fromkeys(searched):
-        for n, rate in sized.by_n.items():
-            yield _at(sized.point.scenario, n) | _rate(rate)
+    for search in dict.fromkeys(searched):
+        for n, rate in search.by_n.items():
+            yield _at(search.point.scenario, n) | _rate(rate)
 
 
 def _secondary(x: Secondary) -> Row:
@@ -212,7 +263,7 @@ def _frame(rows: list[Row]) -> pd.DataFrame:
     """Sizes stay whole numbers where some are missing."""
     frame = pd.DataFrame(rows)
     whole = frame.columns.intersection(
-        ["n", "n_lower", "n_upper", "predicted_n", "replicates", "failed"]
+        ["n", "n_lower", "n_upper", "predicted_n", "restoring_n", "replicates", "failed"]
     )
     return frame.astype(dict.fromkeys(whole, "Int64"))
 

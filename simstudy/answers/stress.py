@@ -1,27 +1,22 @@
-"""`stress_test`: the stress test from Python, and its result."""
+"""`stress_test` makes a trial's assumptions wrong, and `StressTest` is what it finds."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from simstudy.analysis.notebook import blocks_html
-from simstudy.analysis.pages.blocks import Note, Table
+from simstudy.analysis.pages.answer import Answer
+from simstudy.analysis.pages.blocks import Element
 from simstudy.analysis.stress import narrative, tables
-from simstudy.analysis.stress.protocol import protocol
 
-from .. import limits
-from ..design.analysis import Analysis
 from ..design.design import Design
 from ..errors import InputError
 from ..models.base import Model
-from ..simulation.keywords import SEED, checked_setting, counted
-from ..simulation.workers import workers_for
-from ..sizing.pilot import PilotEvidence
-from ..stress.procedure import FIRST_N, StressPlan, run_plan
+from ..simulation.keywords import SEED
+from ..stress.procedure import StressPlan, run_plan
 from ..stress.results import Stress
-from ..values import whole_number
+from .size import question_from
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,13 +25,40 @@ Keys = Sequence[str] | str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StressTest:
-    """The tables are those that `simstudy stress` saves under the same names."""
+class StressTest(Answer):
+    """The answer of `stress_test`. Print it, or show it in a notebook, to read it.
 
-    n: int  # that was stressed: the one given, else the formula's, else simulation's
-    recommended_n: int | None  # None if no n covers the ranges
+    Its data frames are the tables that `simstudy stress` saves under the same names.
+
+    Attributes:
+        n: The size that was tested: the one given, or else the advised one.
+        advised_n: The size to enrol if the plan holds, as `size` gives it.
+        recommended_n: The size that covers every range and the cautious corner. It is never
+            below `advised_n`, and is None if no size covers them.
+        warnings: What the reader must not miss, a sentence or two each.
+        protocol: The paragraph that `size` writes, with a few sentences more and the scenarios.
+        scenarios: The plan, the single assumptions that need most people, and the cautious
+            corner. Each has its `name`, its `power` with `n` people, and its `restoring_n`.
+        summary: Each headline size and rate, with its Monte Carlo error.
+        assumptions: A row for each assumption, with its range, its worst value and the power there.
+        ranges: Every simulated point of every range.
+        sizes: Every size that was simulated in a search for an n.
+        levels: The type I error at the ends of each range, and in the corner.
+        secondary: The power of any further methods and tests.
+
+    Example:
+        >>> design = simstudy.Design(10, [1, 1], ate=1.5, aspn=0.3)
+        >>> found = simstudy.stress_test(design, only="aspn", replicates=200)
+        >>> found.scenarios.name.tolist()
+        ['As planned', 'The success rate with no treatment is 22.5%, not 30%']
+    """
+
+    n: int
+    advised_n: int | None
+    recommended_n: int | None
     warnings: tuple[str, ...]
     protocol: str
+    scenarios: pd.DataFrame
     summary: pd.DataFrame
     assumptions: pd.DataFrame
     ranges: pd.DataFrame
@@ -45,37 +67,25 @@ class StressTest:
     secondary: pd.DataFrame
     _stress: Stress
 
-    @staticmethod
-    def of(stress: Stress) -> "StressTest":
-        words = tuple(narrative.cautions(stress)), "\n\n".join(protocol(stress))
-        frames = tables.frames(stress)
-        return StressTest(stress.n, stress.recommendation.n, *words, **frames, _stress=stress)
-
     def plot(self) -> "Figure":
-        """The tornado plot; if no assumption was varied, power against n."""
-        from simstudy.analysis.stress.figures import power_against_n, tornado
+        """Draw the tornado plot, or power against n if no assumption costs power.
 
-        return (tornado if self._stress.sensitivities else power_against_n)(self._stress)
+        Returns:
+            A Matplotlib figure, which shows in a notebook and has `savefig`.
 
-    def __repr__(self) -> str:
-        stress = self._stress
-        ranking = tables.ranking(stress).drop(columns="Assumption", errors="ignore")
-        lines = [
-            *narrative.as_planned(stress),
-            *[ranking.to_string(index=False)] * bool(len(ranking)),
-        ]
-        lines += [narrative.recommendation(stress), *narrative.level(stress)]
-        return "\n".join([*lines, *(f"Warning: {x}" for x in self.warnings)])
+        Example:
+            >>> design = simstudy.Design(10, [1, 1], ate=1.5, aspn=0.3)
+            >>> found = simstudy.stress_test(design, only="aspn", replicates=200)
+            >>> found.plot().savefig("tornado.png")
+        """
+        from simstudy.analysis.stress import figures  # Matplotlib is slow to load
 
-    def _repr_html_(self) -> str:
-        stress = self._stress
-        shown = (tables.ranking(stress), tables.secondary(stress))
-        return blocks_html(
-            " ".join(narrative.as_planned(stress)),
-            *map(Note, (narrative.recommendation(stress), *self.warnings)),
-            *(Table(frame) for frame in shown if len(frame)),
-            *narrative.level(stress),
-        )
+        if self._stress.harmful:
+            return figures.tornado(self._stress)
+        return figures.power_against_n(self._stress)
+
+    def _blocks(self) -> Iterator[Element]:
+        return narrative.answer(self._stress)
 
 
 def stress_test(
@@ -88,6 +98,7 @@ def stress_test(
     margin: float | None = None,
     names: Keys = None,
     n: int | None = None,
+    size_for: Sequence[str] | str = ("primary",),
     truth: Design | None = None,
     knows: str = "nothing",
     significance: float = 0.05,
@@ -97,32 +108,67 @@ def stress_test(
     workers: int | None = None,
     **analysis: object,
 ) -> StressTest:
-    """Make each assumption of the planned trial wrong in turn, and recommend an n.
+    """Test the n that `size` advises against wrong assumptions, and find the n that each needs.
 
-    `ranges` maps an assumption to its (low, high), or to None to leave it out. It and the next
-    four keywords are the `stress` keys; the rest are as for `simulate`. Nothing is written.
+    Every assumption is moved over a range, alone and then with others in a cautious corner, while
+    the analysis stays as planned. Nothing is written.
+
+    Args:
+        design: The planned trial.
+        model: What generates the trials as planned, such as a model of dropout. By default,
+            decision points are independent.
+        ranges: Each assumption's (low, high), as in {"aspn": (0.15, 0.25)}, or None to leave it
+            out. Any other gets its range from the design's pilot, or else from a convention.
+            `simstudy stress --help` lists the assumptions.
+        only: The assumptions to try. By default, all of them.
+        together: Those that go wrong at once in the cautious corner. By default they are "ate",
+            "aspn", "aa" and any whose range comes from a pilot.
+        margin: Power this far below the target counts as lost. By default, 0.05.
+        names: The active arms' names, in place of the design's.
+        n: The size to test. By default, the one that `size` advises with the same arguments.
+        size_for: The tests that must each keep their power in every scenario: "primary", which
+            is the default, or any row of `tests`, such as "arm_1" or "all".
+        truth: The design from which trials are drawn, if it is not `design`.
+        knows: What the plan is told of the truth: "nothing" (the default), "averages" or "curves".
+        significance: The level of the test. By default, 0.05.
+        power: The target. By default, 0.8.
+        replicates: The trials behind each headline figure. By default 10,000, or down to 1,000
+            for a large trial or a slow analysis.
+        seed: The same seed gives the same answer. The default is that of the command.
+        workers: How many processes simulate. By default, as many as the work is worth.
+        **analysis: The analysis, as for `simulate`: `moderators`, `controls`, `numerator`,
+            `window`, `methods`, `tests` and `multiplicity`.
+
+    Returns:
+        A `StressTest`, with `n`, `recommended_n`, `scenarios`, `protocol` and `plot()`.
+
+    Example:
+        >>> design = simstudy.Design(10, [1, 1], ate=1.5, aspn=0.3)
+        >>> ranges = {"dropout": (0, 0.5)}
+        >>> simstudy.stress_test(design, ranges=ranges, only="dropout", replicates=200)
+        Enrol ... participants, for power 0.8 if the plan holds.
+        ...
+        50% drop out by the end ...
     """
     if not isinstance(ranges, Mapping | None):
         raise InputError('ranges must be a dictionary, as in ranges={"aspn": (0.15, 0.25)}.')
     controls = {"only": only, "together": together, "margin": margin, "names": names}
     given = {str(key).lower().removeprefix("stress."): x for key, x in (ranges or {}).items()}
     given |= {key: x for key, x in controls.items() if x is not None}
-    setting = checked_setting(
-        design,
-        model,
-        Analysis.of(**analysis),
-        n=FIRST_N if n is None else n,  # the formula may have none to give
-        truth=truth,
-        knows=knows,
-        significance=significance,
-        power=power,
+    options = {"truth": truth, "knows": knows, "significance": significance, "power": power}
+    question = question_from(
+        design, model, size_for, n, replicates, seed, workers, options, analysis
     )
-    plan = StressPlan.of(
-        replace(setting, given_n=None) if n is None else setting,
-        given,
-        PilotEvidence.read(design.pilot),
-        None if replicates is None else counted("replicates", replicates, limits.REPLICATES),
+    return _answer(run_plan(StressPlan.of(question, given)))
+
+
+def _answer(stress: Stress) -> StressTest:
+    return StressTest(
+        n=stress.n,
+        advised_n=stress.advised_n,
+        recommended_n=stress.driver.n,
+        warnings=tuple(narrative.cautions(stress)),
+        protocol=narrative.protocol_text(stress),
+        **tables.frames(stress),
+        _stress=stress,
     )
-    workers = None if workers is None else counted("workers", workers, limits.WORKERS)
-    stress = run_plan(plan, whole_number("seed", seed), workers_for(plan.seconds, workers))
-    return StressTest.of(stress)

@@ -2,19 +2,25 @@
 
 from collections.abc import Sequence
 
-from .common import wants_help
+from ..shell import command_line
+from .as_json import print_json
+from .common import print_config, wants_help
+from .console import only_to_stderr
 
 HELP = """\
 usage: simstudy stress [OVERRIDES] [--json]
 
-Simulate one design, make each of its assumptions wrong in turn, and recommend an n.
-The design, model and analysis are given as for `simstudy size`; n=N stresses that size.
+Test the n that `simstudy size` advises against wrong assumptions. It gives the power that is
+left in the worst scenarios, and the n that each of them needs. It takes size's words, or a
+design file that size wrote.
 
+  n=N                     test this size, and not the advised one
+  size_for=[primary,...]  the tests that must each keep their power
   stress.KEY=[LOW,HIGH]   your range for an assumption, or null to leave it out
   stress.only=[KEY,...]   try these assumptions and no others
   stress.together=[...]   those that go wrong at once in the cautious corner (ate, aspn, aa)
   stress.margin=0.05      power this far below target counts as lost
-  stress.names=[...]      the active arms' names, for the report and its protocol text
+  design.names=[...]      the active arms' names (stress.names does the same)
   replicates=10000        trials for each headline figure (fewer by default if they are slow)
   --json                  print the results as one JSON document
   out=DIR  report=false  workers=N  seed=N
@@ -38,6 +44,18 @@ def main(words: Sequence[str]) -> None:
     if wants_help(words):
         print(HELP)
         return
-    from .stress_output import run_and_print  # slow to load, so not for --help
+    # These are slow to load, so --help does without them.
+    from ..answers.stress_folder import run_stress, settled_request
+    from ..config.arguments import Arguments
 
-    run_and_print([word for word in words if word != "--json"], as_json="--json" in words)
+    overrides = [word for word in words if word != "--json"]
+    arguments = Arguments.split(overrides)
+    command = command_line(["simstudy", "stress", *overrides])
+    if arguments.show_config:
+        print_config(settled_request(arguments))
+    elif "--json" in words:
+        with only_to_stderr():
+            document = run_stress(arguments, command).document()
+        print_json(document)
+    else:
+        print(run_stress(arguments, command))

@@ -1,103 +1,88 @@
-"""The type I error, as planned and across the ranges."""
+"""Check the type I error across the ranges, at the same nulls as `size` checks for the plan."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..estimators.weights import NUMERATORS
-from ..settings.setting import Setting
-from ..sizing.null import under_the_null
-from ..theory.prediction import predict
-from .results import Level, Levels, Point, Remedy
-from .rounds import FEWEST, Simulator
-from .scenarios import Scenario, averages, setting_of, with_effects
-
-BIASED = 1.05  # times the level
+from ..sizing.level import Level, highest_level, hold_level, nulls_for
+from ..sizing.nulls import Null
+from .ranges import FEWEST, ScenarioTrials
+from .results import Levels, Point
+from .scenarios import Scenario, setting_of
 
 
-def null_of(assumed: Setting, scenario: Scenario) -> Setting:
-    """Arms that are compared all get the strongest one's effect, with its course over time."""
-    equal = _all_like_one(assumed, abs(np.log(averages(assumed.truth)[0])))
-    # A pattern keeps each arm's average over its own points, and so can part the arms again.
-    given = assumed.true_curves.possible[:, 1:].sum(axis=0)
-    return under_the_null(_all_like_one(setting_of(equal, scenario), given))
+class _Case(NamedTuple):
+    scenario: Scenario
+    nulls: list[Null]
+    level: Level
 
 
-def level_as_planned(simulator: Simulator, assumed: Point, n: int) -> Level:
-    [level] = _levels(simulator, "level", [({}, null_of(assumed.setting, {}))], n)
-    return level
+def level_as_planned(trials: ScenarioTrials, n: int) -> Level:
+    nulls = nulls_for(trials.planned, trials.tests)
+    return highest_level(trials.simulator.for_purpose("level as planned"), nulls, n)
 
 
 def levels_across(
-    simulator: Simulator, assumed: Point, scenarios: Sequence[Scenario], driver: Point, n: int
+    trials: ScenarioTrials, scenarios: Sequence[Scenario], driver: Point, largest: int
 ) -> Levels | None:
-    """Screen these scenarios, then simulate the most suspect afresh.
+    """Screen these scenarios at the n under test, then simulate the most suspect afresh.
 
     The highest of many simulated rates is too high by chance, so it is never the one reported.
+    A bias does more harm with more people, so that is looked for at the `largest` n as well.
     """
-    nulls = list(_nulls(assumed.setting, scenarios))
-    if not nulls:
+    n, candidates = trials.planned.n, list(_with_nulls(trials, scenarios))
+    if not candidates:
         return None
-    few = simulator.few if np.isnan(driver.noncentrality) else min(simulator.few, FEWEST)
-    screened = _levels(replace(simulator, replicates=few), "screening", nulls, n)
-    suspects = [max(screened, key=lambda x: x.rate.value)]
-    if (biased := max(screened, key=_predicted_excess)) not in suspects:
-        suspects += [biased] * (_predicted_excess(biased) > BIASED)
-    again = _levels(simulator, "suspects", [(x.scenario, x.setting) for x in suspects], n)
-    worst = max(again, key=lambda x: x.rate.value)
-    remedy = _remedy(simulator, worst, driver) if worst.is_inflated else None
-    return Levels(tuple(screened), worst, remedy, _predicted_excess(worst) > BIASED)
+    cases = [_Case(x, nulls, highest_level(None, nulls, largest)) for x, nulls in candidates]
+    has_theory = not any(math.isnan(x.level.predicted) for x in cases)
+    replicates = min(trials.few, FEWEST) if has_theory else trials.few
+    screened = _screen(trials, cases, n, replicates)
+    suspects = [_highest(screened)]
+    if has_theory and (biased := _highest(cases)).level.is_biased:
+        suspects.append(biased)
+    elif not has_theory and largest > n:
+        suspects.append(_highest(_screen(trials, cases, largest, replicates)))
+
+    simulator = trials.simulator.for_purpose("suspects")
+    fresh = [(x, hold_level(simulator, x.nulls, x.level.n)) for x in suspects]
+    suspect, held = max(fresh, key=lambda x: (x[1].first.is_inflated, x[1].first.value))
+    levels = Levels(tuple((x.scenario, x.level) for x in screened), suspect.scenario, held, None)
+    if numerator := levels.mending_numerator:
+        analysis = replace(driver.setting.analysis, numerator=numerator)
+        power = simulator.power(replace(driver.setting, analysis=analysis), held.first.n)
+        return replace(levels, mended_power=power)
+    return levels
 
 
-def _predicted_excess(level: Level) -> float:
-    """The large-sample type I error over the level: 1 with no bias, and 0 if it is not known."""
-    predicted = predict(replace(level.setting)).power / level.setting.significance
-    return round(float(np.nan_to_num(predicted)), 6)
-
-
-def _all_like_one(setting: Setting, merit: Array) -> Setting:
-    """Every arm with the effect of the one that has most merit, whichever place it is listed in."""
-    effect = setting.true_curves.effect
-    ranks = np.vstack([merit, effect]).round(9).T.tolist()
-    common = effect[:, [ranks.index(max(ranks))] * len(ranks)]
-    return replace(setting, truth=with_effects(setting.truth, np.exp(common)))
-
-
-def _nulls(assumed: Setting, scenarios: Sequence[Scenario]) -> Iterator[tuple[Scenario, Setting]]:
-    """The null sets the ATEs itself, so scenarios count only for what else they change."""
+def _with_nulls(
+    trials: ScenarioTrials, scenarios: Sequence[Scenario]
+) -> Iterator[tuple[Scenario, list[Null]]]:
+    """A null sets the ATEs itself, so scenarios count only for what else they change."""
     rest = (tuple(x for x in scenario.items() if not x[0].exponents) for scenario in scenarios)
     for scenario in map(dict, filter(None, dict.fromkeys(rest))):
         with suppress(InputError):  # without a protective effect, a probability may pass 1
-            yield scenario, null_of(assumed, scenario)
+            yield scenario, nulls_for(setting_of(trials.planned, scenario), trials.tests)
 
 
-def _levels(
-    simulator: Simulator, purpose: str, nulls: Sequence[tuple[Scenario, Setting]], n: int
-) -> list[Level]:
-    settings = [replace(setting, given_n=n) for _, setting in nulls]
-    rates = simulator.rates(purpose, settings, n)
-    return list(map(Level, (scenario for scenario, _ in nulls), settings, rates))
+def _screen(trials: ScenarioTrials, cases: Sequence[_Case], n: int, replicates: int) -> list[_Case]:
+    """Give each case the highest level among its nulls, all simulated in one round."""
+    nulls = [null for case in cases for null in case.nulls]
+    wanted = [(replace(null.setting, given_n=n), replicates) for null in nulls]
+    found = trials.simulator.for_purpose(f"screening {n}").rejections(wanted)
+    levels = {
+        null: Level(null, n, rejections.rate(*null.true_tests), predicted=math.nan)
+        for null, rejections in zip(nulls, found, strict=True)
+    }
+    return [
+        case._replace(level=max((levels[null] for null in case.nulls), key=lambda x: x.value))
+        for case in cases
+    ]
 
 
-def _remedy(simulator: Simulator, worst: Level, driver: Point) -> Remedy | None:
-    """Numerators differ only where the randomization changes over time."""
-    analysis, n = worst.setting.analysis, worst.setting.n
-    if not np.ptp(worst.setting.working_curves.randomization, axis=0).any():
-        return None
-    for numerator in (x for x in NUMERATORS if x != analysis.numerator):
-        mended = replace(analysis, numerator=numerator)
-        null = replace(worst.setting, analysis=mended)
-        [level] = _levels(simulator, "remedy", [(worst.scenario, null)], n)
-        is_sound = not level.is_inflated and _predicted_excess(level) <= BIASED
-        if is_sound and _is_clearly_lower(level, worst):
-            [power] = simulator.rates("its power", [replace(driver.setting, analysis=mended)], n)
-            return Remedy(numerator, level.rate, power)
-    return None
-
-
-def _is_clearly_lower(one: Level, other: Level) -> bool:
-    return bool(other.rate.value - one.rate.value > 2 * np.hypot(one.rate.mcse, other.rate.mcse))
+def _highest(cases: Sequence[_Case]) -> _Case:
+    return max(cases, key=lambda x: round(float(np.nan_to_num(x.level.value)), 9))

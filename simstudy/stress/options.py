@@ -1,20 +1,53 @@
-"""The `stress.*` keys: which assumptions are tried, and over what ranges."""
+"""Read the `stress.*` keys: which assumptions are tried, and over what ranges.
+
+An assumption that the user gives no range gets one from a pilot, or else from a convention.
+"""
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.generative_models.carry_over import CarryOver
+from simstudy.generative_models.dropout import Dropout
+from simstudy.generative_models.gm_ea import EndogenousAvailability
+from simstudy.generative_models.gm_sc import SerialCorrelation
+from simstudy.generative_models.heterogeneous import Heterogeneous
+from simstudy.generative_models.missing import Missing
+from simstudy.generative_models.weekend import Weekend
+
 from .. import values
+from ..arrays import Floats
 from ..design.analysis import as_list
 from ..errors import InputError, suggestion
-from ..models.base import parameters_of, parts_of
+from ..models.base import Model, parameters_of, parts_of
 from ..settings.setting import Setting
 from ..sizing.pilot import PilotEvidence
-from .defaults import MODELS, PATTERNS, default_assumptions, of_the_same_arms
-from .scenarios import Assumption, fault, furthest_valid
+from .scenarios import Assumption, Tests, averages, fault, furthest_valid, tests_behind
 
+EFFECT_DOUBT, ASPN_DOUBT, AA_DOUBT = 0.25, 0.25, 0.2  # as shares
+# These are each pattern's largest θ, and the decision points that it needs.
+PATTERNS = {
+    "effect_linear": (0.5, 2),
+    "effect_quadratic": (0.5, 3),
+    "baseline_linear": (0.3, 2),
+    "baseline_quadratic": (0.3, 3),
+    "availability_linear": (0.2, 2),
+    "availability_periodic": (0.2, 2),
+}
+# Each model's parameters move this far down and up.
+MODELS: dict[type[Model], dict[str, tuple[float, float]]] = {
+    SerialCorrelation: {"lag_effect": (-0.4, 0.4)},
+    EndogenousAvailability: {"after_arm": (-0.2, 0.2), "after_success": (-0.2, 0.2)},
+    Weekend: {"weekend_effect": (-0.3, 0.3)},
+    CarryOver: {"carry_over": (-0.25, 0.25)},
+    Heterogeneous: {"baseline_spread": (0, 0.5), "effect_spread": (0, 0.2)},
+    Dropout: {"dropout": (0, 0.3)},
+    Missing: {"missing": (0, 0.2)},
+}
 MARGIN = 0.05
 TOGETHER = ("ate", "aspn", "aa")
 CONTROLS = ("margin", "only", "together", "names")
@@ -25,7 +58,7 @@ Ends = tuple[float, ...] | None  # None leaves the assumption out
 
 
 class Remark(NamedTuple):
-    """Why a range is not the one that was wanted."""
+    """A remark says why a range is not the one that was wanted."""
 
     assumption: Assumption
     text: str
@@ -33,27 +66,40 @@ class Remark(NamedTuple):
 
 @dataclass(frozen=True)
 class Options:
+    """The `stress.*` keys, checked and with their defaults filled in."""
+
     assumptions: tuple[Assumption, ...]
     together: tuple[Assumption, ...]  # those that go wrong at once in the cautious corner
     margin: float
-    names: tuple[str, ...]  # of the active arms
     remarks: tuple[Remark, ...]
-    pilot: PilotEvidence | None
+
+
+def with_names(planned: Setting, names: object) -> Setting:
+    """Name the arms by `stress.names`, which does what `design.names` does."""
+    if names is None:
+        return planned
+    try:
+        truth, working = (replace(x, names=names) for x in (planned.truth, planned.working))
+    except InputError as error:
+        raise InputError(f"In stress.names: {error}") from None
+    return replace(planned, truth=truth, working=working)
 
 
 def read_options(
-    planned: Setting, given: Mapping[str, object], pilot: PilotEvidence | None = None
+    planned: Setting,
+    given: Mapping[str, object],
+    pilot: PilotEvidence | None = None,
+    tests: Tests = ("primary",),
 ) -> Options:
-    """`given` holds the user's keys, without their `stress.`."""
-    arms = planned.truth.arms
-    ranges, names = _ranges(given, arms), _names(given.get("names"), arms, pilot)
+    """Choose the assumptions and their ranges. `given` holds the keys without their `stress.`."""
+    ranges = _ranges(given, planned.truth.arms)
     asked = {key for key, ends in ranges.items() if ends is not None}
-    known = {x.key: x for x in default_assumptions(planned, names, asked, pilot)}
+    known = {x.key: x for x in _default_assumptions(planned, asked, pilot, tests)}
     for key in sorted(ranges.keys() - known.keys() - ({"ratio"} - asked)):
         raise _unknown(key, planned, known)
     tried = _named("only", given.get("only", list(known)), known, planned)
     if "ratio" in known and "ratio" not in tried:
-        return read_options(planned, {**given, "ratio": None}, pilot)
+        return read_options(planned, {**given, "ratio": None}, pilot, tests)
     governed = _governed_by_ratio(known)
     wanted = [
         _with_range(x, ranges.get(key))
@@ -75,7 +121,7 @@ def read_options(
     if "ratio" in joint:
         joint -= set(governed)
     together = tuple(x for x in chosen if x.key in joint)
-    return Options(tuple(chosen), together, _margin(given, planned), names, tuple(remarks), pilot)
+    return Options(tuple(chosen), together, _margin(given, planned), tuple(remarks))
 
 
 def _ranges(given: Mapping[str, object], arms: int) -> dict[str, Ends]:
@@ -102,20 +148,6 @@ def _ends(key: str, given: object) -> tuple[float, ...]:
     return tuple(ends.tolist())
 
 
-def _names(given: object, arms: int, pilot: PilotEvidence | None) -> tuple[str, ...]:
-    if given is None:
-        pilot = of_the_same_arms(pilot, arms)
-        names = pilot.arms[1:] if pilot else tuple(str(arm + 1) for arm in range(arms))
-    else:
-        names = tuple(map(values.show, as_list(given)))
-    if len(names) != arms or len(set(names)) < arms:
-        raise InputError(
-            f"stress.names needs a different name for each of the {arms} active arm(s), and none "
-            "for no treatment, as in stress.names=[tip,nudge]."
-        )
-    return tuple(f"arm {name}" if len(name) < 3 else name for name in names)
-
-
 def _unknown(key: str, planned: Setting, known: Collection[str]) -> InputError:
     own = [name for part in parts_of(planned.model) for name in parameters_of(part)]
     hint = suggestion(key, [*known, *own, *KEYS])
@@ -133,7 +165,7 @@ def _unknown(key: str, planned: Setting, known: Collection[str]) -> InputError:
 def _named(
     option: str, given: object, known: Mapping[str, Assumption], planned: Setting
 ) -> set[str]:
-    """The assumptions that a list names. `ate` stands for every arm's, and for their ratio."""
+    """Return the keys that a list names. `ate` stands for every arm's, and for their ratio."""
     names = {str(x).strip().lower().replace("-", "_") for x in as_list(given) if x is not None}
     for name in sorted(names - {"ate", *known}):
         raise InputError(f"In stress.{option}: {_unknown(name, planned, known)}")
@@ -141,7 +173,7 @@ def _named(
 
 
 def _governed_by_ratio(known: Mapping[str, Assumption]) -> list[str]:
-    """The key of the ATE that `ratio` sets, if it has a range."""
+    """Return the key of the ATE that `ratio` sets, if the ratio has a range."""
     exponents = known["ratio"].exponents if "ratio" in known else ()
     return [f"ate_{arm}" for arm, exponent in enumerate(exponents, 1) if exponent]
 
@@ -188,3 +220,137 @@ def _margin(given: Mapping[str, object], planned: Setting) -> float:
             f"stress.margin is a loss of power from 0 to below {room:g}, as 0.05, not {margin:g}."
         )
     return margin
+
+
+def _default_assumptions(
+    planned: Setting, asked: Collection[str], pilot: PilotEvidence | None, tests: Tests
+) -> list[Assumption]:
+    """List the assumptions. One that has no default range is included only if `asked` for."""
+    found = [
+        *_of_the_effects(planned, "ratio" in asked, pilot, tests),
+        *_of_the_curves(planned),
+        *_of_the_models(planned.model, asked),
+    ]
+    return [_from_the_pilot(x, pilot) for x in found] if pilot else found
+
+
+def _of_the_same_arms(pilot: PilotEvidence | None, arms: int) -> PilotEvidence | None:
+    """A design may have gained or lost arms since its pilot."""
+    return pilot if pilot and len(pilot.ate) == arms else None
+
+
+def _of_the_effects(
+    planned: Setting, has_ratio: bool, pilot: PilotEvidence | None, tests: Tests
+) -> Iterator[Assumption]:
+    """With a ratio of two ATEs, the lower one carries the other with it, in whichever order."""
+    ates = averages(planned.truth)[0]
+    exponents = np.eye(len(ates), dtype=int)
+    held, moved, sign = (0, -1, 1) if ates[0] <= ates[-1] else (-1, 0, -1)
+    ratio = tuple((sign * exponents[moved]).tolist())
+    if has_ratio and len(ates) > 1:
+        exponents[held, moved] = 1
+    pilot = _of_the_same_arms(pilot, len(ates))
+    steps = np.min([_steps(planned, x, pilot) for x in tests_behind(planned, tests)], axis=0)
+    for arm, (ate, factor) in enumerate(zip(ates, np.exp(steps), strict=True)):
+        yield Assumption(
+            f"ate_{arm + 1}",
+            assumed=ate,
+            low=ate / factor,
+            high=ate * factor,
+            source="pilot" if pilot else "convention",
+            exponents=tuple(exponents[arm].tolist()),
+        )
+    if has_ratio and len(ates) > 1:
+        value = ates[-1] / ates[0]
+        yield Assumption("ratio", value, value, value, exponents=ratio)
+
+
+def _steps(planned: Setting, test: str, pilot: PilotEvidence | None) -> Floats:
+    """Return how far each log ATE moves by default, if this is the test that matters."""
+    with suppress(InputError, KeyError):  # a contrast of moderators' coefficients makes no design
+        design = replace(planned.informed, contrast=planned.plan.hypotheses[test])
+        planned = replace(planned, working=design, knows="nothing")
+    rows = _tested_rows(planned)
+    if pilot:
+        return _pilot_steps(rows, pilot)
+    return np.full(planned.truth.arms, _conventional_step(rows, planned))
+
+
+def _tested_rows(planned: Setting) -> Floats:
+    """Return the comparisons of arms under test, shape (v, K), written so as to favour no arm."""
+    arms, contrast = planned.truth.arms, planned.working_curves.contrast
+    if _tests_terms(planned) or (rank := np.linalg.matrix_rank(contrast)) == arms:
+        return np.eye(arms)
+    if rank == arms - 1 and np.allclose(contrast.sum(axis=1), 0):
+        return np.array([a - b for a, b in combinations(np.eye(arms), 2)])
+    return contrast[contrast.any(axis=1)]
+
+
+def _tests_terms(planned: Setting) -> bool:
+    """Say whether the test tells an arm's coefficients apart, as `effect_changes` does."""
+    contrast = planned.working_curves.contrast
+    return not len(contrast) or contrast.shape[1] != planned.truth.arms
+
+
+def _conventional_step(rows: Floats, planned: Setting) -> float:
+    """If every log ATE moves this far, a quarter of the effect under test is gone."""
+    curves = planned.working_curves
+    sizes = np.average(abs(curves.effect @ rows.T), axis=0, weights=curves.availability)
+    return EFFECT_DOUBT * float((sizes / abs(rows).sum(axis=1)).max())
+
+
+def _pilot_steps(rows: Floats, pilot: PilotEvidence) -> Floats:
+    """If every log ATE moves this far, the effect under test moves by one standard error.
+
+    Arms share their comparison with no treatment, so their own errors would overstate a gap's.
+    """
+    errors = np.sqrt(pilot.covariance.diagonal())
+    tested = np.sqrt(((rows @ pilot.covariance) * rows).sum(axis=1))
+    return errors * float((tested / (abs(rows) @ errors)).max())
+
+
+def _of_the_curves(planned: Setting) -> Iterator[Assumption]:
+    _, aspn, aa = averages(planned.truth)
+    doubt = ASPN_DOUBT * min(aspn, 1 - aspn)  # of the failure rate, where failure is the rarer
+    yield Assumption("aspn", aspn, aspn - doubt, aspn + doubt)
+    yield Assumption("aa", aa, aa * (1 - AA_DOUBT), aa * (1 + AA_DOUBT))
+    for key, (theta, points) in PATTERNS.items():
+        if planned.truth.decision_points >= points:
+            widest = min(theta, _tested_change(planned)) if key.startswith("effect_") else theta
+            yield Assumption(key, 0.0, -widest, widest)
+
+
+def _tested_change(planned: Setting) -> float:
+    """Return the θ of a quarter of the effects' change over time, if that is under test."""
+    effect = planned.working_curves.effect
+    change = np.ptp(effect, axis=0).max()
+    if not _tests_terms(planned) or change < 1e-9:
+        return 1.0
+    return EFFECT_DOUBT * float(change / (2 * abs(effect).mean(axis=0).max()))
+
+
+def _of_the_models(model: Model, asked: Collection[str]) -> Iterator[Assumption]:
+    """Yield the built-in models' parameters, then any other of the plan's that has a range."""
+    parts = parts_of(model)
+    for kind, moves in MODELS.items():
+        neutral = kind(**dict.fromkeys(moves, 0.0))
+        for key, (down, up) in moves.items():
+            own = (x for x in parts if type(x) is kind and np.isscalar(getattr(x, key)))
+            yield _of_parameter(next(own, neutral), key, down, up)
+    for part in parts:
+        others = [x for x in parameters_of(part) if x not in MODELS.get(type(part), ())]
+        yield from (_of_parameter(part, x) for x in others if x.lower() in asked)
+
+
+def _of_parameter(model: Model, name: str, down: float = 0, up: float = 0) -> Assumption:
+    value = values.number(f"model.{name}", getattr(model, name))
+    return Assumption(name.lower(), value, value + down, value + up, model=model)
+
+
+def _from_the_pilot(assumption: Assumption, pilot: PilotEvidence) -> Assumption:
+    if assumption.exponents or assumption.key not in pilot.ranges:
+        return assumption
+    low, high = pilot.ranges[assumption.key]
+    # The pilot's ASPN is a marginal rate, so a lag effect on top would count its successes twice.
+    keeps_aspn = assumption.key == "lag_effect"
+    return replace(assumption, low=low, high=high, source="pilot", keeps_aspn=keeps_aspn)

@@ -1,43 +1,118 @@
-"""Power across each assumption's range, and the values at which it gives way."""
+"""Simulate scenarios across each assumption's range, and find where power gives way."""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ..settings.setting import Setting
-from ..theory.prediction import predict
-from .corner import ALIKE, first_least, least_favourable
-from .results import Point
-from .rounds import Simulator
-from .scenarios import Assumption, Scenario, fault, setting_of
+from ..simulation.rate import Rate
+from ..sizing.large_sample import least_n, power_at, predicted_noncentrality
+from ..sizing.simulator import Simulator
+from .results import CHANCE, Point
+from .scenarios import (
+    ALIKE,
+    Assumption,
+    Scenario,
+    Tests,
+    departures,
+    fault,
+    first_least,
+    guiding_noncentrality,
+    least_favourable,
+    setting_of,
+)
 
+FEWEST = 1000  # replicates that mean anything
 NEAR_THRESHOLD = 0.06  # over so short a stretch, power is nearly straight
+CLUSTERING = ("baseline_spread", "effect_spread", "lag_effect")  # a pilot's variance shows these
 Ranges = dict[Assumption, list[Point]]  # each in order of value
 
 
-def cross_ranges(simulator: Simulator, assumed: Point, assumptions: Sequence[Assumption]) -> Ranges:
-    """Each assumption at its ends, at its assumed value, and half way between."""
-    scenarios = [{x: value} for x in assumptions for value in _values(simulator.planned, x)]
-    points = simulator.points(_valid(simulator.planned, scenarios), simulator.few)
+@dataclass(frozen=True)
+class ScenarioTrials:
+    """This simulates the planned trial under any scenario."""
+
+    planned: Setting  # with its n
+    simulator: Simulator
+    replicates: int  # for a headline figure
+    largest: int  # no search simulates more people
+    pilot_factor: float  # by which a pilot's variance raises the advised n
+
+    @property
+    def few(self) -> int:
+        """A point along a range gets this many replicates."""
+        return max(self.replicates // 4, min(self.replicates, FEWEST))
+
+    @property
+    def tests(self) -> Tests:
+        return self.simulator.size_for
+
+    def at(self, n: int) -> "ScenarioTrials":
+        return replace(self, planned=replace(self.planned, given_n=n))
+
+    def points(
+        self, scenarios: Sequence[Scenario], replicates: int, purpose: str = "points"
+    ) -> list[Point]:
+        wanted = [(self.setting(x), replicates) for x in scenarios]
+        rates = self.simulator.for_purpose(purpose).powers(wanted)
+        return list(map(self.point, scenarios, rates))
+
+    def point(self, scenario: Scenario, rate: Rate) -> Point:
+        setting = self.setting(scenario)
+        copy = replace(setting)  # its transition table can be large, and need not be kept
+        return Point(
+            departures(scenario),
+            setting,
+            copy.law.marginals,
+            predicted_noncentrality(copy, self.tests),
+            rate,
+            self._excess_variance(scenario),
+        )
+
+    def setting(self, scenario: Scenario) -> Setting:
+        """Return the trial to simulate. Fewer people stand in for a variance that it lacks."""
+        n = self.planned.n
+        fewer = max(int(round(n / self._excess_variance(scenario), 9)), least_n(self.planned))
+        return replace(setting_of(self.planned, scenario), given_n=min(n, fewer))
+
+    def _excess_variance(self, scenario: Scenario) -> float:
+        """Return the part of the pilot's variance that the scenario's own clustering leaves."""
+        rest = {x: value for x, value in scenario.items() if x.key not in CLUSTERING}
+        if self.pilot_factor == 1 or len(rest) == len(scenario):
+            return self.pilot_factor
+        clustered = guiding_noncentrality(self.planned, self.tests, scenario)
+        unclustered = guiding_noncentrality(self.planned, self.tests, rest)
+        if not clustered < unclustered < math.inf:
+            return self.pilot_factor
+        return max(1.0, self.pilot_factor * clustered / unclustered)
+
+
+def cross_ranges(
+    trials: ScenarioTrials, assumed: Point, assumptions: Sequence[Assumption]
+) -> Ranges:
+    """Simulate each assumption at its ends, at its assumed value, and half way between."""
+    scenarios = [{x: value} for x in assumptions for value in _values(trials, x)]
+    points = trials.points(_valid(trials.planned, scenarios), trials.few)
     return _with_points({x: [assumed] for x in assumptions}, points)
 
 
-def probe_breaks(simulator: Simulator, ranges: Ranges, threshold: float) -> Ranges:
-    """The ranges with a precise point wherever power seems to cross the threshold."""
+def probe_breaks(trials: ScenarioTrials, ranges: Ranges, threshold: float) -> Ranges:
+    """Add a precise point wherever power seems to cross the threshold."""
     scenarios = [
-        {x: _aim(simulator.planned, x, pair, threshold)}
+        {x: _aim(trials, x, pair, threshold)}
         for x, points in ranges.items()
         for _, pair in _crossings(x, points, threshold)
     ]
-    valid = _valid(simulator.planned, scenarios)
-    return _with_points(ranges, simulator.points(valid, simulator.replicates, "breaks"))
+    valid = _valid(trials.planned, scenarios)
+    return _with_points(ranges, trials.points(valid, trials.replicates, "breaks"))
 
 
 def breaks(assumption: Assumption, points: Sequence[Point], threshold: float) -> Iterator[float]:
-    """Where power meets the threshold, on a weighted line through the points near it."""
+    """Yield where power meets the threshold, on a weighted line through the points near it."""
     for side, pair in _crossings(assumption, points, threshold):
         near = [x for x in side if x in pair or abs(x.rate.value - threshold) < NEAR_THRESHOLD]
         value, ends = _root(assumption, near, threshold), [x.value(assumption) for x in near]
@@ -45,7 +120,7 @@ def breaks(assumption: Assumption, points: Sequence[Point], threshold: float) ->
 
 
 def worst_point(points: Sequence[Point]) -> Point:
-    """The point predicted to be worst, unless simulation clearly finds another.
+    """Return the point predicted to be worst, unless simulation clearly finds another.
 
     Always taking the lowest simulated power would mistake chance for harm.
     """
@@ -56,7 +131,7 @@ def worst_point(points: Sequence[Point]) -> Point:
 
 
 def predicted_worst(points: Sequence[Point]) -> Point | None:
-    """Of points that are alike, the assumed one."""
+    """Return the point that theory finds worst. Of several alike, it is the assumed one."""
     if any(math.isnan(x.noncentrality) for x in points):
         return None
     return first_least(sorted(points, key=lambda x: len(x.scenario)), lambda x: x.noncentrality)
@@ -65,7 +140,7 @@ def predicted_worst(points: Sequence[Point]) -> Point | None:
 def _crossings(
     assumption: Assumption, points: Sequence[Point], threshold: float
 ) -> Iterator[tuple[list[Point], tuple[Point, Point]]]:
-    """Each side of the assumed value where power is lost, with the first step that loses it."""
+    """Yield each side of the assumed value that loses power, with the first step that does."""
     down = [x for x in reversed(points) if x.value(assumption) <= assumption.assumed]
     up = [x for x in points if x.value(assumption) >= assumption.assumed]
     for side in (down, up):
@@ -86,15 +161,16 @@ def _root(assumption: Assumption, points: Sequence[Point], threshold: float) -> 
 
 def _is_lost(point: Point, assumed: Point, threshold: float) -> bool:
     """Where theory predicts no harm, a simulated loss must be beyond chance."""
-    is_harmless = point.noncentrality > assumed.noncentrality * (1 - ALIKE)
-    return point.rate.value + 3 * point.rate.mcse * is_harmless < threshold
+    if point.noncentrality > assumed.noncentrality * (1 - ALIKE):
+        return point.rate.value + CHANCE * point.rate.mcse < threshold
+    return point.rate.value < threshold
 
 
-def _values(planned: Setting, assumption: Assumption) -> list[float]:
+def _values(trials: ScenarioTrials, assumption: Assumption) -> list[float]:
     ends = (assumption.low, assumption.high)
     values = {*ends, *((end + assumption.assumed) / 2 for end in ends)}
     if assumption.moves_effects:
-        values.add(least_favourable(planned, {}, assumption))
+        values.add(least_favourable(trials.planned, trials.tests, {}, assumption))
     return sorted(values - {assumption.assumed})
 
 
@@ -110,15 +186,17 @@ def _with_points(ranges: Ranges, new: Sequence[Point]) -> Ranges:
 
 
 def _aim(
-    planned: Setting, assumption: Assumption, pair: tuple[Point, Point], threshold: float
+    trials: ScenarioTrials, assumption: Assumption, pair: tuple[Point, Point], threshold: float
 ) -> float:
     """Between two points, power follows the predicted curve bent to pass through both."""
     first, last = (point.value(assumption) for point in pair)
     follows = all(x.marginals.exact and not math.isnan(x.noncentrality) for x in pair)
 
     def predicted(share: float) -> float:
-        scenario = {assumption: first + share * (last - first)}
-        return predict(setting_of(planned, scenario)).power if follows else 0.0
+        if not follows:
+            return 0.0
+        setting = trials.setting({assumption: first + share * (last - first)})
+        return power_at(setting, setting.n, predicted_noncentrality(setting, trials.tests))
 
     offsets = [point.rate.value - predicted(share) for share, point in enumerate(pair)]
 

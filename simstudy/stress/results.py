@@ -1,4 +1,4 @@
-"""What a stress test finds."""
+"""These records hold what a stress test finds."""
 
 import math
 from collections.abc import Mapping
@@ -8,9 +8,10 @@ from typing import NamedTuple
 from ..models.base import Marginals
 from ..settings.setting import Setting
 from ..simulation.rate import Rate
-from ..sizing.formula import Answer
-from ..sizing.measured import is_inflated
-from ..sizing.search import Needed, Search, power_at, size_for
+from ..sizing.large_sample import n_reaching, power_at
+from ..sizing.level import HeldLevel, Level
+from ..sizing.search import Needed
+from ..sizing.sizing import Sizing
 from .options import Options
 from .scenarios import Assumption, Scenario
 
@@ -19,98 +20,105 @@ CHANCE = 3  # standard errors: a test holds dozens of rates, and 2 would flag so
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One scenario at the planned n."""
+    """A point is one scenario, simulated at one n."""
 
     scenario: Scenario
-    setting: Setting
+    setting: Setting  # its n is the one that is stressed, over `excess_variance`
     marginals: Marginals
     noncentrality: float  # the predicted λ(n)/n, or NaN
     rate: Rate
+    excess_variance: float  # the factor in a pilot's variance that these trials lack
 
     def value(self, assumption: Assumption) -> float:
         return self.scenario.get(assumption, assumption.assumed)
 
     def differs_from(self, other: "Point") -> bool:
-        """Whether their simulated powers are further apart than chance would put them."""
+        """Say whether their simulated powers are further apart than chance would put them."""
         error = math.hypot(self.rate.mcse, other.rate.mcse)
         return abs(self.rate.value - other.rate.value) > CHANCE * error
+
+    def is_clearly_below(self, other: "Point") -> bool:
+        return self.rate.value < other.rate.value and self.differs_from(other)
 
     def predicted_power(self, n: int | None = None) -> float:
         return power_at(self.setting, n or self.setting.n, self.noncentrality)
 
     @property
     def predicted_n(self) -> int | None:
-        is_known = not math.isnan(self.noncentrality)
-        return size_for(self.setting, lambda n: self.noncentrality) if is_known else None
+        if math.isnan(self.noncentrality):
+            return None
+        return n_reaching(self.setting, lambda n: self.noncentrality)
+
+    def to_enrol(self, simulated: int) -> int:
+        """Return the real people who tell as much as this many simulated ones."""
+        return math.ceil(round(simulated * self.excess_variance, 9))
 
 
 @dataclass(frozen=True, eq=False)
-class Restored:
-    """A scenario with the n at which its simulated power reaches the target."""
+class Searched:
+    """A search has found the n at which this point's simulated power reaches the target."""
 
     point: Point
     needed: Needed
     by_n: Mapping[int, Rate]
 
-    @staticmethod
-    def of(point: Point, search: Search) -> "Restored":
-        return Restored(point, search.result(), dict(sorted(search.seen.items())))
-
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """What one assumption does over its range."""
+    """This is what one assumption does over its range."""
 
     assumption: Assumption
     points: tuple[Point, ...]  # from its low end to its high end
     breaks: tuple[float, ...]  # where power first falls past the margin, on either side
-    worst: Restored
+    worst: Searched
 
 
 @dataclass(frozen=True, eq=False)
-class Recommendation:
-    """The rates are fresh simulations at n, absent if n is too large to simulate."""
+class Restored:
+    """With n people enrolled, this scenario has the target power."""
 
-    n: int | None
-    driver: Restored
-    power: Rate | None = None  # in the driving scenario
-    power_as_assumed: Rate | None = None
-    type_one_error: Rate | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Level:
-    """The type I error in one scenario, once its effects are made to satisfy the null."""
-
-    scenario: Scenario
-    setting: Setting
-    rate: Rate
+    searched: Searched
+    n: int | None  # None if no n will do
+    is_simulated: bool  # False if n is so large that it was only predicted
 
     @property
-    def is_inflated(self) -> bool:
-        return is_inflated(self.rate, self.setting.significance)
+    def scenario(self) -> Scenario:
+        return self.searched.point.scenario
 
-
-class Remedy(NamedTuple):
-    """Another numerator, with which the worst level is not inflated."""
-
-    numerator: str
-    type_one_error: Rate
-    power: Rate  # in the driving scenario, at the same n
+    @property
+    def size(self) -> float:
+        return self.n or math.inf
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """The type I error across the ranges."""
+    """These are the type I errors across the ranges, each the highest at the nulls nearby."""
 
-    screened: tuple[Level, ...]
-    worst: Level  # the most suspect of those, in fresh trials
-    remedy: Remedy | None
-    is_bias: bool  # whether large-sample theory, too, finds the worst one inflated
+    screened: tuple[tuple[Scenario, Level], ...]
+    suspect: Scenario  # the one whose level is most in doubt
+    held: HeldLevel  # its level in fresh trials, and what mends that
+    mended_power: Rate | None  # with a numerator that does, in the scenario that needs most people
+
+    @property
+    def worst(self) -> Level:
+        return self.held.first
+
+    @property
+    def mending_numerator(self) -> str | None:
+        remedy = self.held.remedy
+        return remedy.value if remedy and remedy.key == "analysis.numerator" else None
+
+
+class Recommended(NamedTuple):
+    """Fresh trials of the recommended size gave these rates."""
+
+    power: Rate  # in the scenario that needs most people
+    power_as_planned: Rate
+    level: Level
 
 
 class Secondary(NamedTuple):
-    """The power as planned of a method or test that the trial is not sized for."""
+    """This is the power, as planned, of a further method or test."""
 
     method: str
     test: str
@@ -120,24 +128,48 @@ class Secondary(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stress:
-    planned: Setting  # as it was given, so its `given_n` may be None
-    formula: Answer | None  # None if it does not cover the analysis
+    """This is all that one stress test found."""
+
+    sizing: Sizing  # what `size` says of the same trial
     options: Options
-    seed: int
-    assumed: Restored
+    replicates: int
+    n: int  # the size that was stressed
+    power: Rate  # as planned, in trials of exactly n people
     level: Level  # as planned
+    assumed: Searched
     sensitivities: tuple[Sensitivity, ...]  # the most dangerous first
-    corners: tuple[Restored, ...]  # the cautious corner, then any lesser ones
-    recommendation: Recommendation
+    corners: tuple[Searched, ...]  # the cautious corner, then any lesser ones
+    scenarios: tuple[Restored, ...]  # the plan, the worst single assumptions, then a corner
+    driver: Restored  # the scenario that needs most people, whose n is the recommended one
+    recommended: Recommended | None  # None if that n is too large to simulate
     levels: Levels | None
     secondary: tuple[Secondary, ...]
-    excess_variance: float  # the pilot's over the formula's, or 1 if that is more
 
     @property
-    def n(self) -> int:
-        """The size that was stressed."""
-        return self.assumed.point.setting.n
+    def planned(self) -> Setting:
+        """The trial is as it was given, so its `given_n` may be None."""
+        return self.sizing.setting
+
+    @property
+    def advised_n(self) -> int | None:
+        return self.sizing.advice.advised_n
+
+    @property
+    def names(self) -> list[str]:
+        """The active arms are called this in a sentence."""
+        design = self.planned.working
+        return [design.arm_label(arm) for arm in range(1, design.arms + 1)]
 
     @property
     def threshold(self) -> float:
         return self.planned.power - self.options.margin
+
+    @property
+    def harmful(self) -> list[Sensitivity]:
+        """These assumptions clearly cost power, or are among the opening scenarios."""
+        opening = [x.searched for x in self.scenarios[1:]]
+        return [
+            x
+            for x in self.sensitivities
+            if x.worst in opening or x.worst.point.is_clearly_below(self.assumed.point)
+        ]

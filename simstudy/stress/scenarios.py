@@ -1,16 +1,21 @@
-"""A scenario is the planned trial with some assumptions wrong. The analysis stays as planned."""
+"""A scenario is the planned trial with some assumptions wrong. The analysis stays as planned.
+
+The first half of this module turns a scenario into a setting. The second finds the least
+favourable scenario within the assumptions' ranges, by large-sample power.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from operator import add
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
-from scipy.optimize import root_scalar
+from scipy.optimize import minimize_scalar, root_scalar
 
 from ..arrays import Floats
+from ..design.analysis import Analysis
 from ..design.calculator import average_effects
 from ..design.curves import Curves, availability_wave, fit_to_average, shape_weights
 from ..design.design import Design
@@ -18,16 +23,23 @@ from ..errors import InputError
 from ..models.base import Model, parameters_of, parts_of
 from ..plugins.loading import users_code
 from ..settings.setting import Setting
+from ..simulation.keywords import default_model
+from ..sizing.large_sample import predicted_noncentrality
+from ..sizing.nulls import with_effects
 
+SWEEPS = 12
+ALIKE = 1e-6  # predictions that differ by less than this share differ by rounding
+SLIGHT = 0.1  # simulation could mistake a harm below this share of n for a gain
+
+Item = TypeVar("Item")
 Source = Literal["given", "pilot", "convention"]
 
 
 @dataclass(frozen=True, eq=False)
 class Assumption:
-    """One number that could be wrong, and the range over which it is tried."""
+    """An assumption is one number that could be wrong, with the range over which it is tried."""
 
     key: str
-    label: str
     assumed: float
     low: float
     high: float
@@ -37,7 +49,7 @@ class Assumption:
     keeps_aspn: bool = False  # whether the design's ASPN already counts what it does
 
     def rounded(self, value: float, digits: int = 3) -> float:
-        """The value to some digits of the range's width, so that it can be typed again."""
+        """Round a value to some digits of the range's width, so that it can be typed again."""
         width = round(self.high - self.low, 12)
         return round(float(value), digits - 1 - math.floor(math.log10(width))) if width else value
 
@@ -48,6 +60,13 @@ class Assumption:
 
 
 Scenario = Mapping[Assumption, float]
+Tests = tuple[str, ...]  # those that must keep their power; the weakest of them counts
+
+
+def tests_behind(planned: Setting, size_for: Tests) -> list[str]:
+    """Spell out `any` and `all` as the tests of their family."""
+    family = planned.plan.family
+    return [x for test in size_for for x in (family if test in ("any", "all") else [test])]
 
 
 def departures(scenario: Scenario) -> Scenario:
@@ -55,7 +74,7 @@ def departures(scenario: Scenario) -> Scenario:
 
 
 def setting_of(planned: Setting, scenario: Scenario) -> Setting:
-    """Raises `InputError` if the scenario's curves are impossible."""
+    """Return the trial in this scenario, or raise `InputError` if its curves are impossible."""
     scenario = departures(scenario)
     thetas = {x.key: value for x, value in scenario.items() if x.model is None}
     setting = replace(
@@ -73,7 +92,7 @@ def setting_of(planned: Setting, scenario: Scenario) -> Setting:
 
 
 def fault(planned: Setting, scenario: Scenario) -> str | None:
-    """Why this scenario cannot be simulated, if it cannot."""
+    """Say why this scenario cannot be simulated, if it cannot."""
     try:
         setting_of(planned, scenario).check()
     except InputError as error:
@@ -82,15 +101,16 @@ def fault(planned: Setting, scenario: Scenario) -> str | None:
 
 
 def furthest_valid(planned: Setting, rest: Scenario, assumption: Assumption, end: float) -> float:
-    """How far the assumption can move toward `end` within the rest of the scenario."""
+    """Find how far the assumption can move toward `end` within the rest of the scenario."""
     if not fault(planned, {**rest, assumption: end}):
         return end
     good, bad = assumption.assumed, end
     for _ in range(14):
         middle = (good + bad) / 2
-        good, bad = (
-            (good, middle) if fault(planned, {**rest, assumption: middle}) else (middle, bad)
-        )
+        if fault(planned, {**rest, assumption: middle}):
+            bad = middle
+        else:
+            good = middle
     if not (distance := good - assumption.assumed):
         return good
     step = 10 ** np.floor(np.log10(abs(distance)) - 2)
@@ -98,17 +118,12 @@ def furthest_valid(planned: Setting, rest: Scenario, assumption: Assumption, end
 
 
 def averages(design: Design) -> tuple[tuple[float, ...], float, float]:
-    """The design's ATEs, ASPN and AA, also where it gives them point by point."""
+    """Return the design's ATEs, ASPN and AA, also where it gives them point by point."""
     curves = Curves.of(design)
     aspn = design.aspn
     if isinstance(aspn, tuple):
         aspn = float(np.average(curves.baseline, weights=curves.availability))
     return average_effects(design), aspn, float(np.mean(design.aa))
-
-
-def with_effects(design: Design, risks: Floats) -> Design:
-    """A truth with these relative risks, shape (T, K). It is never fitted, so it has no test."""
-    return replace(design, ate=risks, effect_shape="constant", gap_theta=None, contrast=None)
 
 
 def _model(planned: Model, scenario: Scenario) -> Model:
@@ -141,7 +156,7 @@ def _with_averages(design: Design, scenario: Scenario) -> Design:
 
 
 def _with_patterns(design: Design, thetas: Mapping[str, float]) -> Design:
-    """The design point by point, with patterns laid over its curves and its averages kept."""
+    """Lay patterns over the design's curves, point by point, and keep its averages."""
     if not any(key.startswith(("effect_", "baseline_", "availability_")) for key in thetas):
         return design
     curves, points = Curves.of(design), design.decision_points
@@ -172,7 +187,7 @@ def _pattern(curve: str, thetas: Mapping[str, float], points: int) -> Floats:
 
 
 def _reshaped(curve: Floats, weights: Floats, average: float, w: Floats) -> Floats:
-    """curve/average·exp(c·w) with that weighted average: for a flat curve, the shape w itself."""
+    """Return curve/average·exp(c·w), where c keeps the weighted average."""
     if not weights.any():
         raise InputError("An arm would be given only where nobody is available.")
     rest = curve / average
@@ -180,7 +195,7 @@ def _reshaped(curve: Floats, weights: Floats, average: float, w: Floats) -> Floa
 
 
 def _with_marginal_aspn(setting: Setting, aspn: float) -> Setting:
-    """The setting with its baseline rescaled, so that under its model it averages `aspn`."""
+    """Rescale the setting's baseline, so that under its model it averages `aspn`."""
 
     def scaled(log_factor: float) -> Setting:
         baseline = np.multiply(setting.truth.aspn, math.exp(round(log_factor, 6)))
@@ -194,3 +209,78 @@ def _with_marginal_aspn(setting: Setting, aspn: float) -> Setting:
     if not found.converged:
         raise InputError(f"No baseline gives an ASPN of {aspn:.4g} under {setting.model!r}.")
     return scaled(found.root)
+
+
+def cautious_corner(
+    planned: Setting, tests: Tests, held: Scenario, free: Sequence[Assumption]
+) -> Scenario:
+    """Take the `held` values, as far as they fit together, and the worst that the `free` can add.
+
+    These are searched jointly: between arms it is the gap that counts, and an effect that comes
+    late does harm only beside dropout.
+    """
+    corner: dict[Assumption, float] = {}
+    for assumption, value in held.items():
+        corner[assumption] = furthest_valid(planned, corner, assumption, value)
+    # The effects go last, and in an order that is not the one in which the arms were listed.
+    free = sorted(free, key=lambda x: (x.assumed, x.low, x.high) if x.exponents else ())
+    for _ in range(SWEEPS):
+        before = dict(corner)
+        for assumption in free:
+            corner[assumption] = least_favourable(planned, tests, corner, assumption)
+        if corner == before:
+            break
+    return departures(corner)
+
+
+def least_favourable(
+    planned: Setting, tests: Tests, rest: Scenario, assumption: Assumption
+) -> float:
+    """Find the value that leaves least power. It lies inside a range that spans a null."""
+
+    @cache
+    def left(value: float) -> float:
+        return guiding_noncentrality(planned, tests, {**rest, assumption: value})
+
+    ends = [furthest_valid(planned, rest, assumption, x) for x in (assumption.low, assumption.high)]
+    best = first_least([rest.get(assumption, assumption.assumed), assumption.assumed, *ends], left)
+    if not assumption.moves_effects or ends[0] == ends[1] or math.isinf(left(best)):
+        return best
+    if best in ends and left(best + 1e-3 * (sum(ends) - 2 * best)) > left(best):
+        return best
+    inside = minimize_scalar(left, bounds=ends, options={"xatol": 1e-7}).x
+    inside = assumption.rounded(inside, digits=5)
+    return inside if left(inside) < 0.999 * left(best) else best
+
+
+def lesser_corners(planned: Setting, tests: Tests, corner: Scenario) -> Iterator[Scenario]:
+    """Yield the corner less each assumption that adds little, so that adding one lowers no n."""
+    whole = predicted_noncentrality(setting_of(planned, corner), tests)
+    for left_out in corner if len(corner) > 2 else ():
+        lesser = {x: value for x, value in corner.items() if x is not left_out}
+        if not fault(planned, lesser):
+            predicted = predicted_noncentrality(setting_of(planned, lesser), tests)
+            if not predicted > (1 + SLIGHT) * whole:
+                yield lesser
+
+
+def guiding_noncentrality(planned: Setting, tests: Tests, scenario: Scenario) -> float:
+    """Predict λ(n)/n, or else the plain analysis's under GM-0. It is infinite if neither exists."""
+    try:
+        setting = setting_of(planned, scenario)
+        setting.check()
+        predicted = predicted_noncentrality(setting, tests)
+        if math.isnan(predicted):
+            own = setting.analysis
+            analysis = Analysis(tests=own.tests, multiplicity=own.multiplicity)
+            plain = replace(setting, model=default_model(), analysis=analysis)
+            predicted = predicted_noncentrality(plain, tests)
+    except InputError:
+        return math.inf
+    return math.inf if math.isnan(predicted) else predicted
+
+
+def first_least(items: Sequence[Item], size: Callable[[Item], float]) -> Item:
+    """Return the first of the items that are least but for rounding."""
+    least = min(map(size, items))
+    return next(item for item in items if size(item) <= least * (1 + ALIKE) + 1e-15)

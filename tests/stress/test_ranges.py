@@ -1,5 +1,6 @@
 """The assumptions, their ranges and the scenarios that they make. Nothing is simulated."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +8,15 @@ import pytest
 
 import simstudy
 from simstudy import Curves, Design, InputError
+from simstudy.analysis.stress.wording import change
+from simstudy.design.analysis import Analysis
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.missing import Missing
 from simstudy.settings.setting import Setting
 from simstudy.simulation.keywords import default_model
 from simstudy.sizing.pilot import PilotEvidence
-from simstudy.stress.corner import cautious_corner
-from simstudy.stress.options import read_options
-from simstudy.stress.scenarios import setting_of
+from simstudy.stress.options import PATTERNS, read_options
+from simstudy.stress.scenarios import cautious_corner, setting_of
 from simstudy.theory.prediction import predict
 
 PLAIN = Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
@@ -46,7 +48,7 @@ def by_key(planned, pilot=None, **given):
 
 
 def corner_of(planned, **given):
-    return cautious_corner(planned, {}, read_options(planned, given).together)
+    return cautious_corner(planned, ("primary",), {}, read_options(planned, given).together)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +69,7 @@ def test_the_cautious_corner_is_the_least_favourable_point_of_the_ranges(changes
     design = replace(PLAIN, **changes)
     planned = plan(design)
     ates = read_options(planned, {"ate": ranges, "only": "ate"}).together
-    corner = cautious_corner(planned, {}, ates)
+    corner = cautious_corner(planned, ("primary",), {}, ates)
     found = [corner.get(x, x.assumed) for x in ates]
     assert all(wanted in (None, value) for wanted, value in zip(expected, found, strict=True))
     others = np.random.default_rng(1).uniform(*np.atleast_2d(ranges).T, (30, len(ates)))
@@ -175,13 +177,32 @@ def test_a_change_over_time_that_is_under_test_is_not_cancelled_by_default():
     assert (x.low, left) == pytest.approx((-0.1, 0.75**2), rel=0.1)
 
 
+def test_default_ates_leave_something_of_every_effect_that_the_trial_is_sized_for():
+    design = replace(PLAIN, ate=[1.1, 3])
+    planned = replace(plan(design), analysis=Analysis.of(tests="each_arm"))
+    [x] = read_options(planned, {"only": "ate_1"}, tests=("primary", "arm_1")).assumptions
+    assert x.low == pytest.approx(1.1**0.75, abs=0.001)
+
+
+@pytest.mark.parametrize("curve", ["effect", "baseline", "availability"])
+def test_a_patterns_name_says_which_way_its_curve_goes(curve):
+    planned = plan(replace(PLAIN, aa=0.7))
+    for x in by_key(planned, only=[x for x in PATTERNS if x.startswith(curve)]).values():
+        for value in (x.low, x.high):
+            y = getattr(setting_of(planned, {x: value}).true_curves, curve).reshape(30, -1)[:, 0]
+            if "linear" in x.key:
+                expected = "grow|rise" if y[-1] > y[0] else "fade|fall"
+            else:
+                expected = "peak|waves" if y[15] > y[0] else "dip|waves"
+            assert re.search(expected, change(x, value, names=[]))
+
+
 def test_a_pilot_gives_the_default_ranges_and_the_user_overrules_it():
     options = read_options(plan(), {"aspn": (0.1, 0.2)}, PilotEvidence.read(PILOT))
     found = {x.key: x for x in options.assumptions}
     assert np.log(found["ate_2"].low / found["ate_1"].high) == pytest.approx(
         np.log(1.6 / 1.2) - 0.1, abs=0.001
     )
-    assert found["ate_2"].label == "ATE of nudge"
     assert (found["baseline_spread"].low, found["baseline_spread"].high) == (0, 0.7)
     assert [(x.key, x.source) for x in options.together] == [
         *[("ate_1", "pilot"), ("ate_2", "pilot"), ("aspn", "given"), ("aa", "convention")],
@@ -213,7 +234,6 @@ def test_a_pilot_of_other_arms_gives_no_range_for_the_effects():
         ({"together": ["ratio"]}, "Give it a range"),
         ({"missing_if_success": (1, 2)}, "Add model=missing"),
         ({"margin": 5}, "not 5"),
-        ({"names": ["none", "tip", "nudge"]}, "none for no treatment"),
     ],
 )
 def test_a_bad_key_is_refused_with_the_way_out(given, message):

@@ -1,5 +1,6 @@
 """`simstudy stress`, and the folder that it writes."""
 
+import html
 import json
 from pathlib import Path
 
@@ -8,9 +9,17 @@ import pytest
 
 from simstudy import InputError
 from simstudy.answers import stress_folder as stress_workflow
+from simstudy.cli import size
 from simstudy.cli import stress as command
 
-QUICK = ["replicates=60", "workers=1", "report=false", "stress.only=aspn"]
+QUICK = [
+    "replicates=60",
+    "workers=1",
+    "report=false",
+    "stress.only=aspn",
+    "design.decision_points=5",
+    "design.aspn=0.4",
+]
 
 
 @pytest.fixture(autouse=True)
@@ -47,14 +56,33 @@ def test_the_command_with_a_users_files(cli, tmp_path):
     report = (tmp_path / document["report"]).read_text("utf-8")
     assert report.count("<img") == len(list(folder.glob("figures/*.pdf"))) == 4
     assert "&lt;b&gt;Cost" in report
+    assert html.escape((folder / "stress.yaml").read_text("utf-8").splitlines()[-1]) in report
     assert "<b>Cost" not in report
 
 
-def test_the_answer_defines_its_terms_before_it_uses_them(capsys):
-    command.main([*QUICK, "analysis.tests=[each_arm]", "stress.names=[tip,nudge]"])
-    printed = capsys.readouterr().out
-    assert printed.index("ASPN is ") < printed.index("stress.aspn") < printed.index("ASPN = 0.15")
-    assert "arm_2" in printed
+def document(capsys, *words):
+    command.main([*words, "--json"])
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    "words", [["stress.names=[tip,nudge]"], ["n=90", "design.names=[tip,nudge]"]]
+)
+def test_the_saved_design_repeats_the_calculation(capsys, words):
+    more = ["model=dropout", "analysis.tests=[each_arm]", "size_for=[primary,arm_2]", "seed=3"]
+    first = document(capsys, *QUICK, *more, *words, "stress.aspn=[0.3,0.5]", "out=out")
+    assert "nudge" in first["protocol"]
+    assert (
+        document(capsys, "design=out/stress.yaml", "report=false", "workers=1", "out=out") == first
+    )
+
+
+def test_it_takes_the_file_that_size_wrote_and_follows_a_change_to_it(capsys):
+    size.main(["design.decision_points=5", "replicates=60", "--write-design", "a.yaml", "--json"])
+    advised = json.loads(capsys.readouterr().out)["advised_n"]
+    words = ["design=a.yaml", "stress.only=[]", "report=false"]
+    assert document(capsys, *words)["n"] == advised
+    assert document(capsys, *words, "design.aspn=0.1")["n"] > 1.5 * advised
 
 
 def test_results_depend_on_the_seed_and_not_on_workers():
@@ -63,8 +91,8 @@ def test_results_depend_on_the_seed_and_not_on_workers():
         return {path: path.read_text() for path in Path().glob("runs/*/*.csv")}
 
     first = tables()
-    assert tables("workers=2", "design.aspn=20%") == first
-    assert len(set(tables("seed=5").values())) == 2 * len(first) == 10
+    assert tables("workers=2", "design.aspn=40%") == first
+    assert len(set(tables("seed=5").values())) == 2 * len(first) == 12
     [record] = {path.with_name("stress.json") for path in first}
     assert json.loads(record.read_text())["config"]["replicates"] == 60
 
@@ -122,6 +150,8 @@ def test_somebody_elses_folder_is_left_alone():
         ("stress.aspn=0.1,0.3", r"stress.aspn=\[0.1,0.3\]"),
         ("stress.apsn=[0.1,0.3]", "Did you mean aspn"),
         ("design.randomization=[1,1] design.ate=1.5 stress.ratio=[1,2]", "two active arms"),
+        ("stress.names=[none,tip,nudge]", "none for no treatment"),
+        ("size_for=[arm_1]", "analysis.tests"),
         ("hypothesis=no_effect", "takes no hypothesis"),
         ("design.ate=[1.4,1.4] n=50", "contrast is zero"),
         ("analysis.window=40", "longer than the trial"),

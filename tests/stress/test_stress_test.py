@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import simstudy
 from figure_checks import collisions
 from simstudy import Design
 from simstudy.analysis.plots import style
+from simstudy.generative_models.dropout import Dropout
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.missing import Missing
@@ -33,10 +33,110 @@ def row(found, result):
     return found.summary.set_index("result").loc[result]
 
 
+@pytest.fixture(scope="module")
+def with_dropout():
+    """One ordinary trial, whose arms have awkward names."""
+    design = replace(PLAIN, names=["5$/10$", "<b>nudge"])
+    only = ["ate", "aspn", "dropout", "baseline_linear", "baseline_quadratic"]
+    arguments = {"replicates": 1000, "seed": 7, "workers": 1}
+    return (
+        simstudy.size(design, Dropout(dropout=0.2), **arguments),
+        simstudy.stress_test(design, Dropout(dropout=0.2), only=only, **arguments),
+    )
+
+
+def test_it_tests_the_n_that_size_advises_and_opens_with_it(with_dropout):
+    sized, found = with_dropout
+    assert found.n == found.advised_n == sized.advised_n > sized.formula_n
+    assert row(found, "power").rejection_rate == sized.advised_power
+    assert row(found, "type_one_error").rejection_rate == sized.advised_type_i_error
+    assert repr(found).startswith(f"Enrol {found.n} participants")
+    assert "formula" not in repr(found)
+    assert not found.warnings
+
+
+def test_each_scenario_has_the_power_shown_and_its_n_restores_it(with_dropout):
+    found = with_dropout[1]
+    scenarios = found.scenarios
+    assert len(scenarios) == 5
+    assert scenarios.restoring_n.iloc[[0, -1]].tolist() == [found.n, found.recommended_n]
+    assert scenarios.restoring_n[1:4].is_monotonic_decreasing
+    for x in scenarios.itertuples():
+        changed = {key: float(value) for key, value in re.findall(r"(\w+)=(\S+)", x.scenario)}
+        ate = [changed.get("ate_1", 1.2), changed.get("ate_2", 1.8)]
+        design = replace(PLAIN, ate=ate, aspn=changed.get("aspn", 0.3))
+        model = Dropout(dropout=changed.get("dropout", 0.2))
+        at_n, restored = (
+            simstudy.simulate(design, model, n=n, replicates=1000, seed=8, workers=1)
+            for n in (found.n, x.restoring_n)
+        )
+        assert at_n.rejection_rate == pytest.approx(x.power, abs=3 * np.hypot(x.mcse, at_n.mcse))
+        assert 0.8 - 3 * restored.mcse < restored.rejection_rate < 0.9
+
+
+def test_assumptions_that_change_nothing_share_one_line(with_dropout):
+    found = with_dropout[1]
+    [line] = [x for x in repr(found).splitlines() if "baseline_" in x]
+    assert line.count("baseline_") == 2
+    figure = found.plot()
+    labels = [x.get_text() for x in figure.axes[0].get_yticklabels()]
+    assert labels[4:] == ["The other 2 assumptions"]
+    assert {to_hex(x.get_facecolor()).upper() for x in figure.axes[0].patches} == {
+        style.RED,
+        style.BLUE,
+    }
+    assert not collisions(figure)
+    assert found.assumptions.beyond_chance.tolist() == [True] * 4 + [False] * 2
+
+
+def test_an_arms_name_stays_text(with_dropout):
+    found = with_dropout[1]
+    assert "relative risk of 5$/10$ is" in found.protocol
+    assert r"Relative risk of 5\$/10\$" in style.words_in(found.plot())
+    assert "&lt;b&gt;nudge" in found._repr_html_()
+    assert "<b>nudge" not in found._repr_html_()
+
+
+def test_the_protocol_adds_a_few_sentences_and_the_table_to_that_of_size(with_dropout):
+    sized, found = with_dropout
+    paragraph, more, table = found.protocol.split("\n\n")
+    assert paragraph == sized.protocol
+    assert len(more.split()) < 120
+    assert "taken from convention" in more
+    assert table.splitlines()[-1].endswith(str(found.recommended_n))
+    assert not re.search(r"[=_\[]|ASPN|ATE", found.protocol)
+
+
+def test_every_test_that_the_trial_is_sized_for_keeps_its_power():
+    design, tests = replace(PLAIN, ate=[1.5, 2.05]), {"tests": "each_arm"}
+    keywords = {"only": ["ate_1", "aspn"], "ranges": {"ate_1": (1.3, 1.55)}, **tests}
+    alone = stress(design, replicates=1000, **keywords)
+    both = stress(design, replicates=1000, size_for=["primary", "arm_1"], **keywords)
+    assert row(alone, "recommended_n").scenario == "ate_1=1.55 aspn=0.225"
+    assert row(both, "recommended_n").scenario == "ate_1=1.3 aspn=0.225"
+    truth = replace(design, ate=[1.3, 2.05], aspn=0.225)
+    arm_1 = replace(truth, contrast=[[1, 0]])
+    assert simstudy.power(arm_1, alone.recommended_n) < 0.7
+    assert 0.8 < simstudy.power(arm_1, both.recommended_n) < 0.9
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_the_level_is_checked_with_the_other_arm_as_planned(order):
+    p = np.take([[2, 1, 0]] * 15 + [[2, 1, 1]] * 15, [0, *np.add(order, 1)], axis=1)
+    design = Design(
+        30, p, ate=np.take([1.6, 1.3], order), aspn=0.2, contrast=[np.take([0, 1], order)]
+    )
+    found = stress(
+        design, replicates=1000, only="effect_linear", ranges={"effect_linear": (0, 0.9)}
+    )
+    assert row(found, "worst_type_one_error").rejection_rate > 0.11 - 3 * 0.01
+    assert "does not keep its level" in found.warnings[0]
+
+
 def test_a_fresh_seed_confirms_the_n_where_the_formula_falls_short():
-    found = stress(SMALL, replicates=4000, only=[])
+    found = stress(SMALL, replicates=4000, only=[], n=10)
     power, n = row(found, "power"), found.recommended_n
-    assert found.n == 10
+    assert f"too few. Enrol {n} " in repr(found)
     assert power.rejection_rate == pytest.approx(0.73, abs=0.005 + 3 * power.mcse)
     short, enough = (simstudy.simulate(SMALL, n=m, replicates=4000, seed=2) for m in (n - 1, n))
     assert short.rejection_rate + 3 * short.mcse < 0.8 < enough.rejection_rate - 3 * enough.mcse
@@ -56,7 +156,7 @@ def test_breaks_restoring_sizes_and_the_recommendation_agree_with_the_formula():
     assert power(aspn.n, aspn=0.1) == pytest.approx(0.8, abs=2 * error)
     assert aa.worst == 0.8
     assert 0.8 < power(found.recommended_n, aspn=0.1, aa=0.8) < 0.8 + 2 * error
-    assert "ASPN = 0.1 and average availability = 0.8" in repr(found)
+    assert row(found, "recommended_n").scenario == "aspn=0.1 aa=0.8"
     assert not found.warnings
 
 
@@ -113,7 +213,7 @@ def test_a_level_that_needs_a_violation_to_fail_is_found_and_mended():
     assert row(found, "type_one_error").rejection_rate < 0.05 + 3 * 0.007
     assert row(found, "worst_type_one_error").rejection_rate > 0.1
     assert row(found, "worst_type_one_error").scenario.startswith("effect_linear")
-    assert "analysis.numerator=average mends it" in found.warnings[0]
+    assert "analysis.numerator=average" in found.warnings[0]
     assert "does not keep its level" in found.protocol
     mended = stress(design, replicates=1000, only="effect_linear", numerator="average")
     assert row(mended, "worst_type_one_error").rejection_rate < 0.05 + 3 * 0.007
@@ -121,8 +221,8 @@ def test_a_level_that_needs_a_violation_to_fail_is_found_and_mended():
 
 def test_an_arm_added_late_is_biased_by_a_waning_effect_whatever_the_numerator():
     found = stress(replace(PLAIN, randomization=LATE), replicates=1000, only="effect_linear")
-    assert "no numerator mends it" in found.warnings[0]
-    assert "design.effect_shape=linear" in found.warnings[0]
+    assert "biased there" in found.warnings[0]
+    assert "numerator" not in found.warnings[0]
 
 
 def test_outcomes_missing_by_value_and_arm_are_called_a_bias():
@@ -141,7 +241,7 @@ def test_ranges_that_allow_no_difference_get_no_n():
 def test_an_n_far_from_the_plan_is_predicted_and_labelled():
     found = stress(only="ate_2", ranges={"ate_2": 1.23})
     assert 0.8 < simstudy.power(replace(PLAIN, ate=[1.2, 1.23]), found.recommended_n) < 0.9
-    assert "too far from the plan to simulate" in repr(found)
+    assert "too far from the plan to simulate" in " ".join(repr(found).split())
 
 
 class Crude(simstudy.Method):
@@ -159,12 +259,12 @@ def test_with_no_formula_the_n_comes_from_simulation_whatever_n_is_stressed():
     keywords = {"methods": [Crude(), "emee"], "only": "aa", "ranges": {"aa": (0.5, 1)}}
     found, large = stress(design, **keywords), stress(design, n=400, **keywords)
     error = 3 * (0.16 / 200) ** 0.5
-    assert repr(found).startswith("No formula covers this analysis")
+    assert pd.isna(row(found, "formula_n").n)
     assert simstudy.power(design, found.n) == pytest.approx(0.8, abs=error)
     assert 0.8 - error < simstudy.power(replace(design, aa=0.5), found.recommended_n) < 0.95
     assert (large.n, large.recommended_n) == (400, found.recommended_n)
     assert found.secondary.method.tolist() == ["emee"]
-    assert "our own estimator, Crude" in found.protocol
+    assert "our own estimator (Crude)" in found.protocol
 
 
 def test_a_method_that_breaks_its_contract_is_refused_first():
@@ -176,48 +276,23 @@ def test_a_method_that_breaks_its_contract_is_refused_first():
         stress(methods=Noisy)
 
 
-def test_a_pilots_variance_raises_the_n_and_says_so():
+def test_a_pilots_variance_is_counted_once():
     pilot = {"people": 30, "ate": [1.5], "covariance": [[0.004]], "formula_covariance": [[0.002]]}
-    design = Design(10, [1, 1], ate=1.5, aspn=0.3)
-    found = stress(replace(design, pilot=pilot), only=[])
-    assert found.recommended_n == pytest.approx(2 * stress(design, only=[]).recommended_n, abs=1)
-    assert "2.00 times" in found.protocol
+    design = Design(20, [1, 1], ate=1.3, aspn=0.3)
+    keywords = {"only": ["aspn", "effect_spread"], "ranges": {"effect_spread": (0, 0.3)}}
+    plain = stress(design, replicates=1000, **keywords)
+    found = stress(replace(design, pilot=pilot), replicates=1000, **keywords)
+    factor = found.n / plain.n
+    assert factor > 2
+    sizes, others = (x.scenarios.set_index("scenario").restoring_n for x in (found, plain))
+    assert sizes["aspn=0.225"] == pytest.approx(factor * others["aspn=0.225"], rel=0.05)
+    assert found.scenarios.power[0] == plain.scenarios.power[0]
+    # People's effects differed in the pilot too, and its variance already shows that.
+    assert others["effect_spread=0.3"] > 1.2 * plain.n
+    assert "effect_spread=0.3" not in sizes
 
 
-def test_the_tornado_colours_only_what_is_beyond_chance():
-    found = stress(replicates=1000, only=["aspn", "baseline_linear", "baseline_quadratic"])
-    colours = [to_hex(bar.get_facecolor()).upper() for bar in found.plot().axes[0].patches]
-    assert colours[:2] == [style.RED, style.BLUE]
-    assert len(colours) == 6
-    assert not {style.RED, style.BLUE} & set(colours[2:])
-    assert not collisions(found.plot())
-    assert found.assumptions.beyond_chance.tolist() == [True, False, False]
-
-
-def test_the_protocol_holds_what_a_reviewer_needs():
-    design = replace(PLAIN, randomization=LATE, points_per_day=2)
-    keywords = {"only": ["aspn", "dropout"], "ranges": {"aspn": (0.25, 0.35)}, "seed": 7}
-    found = stress(
-        design, SerialCorrelation(), names=["tip", "<b>nudge"], numerator="average", **keywords
-    )
-    for words in (
-        "5 days, with 2 decision points a day (10 in all)",
-        "1.2 for tip and 1.8 for <b>nudge",
-        "and 0 at 4 points",
-        "In the simulations, the serial correlation is 0.2.",
-        "the 2 active arms have the same effect",
-        "numerator of the weights is the randomization's average over time",
-        "We chose this range ourselves: success probability under no treatment, 0.25 to 0.35",
-        "conventions and not evidence: share who drop out by the end, 0 to 0.3",
-        f"simstudy {version('simstudy')} (its stress test, with seed 7 and 200 replicates)",
-    ):
-        assert words in found.protocol
-    assert "plausible" not in found.protocol
-
-
-def test_one_of_everything_reads_in_the_singular_and_a_name_stays_text():
-    found = stress(Design(1, [1, 1], ate=1.6, aspn=0.4), only="ate", names="<b>tip")
-    assert "We then varied 1 assumption. " in found.protocol
+def test_one_of_everything_reads_in_the_singular():
+    found = stress(Design(1, [1, 1], ate=1.6, aspn=0.4), only="ate", names="tip")
+    assert "varying the relative risk of tip over a range" in found.protocol
     assert not re.search(r"\b1 [a-z ]*(days|points|arms|assumptions)\b", found.protocol)
-    assert "ATE of &lt;b&gt;tip" in found._repr_html_()
-    assert "<b>tip" not in found._repr_html_()
