@@ -3,7 +3,7 @@
 import json
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from simstudy.analysis.pages.blocks import Code, Element
@@ -92,25 +92,6 @@ def _outcome_blocks(outcome: "Outcome") -> Iterator[Element]:
     if outcome.report:
         files.append(f"Report: {outcome.report}")
     yield Code("\n".join(files))
-
-
-def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """Aligned columns: numbers to the right, words to the left."""
-    body = [[str(cell) for cell in row] for row in rows]
-    lines = [list(header), *body] if header else body
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    numeric = [all(map(_is_number, column)) for column in zip(*(body or lines), strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.rjust(width) if right else cell.ljust(width)
-            for cell, width, right in zip(line, widths, numeric, strict=True)
-        ).rstrip()
-        for line in lines
-    )
-
-
-def _is_number(cell: str) -> bool:
-    return not cell.strip("0123456789.,-+e%")
 
 
 def group_options(*groups: str) -> str:
