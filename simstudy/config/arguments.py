@@ -7,7 +7,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -36,7 +36,7 @@ def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -
         return [unquote(part) for part in _split(text)]
     try:
         value = _parser().parse_override(f"key={text}")._value
-    except HydraException:
+    except (HydraException, RecursionError):
         if re.match(r"\[|\{|\w+\(", text):
             raise InputError(
                 f"{key}={text} cannot be read. Write a list as [1.2,1.6] and a sweep as 0.2,0.3 "
@@ -124,10 +124,14 @@ def _plain(value: object) -> object:
 
 @dataclass(frozen=True)
 class Arguments:
-    overrides: dict[str, str]
-    hydra: list[str]  # overrides of Hydra's own config, such as the launcher
-    folders: tuple[Path, ...]
-    show_config: bool
+    """These are a command's keys, each with the text that was typed for it."""
+
+    overrides: dict[str, str] = field(default_factory=dict)
+    hydra: list[str] = field(default_factory=list)  # Hydra's own overrides, such as the launcher
+    folders: tuple[Path, ...] = ()
+    show_config: bool = False
+    # From Python, a key's one value or those of its sweep. Its text is then only for the record.
+    values: dict[str, list[object]] = field(default_factory=dict)
 
     @staticmethod
     def split(words: Sequence[str]) -> "Arguments":

@@ -1,5 +1,7 @@
 """Config groups. An option is a name that Hydra finds, or the path of a user's file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +26,7 @@ from ..plugins import notebook
 from ..plugins.loading import file_of, load_plugin
 from ..values import Value, anything
 from .expressions import Expression
-from .keys import TARGETS, flatten, read_value
+from .keys import NAMES, TARGETS, flatten, read_value
 from .tree import conf_folder
 from .user_files import check_config_folder, find_file, read_yaml
 
@@ -41,6 +43,7 @@ class Layer:
     values: dict[str, Given] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     source: str = ""
+    has_other_model: bool = False  # the command has chosen another model than the one it names
 
 
 class Groups:
@@ -50,12 +53,27 @@ class Groups:
         self.folders = tuple(folder.resolve() for folder in folders)
         for folder in self.folders:
             check_config_folder(folder)
-        self._layers: dict[tuple[str, str, tuple[Path, ...]], Layer] = {}
+        self._layers: dict[tuple[object, ...], Layer] = {}
+
+    @contextmanager
+    def running_hydra(self) -> Iterator[Hydra]:
+        """Lend our Hydra. Its version base is global, so that of a user's own app is put back."""
+        base = version.VersionBase.instance()
+        theirs = base.version_base
+        version.setbase("1.3")
+        try:
+            yield self._hydra
+        finally:
+            base.version_base = theirs
+
+    @property
+    def hydra(self) -> Hydra:
+        version.setbase("1.3")
+        return self._hydra
 
     @cached_property
-    def hydra(self) -> Hydra:
+    def _hydra(self) -> Hydra:
         # Built directly, so that a Hydra app of the user's in this process is left alone.
-        version.setbase("1.3")
         search_path = create_config_search_path("pkg://simstudy.conf")
         for folder in self.folders:
             search_path.prepend("command-line", f"file://{folder}", SearchPathQuery("schema"))
@@ -83,14 +101,30 @@ class Groups:
             raise InputError(f"There is no {group} {option}. {hint or suggestion(option, named)}")
         return named.get(option) or next(named[x] for x in named if x.lower() == option.lower())
 
-    def layer(self, group: str, option: object, folders: tuple[Path, ...] = ()) -> Layer:
+    def layer(
+        self,
+        group: str,
+        option: object,
+        folders: tuple[Path, ...] = (),
+        overridden: frozenset[str] = frozenset(),
+    ) -> Layer:
+        """Load an option. `overridden` keys are not read, so the files they name need not exist."""
         name = "+".join(map(str, option)) if isinstance(option, list) else str(option)
-        if (group, name, folders) not in self._layers:
-            load = self._models if group == "model" else self._option
-            self._layers[group, name, folders] = load(group, name, folders)
-        return self._layers[group, name, folders]
+        call = (group, name, folders, overridden)
+        if call not in self._layers:
+            is_model = group == "model"
+            self._layers[call] = self._models(name, folders) if is_model else self._option(*call)
+        return self._layers[call]
 
-    def _option(self, group: str, name: str, folders: tuple[Path, ...]) -> Layer:
+    def built_in_parameters(self) -> dict[str, str]:
+        """Give each key that is a built-in model's parameter, with that model's name."""
+        names = (path.stem for path in sorted(conf_folder().glob("model/*.yaml")))
+        layers = [self.layer("model", name) for name in names]
+        return {key: layer.name for layer in layers for key in layer.values if key != TARGETS}
+
+    def _option(
+        self, group: str, name: str, folders: tuple[Path, ...], overridden: frozenset[str]
+    ) -> Layer:
         path = self.file(group, name, folders)
         if name.lower().endswith(YAML):
             content = {_placed(group, key): x for key, x in flatten(read_yaml(path)).items()}
@@ -101,14 +135,21 @@ class Groups:
                 _placed(group, key.partition(".")[2]) if key.startswith(f"{group}.") else key: x
                 for key, x in content.items()
             }
+            if NAMES in content:  # Hydra would read the names 007 and no as 7 and false
+                own = {_placed(group, key): x for key, x in flatten(read_yaml(path)).items()}
+                content[NAMES] = own.get(NAMES, content[NAMES])
         beside = (path.parent, *self.folders, *(folder.parent for folder in self.folders))
         try:
-            values = {key: self.read(key, x, beside) for key, x in content.items()}
+            values = {
+                key: self.read(key, x, beside)
+                for key, x in content.items()
+                if key not in overridden
+            }
         except InputError as error:
             raise type(error)(f"{path.name}: {error}") from None
         label = values.pop("violation.label", None)
         labels = {f"violation.size:{name}": str(label)} if label else {}
-        return Layer(name, values, labels, path.name)
+        return Layer(name, values, labels, path.name, "model" in overridden and "model" in content)
 
     def read(self, key: str, value: object, folders: tuple[Path, ...]) -> Given:
         """A key's value in its own type; for a group, the layer that it names."""
@@ -118,13 +159,13 @@ class Groups:
             return (_locate(str(value), folders),)
         return read_value(key, value, folders)
 
-    def _models(self, group: str, name: str, folders: tuple[Path, ...]) -> Layer:
+    def _models(self, name: str, folders: tuple[Path, ...]) -> Layer:
         """A model, or several joined by `+`, with the defaults of their parameters."""
         is_one_file = any((folder / name).is_file() for folder in (*folders, Path()))
         parts = [
             Layer(_short_name(part), {TARGETS: (_locate(part, folders),)})
             if file_of(part)[0]
-            else self._option(group, part, folders)
+            else self._option("model", part, folders, frozenset())
             for part in ([name] if is_one_file else name.split("+"))
         ]
         targets: tuple[str, ...] = ()
@@ -146,7 +187,8 @@ class Groups:
 
     def _compose(self, config: str | None, overrides: list[str]) -> dict[str, object]:
         try:
-            composed = self.hydra.config_loader.load_configuration(config, overrides, RunMode.RUN)
+            with self.running_hydra() as hydra:
+                composed = hydra.config_loader.load_configuration(config, overrides, RunMode.RUN)
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
             reason = " ".join(str(error).split())[:300]
             raise InputError(f"{' '.join(overrides)} cannot be loaded: {reason}") from None

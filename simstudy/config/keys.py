@@ -1,4 +1,4 @@
-"""The config keys, and how each one's value is read."""
+"""The config keys: how each one's value is read, and what to say of one that does not exist."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -17,7 +17,6 @@ from ..values import Value
 from .curve_files import names_curve_file, read_curve
 from .expressions import Expression
 from .user_files import find_file
-from .vocabulary import translation
 
 Reader = Callable[[str, object], Value]
 GROUPS = ("violation", "model", "design")  # a later one wins a key that both set
@@ -98,6 +97,53 @@ _READERS: dict[str, Reader] = {
     TARGETS: _names,
 }
 
+# The words that people bring from R, from other calculators and from the paper's symbols.
+_WORDS = {
+    "significance": "alpha α siglevel level sig typeierror type1error typei significancelevel",
+    "power": "targetpower pow",
+    "replicates": "nsim nsims sims nrep nreps reps nreplicates replications iterations niter iter "
+    "b r simulations nsimulations mc ntrials",
+    "n": "samplesize nsubjects subjects participants nparticipants people npeople ntotal m",
+    "seed": "setseed rngseed randomseed",
+    "workers": "cores ncores ncpus cpus mccores njobs jobs threads parallel",
+    "out": "output outdir outputdir dir folder",
+    "design.decision_points": "t totalt timepoints ntimes ntimepoints points occasions "
+    "decisiontimes totaldp",
+    "design.days": "ndays duration weeks length",
+    "design.names": "armnames labels armlabels",
+    "design.points_per_day": "occperday occasionsperday perday promptsperday",
+    "design.randomization": "p pt prob probs probability probabilities randprob randomisation "
+    "allocation rho",
+    "design.ate": "rr relativerisk riskratio effect effects effectsize mee",
+    "design.aspn": "baseline baselinerate spnc p0 baserate controlrate eventrate successrate",
+    "design.aa": "availability avail availpattern tau τ taut",
+    "design.contrast": "l lmatrix contrastmatrix test",
+    "design.effect_theta": "thetaf thetaf1 θf θf1",
+    "design.gap_theta": "thetaf2 θf2",
+    "design.baseline_theta": "thetag θg",
+    "design.availability_theta": "thetatau θτ",
+    "analysis.window": "delta δ",
+    "analysis.methods": "method estimator estimators",
+    "analysis.moderators": "moderator moderatorformula f ft",
+    "analysis.controls": "control controlformula covariates g gt",
+    "analysis.numerator": "ptilde numeratorprob",
+    "analysis.multiplicity": "padjust adjust",
+    "model.lag_effect": "nu1 ν1",
+    "model.after_arm": "nu2 nu3 ν2 ν3",
+    "model.after_success": "nu4 ν4",
+    "model.weekend_effect": "thetaw θw",
+    "model.dropout": "attrition dropoutrate losstofollowup withdrawal",
+    "model.missing": "missingness missingrate nonresponse",
+}
+_MEANINGS = {word: key for key, words in _WORDS.items() for word in words.split()}
+_AMBIGUOUS = {
+    "beta": "Did you mean power, which is 1 − β, or design.ate, which is exp(β)?",
+    "or": "Effects are relative risks, not odds ratios. Give them as design.ate.",
+    "oddsratio": "Effects are relative risks, not odds ratios. Give them as design.ate.",
+    "k": "The number of arms follows from design.randomization and design.ate.",
+    "arms": "The number of arms follows from design.randomization and design.ate.",
+}
+
 
 def canonical(key: object) -> str:
     """Our spelling of a key. Hydra's `ate.0` counts from 0, and is our `ate_1`."""
@@ -125,22 +171,47 @@ def element_of(key: str, known: Collection[str]) -> tuple[str, int] | None:
     return base, -1 if position == "last" else int(position) - 1
 
 
-def check_key(key: str, known: Collection[str]) -> None:
+def check_key(key: str, known: Collection[str], built_in: Callable[[], dict[str, str]]) -> None:
+    """Refuse an unknown key. `built_in` gives the model that has each built-in parameter."""
     if key in known or element_of(key, known) or key.startswith("factor."):
         return
     side, _, name = key.rpartition(".")
     if name in (*DESIGN_ALONE, "days", "names") and side in ("truth", "working"):
         raise InputError(f"{key} cannot differ from the design's. Set design.{name}.")
     alike = [option for option in known if option.endswith(f".{name}") or option == name]
-    if hint := None if alike else translation(key):
-        raise InputError(f"There is no key {key}. {hint}")
+    if alike:
+        hint = f"Did you mean {alike[0]}?"
+    else:
+        hint = _familiar_word(key, known, built_in()) or _nearest_key(key, known)
     if side == "model":
-        own = [option for option in known if option.startswith("model.") and option != TARGETS]
-        hint = suggestion(key, own) if own else "Pick a model that does, as in model=gm_sc."
         raise InputError(f"{key} is not a parameter that the chosen model has. {hint}")
-    hint = f"Did you mean {alike[0]}?" if alike else ""
-    hint = hint or suggestion(key if side or _near(key) else f"design.{key}", known)
     raise InputError(f"There is no key {key}. {hint}")
+
+
+def _familiar_word(key: str, known: Collection[str], models: dict[str, str]) -> str | None:
+    """Point from a word of another tool, or of a model that was not chosen, to our key for it."""
+    word = _squeezed(key)
+    meant = ({_squeezed(name): name for name in models} | _MEANINGS).get(word)
+    if meant is None:
+        named = {_squeezed(model): model for model in models.values()}
+        return f"Did you mean model={named[word]}?" if word in named else _AMBIGUOUS.get(word)
+    if meant in known:
+        return f"Did you mean {meant}?"
+    needs = f"It needs model={models[meant]}."
+    return needs if meant == key else f"Did you mean {meant}? {needs}"
+
+
+def _squeezed(key: str) -> str:
+    return re.sub(r"^(design|truth|working|analysis|model)\.|[._]", "", key).lower()
+
+
+def _nearest_key(key: str, known: Collection[str]) -> str:
+    if key.startswith("model."):
+        own = [option for option in known if option.startswith("model.") and option != TARGETS]
+        return suggestion(key, own) if own else "Pick a model that does, as in model=gm_sc."
+    top = [name for name in (*_READERS, *GROUPS, "study") if "." not in name]
+    nearest = suggestion(key, [*top, *DESIGN_READERS]).removesuffix("?").split()[-1]
+    return suggestion(key if "." in key or nearest in top else f"design.{key}", known)
 
 
 def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Value | Expression":
@@ -192,9 +263,3 @@ def _method(name: str, folders: tuple[Path, ...]) -> str:
     target = f"{find_file(str(path), folders)}{f':{kind}' if kind else ''}"
     load_plugin(target, Method)
     return target
-
-
-def _near(key: str) -> bool:
-    """Whether a key with no dot is more like a top-level key than like one of the design's."""
-    top = [name for name in (*_READERS, *GROUPS, "study") if "." not in name]
-    return suggestion(key, [*top, *DESIGN_READERS]).removesuffix("?").split()[-1] in top

@@ -36,7 +36,7 @@ from .keys import (
 from .setting_values import SettingValues, merge_layers, resolve
 from .study import About, Study, load_study
 
-SECTIONS = ("stress", "pilot")  # each is checked by the command that uses it
+SECTIONS = ("stress", "pilot", "fit")  # each is checked by the command that uses it
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class RunOptions:
     advised_n: int | None
     stress: dict[str, Value]  # by key, less the prefix
     pilot: dict[str, Value]
+    fit: dict[str, Value]
 
     @staticmethod
     def among(keys: Mapping[str, Any]) -> "RunOptions":
@@ -61,7 +62,7 @@ class RunOptions:
             return {k.removeprefix(prefix): x for k, x in keys.items() if k.startswith(prefix)}
 
         own = {key: keys[key] for key in RUN_KEYS}
-        return RunOptions(**own, stress=under("stress."), pilot=under("pilot."))
+        return RunOptions(**own, **{section: under(f"{section}.") for section in SECTIONS})
 
 
 def is_option(key: str) -> bool:
@@ -138,7 +139,8 @@ def read_request(
 ) -> Request:
     """`own_keys` are further keys that the calling command takes, all under `stress.`."""
     groups = groups or Groups(arguments.folders)
-    typed = [x for key, text in arguments.overrides.items() for x in _factors(groups, key, text)]
+    keys = dict.fromkeys([*arguments.overrides, *arguments.values])
+    typed = [factor for key in keys for factor in _factors(groups, arguments, key)]
     study = _study(groups, [x for factor in typed if factor.key == "study" for x in factor.values])
     typed = [factor for factor in typed if factor.key != "study"]
     grid = Product((_without(study.grid, {factor.key for factor in typed}), *typed))
@@ -147,9 +149,11 @@ def read_request(
     )
 
     def read(factor: Factor) -> Factor:
-        is_group = bool(groups.files(factor.key))
-        reader = groups.layer if is_group else read_value
-        return Factor(factor.key, [reader(factor.key, x, factor.folders) for x in factor.values])
+        key, folders = factor.key, factor.folders
+        if not groups.files(key):
+            return Factor(key, [read_value(key, x, folders) for x in factor.values])
+        overridden = frozenset(keys if key == "design" else ())
+        return Factor(key, [groups.layer(key, x, folders, overridden) for x in factor.values])
 
     base = {key: value for key, value in groups.defaults.items() if key != "study"}
     defaults: GridPoint = {key: groups.read(key, value, ()) for key, value in base.items()}
@@ -158,7 +162,10 @@ def read_request(
     return request
 
 
-def _factors(groups: Groups, key: str, text: str) -> list[Factor]:
+def _factors(groups: Groups, arguments: Arguments, key: str) -> list[Factor]:
+    if key in arguments.values:
+        return [Factor(key, arguments.values[key])]
+    text = arguments.overrides[key]
     if key in ("out", "data") or (groups.files(key) and _is_file(text)):
         return [Factor(key, [None if text in ("null", "") else unquote(text)])]
     values = sweep_values(key, text, lambda: list(groups.files(key)))
@@ -193,20 +200,23 @@ def _check(request: Request, own_keys: Sequence[str]) -> None:
     known = dict.fromkeys([*SETTING_KEYS, *RUN_KEYS, *GROUPS, "study", *parameters, *own_keys])
     entries = [("", key, values) for key, values in request.given.items()]
     for layer in request.layers:
-        entries += [(f"{layer.source}: ", key, [x]) for key, x in layer.values.items()]
+        for key, value in layer.values.items():
+            is_left_over = layer.has_other_model and key.startswith("model.") and key not in known
+            if not is_left_over:
+                entries.append((f"{layer.source}: ", key, [value]))
     for source, key, values in entries:
         tied = [name for x in values if isinstance(x, Expression) for name in x.references]
         try:
             # A design file may hold keys for `stress` and `size`, which judge them.
             is_passed_on = is_option(key) and (source or key.startswith("pilot."))
             for name in tied if isinstance(values[0], Layer) or is_passed_on else [key, *tied]:
-                check_key(name, known)
+                check_key(name, known, request.groups.built_in_parameters)
         except InputError as error:
             raise InputError(f"{source}{error}") from None
         if is_option(key) and len(values) > 1:
             raise InputError(f"{key} belongs to the whole run and cannot be swept.")
-        if key in parameters:
-            _check_type(key, parameters[key], values)
+        if (whole := (element_of(key, parameters) or (key,))[0]) in parameters and key != TARGETS:
+            _check_type(key, parameters[whole], values)
     _check_brackets(request)
     if "violation.size" in request.given and not any(
         "violation.size" in layer.values for layer in request.layers
@@ -237,10 +247,16 @@ def _check_type(key: str, default: object, values: list[object]) -> None:
     for value in values:
         if isinstance(default, bool) and not isinstance(value, bool | Expression):
             raise InputError(f"{key} must be true or false, not {show(value)}.")
-        if isinstance(default, float | tuple) and isinstance(value, str | None):
+        is_word_for_list = isinstance(default, tuple) and isinstance(value, str | None)
+        is_no_number = default != () and _is_numeric(default) and not _is_numeric(value)
+        if (is_word_for_list or is_no_number) and not isinstance(value, Expression):
             raise InputError(
                 f"{key} must be numeric, like its default {show(default)}, not {show(value)}."
             )
+
+
+def _is_numeric(value: object) -> bool:
+    return all(map(_is_numeric, value)) if isinstance(value, tuple) else isinstance(value, float)
 
 
 def _is_file(text: str) -> bool:

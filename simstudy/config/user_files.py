@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..text import decode, encoding_of, warn_if_guessed
 
 # What word processors and web pages put in place of plain characters.
-_TYPOGRAPHY = str.maketrans("“”\xa0\u202f", '""  ', "\u200b\ufeff")
+TYPOGRAPHY = str.maketrans("“”\xa0\u202f", '""  ', "\u200b\ufeff")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _LABELS = ("names", "arms")  # lists in which 007 and true stay as they are written
 
@@ -86,7 +86,7 @@ def _read_text(path: Path) -> str:
     text = decode(path.read_bytes(), str(path))
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file. Save it as plain text.")
-    return text.rstrip("\0\x1a").translate(_TYPOGRAPHY)
+    return text.rstrip("\0\x1a").translate(TYPOGRAPHY)
 
 
 class _Loader(getattr(yaml, "CBaseLoader", yaml.BaseLoader)):  # type: ignore[misc]

@@ -124,7 +124,7 @@ def test_curve_files_beside_a_design_give_the_binary_calculators_n(tmp_path, cap
         "decision_points: 10\nrandomization: p.csv\nate: ate.csv\naspn: aspn.csv\naa: 0.8"
     )
     size.main([f"design={tmp_path / 'trial.yaml'}", "check=false"])
-    assert capsys.readouterr().out.startswith("n = 275,")
+    assert capsys.readouterr().out.startswith("Enrol 275 ")
 
 
 @pytest.mark.parametrize(

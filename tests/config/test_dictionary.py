@@ -5,7 +5,7 @@ import pytest
 
 import simstudy
 from runs import assert_same_results, file_stamps
-from simstudy.config.dictionary import as_words
+from simstudy.config.dictionary import arguments_of
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.weekend import Weekend
 
@@ -47,8 +47,8 @@ def run_cell(size):
         ({"analysis.tests": ["each_arm", "each_pair"]}, 'analysis.tests=["each_arm","each_pair"]'),
     ],
 )
-def test_a_list_is_a_sweep_unless_the_key_takes_a_list(given, word, tmp_path):
-    assert as_words(given, tmp_path) == [word]
+def test_a_list_is_a_sweep_unless_the_key_takes_a_list(given, word):
+    assert arguments_of(given).words() == [word]
 
 
 def test_objects_give_the_run_that_their_words_give(tmp_path):
