@@ -263,7 +263,7 @@ def _table(path: Path, rows: Mapping[int, Sequence[str]]) -> tuple[list[str], li
     lines = [(line, _kept_cells(row, kept)) for line, row in data]
     if not above or not kept:
         return [], lines
-    header = max(reversed(above), key=lambda row: sum(map(bool, row)))
+    header = max(above, key=lambda row: len(set(row) - {""}))  # not a title, nor units
     if len(header) == len(data[0][1]) - 1 and data[0][1][-1]:  # as R's write.table has row names
         header = ["", *header]
     is_complete = len(header) > kept[-1] and len(lines[0][1]) == len(kept)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..arrays import Booleans
 from ..errors import InputError
-from ..readers.cells import IS_TEXT, coded, decimal_marks, read_number, squeeze
+from ..readers.cells import EMPTY, IS_TEXT, coded, decimal_marks, read_number, squeeze
+from .codes import LabelledColumn
 from .columns import Columns
 from .roles import Binary
 
@@ -48,32 +49,44 @@ def _words(na: object) -> list[str]:
 
 def _with_missing(columns: Columns, words: list[str]) -> Columns:
     frame, counts = columns.frame.copy(), []
+    is_text = dict(frame.attrs.get(IS_TEXT, {}))
     for position, name in enumerate(columns.names):
         column = frame.iloc[:, position]
-        codes, texts = coded(column, missing={""})
-        labels = columns.codes(name) if columns.names.count(name) == 1 else {}
-        spellings = {*words, *(x for pair in labels.items() if _among(pair, words) for x in pair)}
-        found = [text for text in texts if _among([text], spellings)]
-        if not found:
+        where = _holding(LabelledColumn.of(frame, name, column), words)
+        if not where.any():
             continue
-        where = np.isin(codes, [texts.index(text) for text in found])
         frame.isetitem(position, _without(column, where))
         counts.append(f"{where.sum():,} in {name}")
         # A word among numbers is all that made R or pandas call the column text.
-        if not decimal_marks(found) and decimal_marks(set(texts).difference(found)):
-            frame.attrs[IS_TEXT] = frame.attrs.get(IS_TEXT, {}) | {name: False}
+        if not decimal_marks(coded(column[where], EMPTY)[1]) and _are_numbers(column[~where]):
+            is_text[name] = False
+    frame.attrs[IS_TEXT] = is_text
     listed = ", ".join(counts) or "there are none"
     columns.notes.append(f"Cells with {' or '.join(words)} count as missing: {listed}.")
     return columns.with_frame(frame)
 
 
-def _among(texts: Iterable[str], words: Iterable[str]) -> bool:
-    """Say whether any text is one of the words, in any letter case, or is the same number."""
-    return any(
-        text.casefold() == word.casefold() or read_number(text, ".") == read_number(word, ".")
-        for text in texts
-        for word in words
-    )
+def _holding(labelled: LabelledColumn, words: list[str]) -> Booleans:
+    """Mark the cells that are one of the words, in any letter case, or its label or its code."""
+    column, wanted = labelled.column, set(map(_key, words))
+    wanted |= {
+        _key(label if labelled.holds_labels else code)
+        for label, code in labelled.codes.items()
+        if _key(label) in wanted or _key(code) in wanted
+    }
+    if column.dtype.kind in "iuf":
+        return column.isin([key for key in wanted if isinstance(key, float)]).to_numpy(bool)
+    codes, texts = coded(column, EMPTY)
+    return np.array([*(_key(text) in wanted for text in texts), False])[codes]
+
+
+def _key(text: str) -> float | str:
+    number = read_number(text, ".")
+    return text.casefold() if np.isnan(number) else number
+
+
+def _are_numbers(column: pd.Series) -> bool:
+    return bool(decimal_marks(coded(column)[1]))
 
 
 def _without(column: pd.Series, where: Booleans) -> pd.Series:

@@ -34,6 +34,9 @@ def time_columns(columns: Columns, given: str | Sequence[str]) -> list[str]:
     names = columns.find_all(given, "time")
     if len(set(names)) != len(names) or len(names) not in (1, 2):
         raise InputError("time takes one column, or a day and a time within it, as in day,beep.")
+    is_day = [bool(re.search(r"(?i)day|date", name)) for name in names]
+    if is_day == [False, True] and re.search(r"(?i)beep|slot|signal|occasion", names[0]):
+        raise InputError(f"time takes the day first, as in {','.join(reversed(names))}.")
     return names
 
 

@@ -43,7 +43,9 @@ def values_and_words(file, names=(), points_per_day=1, decision_points=2):
     ],
 )
 def test_headings_order_the_probabilities(curve, header, names, first_row, said):
-    file = curve("randomization", f"Schedule\n{header},day\n0.1,0.1,0.8,2\n0.2,0.3,0.5,1\n")
+    file = curve(
+        "randomization", f"Schedule\n{header},day\n(p),(p),(p),(d)\n0.1,0.1,0.8,2\n0.2,0.3,0.5,1\n"
+    )
     rows, words = values_and_words(file, names)
     assert rows[0] == first_row
     assert said in words

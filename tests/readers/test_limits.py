@@ -7,6 +7,7 @@ import struct
 import tracemalloc
 import zipfile
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,10 +26,18 @@ def small_limits(monkeypatch):
     monkeypatch.setattr(limits, "TRIAL_FILE", smaller)
 
 
-@pytest.mark.parametrize("packer", [gzip, bz2, lzma], ids=lambda packer: packer.__name__)
+PACKERS = {
+    "gzip": gzip.compress,
+    "bzip2": bz2.compress,
+    "xz": lzma.compress,
+    "zstd": partial(pa.compress, codec="zstd", asbytes=True),
+}
+
+
+@pytest.mark.parametrize("packer", PACKERS)
 @pytest.mark.parametrize("name", ["trial.csv", "trial.rds"])
 def test_unpacking_stops_at_the_limit(packer, name, tmp_path):
-    (path := tmp_path / name).write_bytes(packer.compress(bytes(10**6)) * 200)
+    (path := tmp_path / name).write_bytes(PACKERS[packer](bytes(10**6)) * 200)
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
-from simstudy import InputError
+from simstudy import InputError, read_trial
 from simstudy.trials.selection import select_rows
 from simstudy.trials.timeline import Timeline
 
@@ -34,6 +35,17 @@ def test_na_then_fill_then_subset():
     assert "1 in age, 2 in mood, 1 in place" in columns.notes[0]
     assert "keeps 4 of 6 rows. It is missing in row 2" in columns.notes[-1]
     pd.testing.assert_frame_equal(FORMS, before)
+
+
+@pytest.mark.parametrize("na", [9, "refused"])
+@pytest.mark.parametrize("others", [{}, {1: "low", 2: "high"}])
+def test_na_takes_a_label_or_its_code_and_minds_no_other_column(na, others, tmp_path):
+    data, labels = pd.DataFrame({"id": 1, "mood": [1, 9, 2]}), {"mood": others | {9: "Refused"}}
+    pyreadstat.write_sav(data, tmp_path / "a.sav", variable_value_labels=labels)
+    data = read_trial(tmp_path / "a.sav").assign(tags=[[1], [2], []])
+    np.testing.assert_array_equal(
+        select_rows(data, id="id", na=na).quantity("mood"), [1, np.nan, 2]
+    )
 
 
 @pytest.mark.parametrize(
@@ -110,6 +122,7 @@ def test_random_times_serve_for_a_lag_only_if_no_day_is_short():
     [
         (1, "day,slot", "Duplicate id and day, slot"),
         ("first", "day,slot", "slot is not a time within the day"),
+        (1, "slot,day", "time takes the day first, as in day,slot"),
         (1, "day,day", "time takes one column, or a day and"),
     ],
 )
