@@ -32,6 +32,7 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+_CHOICES = re.compile(r"(0|[1-9]\d?)(, ?[1-9]\d?)*")
 _BARE = re.compile(r"[-.\d]+")
 _DIGITS_ONLY = {
     mark: str.maketrans({mark: "."} | dict.fromkeys(f"{group} '’%")) for mark, group in (".,", ",.")
@@ -117,6 +118,23 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
             if not marks:
                 break
     return marks
+
+
+def may_be_choices(texts: Set[str], strictly: bool = False) -> bool:
+    """Say whether a column's texts may be a pick-several answer, such as 1,2.
+
+    Where decimal commas are usual, judge `strictly`: pairs must be in order, and some occur alone.
+    """
+    if not all(map(_CHOICES.fullmatch, texts)):
+        return False
+    lists = [[int(item) for item in text.split(",")] for text in texts if "," in text]
+    are_chances = all(text.startswith("0") or text == "1" for text in texts)
+    if not lists or are_chances or any(len(set(items)) < len(items) for items in lists):
+        return False
+    if not strictly or max(map(len, lists)) > 2:
+        return True
+    occur_alone = any(set(map(str, items)) <= texts for items in lists)
+    return occur_alone and all(items == sorted(items) for items in lists)
 
 
 def _factorize(column: pd.Series) -> tuple[Integers, list[object]]:

@@ -68,7 +68,7 @@ def _frame(saved: RObject, source: Source) -> pd.DataFrame:
     columns = (_column(vector) for _, vector in vectors)
     whole = [x if x is not None and len(x) == rows else pd.Series([NESTED] * rows) for x in columns]
     frame = pd.DataFrame(dict(enumerate(whole))).set_axis([name for name, _ in vectors], axis=1)
-    frame.attrs["contrasts"] = {squeeze(name): x for name, own in vectors if (x := _contrasts(own))}
+    frame.attrs["contrasts"] = {squeeze(name): own for name, v in vectors if (own := _contrasts(v))}
     return with_labels(frame, {name: x for name, vector in vectors if (x := _labels(vector))})
 
 

@@ -18,6 +18,7 @@ from .cells import (
     count_words,
     decimal_marks,
     map_distinct,
+    may_be_choices,
     read_number,
     squeeze,
 )
@@ -26,7 +27,6 @@ from .source import Grid
 _ROWS_SEARCHED = 100
 # As numbers, 007 would lose its zeros and a long id its last digits.
 _CODE = re.compile(r"0\d+|\d{16,}")
-_CHOICES = re.compile(r"(0|[1-9]\d?)(, ?[1-9]\d?)*")
 _QUOTED = re.compile(r"""=?"([^"]*)"|'([^']*)'|“([^“”]*)”""")
 _MOST_CODES = 12  # a sheet's text cells with more values are numbers that were stored as text
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
@@ -61,8 +61,8 @@ def table_in(grid: Grid) -> pd.DataFrame:
             f"{grid.name} ends in text that is not data, left out from row {numbers[kept[end]]} on."
         )
     table = body[list(names)].set_axis(list(names.values()), axis=1)
-    is_text = [position in grid.texts for position in names]
-    return _with_numbers(table[(table != "").any(axis=1)], grid, is_text)
+    stored_as_text = [position in grid.texts for position in names]
+    return _with_numbers(table[(table != "").any(axis=1)], grid, stored_as_text)
 
 
 def _tidy(grid: Grid) -> Array:
@@ -166,53 +166,34 @@ def _check_lengths(grid: Grid, top: int, longer: pd.Index, shorter: pd.Index) ->
         _warn(f"{fault}. In such rows ({len(shorter):,} in all) the last cells count as empty.")
 
 
-def _with_numbers(table: pd.DataFrame, grid: Grid, is_text: list[bool]) -> pd.DataFrame:
+def _with_numbers(table: pd.DataFrame, grid: Grid, stored_as_text: list[bool]) -> pd.DataFrame:
     """Turn columns of numbers into numbers. The file's other columns settle what 1,234 means."""
     columns = [as_text(column) for _, column in table.items()]
-    values = [set(column.dropna()) for column in columns]
+    values = [column.dropna().unique() for column in columns]
     marks = [decimal_marks(texts) for texts in values]
-    choices = [_may_be_choices(texts, grid.separator) for texts in values]
+    # Words are set aside, since the user may yet name them as missing.
+    numerals = [{text for text in texts if not text[0].isalpha()} for texts in values]
+    choices = [may_be_choices(x, strictly=grid.separator not in (",", None)) for x in numerals]
     telling = [own for own, may_be in zip(marks, choices, strict=True) if not may_be]
     in_file = {mark for possible in telling if len(possible) == 1 for mark in possible}
     has_decimal_commas = "," in in_file or (not in_file and grid.separator == ";")
-    typed, meant_as_text = [], {}
+    typed, is_text = [], {}
     for j, (name, column, possible) in enumerate(zip(table.columns, columns, marks, strict=True)):
-        are_codes = (
-            is_text[j] and len(values[j]) <= _MOST_CODES and all(map(str.isdecimal, values[j]))
-        )
-        meant_as_text[name] = are_codes or (choices[j] and not (possible and has_decimal_commas))
-        if meant_as_text[name]:
-            possible = set()
-        elif choices[j] and _may_be_choices(values[j], ";"):
+        is_decimal = choices[j] and has_decimal_commas and bool(decimal_marks(numerals[j]))
+        is_text[name] = choices[j] and not is_decimal
+        if stored_as_text[j] and len(values[j]) <= _MOST_CODES:
+            is_text[name] |= all(map(str.isdecimal, values[j]))
+        if is_decimal and may_be_choices(numerals[j], strictly=True):
             _warn(f"In column {name}, commas were read as decimal marks, not as lists of choices.")
-        elif len(possible) == 2 and len(in_file) == 1:
+        if len(possible) == 2 and len(in_file) == 1:
             possible = in_file
             _warn_of_thousands(f"{name} of {grid.name}", column, *in_file)
-        typed.append(_numbers(column, possible))
+        typed.append(column if is_text[name] else _numbers(column, possible))
     frame = pd.concat(typed, axis=1).set_axis(table.columns, axis=1)
-    frame.attrs[IS_TEXT] = {
-        name: meant_as_text[name] for name, kind in frame.dtypes.items() if kind.kind == "O"
-    }
+    frame.attrs[IS_TEXT] = {x: is_text[x] for x, kind in frame.dtypes.items() if kind.kind == "O"}
     if len(in_file) == 1:
         (frame.attrs[DECIMAL_MARK],) = in_file
     return frame
-
-
-def _may_be_choices(texts: set[str], separator: str | None) -> bool:
-    """Say whether a column may be a pick-several answer, such as 1,2.
-
-    Where decimal commas are usual, the choices must also be in order, and some occur alone.
-    """
-    if not all(map(_CHOICES.fullmatch, texts)):
-        return False
-    lists = [[int(item) for item in text.split(",")] for text in texts if "," in text]
-    are_chances = all(text.startswith("0") or text == "1" for text in texts)
-    if not lists or are_chances or any(len(set(items)) < len(items) for items in lists):
-        return False
-    if separator in (",", None) or max(map(len, lists)) > 2:
-        return True
-    occur_alone = any(texts.issuperset(map(str, items)) for items in lists)
-    return occur_alone and all(items == sorted(items) for items in lists)
 
 
 def _warn_of_thousands(name: str, column: pd.Series, mark: str) -> None:

@@ -25,6 +25,7 @@ from ..readers.cells import (
     decimal_marks,
     loose_name,
     map_distinct,
+    may_be_choices,
     read_number,
     squeeze,
 )
@@ -76,7 +77,7 @@ class Columns:
         names: list[object] = []
         for each in given if isinstance(given, list | tuple | pd.Index) else [given]:
             if isinstance(each, str) and each not in self:
-                names += filter(str.strip, each.strip("[] ").split(","))
+                names += [name for name in each.strip("[] ").split(",") if name.strip()]
             else:
                 names.append(each)
         return [self.find(name, role) for name in names]
@@ -97,13 +98,16 @@ class Columns:
         for text because of a word for missing, such as a full stop.
         """
         column = self.raw(name)
-        is_all_text = all(map(pd.api.types.is_string_dtype, self.frame.dtypes))
-        if is_all_text or pd.api.types.infer_dtype(column) != "string":
+        if pd.api.types.infer_dtype(column) != "string":
             return False
-        if name in (of_file := self.frame.attrs.get(IS_TEXT, {})):
-            return bool(of_file[name])
+        of_file = self.frame.attrs.get(IS_TEXT, {}).get(name)
+        is_all_text = all(map(pd.api.types.is_string_dtype, self.frame.dtypes))
+        if of_file is False or (of_file and not is_all_text):
+            return bool(of_file)
         values, with_words = coded(column)[1], coded(column, EMPTY)[1]
-        return values == with_words or not decimal_marks(values)
+        if is_all_text:
+            return may_be_choices(set(values))
+        return values == with_words or "." not in decimal_marks(values)
 
     def coded(self, name: str) -> tuple[Integers, list[str]]:
         """Return `coded` of the column's labels. A declared one stays, whatever it is called."""

@@ -3,6 +3,7 @@
 The rows keep their index, so messages go on naming the file's own rows.
 """
 
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -57,6 +58,8 @@ def _with_missing(columns: Columns, words: list[str]) -> Columns:
             continue
         frame.isetitem(position, _without(column, where))
         counts.append(f"{where.sum():,} in {name}")
+        if column.dtype.kind in "iuf" and (~where & column.notna()).any():
+            _warn_if_ordinary(name, column[where], column[~where])
         # A word among numbers is all that made R or pandas call the column text.
         if not decimal_marks(coded(column[where], EMPTY)[1]) and _are_numbers(column[~where]):
             is_text[name] = False
@@ -80,13 +83,23 @@ def _holding(labelled: LabelledColumn, words: list[str]) -> Booleans:
     return np.array([*(_key(text) in wanted for text in texts), False])[codes]
 
 
+def _warn_if_ordinary(name: str, codes: pd.Series, others: pd.Series) -> None:
+    """One column's code for missing may be another's id 99 or day 9."""
+    if len(inside := codes[codes.between(others.min(), others.max())]):
+        warnings.warn(
+            f"na made {inside.iloc[0]:g} missing in {name}, where it lies among the other values. "
+            "If it is a real value there, empty the cells that are missing in the file instead.",
+            stacklevel=2,
+        )
+
+
 def _key(text: str) -> float | str:
     number = read_number(text, ".")
     return text.casefold() if np.isnan(number) else number
 
 
 def _are_numbers(column: pd.Series) -> bool:
-    return bool(decimal_marks(coded(column)[1]))
+    return "." in decimal_marks(coded(column)[1])
 
 
 def _without(column: pd.Series, where: Booleans) -> pd.Series:

@@ -201,6 +201,9 @@ def _read_within_day(columns: Columns, name: str) -> Floats:
     if not other.any():
         return numbers
     codes, texts = coded(column)
+    numbered = [match for text in texts if (match := re.fullmatch(r"(\D+)(\d+)", text))]
+    if len(numbered) == len(texts) and len({match[1] for match in numbered}) == 1:  # as in Beep 2
+        return np.array([*(float(match[2]) for match in numbered), np.nan])[codes]
     found = np.array([*map(time_of_day, texts), np.nan])[codes]
     if np.isnan(found[codes >= 0]).any() and column.dtype == "category":
         levels = list(columns.arms(name).categories)
@@ -294,10 +297,10 @@ class Timeline:
         if isinstance(when, Moments):
             day = _days_by_date(columns, first, self.person, day)
         slot, self._unsure = _slots_of_day(self.person, day, within)
-        days = np.unique(day[~np.isnan(day + slot)])
-        step = np.diff(days).min() if len(days) > 1 else 1.0
+        waits = pd.Series(day).sort_values().groupby(pd.Series(self.person)).diff()
+        step = waits[waits > 0].min() if (waits > 0).any() else 1.0
         per_day = np.nanmax(slot, initial=0) + 1
-        self.time = (day - days.min(initial=np.inf)) / step * per_day + slot + 1
+        self.time = (day - pd.Series(day).min()) / step * per_day + slot + 1
         self.variables = {first: day}
         columns.notes.append(f"Decision points within each {first}, by {second}: {per_day:g}.")
 

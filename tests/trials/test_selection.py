@@ -64,6 +64,11 @@ def test_bad_selection_is_explained(options, message):
         select_rows(FORMS, id="id", **options)
 
 
+def test_na_warns_of_a_code_that_is_an_ordinary_value_elsewhere():
+    with pytest.warns(UserWarning, match="na made 31 missing in age"):
+        select_rows(FORMS, id="id", na=31)
+
+
 def previous_rows(frame, time, **options):
     columns = select_rows(frame, id="id", **options)
     return Timeline(columns, "id", time, np.ones(len(columns.frame), bool)).neighbour(-1)
@@ -83,12 +88,13 @@ DATES = pd.Timestamp("2024-03-08") + pd.to_timedelta(BEEPS["day"] + 9 * BEEPS["i
 CLOCK = pd.to_timedelta(60 * (9 + 4 * BEEPS["slot"]) + BEEPS.index * 37 % 100, "min")
 DAYS = {
     "number": BEEPS["day"],
-    "week": 7 * BEEPS["day"],
+    "week": 7 * BEEPS["day"] + BEEPS["id"],
     "date": DATES,
     "text": DATES.dt.strftime("%Y-%m-%d"),
 }
 SLOTS = {
     "beep": BEEPS["slot"] + 1,
+    "named": "Beep " + (BEEPS["slot"] + 9).astype(str),
     "hour": BEEPS["slot"].map({0: 9, 1: 13, 2: 20}),
     "words": BEEPS["slot"].map({0: "Morning", 1: "Afternoon", 2: "Evening"}),
     "factor": pd.Categorical.from_codes(BEEPS["slot"], ["wake", "commute", "dinner"]),
