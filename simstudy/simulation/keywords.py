@@ -1,4 +1,6 @@
-"""A `Setting` from the arguments of `simulate`, `draw` and `stress_test`."""
+"""Build a `Setting` from the arguments of `simulate`, `draw` and `stress_test`."""
+
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,16 @@ SEED = 20240229  # as in conf/config.yaml
 
 
 def checked_setting(
+    design: Design, model: Model | type[Model] | None, analysis: Analysis, **keywords: Any
+) -> Setting:
+    """Return `setting_from`'s setting if it can be simulated, with any user's code checked."""
+    setting = setting_from(design, model, analysis, **keywords)
+    setting.check()
+    check_plugins(setting)
+    return setting
+
+
+def setting_from(
     design: Design,
     model: Model | type[Model] | None,
     analysis: Analysis,
@@ -29,9 +41,9 @@ def checked_setting(
     significance: float = 0.05,
     power: float = 0.8,
 ) -> Setting:
-    """A setting that can be simulated, with any code of the user's checked."""
+    """Build the setting. Each keyword is checked, but not whether they can be simulated."""
     significance, power = error_rates(significance, power)
-    setting = Setting(
+    return Setting(
         truth=_same_trial(design, design if truth is None else truth),
         working=design,
         model=default_model() if model is None else as_model(model),
@@ -42,9 +54,6 @@ def checked_setting(
         given_n=None if n is None else values.whole_number("n", n, least=1),
         analysis=analysis,
     )
-    setting.check()
-    check_plugins(setting)
-    return setting
 
 
 def default_model() -> ChainModel:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array, Booleans, Floats
 from ..estimators.calling import each_warning_once
-from ..estimators.wald import ScaledF, rejections, wald_p_values
+from ..estimators.wald import ScaledF, wald_p_values
 from ..settings.setting import Setting
 from .fitting import Fits, fit_replicates
 
@@ -23,15 +23,15 @@ def as_columns(setting: Setting, fits: Fits, start: int) -> Columns:
         array[failed] = np.nan
     methods = len(setting.analysis.methods)
     replicates = np.arange(start, start + len(failed) // methods, dtype=np.int32)
-    rejected = _rejected(setting, fits)
+    corrected, unadjusted = (_decisions(setting, fits, own) for own in fits.statistic.T)
     columns: Columns = {
         "replicate": replicates.repeat(methods),
         "method": np.tile(np.arange(methods, dtype=np.int8), len(replicates)),
         "failure": fits.failure,
         "statistic": fits.statistic[:, 0],
         "statistic_unadjusted": fits.statistic[:, 1],
-        "rejected": rejected[:, 0],
-        "rejected_unadjusted": rejected[:, 1],
+        "rejected": corrected["primary"],
+        "rejected_unadjusted": unadjusted["primary"],
     }
     for j in range(fits.beta.shape[1]):
         columns[f"estimate_{j + 1}"] = fits.beta[:, j]
@@ -39,28 +39,20 @@ def as_columns(setting: Setting, fits: Fits, start: int) -> Columns:
         columns[f"se_unadjusted_{j + 1}"] = fits.se[:, 1, j]
     if setting.analysis.own_methods:
         columns["df"] = fits.df
-    return columns | _other_tests(setting, fits)
+    return columns | {f"test_{name}": corrected[name] for name in setting.test_names}
 
 
-def _rejected(setting: Setting, fits: Fits) -> Booleans:
-    if _is_one_scaled_f(setting, fits):  # one critical value is far cheaper than each p-value
-        return fits.statistic > setting.test.critical_value(setting.significance)
-    p_values = [_p_values(setting, fits, x, len(setting.contrast)) for x in fits.statistic.T]
-    return np.column_stack(p_values) < setting.significance
-
-
-def _is_one_scaled_f(setting: Setting, fits: Fits) -> bool:
-    return bool(fits.is_scaled_f.all() and (fits.people == setting.n).all())
-
-
-def _other_tests(setting: Setting, fits: Fits) -> Columns:
-    if not setting.tests:
-        return {}
-    pairs = zip(fits.others.T, setting.tests.values(), strict=True)
-    p_values = np.column_stack([_p_values(setting, fits, x, len(matrix)) for x, matrix in pairs])
-    each = rejections(p_values, setting.significance, setting.analysis.multiplicity)
-    decisions = np.column_stack([each, each.any(axis=1), each.all(axis=1)]).T
-    return {f"test_{name}": x for name, x in zip(setting.test_names, decisions, strict=True)}
+def _decisions(setting: Setting, fits: Fits, own: Floats) -> dict[str, Booleans]:
+    """Decide each test, given `own`, which is either statistic of the design's own test."""
+    is_one_scaled_f = fits.is_scaled_f.all() and (fits.people == setting.n).all()
+    if is_one_scaled_f and not setting.tests:  # one critical value is far cheaper than p-values
+        return {"primary": own > setting.test.critical_value(setting.significance)}
+    statistics, contrasts = (own, *fits.others.T), (setting.contrast, *setting.tests.values())
+    p_values = [
+        _p_values(setting, fits, statistic, len(contrast))
+        for statistic, contrast in zip(statistics, contrasts, strict=True)
+    ]
+    return setting.plan.decisions(np.column_stack(p_values))
 
 
 def _p_values(setting: Setting, fits: Fits, statistic: Floats, rank: int) -> Floats:

@@ -195,6 +195,8 @@ def _power(setting: Setting, beta: Floats | None, variance: Floats | None) -> tu
     if beta is not None and variance is not None:
         with suppress(np.linalg.LinAlgError):
             per_person = wald_statistic(setting.contrast, beta, variance)
+            if setting.plan.adjusts_primary:  # its level then depends on the other tests
+                return per_person, np.nan
             return per_person, setting.test.power(setting.n * per_person, setting.significance)
     return np.nan, np.nan
 

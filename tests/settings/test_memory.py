@@ -78,7 +78,7 @@ def test_fewer_workers_start_if_their_trials_would_not_fit_together(monkeypatch)
     monkeypatch.setattr(in_memory, "map_batches", record)
     for n in (100, 5_000, 15_000):  # which take 0.02, 1.1 and 3.3 GB
         setting = setting_of(n, 1000, methods="gee_independence")
-        in_memory.rejection_rates([in_memory.Job(setting, 0, 8)], seed=1, workers=8)
+        list(in_memory.run_jobs([in_memory.Job(setting, 0, 8)], seed=1, workers=8, keep=len))
     assert started == [8, 3, 0]
 
 

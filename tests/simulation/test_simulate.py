@@ -1,6 +1,7 @@
 """`simulate` holds in memory what `run` stores, and shows it in a notebook."""
 
 import pandas as pd
+from scipy import stats
 
 import simstudy
 from own_methods import Pooled
@@ -27,3 +28,14 @@ def test_it_shows_every_method_and_test_and_keeps_text_as_text():
         assert f"{rate:.3f}" in html and f"{rate:.3f}" in repr(result)
     dots = result.plot().axes[0].lines[0].get_xdata()
     assert sorted(dots) == sorted(result.tests["rejection_rate"])
+
+
+def test_the_designs_own_test_is_adjusted_when_it_is_in_the_family():
+    family = {"tests": ["primary", "each_arm"], "multiplicity": "bonferroni"}
+    result = simstudy.simulate(DESIGN, n=50, replicates=200, **family)
+    table = result.table()
+    for suffix in ("", "_unadjusted"):
+        p_values = stats.f.sf(table[f"statistic{suffix}"], 1, 50 - 2)
+        assert ((p_values > 0.05 / 3) & (p_values < 0.05)).any()
+        assert list(table[f"rejected{suffix}"]) == list(p_values < 0.05 / 3)
+    assert pd.isna(result.predicted_power)
