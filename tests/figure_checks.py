@@ -34,3 +34,8 @@ def _outline(text):
     text.set_rotation(angle)
     placed = Affine2D().translate(-0.5, -0.5).scale(*size).rotate_deg(angle).translate(*centre)
     return Path.unit_rectangle().transformed(placed)
+
+
+def skip_rendering(monkeypatch):
+    """Have a report build its figures and save them empty, since rendering is most of its time."""
+    monkeypatch.setattr("simstudy.analysis.plots.style.render", lambda figure, kind="png": b"")

@@ -123,6 +123,8 @@ class Labels:
         """Return a value in words, as plain text."""
         if key == "test" and self.arms and re.fullmatch(r"arm_\d+(_vs_arm_\d+)?", str(value)):
             return " vs ".join(self.arm(int(x)) for x in re.findall(r"\d+", str(value)))
+        if key == "design.names" and self.arms:
+            return "; ".join(self.arms)
         return value_words(key, value)
 
     def level(self, keys: Iterable[str], values: Iterable[object]) -> str:

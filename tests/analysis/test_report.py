@@ -314,3 +314,19 @@ def test_no_table_has_an_empty_column(grid, violated):
         sweep = with_summary(sweep, sweep.results.summary.assign(predicted_power=np.nan))
         for tabulate in (tables.overview, tables.settings, tables.estimates, varied.violations):
             assert tabulate(sweep).frame.notna().any().all()
+
+
+def test_arms_go_by_their_names_as_typed_and_the_designs_test_can_join_the_family(tmp_path):
+    tests = ["design.contrast=average_effect", "analysis.tests=[primary,each_arm,each_pair]"]
+    words = ['design.names=["5$/10$","tip, short"]', "n=30", "analysis.multiplicity=none,holm"]
+    sweep = run(tmp_path, *words, *tests)
+    assert list(tables.estimates(sweep).frame["Coefficient"][:2]) == ["5$/10$", "tip, short"]
+    shown = tables.tests_by_setting(sweep).frame["Test"]
+    assert list(shown[:4]) == ["The design's test", "5$/10$", "tip, short", "5$/10$ vs tip, short"]
+    assert "5$/10$ vs tip, short" in str(sweep.results)
+    titles = [axes.get_title() for axes in sweep.results.plot(x="n", y="bias").axes]
+    assert titles == [r"5\$/10\$", "tip, short"]
+    rates = sweep.results.tests.pivot(index="setting_id", columns="test", values="rejection_rate")
+    assert (rates["all"] <= rates["primary"]).all() and (rates["primary"] <= rates["any"]).all()
+    uncorrected, holm = sweep.settings["rejection_rate"]
+    assert holm < uncorrected

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 
 import simstudy
 from conftest import REFERENCE
+from figure_checks import skip_rendering
 from simstudy.analysis.paper import rule
 from simstudy.analysis.paper import verdicts as published
 from simstudy.analysis.paper.rule import AGREES, DIFFERS, NOT_RUN, TOO_FEW
 from simstudy.analysis.paper.verdicts import Verdicts, compared
 from simstudy.analysis.plots.data import Sweep
+from simstudy.cli.main import main
 
 
 def run(folder, *words):
@@ -148,14 +150,15 @@ def test_a_table_differs_when_one_cell_is_wrong(table_s3, measure, error):
 
 
 @pytest.mark.parametrize(("youngest", "outcome"), [(0, AGREES), (22, DIFFERS)])
-def test_table_two_is_stored_and_flips(cli, outside_data, tmp_path, youngest, outcome):
+def test_table_two_is_stored_and_flips(outside_data, tmp_path, monkeypatch, youngest, outcome):
+    skip_rendering(monkeypatch)
     data, out = tmp_path / "trial.csv", tmp_path / "paper"
     trial = simstudy.read_trial(outside_data("FINAL Dataset_A.rds"))
     trial[trial["age"] >= youngest].to_csv(data, index=False)
     words = ["study=serial_correlation", "thin=50", "replicates=2", "report=false"]
-    cli("reproduce", *words, f"data={data}", f"out={out}")
+    assert main(["reproduce", *words, "workers=1", f"data={data}", f"out={out}"]) == 0
     data.unlink()
-    cli("report", out)
+    assert main(["report", str(out)]) == 0
     assert pd.read_csv(out / "tables" / "verdicts_tables.csv")["Verdict"][0] == outcome
 
 

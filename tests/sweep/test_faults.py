@@ -16,6 +16,7 @@ import pytest
 import simstudy
 from conftest import COMMAND
 from runs import assert_same_results, file_stamps, stored_rows, stored_summary
+from simstudy.cli.main import main
 
 IS_POSIX = os.name == "posix"
 # It draws as GM-0 does. The environment makes it slow or faulty without changing its code.
@@ -82,7 +83,8 @@ def living_members(group):
     for stat in Path("/proc").glob("[0-9]*/stat"):
         with suppress(OSError):
             state, _, own_group = stat.read_text().rpartition(")")[2].split()[:3]
-            found += [stat.parent.name] * (int(own_group) == group and state != "Z")
+            if int(own_group) == group and state != "Z":
+                found.append(stat.parent.name)
     return found
 
 
@@ -111,14 +113,17 @@ def test_signals_lose_no_finished_work_and_leave_no_worker(words, undisturbed, t
 
 
 @pytest.mark.parametrize(
-    ("fault", "message"),
-    [("raise", "fragile.py, line 8: RuntimeError: no such luck"), ("die", "worker process died")],
+    ("fault", "workers", "message"),
+    [
+        ("raise", 1, "fragile.py, line 8: RuntimeError: no such luck"),
+        ("die", 2, "worker process died"),
+    ],
 )
 def test_a_faulty_setting_is_named_and_the_others_finish(
-    fault, message, cli, words, undisturbed, tmp_path
+    fault, workers, message, cli, words, undisturbed, tmp_path
 ):
-    few = "replicates=60"  # every death costs a new pool of workers
-    done = cli("run", *words, few, "out=out", env=os.environ | {"FAULT": fault}, fails=True)
+    few = ["replicates=60", f"workers={workers}"]  # every death costs a new pool of workers
+    done = cli("run", *words, *few, "out=out", env=os.environ | {"FAULT": fault}, fails=True)
     assert "(n=21)" in done.stderr and message in done.stderr
     summary = stored_summary(tmp_path / "out").set_index("n").sort_index()
     assert list(summary["status"]) == ["done", "partial", "done"]
@@ -132,7 +137,7 @@ def test_the_same_command_twice_at_once_stores_no_row_twice(words, undisturbed, 
     assert_same_results(tmp_path, undisturbed)
 
 
-def test_damaged_and_deleted_files_are_named_and_redone(cli, words, undisturbed, tmp_path):
+def test_damaged_and_deleted_files_are_named_and_redone(words, undisturbed, tmp_path, capsys):
     out = shutil.copytree(undisturbed, tmp_path / "out")
     cut, deleted, scribbled, *_ = sorted(out.glob("replicates/*.parquet"))
     cut.write_bytes(cut.read_bytes()[:500])
@@ -140,7 +145,10 @@ def test_damaged_and_deleted_files_are_named_and_redone(cli, words, undisturbed,
     content = bytearray(scribbled.read_bytes())
     content[content.index(b"emee")] ^= 1
     scribbled.write_bytes(content)
-    status, rerun = cli("status", "out").stdout, cli("run", *words, "out=out").stderr
+    assert main(["status", str(out)]) == 0
+    status = capsys.readouterr().out
+    simstudy.run(words, out=out)  # on the workers that are already up
+    rerun = capsys.readouterr().err
     assert "To finish: " in status
     for path in (cut, deleted, scribbled):
         assert path.name in status and path.name in rerun
@@ -176,11 +184,12 @@ def test_folders_that_are_not_ours_are_left_alone(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["manifest.json", "thesis.tex"]
 
 
-def test_a_newer_format_is_refused_by_name(cli, undisturbed, tmp_path):
+def test_a_newer_format_is_refused_by_name(undisturbed, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     manifest = shutil.copytree(undisturbed, tmp_path / "out") / "manifest.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
     for words in (["run", "out=out"], ["status", "out"], ["report", "out"]):
-        assert "format version 99" in cli(*words, fails=True).stderr
+        assert main(words) == 1 and "format version 99" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("lost", ["manifest.json", "summary.parquet", "plans/*[0-9a-f].parquet"])

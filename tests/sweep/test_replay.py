@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from figure_checks import skip_rendering
 from own_files import write_files
 from simstudy.cli.main import main
 from simstudy.sweep.replay import replay
@@ -39,7 +40,8 @@ def test_it_replays_from_its_own_copies_and_names_them_first(moved, capsys):
     assert len(copies) == 2 and all(f"About to run the code in {x}" in notes for x in copies)
 
 
-def test_it_is_summarised_and_reported_with_none_of_its_code_run(moved):
+def test_it_is_summarised_and_reported_with_none_of_its_code_run(moved, monkeypatch):
+    skip_rendering(monkeypatch)
     for path in moved.glob("code/*/*.py"):
         path.write_text("open('ran', 'w')")
     (moved / "summary.parquet").unlink()

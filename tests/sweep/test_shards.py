@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,7 +15,9 @@ from submitit.core.job_environment import SignalHandler
 from submitit.core.utils import DelayedSubmission
 
 import simstudy
+from figure_checks import skip_rendering
 from runs import assert_same_results, stored_rows
+from simstudy.cli.main import main
 from simstudy.shell import split_words
 from simstudy.simulation.batches import cut_batches
 from simstudy.simulation.workers import map_batches, usable_cores
@@ -36,14 +37,19 @@ def test_two_workers_give_the_same_rows(one_worker, tmp_path, monkeypatch):
     assert_same_results(tmp_path, one_worker)
 
 
-def test_seven_shards_by_hand_give_the_same_rows(cli, one_worker, tmp_path):
-    out = tmp_path / "out"
+def test_seven_shards_by_hand_give_the_same_rows(one_worker, tmp_path, monkeypatch, capsys):
+    def printed(*words):
+        assert main(words) == 0
+        return capsys.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    skip_rendering(monkeypatch)
     for shard in (6, 0, 3, 1, 2, 5):
-        simstudy.run([*SWEEP, "shards=7", f"shard={shard}"], out=out)
-    assert "To finish: " in cli("status", "out").stdout
-    assert "simstudy report out" in cli("run", *SWEEP, "shards=7", "shard=4", "out=out").stdout
-    assert "4 done, 2 invalid" in cli("report", "out").stdout
-    assert_same_results(out, one_worker)
+        simstudy.run([*SWEEP, "shards=7", f"shard={shard}"], out="out")
+    assert "To finish: " in printed("status", "out")
+    assert "simstudy report out" in printed("run", *SWEEP, "shards=7", "shard=4", "out=out")
+    assert "4 done, 2 invalid" in printed("report", "out")
+    assert_same_results(tmp_path / "out", one_worker)
 
 
 def test_status_counts_and_its_command_finishes_a_moved_run(cli, one_worker, tmp_path):
@@ -57,21 +63,19 @@ def test_status_counts_and_its_command_finishes_a_moved_run(cli, one_worker, tmp
     assert_same_results(out, one_worker)
 
 
-@pytest.mark.parametrize("launcher", ["basic", *["submitit_local"] * (os.name == "posix")])
+@pytest.mark.parametrize(
+    "launcher", ["basic", "submitit_local"] if os.name == "posix" else ["basic"]
+)
 def test_a_hydra_launcher_gives_the_same_rows(launcher, cli, one_worker, tmp_path):
     cli("run", *SWEEP, "shards=2", f"hydra/launcher={launcher}", "out=it's é here")
     assert [path.name for path in tmp_path.iterdir()] == ["it's é here"]
     assert_same_results(tmp_path / "it's é here", one_worker)
 
 
-def test_a_missing_cluster_extra_is_named(tmp_path):
-    script = (
-        "import sys; sys.modules['hydra_plugins.hydra_submitit_launcher'] = None\n"
-        "from simstudy.cli.main import main; sys.exit(main())"
-    )
-    words = [sys.executable, "-c", script, "run", "hydra/launcher=submitit_slurm"]
-    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 1 and ".[cluster]" in done.stderr
+def test_a_missing_cluster_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "hydra_plugins.hydra_submitit_launcher", None)
+    with pytest.raises(simstudy.InputError, match=r"\.\[cluster]"):
+        simstudy.run("hydra/launcher=submitit_slurm", out=tmp_path)
 
 
 def test_overlapping_files_are_counted_once(one_worker, tmp_path):

@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,13 +11,13 @@ import pytest
 import yaml
 
 import simstudy
-from conftest import COMMAND
 from simstudy import conf
 from simstudy.analysis.paper import catalogue
 from simstudy.analysis.paper.report import write_report
 from simstudy.analysis.paper.verdicts import Verdicts
 from simstudy.analysis.plots.data import Sweep, plots_of
 from simstudy.analysis.plots.figure import draw
+from simstudy.cli.main import main
 from simstudy.config.arguments import Arguments
 from simstudy.config.grid import points
 from simstudy.config.request import read_request
@@ -70,7 +69,7 @@ POWER = {
 def paper(tmp_path_factory):
     out = tmp_path_factory.mktemp("paper")
     words = ["reproduce", "thin=40", "replicates=4", "workers=1", "report=false", f"out={out}"]
-    subprocess.run([COMMAND, *words], check=True, capture_output=True)
+    assert main(words) == 0
     return simstudy.load(out)
 
 
