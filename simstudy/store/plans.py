@@ -25,7 +25,7 @@ from .tables import LOST, read_notes, read_table, stack, write_table
 
 # Columns that the engine needs and the summary leaves out.
 PRIVATE = (
-    *("content", "code", "seconds", "changes", "fault"),
+    *("content", "code", "seconds", "trial_bytes", "changes", "fault"),
     *("methods", "method_code", "own_method", "tests"),
 )
 Versions = frozenset[tuple[str, str]]  # each model and user's method, with the digest of its code
@@ -108,6 +108,13 @@ class Plan:
             strict=True,
         )
         return {setting_id: names.split(",") for setting_id, names in pairs if names}
+
+    @property
+    def trial_bytes(self) -> int:
+        """Return the memory that its largest trial needs, or 0 if the plan does not say."""
+        if "trial_bytes" not in self.settings.schema.names:
+            return 0
+        return pc.max(self.settings["trial_bytes"]).as_py() or 0
 
     @property
     def header(self) -> Header:

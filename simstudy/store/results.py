@@ -27,8 +27,8 @@ DRINK_LESS = "drink_less.parquet"
 class Results:
     """A stored run, as `run` and `load` return it. Its tables are read on first use.
 
-    `print` shows its rejection rates and findings, as a notebook does. Reading a run writes
-    nothing, and runs no user's code.
+    A notebook shows its rejection rates and findings. Reading a run writes nothing, and runs no
+    user's code.
 
     Attributes:
         path: The run's folder.
@@ -119,12 +119,6 @@ class Results:
         from simstudy.analysis.sweep.figures import plot_results  # matplotlib loads only here
 
         return plot_results(self, name, figure)
-
-    def __str__(self) -> str:
-        from simstudy.analysis.pages.terminal import render_text
-        from simstudy.analysis.sweep.display import blocks_of
-
-        return render_text(blocks_of(self))
 
     def _repr_html_(self) -> str:
         from simstudy.analysis.notebook import blocks_html

@@ -25,8 +25,9 @@ from ..estimators.method import METHODS, Method
 from ..kernel.cache import warm_up
 from ..models.base import Model
 from ..plugins.loading import BUILT_IN, ModelError, load_plugin
+from ..settings.memory import workers_that_fit
 from ..settings.setting import Setting, digest
-from ..simulation.batches import SETTING_SECONDS, replicate_seconds
+from ..simulation.batches import SETTING_SECONDS, replicate_bytes, replicate_seconds
 from ..simulation.plugin_checks import check_plugins
 from ..simulation.workers import Death, map_batches, pool_size, usable_cores
 from ..sizing.formula import beyond_formula
@@ -43,7 +44,7 @@ FAULTS_TO_STOP = 20
 _TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()}
 _TYPES |= dict.fromkeys(("reason", "marginals", "warnings", "code"), pa.string())
 _TYPES |= {"method_code": pa.string(), "own_method": pa.bool_(), "tests": pa.string()}
-_TYPES |= {"methods": pa.string()}
+_TYPES |= {"methods": pa.string(), "trial_bytes": pa.int64()}
 # Eight bytes for each of two statistics, and for three numbers a coefficient.
 BYTES_A_FIT, BYTES_A_COEFFICIENT = 20, 24
 
@@ -199,6 +200,7 @@ def size_setting(values: SettingValues) -> PlannedSetting:
         "own_method": bool(values.method_targets),
         "tests": ",".join(setting.test_names) or None,
         "seconds": float(replicate_seconds(setting)),
+        "trial_bytes": int(replicate_bytes(setting)),
     }
     return PlannedSetting(
         row, [(setting_id, *rest) for rest in coefficient_rows(setting, prediction)]
@@ -256,4 +258,5 @@ def forecast(request: Request) -> Forecast:
     seconds = pc.sum(valid["seconds"]).as_py() * replicates + 2 * SETTING_SECONDS * len(valid)
     fits = pc.sum(pc.equal(coefficients["coefficient"], 1)).as_py() or 0
     disk = replicates * (BYTES_A_FIT * fits + BYTES_A_COEFFICIENT * len(coefficients))
-    return Forecast(plan, replicates, usable_cores(options.workers), seconds, disk)
+    workers = workers_that_fit(usable_cores(options.workers), plan.trial_bytes)
+    return Forecast(plan, replicates, workers, seconds, disk)

@@ -18,6 +18,7 @@ from ..arrays import Array, Floats
 from ..errors import InputError
 from ..kernel.cache import warm_up
 from ..plugins.loading import ModelError
+from ..settings.memory import workers_that_fit
 from ..settings.setting import Setting
 from ..simulation.batches import SETTING_SECONDS, cut_batches, without
 from ..simulation.plugin_checks import check_method
@@ -62,6 +63,7 @@ def simulate_missing(plans: dict[Path, Plan], share: Share, workers: int) -> Fai
         return {}
     warm_up()
     seconds = sum(job.seconds for batch in batches for job in batch)
+    workers = workers_that_fit(workers, max(plan.trial_bytes for plan in plans.values()))
     workers = pool_size(workers, seconds, any(plan.own_model for plan in plans.values()))
     failures: Failures = {}
     with progress_bar("Simulating", seconds) as bar:

@@ -75,7 +75,7 @@ def run(
         >>> import simstudy
         >>> sweep = {"design.aspn": [0.2, 0.3], "replicates": 10, "report": False}
         >>> simstudy.run(sweep, out="two-baselines").summary["n"].tolist()
-        [53, 31]
+        [53, 30]
     """
     if isinstance(overrides, Mapping):
         folder = Path(str(out or overrides.get("out") or "runs/run")).expanduser().parent

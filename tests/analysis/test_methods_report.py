@@ -13,10 +13,12 @@ from matplotlib.image import imread
 import simstudy
 from figure_checks import collisions
 from simstudy.analysis.pages.output import Output
+from simstudy.analysis.pages.terminal import render_text
 from simstudy.analysis.plots import style, zips
 from simstudy.analysis.plots.data import Sweep
 from simstudy.analysis.plots.labels import Labels
 from simstudy.analysis.sweep import figures, report, tables, text
+from simstudy.analysis.sweep.display import blocks_of
 from simstudy.analysis.sweep.simulation import plot_simulation
 
 OVERCONFIDENT = '''
@@ -151,7 +153,7 @@ def test_a_run_without_its_replicates_says_why_it_has_no_zip(results, tmp_path, 
 
 
 def test_a_notebook_shows_what_the_terminal_does(results):
-    html, printed = results._repr_html_(), str(results)
+    html, printed = results._repr_html_(), render_text(blocks_of(results))
     assert html.count("<table") == 1 and "Overconfident" in printed and "arm_2" in printed
     shown = Markup(html.partition("</style>")[2].replace("><", "> <")).striptags()
     assert shown.startswith(" ".join(printed.split()))

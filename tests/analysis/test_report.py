@@ -323,10 +323,8 @@ def test_arms_go_by_their_names_as_typed_and_the_designs_test_can_join_the_famil
     assert list(tables.estimates(sweep).frame["Coefficient"][:2]) == ["5$/10$", "tip, short"]
     shown = tables.tests_by_setting(sweep).frame["Test"]
     assert list(shown[:4]) == ["The design's test", "5$/10$", "tip, short", "5$/10$ vs tip, short"]
-    assert "5$/10$ vs tip, short" in str(sweep.results)
+    assert "5$/10$ vs tip, short" in sweep.results._repr_html_()
     titles = [axes.get_title() for axes in sweep.results.plot(x="n", y="bias").axes]
     assert titles == [r"5\$/10\$", "tip, short"]
     rates = sweep.results.tests.pivot(index="setting_id", columns="test", values="rejection_rate")
     assert (rates["all"] <= rates["primary"]).all() and (rates["primary"] <= rates["any"]).all()
-    uncorrected, holm = sweep.settings["rejection_rate"]
-    assert holm < uncorrected

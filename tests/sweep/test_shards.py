@@ -18,9 +18,12 @@ import simstudy
 from figure_checks import skip_rendering
 from runs import assert_same_results, stored_rows
 from simstudy.cli.main import main
+from simstudy.config.arguments import Arguments
+from simstudy.config.request import read_request
 from simstudy.shell import split_words
-from simstudy.simulation.batches import cut_batches
+from simstudy.simulation.batches import cut_batches, replicate_bytes
 from simstudy.simulation.workers import map_batches, usable_cores
+from simstudy.sweep import simulator
 from simstudy.sweep.launcher import until_stopped
 
 SWEEP = ["model=gm0,gm_ea", "design.aspn=0.2,0.3,0.7", "replicates=500", "report=false"]
@@ -85,6 +88,19 @@ def test_overlapping_files_are_counted_once(one_worker, tmp_path):
     results, expected = simstudy.load(tmp_path), simstudy.load(one_worker)
     pd.testing.assert_frame_equal(results.summary, expected.summary)
     assert len(results.replicates(results.summary["setting_id"][0])) == 500
+
+
+def test_a_run_starts_no_more_workers_than_its_trials_leave_room_for(tmp_path, monkeypatch):
+    words = ["n=20,200", "analysis.controls=lag(outcome)", "replicates=2", "report=false"]
+    request = read_request(Arguments.split(words))
+    largest = max(replicate_bytes(values.setting()) for values in request.settings())
+    offered = []
+    monkeypatch.setattr("simstudy.sweep.workflow.usable_cores", lambda workers: 64)
+    monkeypatch.setattr("simstudy.settings.memory._shared_memory", lambda: 8 * largest)
+    monkeypatch.setattr("simstudy.settings.memory._IDLE_WORKER", 0)
+    monkeypatch.setattr(simulator, "pool_size", lambda workers, *_: offered.append(workers) or 0)
+    assert "trial_bytes" not in simstudy.run(words, out=tmp_path).summary
+    assert offered == [8]
 
 
 def test_workers_keep_to_the_cores_that_the_scheduler_gave(monkeypatch):
