@@ -48,10 +48,6 @@ def arguments_of(
     return Arguments.split(words if out is None else [*words, f"out={Path(out)}"])
 
 
-def as_words(given: Mapping[str, object], folder: Path) -> list[str]:
-    return _from_dictionary(given, folder).words()
-
-
 def _from_dictionary(given: Mapping[str, object], folder: Path) -> Arguments:
     """Read text in the grammar of the command line, and any other value as itself."""
     flat = {key.lstrip("+"): value for key, value in flatten(given).items()}

@@ -66,11 +66,6 @@ class Groups:
         finally:
             base.version_base = theirs
 
-    @property
-    def hydra(self) -> Hydra:
-        version.setbase("1.3")
-        return self._hydra
-
     @cached_property
     def _hydra(self) -> Hydra:
         # Built directly, so that a Hydra app of the user's in this process is left alone.

@@ -75,7 +75,8 @@ def check_launcher(request: Request) -> None:
             "(or: pip install hydra-submitit-launcher)"
         )
     try:
-        request.groups.hydra.config_loader.load_configuration("shard", words, RunMode.RUN)
+        with request.groups.running_hydra() as hydra:
+            hydra.config_loader.load_configuration("shard", words, RunMode.RUN)
     except Exception as error:
         raise InputError(f"{' '.join(words)}: {_brief(error)}") from None
 
@@ -100,8 +101,9 @@ def launch(request: Request, plans: dict[Path, Plan], share: Share, out: Path) -
     note(f"Submitting {len(shards)} shard(s). Their logs are under {logs}")
     try:
         sweep = [*words, f"shard={','.join(map(str, shards))}"]
-        with outside_this_job() if is_slurm else nullcontext():
-            batches = request.groups.hydra.multirun("shard", task, sweep, False)
+        environment = outside_this_job() if is_slurm else nullcontext()
+        with environment, request.groups.running_hydra() as hydra:
+            batches = hydra.multirun("shard", task, sweep, False)
         returned = [job.return_value for batch in batches for job in batch]
     except Exception as error:
         way_out = "Other shards may still be running. `simstudy status` shows what is left."

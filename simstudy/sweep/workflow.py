@@ -12,14 +12,13 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..config.arguments import Arguments, sweep_values
-from ..config.dictionary import as_words
+from ..config.dictionary import arguments_of
 from ..config.groups import Groups
 from ..config.request import Request, read_request
 from ..config.tree import conf_folder
 from ..config.user_files import find_file, read_yaml
 from ..design.analysis import as_list
 from ..errors import InputError
-from ..shell import split_words
 from ..simulation.workers import usable_cores
 from ..store.manifest import STUDIES, earlier_manifest, read_manifest, write_manifest
 from ..store.plans import Plan, keep_code, write_plan
@@ -77,13 +76,7 @@ def run(
         >>> simstudy.run(sweep, out="two-baselines").summary["n"].tolist()
         [53, 30]
     """
-    if isinstance(overrides, Mapping):
-        folder = Path(str(out or overrides.get("out") or "runs/run")).expanduser().parent
-        words = as_words(overrides, folder / ".notebook")
-    else:
-        words = split_words(overrides) if isinstance(overrides, str) else list(overrides)
-    words += [] if out is None else [f"out={Path(out)}"]
-    outcome = run_request(read_request(Arguments.split(words)))
+    outcome = run_request(read_request(arguments_of(overrides, out)))
     if outcome.problem:
         raise InputError(outcome.problem)
     return outcome.results
