@@ -39,6 +39,7 @@ FLAGS = {
         "column for each arm: 0.4,0.3,0.3 (the reference first), or tip=0.3,reminder=p_reminder",
     },
     "the model": {
+        "--design FILE": "run the analysis planned in this file, from `size --write-design`",
         "--reference LABEL": "the arm that means no treatment (default: 0)",
         "--availability COLUMN": "whether the person could be treated, or a condition "
         "(default: always)",

@@ -1,13 +1,15 @@
 """`emee` is the way in to the analysis of a real trial."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
+from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..design.analysis import READERS
-from ..design.contrasts import FAMILIES, Contrast, named_tests
+from ..design.contrasts import FAMILIES, PRIMARY, Contrast, named_tests
+from ..design.plan import Plan
 from ..errors import InputError
 from ..estimators.method import Method
 from ..readers.cells import without_blank_rows
@@ -17,11 +19,30 @@ from .checks import warn_of_few_events
 from .fit import Fit
 from .inference import Hypotheses, read_contrast
 from .observed import FitOptions
+from .planned import departures, planned_arguments, warn_of_few_people
 from .prepare import prepare
 from .probabilities import PerArm
 from .selection import select_rows
 
 Tests = str | Sequence[object] | Mapping[str, object]
+# These are the arguments that a design file settles, with their values in its absence.
+_DEFAULTS: dict[str, Any] = {
+    "moderators": "1",
+    "controls": "1",
+    "numerator": None,
+    "window": 1,
+    "method": None,
+    "significance": 0.05,
+    "primary": None,
+    "multiplicity": "none",
+}
+_READERS: dict[str, Callable[[str, object], object]] = {
+    "window": READERS["window"],
+    "method": lambda key, method: READERS["methods"](key, [method])[0],
+    "significance": proportion,
+    "primary": read_contrast,
+    "multiplicity": READERS["multiplicity"],
+}
 
 
 def emee(
@@ -39,6 +60,7 @@ def emee(
     fill: str | Sequence[str] | None = None,
     drop_missing: bool = False,
     ignore_unavailable: bool = False,
+    design: str | PathLike[str] | None = None,
     moderators: str | Sequence[str] | None = None,
     controls: str | Sequence[str] | None = None,
     numerator: PerArm | None = None,
@@ -70,6 +92,8 @@ def emee(
         fill: Columns whose value a person has on only some rows, to be given to all of them.
         drop_missing: Leave out available rows with a missing value. The default is to stop.
         ignore_unavailable: Leave out a treatment logged at an unavailable point, rather than stop.
+        design: A design file, whose planned analysis is run. The data must agree with it. It sets
+            the defaults from `moderators` to `multiplicity`, and a departure draws a warning.
         moderators: An R formula for f_t(S_t), such as "day + factor(site)". The default is "1".
         controls: One for g_t(H_t), such as "day + age + lag(y)". The default is "1".
         numerator: p̃_t for each arm, or "randomization", "average" or "estimate". By default
@@ -98,11 +122,27 @@ def emee(
         >>> fit.tests.set_index("contrast").loc[["arm_1", "arm_2"], "rejected"].tolist()
         [True, True]
     """
-    window = READERS["window"]("window", 1 if window is None else window)
-    window_outcome = choice("window_outcome", window_outcome or "given", ("given", "any"))
-    chosen = _read_method(method, window, window_outcome)
-    significance = proportion("significance", 0.05 if significance is None else significance)
-    multiplicity = READERS["multiplicity"]("multiplicity", multiplicity or "none")
+    given = {
+        "moderators": moderators,
+        "controls": controls,
+        "numerator": numerator,
+        "window": window,
+        "method": method,
+        "significance": significance,
+        "primary": primary,
+        "multiplicity": multiplicity,
+    }
+    given = {name: value for name, value in given.items() if value is not None}
+    given |= {name: read(name, given[name]) for name, read in _READERS.items() if name in given}
+    plan, planned_n = _read_design(design)
+    analysis = planned_arguments(plan) if plan else _DEFAULTS
+    notes = departures(analysis, given) if plan else []
+    analysis = analysis | given
+    window = analysis["window"]
+    if window_outcome is None:
+        window_outcome = "any" if plan and window > 1 else "given"
+    window_outcome = choice("window_outcome", window_outcome, ("given", "any"))
+    chosen = _method_for(analysis["method"], window, window_outcome)
     options = FitOptions(
         id=id,
         time=time,
@@ -110,28 +150,44 @@ def emee(
         outcome=outcome,
         probability=probability,
         availability=availability,
-        moderators=moderators,
-        controls=controls,
-        numerator=numerator,
+        moderators=analysis["moderators"],
+        controls=analysis["controls"],
+        numerator=analysis["numerator"],
         window=window,
         window_outcome=window_outcome,
         per_decision=chosen == "emee_per_decision",
         ignore_unavailable=flag("ignore_unavailable", ignore_unavailable),
         reference=reference,
-        drop_missing=flag("drop_missing", drop_missing),
+        drop_missing=flag("drop_missing", drop_missing) or bool(plan and plan.drops_missing),
+        plan=plan,
     )
     columns = select_rows(_as_frame(data), id=id, na=na, fill=fill, subset=subset)
+    columns.notes += notes
     trial = prepare(columns, options)
-    hypotheses = _read_hypotheses(primary, tests, multiplicity, trial.rows.arms)
-    fit = Fit(trial, chosen, hypotheses, significance, by, combinations)
+    further = _named(tests, trial.rows.arms)
+    hypotheses = _hypotheses(plan, analysis["primary"], further, analysis["multiplicity"])
+    fit = Fit(trial, chosen, hypotheses, analysis["significance"], by, combinations)
+    warn_of_few_people(fit.n, planned_n)
     warn_of_few_events(trial.rows, trial.arms, trial.moderators)
     return fit
 
 
-def _read_method(given: object, window: int, window_outcome: str) -> str | Method:
-    if given is None:
+def _read_design(path: str | PathLike[str] | None) -> tuple[Plan | None, int | None]:
+    if path is None:
+        return None, None
+    if not isinstance(path, str | PathLike):
+        raise InputError(
+            f"design is the name of a design file, not a {type(path).__name__}. Write one with "
+            "`simstudy size --write-design FILE`."
+        )
+    from ..config.design_file import read_plan  # Hydra is slow to load
+
+    return read_plan(path)
+
+
+def _method_for(method: str | Method | None, window: int, window_outcome: str) -> str | Method:
+    if method is None:
         return "emee_per_decision" if window > 1 and window_outcome == "any" else "emee"
-    method: str | Method = READERS["methods"]("method", [given])[0]
     if method == "emee_per_decision" and window > 1 and window_outcome == "given":
         raise InputError(
             "emee_per_decision needs each point's own event. Give that as the outcome, with "
@@ -140,29 +196,42 @@ def _read_method(given: object, window: int, window_outcome: str) -> str | Metho
     return method
 
 
-def _read_hypotheses(primary: object, tests: Tests, multiplicity: str, arms: int) -> Hypotheses:
-    family = _named(tests, arms)
-    if multiplicity != "none" and not family:
+def _hypotheses(
+    plan: Plan | None, primary: Contrast | None, further: dict[str, Contrast], multiplicity: str
+) -> Hypotheses:
+    """Further tests stay outside a plan's family, unless the user asks for another adjustment."""
+    if plan is None:
+        settled = {} if primary is None else {PRIMARY: primary}
+        hypotheses = Hypotheses(settled | further, list(further), multiplicity, worded_as={})
+    else:
+        settled, family = plan.real.contrasts, list(plan.family)
+        further = {
+            f"unplanned_{name}" if name in settled else name: contrast
+            for name, contrast in further.items()
+            if contrast != plan.hypotheses.get(name)
+        }
+        if multiplicity != plan.analysis.multiplicity:
+            family += further
+        hypotheses = Hypotheses(settled | further, family, multiplicity, plan.hypotheses)
+    if multiplicity != "none" and not hypotheses.family:
         raise InputError(
             f"multiplicity {multiplicity} has no tests to adjust. Ask for some, as with "
             "--contrast each_arm (tests='each_arm')."
         )
-    first = {} if primary is None else {"primary": read_contrast("primary", primary)}
-    return Hypotheses(first | family, list(family), multiplicity)
+    return hypotheses
 
 
 def _named(tests: Tests, arms: int) -> dict[str, Contrast]:
     """Name each test as a simulation does, unless the user gave it a name."""
-    if not isinstance(tests, Mapping):
-        return named_tests(READERS["tests"]("tests", tests), arms)
     named: dict[str, Contrast] = {}
-    for name, contrast in tests.items():
-        each = named_tests(READERS["tests"]("contrast", [contrast]), arms)
-        named |= (
-            each
-            if isinstance(contrast, str) and contrast in FAMILIES
-            else {name: each.popitem()[1]}
-        )
+    if isinstance(tests, Mapping):
+        for name, given in tests.items():
+            (contrast,) = READERS["tests"]("contrast", [given])
+            named |= named_tests([contrast], arms) if contrast in FAMILIES else {name: contrast}
+    else:
+        named = named_tests(READERS["tests"]("tests", tests), arms)
+    if PRIMARY in named or PRIMARY in named.values():
+        raise InputError("The primary test comes from --design or --primary. Leave it out here.")
     return named
 
 

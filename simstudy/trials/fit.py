@@ -287,7 +287,7 @@ class Fit(Answer):
             yield decided.pop()
         yield from self._tables_of_estimates()
         yield from decided
-        others = self._tests[~self._tests["hypothesis"].isin(self._tests["hypothesis"][asked])]
+        others = self._tests[~self._tests["statistic"].isin(self._tests["statistic"][asked])]
         if len(others):
             caption = "Other joint tests" if asked.any() else "Joint tests"
             yield tables.joint_tests(others, caption, is_decided=False)

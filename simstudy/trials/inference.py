@@ -12,7 +12,7 @@ from scipy import special
 from simstudy.analysis.trial import tables
 
 from ..arrays import Floats
-from ..design.contrasts import CONTRASTS, Contrast, constant_in, on_coefficients
+from ..design.contrasts import CONTRASTS, PRIMARY, Contrast, on_rows
 from ..design.design import READERS
 from ..errors import InputError
 from ..estimators.calling import attempt
@@ -122,21 +122,22 @@ class Hypotheses:
     asked: dict[str, Contrast]
     family: list[str]
     multiplicity: str
+    worded_as: dict[str, Contrast]  # for a plan's tests, whose matrices may stand for a word
 
     @property
     def has_primary(self) -> bool:
-        return "primary" in self.asked
+        return PRIMARY in self.asked
 
     def matrix(self, trial: Prepared, contrast: object) -> Floats:
         """Return L̃ for a contrast as a user gives it, or for the name of a test asked for."""
-        name = "primary" if contrast is None else contrast
+        name = PRIMARY if contrast is None else contrast
         if isinstance(name, str) and name in self.asked:
             return _on_coefficients(trial, self.asked[name])
         return _on_coefficients(trial, read_contrast("contrast", contrast))
 
     def decide(self, trial: Prepared, inference: Inference, significance: float) -> pd.DataFrame:
         """Test what was asked for, and those of the usual contrasts that the model can pose."""
-        contrasts = {name: self.asked[name] for name in self.asked if name == "primary"}
+        contrasts = {name: self.asked[name] for name in self.asked if name == PRIMARY}
         for name in CONTRASTS:
             with suppress(InputError):
                 _on_coefficients(trial, name)
@@ -154,7 +155,7 @@ class Hypotheses:
             rejected = rejections(p_values[None], significance, self.multiplicity)[0]
             tests.loc[self.family, "rejected"] = rejected
             tests.loc[self.family, "adjusted_p_value"] = _adjusted(p_values, self.multiplicity)
-        tests["hypothesis"] = [_in_words(trial, x) for x in contrasts.values()]
+        tests["hypothesis"] = [_in_words(trial, x) for x in (contrasts | self.worded_as).values()]
         return tests.reset_index(names="contrast")
 
 
@@ -166,9 +167,7 @@ def read_contrast(key: str, given: object) -> Contrast | None:
 def _on_coefficients(trial: Prepared, contrast: Contrast | None) -> Floats:
     if contrast == "effect_changes" and len(trial.moderators.names) == 1:
         raise InputError("effect_changes has nothing to test. Give moderators, such as the time.")
-    f = trial.moderators.matrix
-    constant = constant_in(f) if contrast == "effect_changes" else None
-    return on_coefficients(contrast, trial.rows.arms, f.shape[1], constant)
+    return on_rows(contrast, trial.moderators.matrix, trial.shares)
 
 
 def _adjusted(p_values: Floats, multiplicity: str) -> Floats:

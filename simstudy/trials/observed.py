@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Booleans
+from ..design.plan import Plan
 from ..errors import InputError
 from ..estimators.rows import Points
 from ..formulas.syntax import Call, Node, Variable, is_call
 from ..formulas.vectors import Scope, Vector
+from . import planned
 from .arms import Arms, read_arms, treatment_columns
 from .columns import Columns
 from .probabilities import PerArm, Randomization, read_randomization, warn_of_misfit
@@ -38,6 +40,7 @@ class FitOptions:
     reference: object
     drop_missing: bool
     ignore_unavailable: bool
+    plan: Plan | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Observed:
     outcome_source: Binary
     missing: dict[str, Booleans]  # by what a message should call each ingredient
     scope: Scope  # for formulas
+    planned_names: set[str]  # that a plan adds to the columns in the scope
 
 
 def observe(columns: Columns, options: FitOptions) -> Observed:
@@ -69,12 +73,18 @@ def observe(columns: Columns, options: FitOptions) -> Observed:
         availability = binaries["availability"].values(columns, everywhere)
     available, window = availability == 1, options.window
     timeline = Timeline(columns, id, options.time, available)
+    if plan := options.plan:
+        timeline.time = planned.decision_points(columns, timeline, plan)
     # An event at an unavailable point still counts in the windows that reach it.
     recorded = binaries["outcome"].values(columns, available | (is_event and window > 1))
     arms = read_arms(
         columns, treatment, options.reference, availability == 0, window, options.ignore_unavailable
     )
+    if plan:
+        arms = planned.in_planned_order(arms, plan)
     randomization = read_randomization(columns, options.probability, arms, available, timeline.time)
+    if plan:
+        randomization = planned.as_planned(randomization, plan, columns, timeline, arms, available)
     # Before any row is dropped, since dropping may itself upset the balance of the arms.
     warn_of_misfit(randomization, arms, available)
     points = Points(
@@ -102,6 +112,11 @@ def observe(columns: Columns, options: FitOptions) -> Observed:
     )
     by_role = {x.label: Vector(values[role]) for role, x in binaries.items() if x.is_column}
     by_role |= {name: Vector(x) for name, x in timeline.variables.items()} | arms.as_variables()
+    scope, planned_names = scope_of(columns, available, timeline, by_role), set[str]()
+    if plan:
+        scope, planned_names = planned.planned_scope(
+            scope, plan, columns, timeline, points, arms, binaries["outcome"]
+        )
     return Observed(
         columns=columns,
         timeline=timeline,
@@ -110,7 +125,8 @@ def observe(columns: Columns, options: FitOptions) -> Observed:
         points=points,
         outcome_source=binaries["outcome"],
         missing=missing,
-        scope=scope_of(columns, available, timeline, by_role),
+        scope=scope,
+        planned_names=planned_names,
     )
 
 

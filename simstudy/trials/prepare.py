@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, Booleans, Floats, Integers
+from ..design.plan import Plan
 from ..errors import InputError, suggestion
 from ..estimators.emee import Rows
 from ..estimators.numerics import FitFailure
 from ..estimators.rows import AnalysedRows, Chosen
-from ..estimators.weights import NUMERATORS, among_possible, estimated_numerator
+from ..estimators.weights import NUMERATORS, among_possible, average_numerator, estimated_numerator
 from ..formulas.encoding import check_rank
 from ..formulas.model_formula import Formula, Frame, missing_in
+from ..formulas.parser import Names
 from . import checks
 from .arms import Arms
 from .columns import Columns
 from .model_matrix import ModelMatrix, model_matrices
 from .observed import FitOptions, Observed, observe
+from .planned import at_points, find_in_plan
 from .probabilities import SAME, PerArm, is_one_column, per_arm
 from .timeline import Timeline
 from .variables import names_in
@@ -120,7 +123,7 @@ def prepare(columns: Columns, options: FitOptions) -> Prepared:
         frames, seen.scope, used, columns, person=person, arms=arms
     )
     _check_model(seen, used, moderators, controls, options.per_decision)
-    numerator, origin = _numerator(seen, asked, used, moderators.matrix)
+    numerator, origin = _numerator(seen, asked, used, moderators.matrix, options.plan)
     variables = partial(_variables, columns, seen.timeline, used)
     analysed = AnalysedRows(
         seen.points, _chosen(seen, used), numerator, moderators.matrix, controls.matrix, variables
@@ -145,16 +148,23 @@ def prepare(columns: Columns, options: FitOptions) -> Prepared:
 
 
 def _framed(role: str, seen: Observed, options: FitOptions) -> tuple[Formula, Frame]:
-    formula = Formula.of(role, getattr(options, role), names_in(seen.columns, role))
-    _check_in_history(formula, seen, options.window if options.window_outcome == "given" else 1)
+    names, own = names_in(seen.columns, role), seen.planned_names
+    if options.plan:
+        names = Names({*names.known, *own}, partial(find_in_plan, own, seen.columns))
+    formula = Formula.of(role, getattr(options, role), names)
+    span = options.window if options.window_outcome == "given" else 1
+    _check_in_history(formula, seen.arms.sources, seen.outcome_source.columns, span)
+    if options.plan:
+        _check_in_history(formula, ["arm"], ["outcome"], span)
     return formula, formula.frame(seen.scope)
 
 
-def _check_in_history(formula: Formula, seen: Observed, span: int) -> None:
-    """The outcome's columns cover `span` decision points, from the row's own onwards."""
-    measured = seen.outcome_source.columns
+def _check_in_history(
+    formula: Formula, treatment: list[str], measured: list[str], span: int
+) -> None:
+    """The outcome's columns, `measured`, cover `span` decision points from the row's own."""
     current = [name for name in measured if 0 in formula.lags.get(name, ())]
-    formula.check_known_before([*seen.arms.sources, *(current if current == measured else ())])
+    formula.check_known_before([*treatment, *(current if current == measured else ())])
     for name in current:  # in `after > before`, only the user knows which came first
         warnings.warn(
             f"The {formula.role} use {name}, which is part of the outcome. Unless it is known "
@@ -238,7 +248,11 @@ def _read_numerator(
 
 
 def _numerator(
-    seen: Observed, asked: Floats | str | None, used: Integers, moderators: Floats
+    seen: Observed,
+    asked: Floats | str | None,
+    used: Integers,
+    moderators: Floats,
+    plan: Plan | None,
 ) -> tuple[Floats, str]:
     """Return p̃_t on the rows used, shape (N, K + 1), and where it came from."""
     randomization, possible = seen.randomization, seen.randomization.possible[used]
@@ -249,6 +263,11 @@ def _numerator(
     elif asked == "estimate":
         arm = seen.arms.assigned[used]
         return _estimate_numerator(moderators, arm, possible), "estimated from the moderators"
+    elif plan:  # an adaptive trial's data do not hold the planned randomization
+        table, origin = plan.curves.randomization, "the planned randomization"
+        if asked == "average":
+            table, origin = average_numerator(table), f"{origin}'s average over time"
+        return at_points(table, seen.timeline)[used], origin
     elif asked == "average":
         return among_possible(
             _average_numerator(seen), possible
