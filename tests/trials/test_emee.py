@@ -160,6 +160,8 @@ def test_agrees_with_mrtanalysis(outside_data):
     plain = np.sqrt(np.diag(found.estimate.variance_unadjusted))
     assert_allclose(plain, [0.1250711, 0.1810747], rtol=0, atol=1e-6)
     assert_allclose(found.table()["se"], [0.1267885, 0.1835580], rtol=0, atol=1e-6)
+    as_emee2 = roles | {"numerator": "randomization", "probability": "1=rand_prob"}
+    assert_same(fit(data, **as_emee2, controls="time_var1 + time_var2"), found)
     with pytest.warns(UserWarning, match="does not fit the observed assignments.*1=COLUMN"):
         fit(data, **roles, probability="rand_prob")
 
