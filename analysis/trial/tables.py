@@ -18,12 +18,6 @@ LINEAR_HEADING = "Log RR"
 # The columns that hold each of those with its interval.
 EFFECT_COLUMNS = ["relative_risk", "relative_risk_lower", "relative_risk_upper"]
 LINEAR_COLUMNS = ["estimate", "lower", "upper"]
-METHODS = {
-    "emee": "EMEE-catA",
-    "emee_per_decision": "EMEE-catA",
-    "gee_independence": "GEE with independence",
-    "gee_exchangeable": "GEE with exchangeable correlation",
-}
 
 
 def confidence(significance: float) -> str:

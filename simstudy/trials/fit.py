@@ -17,6 +17,7 @@ from simstudy.analysis.pages.latex import render_latex, write_csv
 from simstudy.analysis.trial import tables
 
 from ..arrays import Floats
+from ..design.real_analysis import METHOD_WORDS
 from ..errors import InputError
 from ..estimators.method import Method
 from ..values import choice, numbers
@@ -273,7 +274,7 @@ class Fit(Answer):
         write_design(self._trial, path, self.significance)
 
     def _blocks(self) -> Iterator[Element]:
-        yield Code(self._trial.overview(tables.METHODS.get(self._method, self._method)))
+        yield Code(self._trial.overview(METHOD_WORDS.get(self._method, self._method)))
         yield from self._tables()
 
     def _tables(self) -> Iterator[Table]:

@@ -64,8 +64,7 @@ class Prepared:
             ("Controls", ", ".join(self.controls.names)),
         ]
         if self.window > 1 and self.options.window_outcome == "any":
-            weights = ", with per-decision weights" if self.options.per_decision else ""
-            facts.append(("Window", f"an event at any of {self.window} points{weights}"))
+            facts.append(("Window", f"an event at any of {self.window} points"))
         facts += [("Note", note) for note in self.notes]
         title = (
             f"{method}: effect of {self.arms.column} on {self.outcome}, window {self.window}; "
@@ -114,19 +113,19 @@ def prepare(columns: Columns, options: FitOptions) -> Prepared:
         columns.notes.append(f"Computed from the available rows alone: {', '.join(summaries)}.")
     missing = _missing(seen, asked, [frame for _, frame in frames])
     complete = checks.complete_rows(columns, missing, needed, options.drop_missing)
-    order = seen.timeline.order
+    person, order = _people_in_order(seen, options.id), seen.timeline.order
+    order = order[person[order].argsort(stable=True)]
     used = order[complete[order]]
     for formula, frame in frames:
-        checks.check_categories(formula.role, frame, complete, seen.timeline.person)
-    person, arms = seen.timeline.person[used], len(seen.arms.labels) - 1
-    moderators, controls = model_matrices(
-        frames, seen.scope, used, columns, person=person, arms=arms
-    )
+        checks.check_categories(formula.role, frame, complete, person)
+    arms = len(seen.arms.labels) - 1
+    moderators, controls = model_matrices(frames, seen.scope, used, columns, person[used], arms)
     _check_model(seen, used, moderators, controls, options.per_decision)
     numerator, origin = _numerator(seen, asked, used, moderators.matrix, options.plan)
-    variables = partial(_variables, columns, seen.timeline, used)
+    variables = partial(_variables, columns, person, seen.timeline.time, used)
+    chosen = _chosen(seen, person, used)
     analysed = AnalysedRows(
-        seen.points, _chosen(seen, used), numerator, moderators.matrix, controls.matrix, variables
+        seen.points, chosen, numerator, moderators.matrix, controls.matrix, variables
     )
     every_arm = seen.randomization.table[used]
     return Prepared(
@@ -210,8 +209,16 @@ def _check_model(
     checks.check_successes(successes, seen.arms.assigned[used], seen.arms, outcome, moderators)
 
 
-def _chosen(seen: Observed, used: Integers) -> Chosen:
+def _people_in_order(seen: Observed, id: str) -> Integers:
+    """Number the people from 0 as their ids run, with 2 before 10, and keep −1 for no id."""
     person = seen.timeline.person
+    codes, first_rows = np.unique(person, return_index=True)
+    ids = seen.columns.raw(seen.columns.find(id, "id")).iloc[first_rows[codes >= 0]]
+    numbers = pd.to_numeric(ids.astype(str), errors="coerce").to_numpy(float)
+    return np.append(numbers.argsort(stable=True).argsort(), -1)[person]
+
+
+def _chosen(seen: Observed, person: Integers, used: Integers) -> Chosen:
     everyone = np.arange(person.max() + 1)
     was_available = np.isin(everyone, person[seen.points.available != 0])
     # Someone whose every row lacks a time is not in the trial, so must not pass for unavailable.
@@ -219,14 +226,16 @@ def _chosen(seen: Observed, used: Integers) -> Chosen:
     return Chosen.in_one_trial(used, person[used], was_available)
 
 
-def _variables(columns: Columns, timeline: Timeline, used: Integers) -> dict[str, Array]:
+def _variables(
+    columns: Columns, person: Integers, time: Floats, used: Integers
+) -> dict[str, Array]:
     """Give a user's method the table's columns, with `id` and `time` as a simulation has them."""
     table = columns.frame.iloc[used]
     own = {name: table.iloc[:, j].array for j, name in enumerate(columns.names)}
-    time = timeline.time[used]
+    time = time[used]
     if (time == time.round()).all():
         time = time.astype(int)
-    return own | {"id": timeline.person[used] + 1, "time": time}
+    return own | {"id": person[used] + 1, "time": time}
 
 
 def _read_numerator(
