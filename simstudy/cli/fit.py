@@ -83,6 +83,7 @@ FLAGS = {
         "--write-design FILE": "write a new design file for `simstudy size design=FILE`",
     },
 }
+LABELS = ("xlabel", "ylabel")
 OUTPUTS = ("csv", "latex", "plot", "write_design")
 
 
@@ -94,7 +95,7 @@ def main(arguments: list[str]) -> None:
         f"the file of --{name}": options[name] for name in ("design", "method") if name in options
     }
     _check_outputs(outputs, inputs)
-    labels = {name: options.pop(name) for name in ("xlabel", "ylabel") if name in options}
+    labels = {name: options.pop(name) for name in LABELS if name in options}
     if labels and "plot" not in outputs:
         raise InputError(f"--{next(iter(labels))} labels a plot. Add --plot FILE.")
     if options.pop("json", False):

@@ -159,7 +159,7 @@ def _numbered(
     if own is not None:
         return own, _OWN_START
     distinct, rank = np.unique(time, return_inverse=True)
-    return (rank + 1.0, " taken in order") if len(distinct) == total else (None, "")
+    return (rank.astype(float) + 1, " taken in order") if len(distinct) == total else (None, "")
 
 
 def _in_steps(elapsed: Floats, step: float) -> Floats | None:
