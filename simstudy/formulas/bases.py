@@ -1,6 +1,11 @@
-"""Polynomials and splines, column for column as R's poly, bs and ns give them."""
+"""Polynomials and splines, column for column as R's poly, bs and ns give them.
+
+The cubic splines cr, cs and cc, and hashed, are those of patsy and formulaic.
+"""
 
 from collections.abc import Callable
+from functools import partial
+from hashlib import md5
 
 import numpy as np
 import scipy
@@ -22,7 +27,7 @@ def poly(scope: Scope, x: Floats, degree: int = 1, raw: bool = False) -> Basis:
 
 
 def orthogonal_powers(x: Floats, sample: Floats, degree: int) -> Floats:
-    """At x, the polynomials of degree 1 and up that are orthonormal over the sample."""
+    """Evaluate at x the polynomials of degree 1 and up that are orthonormal over the sample."""
     points, count = np.append(sample, x), len(sample)
     before, current = np.zeros(len(points)), np.full(len(points), count**-0.5)
     columns, length = [], 0.0
@@ -48,14 +53,18 @@ def bs(
     upper_bound: float | None = None,
     extrapolation: str | None = None,
 ) -> Basis:
-    """Undefined beyond the data, unless given a boundary. The last four names are formulaic's."""
+    """Return B-splines, which are undefined beyond the data unless given a boundary.
+
+    The last four arguments are formulaic's.
+    """
     check_count("degree", degree, least=0)
     intercept |= include_intercept
     if (lower_bound, upper_bound) != (None, None):
         boundary_knots = bounds(scope.known(x), lower_bound, upper_bound)
+    without_knots = degree + 1 if intercept else degree
     if extrapolation == "extend" and knots is None and df is not None:
-        knots = _even_knots(scope.known(x), df, degree + intercept)  # R counts only those inside
-    spline = _b_splines(scope.known(x), df, knots, degree, degree + intercept, boundary_knots)
+        knots = _even_knots(scope.known(x), df, without_knots)  # R counts only those inside
+    spline = _b_splines(scope.known(x), df, knots, degree, without_knots, boundary_knots)
     check_room(scope, x, len(spline.c))
     how = extrapolation or ("na" if boundary_knots is None else "extend")
     values = extrapolated(how, spline, scope, x, spline.t[0], spline.t[-1])
@@ -70,8 +79,8 @@ def ns(
     intercept: bool = False,
     boundary_knots: ListedNumbers | None = None,
 ) -> Basis:
-    """Cubic B-splines, combined so that they run straight from the boundary knots outwards."""
-    spline = _b_splines(scope.known(x), df, knots, 3, 1 + intercept, boundary_knots)
+    """Combine cubic B-splines so that they run straight from the boundary knots outwards."""
+    spline = _b_splines(scope.known(x), df, knots, 3, 2 if intercept else 1, boundary_knots)
     check_room(scope, x, len(spline.c))
     ends, kept = spline.t[[0, -1]], slice(0 if intercept else 1, None)
     inside = x.clip(*ends)
@@ -88,7 +97,7 @@ def _b_splines(
     without_knots: int,
     boundary: Floats | None,
 ) -> "scipy.interpolate.BSpline":
-    """All the B-splines at once. A basis with no inner knots has `without_knots` columns."""
+    """Make all the B-splines at once. A basis with no inner knots has `without_knots` columns."""
     ends = np.array([known.min(), known.max()]) if boundary is None else np.sort(boundary)
     if len(ends) != 2 or not (np.isfinite(ends).all() and ends[0] < ends[1]):
         raise InputError("a spline needs two different ends. Check the values and Boundary.knots.")
@@ -107,15 +116,70 @@ def _b_splines(
 
 
 def _even_knots(sample: Floats, df: int, without_knots: int) -> Floats:
-    """The inner knots that give df columns, at even quantiles."""
+    """Return the inner knots that give df columns, at even quantiles."""
     check_count("df", df, least=without_knots)
     return np.asarray(np.quantile(sample, np.linspace(0, 1, df - without_knots + 2)[1:-1]))
+
+
+def cubic_spline(
+    is_cyclic: bool,
+    scope: Scope,
+    x: Floats,
+    df: int | None = None,
+    knots: ListedNumbers | None = None,
+    lower_bound: float | None = None,
+    upper_bound: float | None = None,
+    constraints: str | None = None,
+    *,
+    extrapolation: str = "extend",
+) -> Basis:
+    """Return mgcv's cr or cc, in which each column is 1 at one knot and 0 at the others."""
+    known, is_centred = scope.known(x), constraints == "center"
+    if (df is None) == (knots is None) or constraints not in (None, "center"):
+        raise InputError('it takes either df or knots, and at most constraints="center".')
+    low, high = bounds(known, lower_bound, upper_bound)
+    inside = np.unique(known[(known >= low) & (known <= high)])
+    if df is not None and len(inside):
+        constraints_met = [is_cyclic, is_centred].count(True)  # each costs a column
+        check_count("df", df, least=1 if constraints_met else 2)
+        knots = np.quantile(inside, np.linspace(0, 1, df + constraints_met)[1:-1])
+    every = np.array([low, *np.unique([] if knots is None else knots), high])
+    if not (np.isfinite(every).all() and (np.diff(every) > 0).all()):
+        raise InputError(f"the knots must lie between {low:g} and {high:g}.")
+    limits.check("The number of knots", len(every), limits.FORMULA_COLUMNS, "Use fewer.")
+    check_room(scope, x, len(every))
+    distinct = len(every) - 1 if is_cyclic else len(every)
+    heights = np.eye(distinct)[np.arange(len(every)) % distinct]
+    ends = "periodic" if is_cyclic else "natural"
+    spline = scipy.interpolate.CubicSpline(every, heights, bc_type=ends)
+
+    def at(points: Floats) -> Floats:
+        near = points if is_cyclic else points.clip(low, high)
+        return np.asarray(spline(near) + (points - near)[..., None] * spline(near, 1))
+
+    values = extrapolated(extrapolation, at, scope, x, low, high)
+    if not is_centred:
+        return Basis(values)
+    means = at(known.clip(low, high) if extrapolation == "clip" else known).mean(axis=0)
+    return Basis(values @ np.linalg.qr(means[:, None], "complete")[0][:, 1:])
+
+
+def hashed(scope: Scope, data: Vector, levels: int, *, spans_intercept: bool = False) -> Basis:
+    """Make an indicator for each group, to which values go by the MD5 of their text."""
+    check_count("levels", levels, least=1)
+    check_room(scope, data.values, levels)
+    own = data.labelled()
+    texts = map(str, np.unique(data.values)) if data.kind == "number" else own.levels
+    digests = [md5(x.encode(), usedforsecurity=False).hexdigest() for x in texts]
+    group = own.looked_up([int(x, 16) % levels for x in digests])[..., None]
+    indicators = np.where(np.isnan(group), np.nan, group == np.arange(levels))
+    return Basis(indicators, first=0, sums_to_one=spans_intercept)
 
 
 def extrapolated(
     how: str, basis: Callable[[Floats], Floats], scope: Scope, x: Floats, low: float, high: float
 ) -> Floats:
-    """A basis at x. Beyond its ends it goes on, stays level, is 0, or is undefined."""
+    """Evaluate a basis at x. Beyond its ends it goes on, stays level, is 0, or is undefined."""
     if how not in ("extend", "clip", "zero", "na", "raise"):
         raise InputError('extrapolation must be "extend", "clip", "zero", "na" or "raise".')
     is_beyond = (x < low) | (x > high)
@@ -133,7 +197,7 @@ def bounds(known: Floats, lower: float | None, upper: float | None) -> Floats:
 
 
 def column(x: Value, j: int) -> Vector:
-    """x[, j]. R's scale() gives a matrix of one column, where ours gives the column."""
+    """Return x[, j]. R's scale() gives a matrix of one column, where ours gives the column."""
     if isinstance(x, Basis) and 1 <= j <= x.values.shape[-1]:
         return Vector(x.values[..., j - 1])
     if isinstance(x, Vector) and j == 1:
@@ -152,4 +216,8 @@ def check_count(name: str, count: int, least: int) -> None:
     limits.check(name, count, limits.FORMULA_DEGREE)
 
 
-FUNCTIONS: dict[str, Callable[..., Value]] = {"poly": poly, "bs": bs, "ns": ns, "[": column}
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    **{"poly": poly, "bs": bs, "ns": ns, "[": column, "hashed": hashed},
+    **dict.fromkeys(("cr", "cs"), partial(cubic_spline, False)),
+    "cc": partial(cubic_spline, True),
+}

@@ -28,7 +28,7 @@ Product = tuple[Coded, ...]
 
 @dataclass(frozen=True, eq=False)
 class _Categories:
-    """The columns of one set of categories, as a table with a row for each level."""
+    """This table holds the columns of one set of categories, with a row for each level."""
 
     levels: tuple[str, ...]
     table: Floats  # (levels, columns), NaN for a level that was in no row
@@ -45,7 +45,7 @@ class _Categories:
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """The columns of a formula, fixed by the categories that occur in some rows."""
+    """An encoding holds a formula's columns, fixed by the categories that occur in some rows."""
 
     names: list[str]
     _blocks: dict[Product, float]  # each with the number that multiplies it
@@ -60,15 +60,19 @@ class Encoding:
             coded = {part: _coded(part, frame[part[0]], rows) for part in parts}
             width = sum(math.prod(len(coded[part][0]) for part in block) for block in blocks)
             limits.check("The number of columns", width, limits.FORMULA_COLUMNS, "Use fewer terms.")
-        names = [
-            ":".join(reversed(combination)) or "Intercept"
-            for block in blocks
-            for combination in product(*(coded[part][0] for part in reversed(block)))
-        ]
-        return Encoding(names, blocks, {part: x for part, (_, x) in coded.items() if x is not None})
+        # As in R, the part that the formula names first varies fastest, whatever the term's order.
+        names, in_order = [], {}
+        for block, scale in blocks.items():
+            ordered = tuple(sorted(block, key=lambda part: formula.expressions.index(part[0])))
+            in_order[ordered] = scale
+            for combination in product(*(coded[part][0] for part in reversed(ordered))):
+                name_of = dict(zip(reversed(ordered), combination, strict=True))
+                names.append(":".join(name_of[part] for part in block) or "Intercept")
+        categories = {part: x for part, (_, x) in coded.items() if x is not None}
+        return Encoding(names, in_order, categories)
 
     def columns(self, frame: Frame) -> list[Floats]:
-        """One array for each name. They broadcast against each other."""
+        """Return one array for each name. They broadcast against each other."""
         with np.errstate(all="ignore"):
             return [
                 _product(combination, scale)
@@ -77,7 +81,7 @@ class Encoding:
             ]
 
     def matrix(self, frame: Frame, rows: Booleans) -> Floats:
-        """Shape (the chosen rows, names)."""
+        """Return the matrix, of shape (the chosen rows, names)."""
         chosen = np.flatnonzero(rows)
         matrix = np.empty((len(self.names), len(chosen)))
         for filled, column in zip(matrix, self.columns(frame), strict=True):
@@ -90,7 +94,8 @@ class Encoding:
     def _of_part(self, part: Coded, frame: Frame) -> list[Floats]:
         node, is_reduced = part
         if isinstance(value := frame[node], Basis):
-            return list(np.moveaxis(value.values, -1, 0)[int(is_reduced) :])
+            columns = list(np.moveaxis(value.values, -1, 0))
+            return columns[1:] if is_reduced else columns
         return self._categories[part].columns(value) if part in self._categories else [value.values]
 
 
@@ -127,10 +132,11 @@ def _check_varied(role: str, frame: Frame, rows: Booleans) -> None:
 def _coded(
     part: Coded, value: Vector | Basis, rows: Booleans
 ) -> tuple[list[str], _Categories | None]:
-    """The names of a part's columns, and their table if it has categories."""
+    """Return the names of a part's columns, and their table if it has categories."""
     label, is_reduced = part[0].label, part[1]
     if isinstance(value, Basis):
-        numbers = range(value.first + is_reduced, value.first + value.values.shape[-1])
+        numbers = range(value.first, value.first + value.values.shape[-1])
+        numbers = numbers[1:] if is_reduced else numbers
         return [f"{label}[{number}]" for number in numbers], None
     if value.kind == "number" or (value.kind == "logical" and is_reduced):
         return [label], None
@@ -140,15 +146,18 @@ def _coded(
     limits.check(
         f"The number of categories in {label}", len(levels), limits.FORMULA_COLUMNS, way_out
     )
-    coding = contrast_columns(value.coding, levels) if is_reduced else (np.eye(len(levels)), levels)
-    table = np.full((len(value.levels), len(coding[1])), np.nan)
-    table[present] = coding[0]
+    if is_reduced:
+        contrasts, names = contrast_columns(label, value.coding, levels)
+    else:
+        contrasts, names = np.eye(len(levels)), levels
+    table = np.full((len(value.levels), len(names)), np.nan)
+    table[present] = contrasts
     categories = _Categories(value.levels, table, is_relative=bool(summaries_in([part[0]])))
-    return [f"{label}[{name}]" for name in coding[1]], categories
+    return [f"{label}[{name}]" for name in names], categories
 
 
 def _blocks(formula: Formula, frame: Frame) -> Iterator[tuple[Product, float]]:
-    """Each term as one block of columns, or as the few that the earlier terms do not span."""
+    """Yield each term as one block of columns, or as the few that the earlier terms do not span."""
     spanned: set[frozenset[Coded]] = set()
     for term, scale in zip(_as_in_r(formula, frame), formula.terms.values(), strict=True):
         # A full set of categories spans what the reduced set and a constant do.
@@ -158,7 +167,8 @@ def _blocks(formula: Formula, frame: Frame) -> Iterator[tuple[Product, float]]:
         pieces = [tuple(part for parts in choice for part in parts) for choice in product(*choices)]
         new = [piece for piece in pieces if frozenset(piece) not in spanned]
         spanned.update(map(frozenset, new))
-        yield from ((x, scale) for x in ([term] if len(new) == len(pieces) else _merged(new)))
+        blocks = [term] if len(new) == len(pieces) else _merged(new)
+        yield from ((block, scale) for block in blocks)
 
 
 def _as_in_r(formula: Formula, frame: Frame) -> Iterator[Product]:
@@ -193,5 +203,5 @@ def _merged(pieces: list[Product]) -> list[Product]:
 
 
 def _has_constant(value: Vector | Basis) -> bool:
-    """Whether its columns sum to 1."""
+    """Tell whether the value's columns sum to 1."""
     return value.sums_to_one if isinstance(value, Basis) else value.kind != "number"

@@ -11,8 +11,7 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError, suggestion
 from .bases import orthogonal_powers
-from .vectors import Coding, Listed, ListedNumbers, Scope, Value, Vector
-from .words import CODINGS
+from .vectors import CODINGS, Coding, Listed, Scope, Value, Vector
 
 
 def factor(
@@ -34,9 +33,29 @@ def factor(
     made = Vector(own.values, "factor").renamed(own.levels, order)
     if labels is not None:
         made = made.renamed(_one_each(labels, len(order)))
-    if ordered is None:
-        return replace(made, kind="ordered", coding=x.coding) if x.kind == "ordered" else made
+    if ordered is None and x.kind == "ordered":  # R's factor() drops a factor's own contrasts
+        return replace(made, kind="ordered", coding=Coding() if x.coding.levels else x.coding)
     return _in_order(made) if ordered else made
+
+
+def as_factor(
+    x: Vector,
+    levels: Listed | None = None,
+    labels: Listed | None = None,
+    *,
+    ordered: bool | None = None,
+) -> Vector:
+    """Unlike factor(), leave a factor its unused levels and its contrasts."""
+    if x.is_factor and (levels, labels, ordered) == (None, None, None):
+        return x
+    return factor(x, levels, labels, ordered=ordered)
+
+
+def as_ordered(x: Vector, levels: Listed | None = None, labels: Listed | None = None) -> Vector:
+    """Leave an ordered factor its unused levels and its own contrasts."""
+    if x.kind == "ordered" and (levels, labels) == (None, None):
+        return x if x.coding.levels else _in_order(x)
+    return factor(x, levels, labels, ordered=True)
 
 
 def _in_order(x: Vector) -> Vector:
@@ -56,11 +75,11 @@ def level_of(x: Vector, label: str) -> int:
 
 
 def _meant(x: Vector, ref: Vector) -> str:
-    """The level that `ref` names. For a factor a number is a position, as in R."""
+    """Return the level that `ref` names. For a factor a number is a position, as in R."""
     own, (label, *others) = x.labelled(), ref.labels() or [None]
     if label is None or others:
         raise InputError("the baseline must be one level.")
-    if ref.kind != "number" or x.kind not in ("factor", "ordered"):
+    if ref.kind != "number" or not x.is_factor:
         return own.levels[level_of(own, label)]
     if (place := ref.values.item()) not in range(1, len(own.levels) + 1):
         raise InputError(
@@ -84,42 +103,115 @@ def relevel(x: Vector, ref: Listed) -> Vector:
 def with_contrasts(
     x: Vector,
     contr: Value | None = None,
+    how_many: int | None = None,
     *,
     levels: Listed | None = None,
     base: Listed | None = None,
 ) -> Vector:
-    """R's C(), which here also makes categories of numbers."""
+    """Do what R's C() does, and also make categories of numbers."""
     made = factor(x, levels)
     if isinstance(contr, Vector) and contr.values.size == 1:
         name = str(contr.labels()[0]).removeprefix("contr.")
         contr = Coding(name) if name in CODINGS else contr
     if not isinstance(coding := contr or made.coding, Coding):
         raise InputError(f"the contrasts must be one of contr.{', contr.'.join(CODINGS)}.")
-    if base is not None:
-        coding = replace(coding, base=_meant(made, base))
+    if how_many is not None and how_many < 1:
+        raise InputError("how.many must be at least 1.")
+    if coding.count is not None:
+        coding = _counted(coding, x if x.is_factor and levels is None else made, x.has_labels)
     elif coding.base is not None:
         coding = replace(coding, base=made.levels[level_of(made, coding.base)])
-    return replace(made, coding=coding)
+    if base is not None:
+        coding = replace(coding, base=_meant(made, base))
+    return replace(made, coding=replace(coding, count=None, kept=how_many))
 
 
-def contr_treatment(base: Listed | None = None) -> Coding:
-    return Coding(base=None if base is None else (base.labels() or [None])[0])
+def _counted(coding: Coding, x: Vector, had_labels: bool) -> Coding:
+    """Settle what the 3 in contr.treatment(3) means.
+
+    To R it counts the levels. Where R would stop, as it does for numbers or for another count, it
+    is the baseline, as in formulaic.
+    """
+    count, label = len(x.levels), str(coding.count)
+    is_count = coding.count in (count, len(x.present()))
+    may_be_baseline = coding.name == "treatment" and coding.base is None
+    if may_be_baseline and not (is_count and had_labels) and x.find(label) is not None:
+        if is_count:
+            warnings.warn(
+                f"contr.treatment({label}) on numbers makes {label} the baseline. For R's meaning, "
+                f"a count of levels, write C(factor(x), contr.treatment({label})).",
+                stacklevel=2,
+            )
+        return replace(coding, base=x.levels[level_of(x, label)])
+    if not is_count:
+        fault = f"contr.{coding.name}({label}) is for {label} levels, and there are {count}."
+        if coding.name == "treatment":
+            raise InputError(f'{fault} For a baseline, write relevel(x, "label").')
+        warnings.warn(f"{fault} The count was ignored.", stacklevel=2)
+    if coding.base is None:
+        return coding
+    levels = x.levels if coding.count == count else factor(x).levels
+    if (position := float(coding.base)) not in range(1, len(levels) + 1):
+        raise InputError(f"base is a position here, 1 to {len(levels)}.")
+    return replace(coding, base=levels[int(position) - 1])
 
 
-def contr_other(name: str, n: int | None = None) -> Coding:
-    return Coding(name)
+def contr_treatment(n: Listed | None = None, base: Listed | None = None) -> Coding:
+    """After `n`, a count or a list of levels, `base` is a position. Alone, either is a label."""
+    if n is None or (n.kind != "number" and n.values.size == 1 and base is None):
+        return baseline(base or n)
+    if base is not None and (base.kind != "number" or base.values.size != 1):
+        raise InputError("base is a position here, as in contr.treatment(3, base = 2).")
+    if (count := n.values.item() if n.values.size == 1 else n.values.size) % 1 != 0:
+        return baseline(n)
+    return replace(baseline(base), count=int(count))
 
 
-def contrast_columns(coding: Coding, levels: Sequence[str]) -> tuple[Floats, list[str]]:
-    """A row for each level and one column fewer, with the columns' names."""
+def baseline(reference: Listed | None = None) -> Coding:
+    return Coding(base=None if reference is None else (reference.labels() or [None])[0])
+
+
+def contr_other(name: str, n: Listed | None = None) -> Coding:
+    if n is None:
+        return Coding(name)
+    count = n.numbers().item() if n.values.size == 1 else n.values.size
+    if count % 1 != 0:
+        raise InputError("n must be a whole number.")
+    return Coding(name, count=int(count))
+
+
+def contrast_columns(label: str, coding: Coding, levels: list[str]) -> tuple[Floats, list[str]]:
+    """Return a matrix with a row for each of the levels that occur, and its columns' names."""
+    if coding.levels and set(coding.levels) != set(levels):
+        warnings.warn(
+            f"{label} has its own contrasts, but not all of its levels occur in the fit. As R's "
+            f"lm() does, they were dropped, and each level is compared with {levels[0]}.",
+            stacklevel=2,
+        )
+        coding = Coding()
+    if coding.matrix:
+        rows = [coding.matrix[coding.levels.index(level)] for level in levels]
+        return np.array(rows), list(coding.columns)
+    if coding.name not in CODINGS:
+        raise InputError(
+            f"{label} has contrasts of a kind that is not supported, {coding.name}. Save them as "
+            f"a matrix, or write factor({label}) to compare each level with the first."
+        )
+    matrix, names = _named_contrasts(coding, levels)
+    return matrix[:, : coding.kept], names[: coding.kept]
+
+
+def _named_contrasts(coding: Coding, levels: Sequence[str]) -> tuple[Floats, list[str]]:
     count = len(levels)
     row, column = np.indices((count, count - 1))
     if coding.name == "sum":
-        return 1.0 * (row == column) - (row == count - 1), [f"S.{x}" for x in levels[:-1]]
+        return np.vstack([np.eye(count - 1), -np.ones(count - 1)]), [f"S.{x}" for x in levels[:-1]]
     if coding.name == "helmert":
-        return 1.0 * row * (row == column + 1) - (row <= column), [f"H.{x}" for x in levels[1:]]
+        weights = np.select([row <= column, row == column + 1], [-1.0, row], 0.0)
+        return weights, [f"H.{x}" for x in levels[1:]]
     if coding.name == "diff":
-        return (column + 1) / count - (row <= column), [f"D.{x}" for x in levels[1:]]
+        shares = (column + 1) / count
+        return np.where(row <= column, shares - 1, shares), [f"D.{x}" for x in levels[1:]]
     if coding.name == "poly":
         scores, names = np.arange(float(count)), [".L", ".Q", ".C"]
         names += [f"^{power}" for power in range(4, count)]
@@ -133,15 +225,18 @@ def contrast_columns(coding: Coding, levels: Sequence[str]) -> tuple[Floats, lis
 def cut(
     scope: Scope,
     x: Floats,
-    breaks: ListedNumbers,
+    breaks: Listed,
     labels: Listed | None = None,
     include_lowest: bool = False,
-    right: bool = True,
+    right: bool | None = None,
     dig_lab: int = 3,
     ordered_result: bool = False,
 ) -> Vector:
-    """A value outside the breaks becomes missing."""
-    ends = _even_breaks(scope.known(x), breaks[0]) if len(breaks) == 1 else np.sort(breaks)
+    """A value outside the breaks becomes missing. As in R, a date at a break goes after it."""
+    right = not breaks.is_date if right is None else right
+    ends = np.sort(breaks.numbers().ravel())
+    if len(ends) == 1:
+        ends = _even_breaks(scope.known(x), ends[0])
     if len(ends) < 2 or not (np.diff(ends) > 0).all():
         raise InputError("the breaks are not all different. Use fewer.")
     place: Floats = ends.searchsorted(x, "left" if right else "right").astype(float) - 1
@@ -151,6 +246,8 @@ def cut(
     if labels is not None and labels.kind == "logical" and not labels.values.any():
         return Vector(place + 1)
     names = _intervals(ends, right, include_lowest, dig_lab)
+    if breaks.is_date:
+        names = list(Vector(ends[:-1], is_date=True).labelled().levels)
     made = Vector(place, "factor").renamed(_one_each(labels, len(names)) if labels else names)
     return _in_order(made) if ordered_result else made
 
@@ -176,9 +273,9 @@ def _intervals(ends: Floats, right: bool, include_lowest: bool, least_digits: in
 
 
 def interaction(x: Vector, *others: Vector, sep: str = ".", drop: bool = False) -> Vector:
-    """The combinations, with the first varying fastest."""
-    made = factor(x)
-    for other in map(factor, others):
+    """Make a level of each combination, with the first varying fastest."""
+    made = replace(as_factor(x), kind="factor", coding=Coding())
+    for other in map(as_factor, others):
         count = len(made.levels)
         limits.check("The number of combinations", count * len(other.levels), limits.FORMULA_LIST)
         labels = [f"{a}{sep}{b}" for b in other.levels for a in made.levels]
@@ -187,15 +284,17 @@ def interaction(x: Vector, *others: Vector, sep: str = ".", drop: bool = False) 
 
 
 def add_na(x: Vector) -> Vector:
-    own = x if x.kind in ("factor", "ordered") else factor(x)
+    own = as_factor(x)
     values = np.where(np.isnan(own.values), len(own.levels), own.values)
-    return replace(own, values=values, levels=(*own.levels, "NA"))
+    coding = Coding() if own.coding.levels else own.coding
+    return replace(own, values=values, levels=(*own.levels, "NA"), coding=coding)
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{"factor": factor, "droplevels": factor, "relevel": relevel, "C": with_contrasts},
-    **dict.fromkeys(("ordered", "as.ordered"), partial(factor, ordered=True)),
+    **{"as.factor": as_factor, "as.ordered": as_ordered, "ordered": partial(factor, ordered=True)},
     **{"cut": cut, "interaction": interaction, "addNA": add_na},
     **{f"contr.{name}": partial(contr_other, name) for name in CODINGS},
     "contr.treatment": contr_treatment,
+    "Treatment": baseline,
 }

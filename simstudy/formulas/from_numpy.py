@@ -1,13 +1,17 @@
-"""Names from NumPy and Python that R does not have, and that formulas may also use."""
+"""Names from NumPy, pandas and Python that follow R's rules for labels and missing values.
+
+Those that need no such rules are listed in `from_pandas`, and the libraries compute them.
+"""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import scipy
 
 from ..arrays import Floats
 from ..errors import InputError
-from . import arithmetic, bases, logic, summaries
+from . import arithmetic, bases, summaries
 from .vectors import Listed, ListedNumbers, Scope, Value, Vector, logical
 
 
@@ -21,8 +25,16 @@ def ufunc(function: np.ufunc, x: Floats, y: Floats | None = None) -> Vector:
     return logical(result) if function.__name__.startswith("is") else logical(result, *operands)
 
 
-def clip(a: Floats, a_min: Floats | None = None, a_max: Floats | None = None) -> Floats:
-    return np.clip(a, -np.inf if a_min is None else a_min, a_max)
+def clip(
+    a: Floats,
+    a_min: Floats | None = None,
+    a_max: Floats | None = None,
+    *,
+    min: Floats | None = None,
+    max: Floats | None = None,
+) -> Floats:
+    low, high = (min, max) if a_min is None and a_max is None else (a_min, a_max)
+    return np.clip(a, -np.inf if low is None else low, high)
 
 
 def around(a: Floats, decimals: int = 0) -> Floats:
@@ -48,8 +60,8 @@ def searchsorted(a: ListedNumbers, v: Floats, side: str = "left") -> Floats:
 
 
 def isin(element: Vector, test_elements: Listed, *, invert: bool = False) -> Vector:
-    found = logic.is_in(element, test_elements)
-    return logic.negation(found.values) if invert else found
+    found = arithmetic.is_in(element, test_elements)
+    return arithmetic.negation(found.values) if invert else found
 
 
 def isclose(a: Floats, b: Floats, rtol: float = 1e-5, atol: float = 1e-8) -> Vector:
@@ -81,7 +93,23 @@ def linspace(start: float, stop: float, num: int = 50) -> Floats:
     return arithmetic.seq(start, stop, length_out=num)
 
 
-_UFUNCS = {
+def fillna(x: Vector, value: Vector) -> Vector:
+    return arithmetic.coalesce(x, value)
+
+
+def notna(x: Vector) -> Vector:
+    return logical(~np.isnan(x.values))
+
+
+def where(x: Vector, cond: Floats, other: Vector | None = None) -> Vector:
+    return arithmetic.ifelse(cond, arithmetic.as_vector(x), other or Vector(np.array(np.nan)))
+
+
+def mask(x: Vector, cond: Floats, other: Vector | None = None) -> Vector:
+    return where(x, arithmetic.negation(cond).values, other)
+
+
+UFUNCS = {
     name: function
     for name, function in vars(np).items()
     if isinstance(function, np.ufunc) and function.nout == 1 and not function.signature
@@ -100,15 +128,20 @@ _OTHERS: dict[str, Callable[..., Value | Floats]] = {
     **{"clip": clip, "around": around, "digitize": digitize, "searchsorted": searchsorted},
     **{"isin": isin, "isclose": isclose, "nan_to_num": nan_to_num},
     **{"interp": interp, "polyval": polyval, "arange": arange, "linspace": linspace},
-    **{"round": around, "where": logic.ifelse, "sinc": arithmetic.of_one(np.sinc)},
+    **{"round": around, "where": arithmetic.ifelse, "sinc": arithmetic.of_one(np.sinc)},
     **dict.fromkeys(("array", "asarray"), arithmetic.identity),
     **dict.fromkeys(("fix", "int64"), arithmetic.of_one(np.trunc)),
     "float64": arithmetic.of_one(np.positive),
 }
 
 FUNCTIONS: dict[str, Callable[..., Value | Floats]] = {
-    **{f"np.{name}": partial(ufunc, function) for name, function in _UFUNCS.items()},
+    **{f"np.{name}": partial(ufunc, function) for name, function in UFUNCS.items()},
     **{f"np.{name}": function for name, function in (_OF_SAMPLE | _OTHERS).items()},
     **{f"np.nan{name}": x for name, x in _OF_SAMPLE.items() if hasattr(np, f"nan{name}")},
     **{"pow": partial(ufunc, np.power), "len": summaries.length},
+    "exp10": arithmetic.of_one(lambda x: scipy.special.exp10(x)),
+    **{".fillna": fillna, ".combine_first": fillna, ".where": where, ".mask": mask},
+    **dict.fromkeys((".isna", ".isnull"), arithmetic.is_na),
+    **dict.fromkeys((".notna", ".notnull"), notna),
+    **dict.fromkeys((".values", ".to_numpy", ".copy"), arithmetic.identity),
 }

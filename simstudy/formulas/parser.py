@@ -1,14 +1,20 @@
-"""From text to a tree, by the grammar and the precedence of R (see ?Syntax)."""
+"""From text to a tree, by the grammar and the precedence of R (see ?Syntax).
+
+Python's methods, lists and dictionaries are read too, where R has no other meaning for them.
+"""
 
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from .. import limits
 from ..errors import InputError
-from .syntax import COMPARISONS, Call, Literal, Node, Variable, is_call
-from .words import WORDS
+from .evaluation import NAMES
+from .from_pandas import ATTRIBUTES
+from .syntax import COMPARISONS, Call, Literal, Node, Variable, bracketed
+from .vectors import CODINGS, WORDS
 
 _TOKEN = re.compile(
     r"""(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|`(?P<quoted>[^`]+)`"""
@@ -20,7 +26,10 @@ _TOKEN = re.compile(
 _BINARY = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5}
 _BINARY |= {"*": 6, "/": 6, "%": 6, "//": 6, "%%": 7, "%/%": 7, "%in%": 7, ":": 8, "^": 10}
 _UNARY = {"!": 3, "+": 9, "-": 9}
-_SAME_AS = {"%": "%%", "//": "%/%", "as.factor": "factor"}
+_SAME_AS = {"%": "%%", "//": "%/%"}
+_MEMBER = re.compile(r"\.(?:(?:str|dt|cat)\.)?\w+")
+# These take a type or a function by its bare name, as in .astype(int).
+_TAKING_NAMES = (".astype", ".apply", ".map", ".transform")
 _PACKAGES = re.compile(r"^(base|stats|splines|dplyr)::(?!lag$)")
 _ADVICE = {
     "&&": "Write &, which works row by row.",
@@ -43,7 +52,7 @@ _CLOSING = {"(": ")", "{": "}", "[": "]"}
 
 @dataclass(frozen=True)
 class Names:
-    """The variables that exist. `find` gives the one meant by a name, or raises `InputError`."""
+    """These variables exist. `find` gives the one meant by a name, or raises `InputError`."""
 
     known: Collection[str]
     find: Callable[[str], str]
@@ -80,13 +89,13 @@ class _Parser:
         return node
 
     def _expression(self, looser: int) -> Node:
-        """Everything up to the next operator that binds no more tightly than `looser`."""
-        left, compared = self._operand(), False
+        """Read everything up to the next operator that binds no more tightly than `looser`."""
+        left, compared = self._with_methods(self._operand()), False
         while (strength := _BINARY.get(sign := self._sign(), 0)) > looser:
             if compared and sign in COMPARISONS:
                 raise InputError("comparisons cannot be chained. Write a < x & x < b.")
             self._take()
-            right = self._expression(strength - (sign == "^"))
+            right = self._expression(strength - 1 if sign == "^" else strength)
             left, compared = Call(_SAME_AS.get(sign, sign), (left, right)), sign in COMPARISONS
         return left
 
@@ -104,6 +113,8 @@ class _Parser:
             return Call(token.text, (self._expression(_UNARY[token.text]),))
         if token.text not in _CLOSING:
             self._refuse(token)
+        if token.text == "{" and self._is_dictionary():
+            return self._dictionary()
         inside = self._call("c", _CLOSING[token.text])
         if token.text == "[":
             return replace(inside, typed=f"[{inside.label[2:-1]}]")
@@ -116,41 +127,123 @@ class _Parser:
 
     def _named(self, token: _Token) -> Node:
         name, is_plain = token.text, token.kind == "name"
-        if is_plain and name not in self._names.known and _ADVICE.keys() & name.split():
-            self._refuse(token)
-        if is_plain and self._sign() == "(":
-            start, name = self._at - 1, _PACKAGES.sub("", name)
-            self._take()
-            call = self._call(_SAME_AS.get(name, name), ")")
-            return self._as_typed(call, start) if is_call(call, "lag") else self._indexed(call)
-        if is_plain and name in WORDS and name not in self._names.known:
+        is_unknown = is_plain and name not in self._names.known
+        is_called = is_plain and self._sign() == "("
+        if (is_unknown or is_called) and (column := self._before_method(token)):
+            return column
+        if is_unknown and name in WORDS and not is_called:
             return Literal(name, name, is_word=True)
+        if is_unknown and _ADVICE.keys() & name.split():
+            self._refuse(token)
+        if is_called:
+            return self._function(_PACKAGES.sub("", name))
         if self._sign() == "$":
             self._refuse(self._take())
         token.text = self._names.find(name)
         return Variable(token.text)
 
+    def _function(self, name: str) -> Call:
+        start = self._at - 1
+        self._take()
+        call = self._call(name, ")")
+        if name == "as.factor":  # coefficients' names are public, and have always shown factor
+            return replace(call, typed=call.label.removeprefix("as."))
+        return self._as_typed(call, start) if name == "lag" else self._indexed(call)
+
+    def _before_method(self, token: _Token) -> Variable | None:
+        """Split a name such as day.round, since R allows dots in names, and return its column."""
+        name = token.text
+        if name in NAMES or name in WORDS:
+            return None
+        for dot in reversed([found.start() for found in re.finditer(r"(?<=.)\.", name)]):
+            member = _MEMBER.match(name, dot)
+            if not member or member[0] not in NAMES:
+                continue
+            if member.end() == len(name) and member[0] not in ATTRIBUTES and self._sign() != "(":
+                continue
+            with suppress(InputError):
+                token.text = self._names.find(name[:dot])
+                self._tokens.insert(self._at, _Token("name", name[dot:], ""))
+                return Variable(token.text)
+        return None
+
+    def _with_methods(self, node: Node) -> Node:
+        """Read any methods that follow. x.round(1) is the call `.round(x, 1)`."""
+        while (token := self._tokens[self._at]).kind == "name" and not token.gap:
+            if not (member := _MEMBER.match(token.text)):
+                break
+            self._take()
+            name, rest = member[0], token.text[member.end() :]
+            if rest:
+                token.text = name
+                self._tokens.insert(self._at, _Token("name", rest, ""))
+            call, label = Call(name, ()), name
+            if name not in ATTRIBUTES:
+                if self._take().text != "(":
+                    raise InputError(f"{name} is not supported. Make it a column of the data.")
+                call = self._call(name, ")")
+                label = call.label
+            arguments, keywords = (node, *call.arguments), ("", *call.keywords)
+            node = Call(name, arguments, keywords, typed=bracketed(node) + label)
+        return node
+
+    def _is_dictionary(self) -> bool:
+        """Tell {"home": 1} from {x}, which is I(x)."""
+        key = 1 if self._sign() == "-" else 0
+        ahead = self._tokens[self._at + key : self._at + key + 2]
+        return [token.text for token in ahead[1:]] == [":"]
+
+    def _dictionary(self) -> Call:
+        """Read {key: value, …} as the call `dict(key, value, …)`."""
+        entries: list[Node] = []
+        while self._sign() != "}":
+            entries.append(self._expression(_BINARY[":"]))
+            self._expect(":", "}")
+            entries.append(self._expression(0))
+            if self._sign() != "}":
+                self._expect(",", "}")
+        self._take()
+        pairs = zip(entries[::2], entries[1::2], strict=True)
+        label = ", ".join(f"{key.label}: {value.label}" for key, value in pairs)
+        return Call("dict", tuple(entries), ("",) * len(entries), typed=f"{{{label}}}")
+
     def _call(self, function: str, closing: str) -> Call:
         arguments: list[Node] = []
         keywords = []
         while self._sign() != closing:
-            is_named = self._tokens[self._at].kind == "name" and self._sign(1) == "="
-            keywords.append(self._tokens[self._at].text if is_named else "")
-            self._at += 2 * is_named
-            if keywords[-1] == "FUN" and self._tokens[self._at].kind == "name":
+            keyword = ""
+            if self._tokens[self._at].kind == "name" and self._sign(1) == "=":
+                keyword, _ = self._take().text, self._take()
+            keywords.append(keyword)
+            if self._is_bare_name(function, keyword, len(arguments)):
                 name = self._take().text
                 arguments.append(Literal(name, name))
             else:
                 arguments.append(self._expression(0))
-            if self._sign() != closing and (token := self._take()).text != ",":
-                if token.kind == "end":
-                    raise InputError(f"a bracket is not closed. Add the {closing}.")
-                self._refuse(token)
+            if self._sign() != closing:
+                self._expect(",", closing)
         self._take()
         return Call(function, tuple(arguments), tuple(keywords))
 
+    def _is_bare_name(self, function: str, keyword: str, place: int) -> bool:
+        """Tell whether the next argument names a function or a type, as sum does in C(x, sum)."""
+        token = self._tokens[self._at]
+        if token.kind != "name":
+            return False
+        if keyword == "FUN" or function in _TAKING_NAMES:
+            if token.text.split()[0] == "lambda":
+                raise InputError("a lambda is not supported. Write ifelse(condition, yes, no).")
+            return True
+        return function == "C" and place > 0 and token.text in CODINGS
+
+    def _expect(self, sign: str, closing: str) -> None:
+        if (token := self._take()).kind == "end":
+            raise InputError(f"a bracket is not closed. Add the {closing}.")
+        if token.text != sign:
+            self._refuse(token)
+
     def _indexed(self, call: Call) -> Call:
-        """One column of a call's result, as in scale(age)[, 1]."""
+        """Read one column of a call's result, as in scale(age)[, 1]."""
         if self._sign() != "[" or self._sign(1) != ",":
             return call
         self._at += 2

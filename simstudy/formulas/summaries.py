@@ -65,7 +65,7 @@ def rank(scope: Scope, x: Floats) -> Floats:
 
 
 def ave(scope: Scope, x: Floats, group: Vector, *groups: Vector, fun: str = "mean") -> Floats:
-    """A statistic of x in each row's group."""
+    """Return a statistic of x in each row's group."""
     if (statistic := (_STATISTICS | _OF_SEVERAL).get(fun)) is None:
         raise InputError(f"FUN = {fun} is not supported. Make its result a column of the data.")
     cells = interaction(group, *groups)
@@ -107,6 +107,16 @@ def _chosen(option: Vector | None, if_true: float, if_false: float) -> float:
     return value if option.kind == "number" else if_true if value else if_false
 
 
+def standardize(
+    scope: Scope,
+    x: Floats,
+    center: Listed | None = None,
+    rescale: Listed | None = None,
+    ddof: int = 0,
+) -> Floats:
+    return scale(scope, x, center, rescale, ddof)
+
+
 def center(scope: Scope, x: Floats) -> Floats:
     return x - scope.known(x).mean()
 
@@ -118,7 +128,7 @@ def lag(
     default: Listed | None = None,
     missing: Listed | None = None,
 ) -> Vector:
-    """The person's value n decision points ago.
+    """Return the person's value n decision points ago.
 
     Before their first it is `default`, or else 0 or the first category. Where that value or its
     row is absent it is `missing`.
@@ -160,5 +170,5 @@ FUNCTIONS: dict[str, Callable[..., Vector | Floats]] = {
     **{name: partial(summary, statistic) for name, statistic in _STATISTICS.items()},
     **{name: partial(extreme, statistic) for name, statistic in _OF_SEVERAL.items()},
     **{"quantile": quantile, "range": value_range, "length": length, "rank": rank, "ave": ave},
-    **{"scale": scale, "center": center, "lag": lag},
+    **{"scale": scale, "center": center, "standardize": standardize, "lag": lag},
 }

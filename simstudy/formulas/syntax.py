@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Literal:
-    """A number, a text, or a word such as TRUE or pi."""
+    """A literal is a number, a text, or a word such as TRUE or pi."""
 
     value: float | str
     label: str = field(compare=False)
@@ -52,7 +52,8 @@ class Call:
         elif (operand.function in COMPARISONS) and self.function in ("&", "|"):
             is_clear = False
         else:
-            chains = side == (self.function == "^") and self.function not in COMPARISONS
+            chaining_side = 1 if self.function == "^" else 0
+            chains = side == chaining_side and self.function not in COMPARISONS
             is_clear = inner > outer or (inner == outer and chains)
         return operand.label if is_clear else f"({operand.label})"
 
@@ -73,12 +74,18 @@ def _strength(call: Call) -> int:
     return next(rank for rank, names in enumerate(_LOOSEST_FIRST) if name in names)
 
 
+def bracketed(node: Node) -> str:
+    """Return the label as it must stand before a method: day, but (day / 7)."""
+    is_operator = isinstance(node, Call) and node.arguments and not node.keywords
+    return f"({node.label})" if is_operator or isinstance(node, Literal) else node.label
+
+
 def is_call(node: Node, *functions: str) -> bool:
     return isinstance(node, Call) and node.function in functions
 
 
 def walk(node: Node, into_lags: bool = True) -> Iterator[Node]:
-    """The node and all below it, from left to right."""
+    """Yield the node and all below it, from left to right."""
     yield node
     if isinstance(node, Call) and (into_lags or node.function != "lag"):
         for argument in node.arguments:

@@ -9,13 +9,15 @@ from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..formulas.encoding import Encoding
 from ..formulas.model_formula import Formula, Frame, Points
-from ..formulas.syntax import Call, is_call, walk
 from ..formulas.vectors import Scope, Vector
 from ..settings.memory import usable_memory
 from .columns import Columns
 
 # How many arrays of shape (N, d) and of shape (n, d, d) a fit holds at its peak.
 ARRAYS_BY_ROW, ARRAYS_BY_PERSON = 8, 4
+_MAKING_CATEGORIES = (
+    *("C", "factor", "as.factor", "relevel", "ordered", "as.ordered", "interaction", "addNA"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +55,17 @@ class ModelMatrix:
         return self.encoding.names
 
     def is_category(self, label: str) -> bool:
-        calls = (x for node in self.formula.expressions for x in walk(node) if isinstance(x, Call))
         is_wrapped = any(
-            is_call(x, "C", "factor", "relevel", "ordered", "as.ordered", "interaction", "addNA")
+            x.function in _MAKING_CATEGORIES
             and label in (argument.label for argument in x.arguments)
-            for x in calls
+            for x in self.formula.calls
         )
         own = self.inputs[label]
         return is_wrapped or own.has_labels or len(np.unique(own.values)) <= 2
 
     def at(self, points: Points) -> Floats:
-        """The same terms at other values of the inputs."""
-        for label in self.formula.group_summaries:
+        """Evaluate the same terms at other values of the inputs."""
+        for label in self.formula.tied_to_rows:
             raise InputError(f"{label} has no value at a new point. Make it a column of the data.")
         frame, is_new = self.formula.frame_at(points, self._sample)
         again = self.encoding.matrix(frame, ~is_new)[self._in_sample]

@@ -32,7 +32,7 @@ class Profile:
 
 
 def find(moderators: ModelMatrix, name: str) -> str:
-    """The label of the variable that the user named."""
+    """Return the label of the variable that the user named."""
     for simplify in (squeeze, loose_name, lambda text: squeeze(text).replace(" ", "")):
         for label in moderators.inputs:
             if simplify(label) == simplify(name):
@@ -42,7 +42,7 @@ def find(moderators: ModelMatrix, name: str) -> str:
 
 
 def profile(moderators: ModelMatrix, name: str, values: Sequence[object] | None) -> Profile:
-    """By default every category, or the least, middle and greatest value and the quartiles."""
+    """Evaluate f_t at the values: by default every category, or the extremes and quartiles."""
     label = find(moderators, name)
     own = moderators.inputs[label]
     if values is not None:

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from simstudy.formulas.encoding import Encoding
 from simstudy.formulas.model_formula import Formula, missing_in
 from simstudy.formulas.parser import Names, parse
-from simstudy.formulas.vectors import Scope, Vector, logical
+from simstudy.formulas.vectors import Scope, Vector, alphabetical, as_days, logical
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -20,14 +20,19 @@ ANSWERS = [json.loads(line) for line in (FOLDER / "answers.jsonl").read_text().s
 
 
 def as_vector(column):
-    if column.name in ("place", "spot"):
-        codes, levels = pd.factorize(column, sort=True)
-        return Vector(np.where(codes < 0, np.nan, codes)[None], "text", tuple(levels))
+    if column.name in ("place", "spot", "band", "grade"):
+        is_factor = column.name == "grade"
+        levels = tuple("abcd") if is_factor else alphabetical(set(column.dropna()))
+        codes = column.map({level: code for code, level in enumerate(levels)}).to_numpy(float)
+        return Vector(codes[None], "factor" if is_factor else "text", levels)
+    if column.name in ("date", "start"):
+        return Vector(as_days(pd.to_datetime(column).to_numpy())[None], is_date=True)
     values = column.to_numpy(float)[None]
     return logical(values) if column.name in ("inside", "awake") else Vector(values)
 
 
 TABLE = {name: as_vector(column) for name, column in pd.read_csv(FOLDER / "table.csv").items()}
+TABLE["written"] = TABLE["date"].labelled()
 NAMES = Names(TABLE, str)
 SCOPE = Scope(lambda name, use: TABLE[name], np.ones(TABLE["day"].values.shape, bool), None)
 
@@ -38,9 +43,8 @@ def check(answer):
     rows = SCOPE.counted & ~np.any([missing_in(value) for value in frame.values()], axis=0)
     assert rows.sum() == answer["rows"]
     matrix, kept = Encoding.of(formula, frame, rows).matrix(frame, rows), np.flatnonzero(rows) + 1
-    if answer["rank"] == len(answer["sums"]):
-        # R orders an interaction's columns by the whole formula, and we by the term.
-        assert_allclose(np.sort(np.sin(kept) @ matrix), np.sort(answer["sums"]), 1e-7, 1e-7)
+    if len(answer["sums"]) in (answer["rank"], matrix.shape[1]):
+        assert_allclose(np.sin(kept) @ matrix, answer["sums"], 1e-7, 1e-7)
     else:  # R leaves it to lm() to drop columns, so only the span can agree
         scaled = matrix / np.linalg.norm(matrix, axis=0).clip(1e-300)
         solution, _, rank, _ = np.linalg.lstsq(scaled, np.cos(kept**2.0), rcond=1e-9)
@@ -55,5 +59,6 @@ def test_columns_are_those_of_r(answer):
 
 def test_a_label_reads_back_as_the_same_expression():
     for answer in ANSWERS:
-        for node in Formula.of("formula", answer["formula"], NAMES).expressions:
+        formula = answer["formula"].replace("as.factor", "factor")  # which is how it is shown
+        for node in Formula.of("formula", formula, NAMES).expressions:
             assert parse(node.label, NAMES) == node

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import simstudy
 from reference_fits import assert_same, fit, trial
 from simstudy import InputError
+from simstudy.formulas.vectors import alphabetical
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -34,6 +36,15 @@ def shifted(column, steps=1, first=0):
         ("lag(arm > 0)", [shifted("arm") > 0]),
         ("C(lag(arm))", [shifted("arm") == 1, shifted("arm") == 2]),
         ("lag(C(z))", [shifted("z") == 1, shifted("z") == 2]),
+        (
+            "(day / 7).round() + day.clip(upper=5)",
+            [(DATA["day"] / 7).round(), DATA["day"].clip(0, 5)],
+        ),
+        ("(z > 0).astype(int)", [DATA["z"] > 0]),
+        ("lag(y.groupby(id).cumsum())", [shifted("y").groupby(DATA["id"]).cumsum()]),
+        ("C(factor(z + 1), contr.treatment(3))", [DATA["z"] == 1, DATA["z"] == 2]),
+        ("C(factor(z), contr.treatment(3, base=2))", [DATA["z"] == 0, DATA["z"] == 2]),
+        ("C(factor(z + 1), contr.treatment('3'))", [DATA["z"] == 0, DATA["z"] == 1]),
     ],
 )
 def test_formula_means_these_columns(formula, columns):
@@ -145,3 +156,108 @@ def test_summaries_come_from_the_available_rows_and_say_so():
     middle = DATA.query("available == 1")["z"].mean()
     assert_same(found, fit(DATA.assign(z=DATA["z"] - middle), moderators="z"))
     assert "Computed from the available rows alone: mean(z)." in repr(found)
+
+
+def test_each_column_of_an_interaction_has_its_own_name():
+    turned = fit(DATA, moderators="factor(z) + poly(day, 2) + poly(day, 2):factor(z)").table()
+    plain = fit(DATA, moderators="factor(z) * poly(day, 2)").table()
+    assert_allclose(turned["estimate"], plain["estimate"])
+    assert [":".join(term.split(":")[::-1]) for term in turned["term"]] == list(plain["term"])
+
+
+def test_text_is_sorted_as_r_sorts_it_in_an_english_locale():
+    from_r = "<25|>55|≤3|$5|10|25-34|25+|9|a b|a_b|a-b|ab|aB|Ab|aea|æb|aec|coté|côte|e|é|è|ê|ë|"
+    from_r += "ecole|Ecole|école|École|ecolf|oa|øa|ob|ssd|ße|ssf|Zoo"
+    assert "|".join(alphabetical(set(from_r.split("|")))) == from_r
+
+
+def with_contrasts(contrasts, levels="abc"):
+    data = DATA.assign(f=pd.Categorical.from_codes(DATA["z"], list(levels)))
+    data.attrs["contrasts"] = {"f": contrasts}
+    return data
+
+
+@pytest.mark.parametrize(
+    ("contrasts", "by_level"),
+    [
+        ("contr.sum", [[1, 0], [0, 1], [-1, -1]]),
+        (
+            {"names": [], "rows": {"a": [2, 0], "b": [-1, 1], "c": [-1, -1]}},
+            [[2, 0], [-1, 1], [-1, -1]],
+        ),
+        ({"names": ["trend"], "rows": {"a": [-1], "b": [0], "c": [3]}}, [[-1], [0], [3]]),
+    ],
+)
+def test_factor_has_its_own_contrasts_until_it_is_made_anew(contrasts, by_level):
+    data, by_hand = with_contrasts(contrasts), np.array(by_level)[DATA["z"]].T
+    columns = {f"x{j}": column for j, column in enumerate(by_hand)}
+    for formula in ("f", "as.factor(f)"):
+        assert_same(
+            fit(data, moderators=formula), fit(DATA.assign(**columns), moderators=list(columns))
+        )
+    assert_same(fit(data, moderators="factor(f)"), fit(DATA, moderators="factor(z)"))
+
+
+def test_own_contrasts_are_dropped_with_an_unused_level_as_in_lm():
+    with pytest.warns(UserWarning, match="not all of its levels occur"):
+        found = fit(with_contrasts("contr.sum", "abcd"), moderators="f")
+    assert_same(found, fit(DATA, moderators="factor(z)"))
+
+
+START = pd.Timestamp("2023-03-01") + pd.to_timedelta(pd.factorize(DATA["id"])[0] % 5, unit="D")
+DATED = DATA.assign(start=START, date=START + pd.to_timedelta(DATA["day"], unit="D"))
+
+
+@pytest.mark.parametrize("time", ["day", "date"])
+@pytest.mark.parametrize("written", [None, "%Y-%m-%d", "%d %b %Y"])
+def test_dates_are_compared_however_they_are_held(written, time):
+    date, data = DATED["date"], DATED
+    if written:
+        data = DATED.assign(**{x: DATED[x].dt.strftime(written) for x in ("date", "start")})
+    meanings = {
+        'I(date >= "2023-03-12")': date >= "2023-03-12",
+        'I(date == as.Date("2023/3/7") + 1 | date < "2023-03-06")': date.dt.day.isin(
+            [2, 3, 4, 5, 8]
+        )
+        & (date.dt.month == 3),
+        "I(date > start + 7)": DATA["day"] > 7,
+        "I((date - start)^2)": DATA["day"] ** 2,
+        'I(weekdays(date) %in% c("Saturday", "Sunday"))': date.dt.day_of_week >= 5,
+        "date.dt.dayofweek": date.dt.day_of_week,
+        "log((date - start).dt.days)": np.log(DATA["day"]),
+    }
+    by_hand = {f"x{j}": column for j, column in enumerate(meanings.values())}
+    found = fit(data, time=time, controls=list(meanings), moderators=next(iter(meanings)))
+    assert_same(found, fit(DATA.assign(**by_hand), controls=list(by_hand), moderators="x0"))
+
+
+def test_running_sum_in_a_simulation_is_that_of_each_trial_alone():
+    design = simstudy.Design(decision_points=10, randomization=[0.5, 0.5], ate=[1.3], aspn=0.3)
+    terms = {"controls": "np.cumsum(lag(outcome))", "moderators": "(time / 4).round()"}
+    with pytest.warns(UserWarning, match="on to the next"):
+        simulated = simstudy.simulate(design, n=30, replicates=3, workers=1, **terms)
+        last = simstudy.draw(design, n=30, replicate=2, **terms)
+    available = last["available"] == 1
+    before = last.groupby("id")["outcome"].shift(fill_value=0)
+    last = last.assign(total=(before * available).cumsum(), week=(last["time"] / 4).round())
+    roles = {"time": "time", "outcome": "outcome", "probability": "probability"}
+    by_hand = fit(last, **roles, controls="total", moderators="week")
+    assert_allclose(
+        simulated.table().loc[2, ["estimate_1", "estimate_2"]].astype(float), by_hand.estimate.beta
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"controls": "factor(day %% 9)"}, "9 control and 2 effect terms .* needs about"),
+        ({"moderators": "factor(day %% 4)"}, "1 control and 8 effect terms .* needs about"),
+        ({"controls": "poly(day, 9)"}, r"in poly\(day, 9\), .* more memory than there is"),
+    ],
+)
+def test_fit_too_large_for_the_memory_is_refused(options, message, monkeypatch):
+    for module in ("variables", "model_matrix"):
+        monkeypatch.setattr(f"simstudy.trials.{module}.usable_memory", lambda: 400 * len(DATA))
+    assert fit(DATA).n > 0
+    with pytest.raises(InputError, match=message):
+        fit(DATA, **options)

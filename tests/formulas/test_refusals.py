@@ -10,7 +10,7 @@ import pytest
 
 from reference_fits import fit, trial
 from simstudy import InputError
-from simstudy.formulas.evaluation import FUNCTIONS
+from simstudy.formulas.evaluation import FUNCTIONS, NAMES
 
 DATA = trial("eight_people").assign(
     place=lambda d: d["z"].map({0: "home", 1: "work", 2: "other"}),
@@ -19,6 +19,37 @@ DATA = trial("eight_people").assign(
 
 REFUSED = {
     "cumsum(z)": r"cumsum\(\) is not supported",
+    "age.to_csv('x')": r"age.to_csv\(\) is not supported",
+    "(age).to_csv('x')": r"\.to_csv\(\) is not supported",
+    "age.max": "no column age.max",
+    "(age).__class__": "is not supported",
+    "age.apply('to_csv')": "a function such as np.log",
+    "age.apply(lambda x: x)": "lambda is not supported",
+    "age.groupby(id).transform('to_csv')": "statistic must be one of",
+    "age.groupby(id).mean()": r'Write .transform\("mean"\)',
+    "age.groupby(id)": "needs a method after it",
+    "age.astype('U999999999')": "type must be",
+    "age.rolling(3, 1, True).mean()": "too many arguments",
+    "age.rolling(3, center=True).mean()": "does not support center=",
+    "age.isin(day)": "not a column",
+    "np.diff(age)": "a value for each row",
+    "np.select([day < 5], [0, 1])": "in np.select",
+    "I({1: 2})": "only in .map",
+    "np.cumsum(y)": "known before the treatment",
+    "y.shift(1)": "known before the treatment",
+    "lag(y).shift(-1)": "reads later rows",
+    "lag(y).shift(periods = 0 - 1)": "reads later rows",
+    "lag(lag(y).diff(-2))": "reads later rows",
+    "lag(y, default = NA).bfill()": "reads later rows",
+    "np.roll(lag(arm), -1)": "reads later rows",
+    "np.gradient(lag(y))": "reads later rows",
+    "lag(y).groupby(id).transform('mean')": "reads later rows",
+    "lag(y).groupby(id).rank()": "reads later rows",
+    "day.groupby([id, lag(y)]).transform('size')": "reads later rows",
+    "weekdays(day)": "needs dates",
+    "I(day > '2023-03-12')": "compares a date with a number",
+    "as.Date(place)": "home is no date",
+    "C(place, contr.treatment(4))": "is for 4 levels, and there are 3",
     "sqr(age)": r"Did you mean sqrt\(\)",
     "offset(age)": r"offset\(\) is not supported",
     "dplyr::lag(y)": r"dplyr::lag\(\) is not supported",
@@ -85,6 +116,9 @@ def test_refused_by_name(formula):
     [
         ("I(place %in% c('home', 'wrok'))", '"wrok", which no row has. Did you mean work'),
         ("z + day > 9", r"all of z \+ day > 9 is one term"),
+        ("np.cumsum(day)", "from one person on to the next"),
+        ("age.shift(-1, fill_value = 0)", "later rows too"),
+        ("C(z + 1, contr.treatment(3))", "makes 3 the baseline"),
         ("day - z", "z was not there to remove"),
         ("relevel(factor(z), ref = 2)", "position, which is 1"),
     ],
@@ -99,9 +133,13 @@ def test_any_call_gives_a_fit_or_a_message():
     arguments = ["day", "place", "mood", "z > 0", "factor(z)", "lag(y)", "poly(day, 2)", "2", "0"]
     arguments += ["-1", "0.5", "NA", "NULL", "Inf", "TRUE", "'home'", "c(1, 9)", "contr.sum"]
     fitted = 0
-    for name in sorted(x for x in FUNCTIONS if x[0].isalpha() and not x.startswith("np.")) * 4:
+    of_r = [x for x in FUNCTIONS if x[0].isalpha() and not x.startswith("np.")]
+    for name in sorted(of_r * 3 + [x for x in NAMES if x.startswith((".", "np."))]):
         rest = choose.choices(arguments, k=choose.choice([0, 0, 1, 1, 2, 3]))
-        formula = f"{name}({', '.join([choose.choice(arguments[:7]), *rest])})"
+        first = choose.choice(arguments[:7])
+        formula = f"{name}({', '.join([first, *rest])})"
+        if name.startswith("."):
+            formula = f"({first}){name}({', '.join(rest)})"
         with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(InputError):
             fitted += fit(DATA, controls=formula, drop_missing=True).n > 0
     assert fitted > 40

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import simstudy
 from conftest import REFERENCE
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(later rows too|on to the next)")
 
 READ = simstudy.read_trial(REFERENCE / "cases/formulas.csv")
 NUMBERS = READ[["id", "age"]].astype(int)

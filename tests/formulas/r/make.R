@@ -1,6 +1,9 @@
 # Makes up a table and formulas, and records the columns that R's model.matrix gives for each.
 #     Rscript make.R [FOLDER] [HOW_MANY] [SEED]
 library(splines)
+# Sort text and name days as an English locale does, whatever this machine's is.
+icuSetCollate(locale = "en_US")
+invisible(Sys.setlocale("LC_TIME", "C"))
 arguments <- commandArgs(trailingOnly = TRUE)
 given <- function(i, otherwise) if (length(arguments) >= i) arguments[i] else otherwise
 folder <- given(1, ".")
@@ -13,9 +16,14 @@ gappy <- function(values) replace(values, sample(rows, 12), NA)
 write.csv(row.names = FALSE, file = file.path(folder, "table.csv"), data.frame(
   day = some(1:21), age = some(18:70), x = round(rnorm(rows), 2), k = some(0:2),
   mood = gappy(some(1:5)), inside = some(c(TRUE, FALSE)), awake = gappy(some(c(TRUE, FALSE))),
-  place = some(c("home", "other", "work")), spot = gappy(some(c("in", "out")))
+  place = some(c("home", "other", "work")), spot = gappy(some(c("in", "out"))),
+  band = some(c("<25", "25-34", "25+", ">55", "École", "ecole", "Zoo")), grade = some(c("b", "d")),
+  date = as.Date("2023-03-01") + some(0:60), start = as.Date("2023-02-20") + some(0:30)
 ))
-table <- read.csv(file.path(folder, "table.csv"))
+table <- read.csv(file.path(folder, "table.csv"), encoding = "UTF-8")
+table <- transform(table,
+  grade = factor(grade, letters[1:4]), written = date, date = as.Date(date), start = as.Date(start)
+)
 
 # A grammar: each <name> is replaced by one of its rules. The first rules of each end the descent.
 rules <- list(
@@ -34,8 +42,15 @@ rules <- list(
     "rank(<full>)", "ave(<full>, place)", "ave(x, k, inside)", "age / diff(range(<full>))",
     "as.numeric(as.character(factor(<column>)))", "day / length(day)", "x + max(k, age)",
     "scale(<column>)[, 1]", "as.vector(scale(<column>))", "poly(<full>, 3)[, 2]",
-    "ave(<column>, place, FUN = <summary>)", "replace(<column>, <condition>, 0)"
+    "ave(<column>, place, FUN = <summary>)", "replace(<column>, <condition>, 0)",
+    "as.numeric(<date> - <date>)", "as.numeric(difftime(<date>, start, units = 'weeks'))",
+    "as.numeric(format(<date>, '%d'))", "as.integer(as.factor(grade))", "as.integer(factor(grade))"
   ),
+  date = c(
+    "date", "start", "as.Date(written)", "(start + 14)", "(date - k)", "pmax(date, start)",
+    "(min(date) + k)"
+  ),
+  fixed = c("'2023-03-12'", "as.Date('2023/3/12')", "as.Date('12.03.23', '%d.%m.%y')"),
   arithmetic = c("+", "-", "*", "/", "%%", "%/%"),
   `function` = c("abs", "floor", "ceiling", "trunc", "sign", "sin", "atan", "tanh", "plogis"),
   summary = c("mean", "median", "sd", "var", "max", "sum", "IQR", "mad"),
@@ -49,7 +64,10 @@ rules <- list(
     "<full> > quantile(<full>, 0.3)", "as.logical(<column>)", "startsWith(place, 'wo')",
     "ordered(k) >= 1", "toupper(place) == 'WORK'", "day %in% -1:4 + 1 > 1",
     "grepl('^h|rk$', place)", "grepl('UT', spot, ignore.case = TRUE)", "is.element(mood, 2:3)",
-    "substr(place, 2, 2) == 'o'", "paste0(place, k) == 'home1'", "paste(awake) == 'NA'"
+    "substr(place, 2, 2) == 'o'", "paste0(place, k) == 'home1'", "paste(awake) == 'NA'",
+    "<date> <comparison> <fixed>", "<fixed> <comparison> <date>", "<date> <comparison> <date>",
+    "written <comparison> '2023-03-20'", "date - start > 7", "format(<date>, '%u') %in% 6:7",
+    "weekdays(<date>) %in% c('Saturday', 'Sunday')", "date %in% (as.Date('2023-03-12') + 0:9)"
   ),
   factor = c(
     "factor(k)", "factor(place)", "as.factor(mood)", "factor(day %/% 8)", "factor(awake)",
@@ -60,7 +78,12 @@ rules <- list(
     "factor(place, levels = c('work', 'home'))", "factor(k, 2:0, c('a', 'b', 'a'))",
     "interaction(inside, k)", "addNA(spot)", "C(factor(place), contr.sum)",
     "C(factor(k), contr.helmert)", "C(factor(k), contr.SAS)", "C(factor(k), base = 3)",
-    "factor(paste(spot, inside, sep = '_'))"
+    "factor(paste(spot, inside, sep = '_'))", "factor(band)", "as.factor(grade)",
+    "interaction(grade, inside)", "factor(weekdays(<date>, TRUE))", "factor(months(<date>))",
+    "cut(date, as.Date(c('2023-03-01', '2023-03-20', '2023-05-01')))",
+    "C(factor(k), contr.treatment(3))", "C(factor(k + 1), contr.treatment(3, base = 2))",
+    "C(factor(place), contr.treatment, base = 2)", "C(factor(k), contr.sum(3))",
+    "C(factor(place), helmert)", "C(factor(k), contr.poly, 1)"
   ),
   basis = c(
     "poly(<full>, 2)", "poly(<column>, degree = 3, raw = TRUE)", "ns(<full>, df = 3)", "ns(mood, 2)",
@@ -70,13 +93,14 @@ rules <- list(
   ),
   term = c(
     "<column>", "place", "spot", "inside", "factor(k)", "I(<number>)", "I(<condition>)", "<factor>",
-    "<basis>", "ifelse(<condition>, 'yes', 'No')", "cut(age, 4, labels = FALSE)"
+    "<basis>", "ifelse(<condition>, 'yes', 'No')", "cut(age, 4, labels = FALSE)", "band"
   ),
   plain = c("day", "x", "age", "place", "inside", "factor(k)", "I(x > 0)", "poly(day, 2)"),
   terms = c(
     "<plain>", "<plain>", "<terms> <joint> <terms>", "<terms> <joint> <term>", "(<terms>)",
-    "(<plain> + x + place)^2", "<plain> * day - day"
+    "(<plain> + x + place)^2", "<plain> * day - day", "<wide> + <wide> + <wide>:<wide>"
   ),
+  wide = c("place", "factor(k)", "poly(day, 2)"),
   joint = c("+", "+", "+", ":", "*", "/", "%in%"),
   formula = c(
     "I(<number>)", "I(<number> <arithmetic> <number>)", "I(<condition>)", "<term>", "<factor>",
@@ -94,7 +118,8 @@ expand <- function(text, depth = 0) {
   text
 }
 
-# Each column is kept as one weighted sum, which any wrong entry would change.
+# Each column is kept, in order, as a sum with another weight for each row. So a wrong entry, and
+# rows or columns that have changed places, would show.
 answer <- function(text) {
   frame <- suppressWarnings(model.frame(as.formula(paste("~", text)), table, drop.unused.levels = TRUE))
   matrix <- model.matrix(attr(frame, "terms"), frame)
