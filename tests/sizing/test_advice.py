@@ -169,10 +169,8 @@ def test_the_level_is_the_same_whatever_the_order_of_the_arms():
         truth = replace(design, effect_shape="linear", effect_theta=0.8)
         answers.append(size(design, truth=truth))
     first, second = answers
-    assert (first.advised_n, first.power_by_n) == (
-        second.advised_n,
-        pytest.approx(second.power_by_n),
-    )
+    for key in ("advised_n", "advised_power", "advised_type_i_error"):
+        assert getattr(first, key) == getattr(second, key)
     assert "every arm has a relative risk of 1.5" in first.warnings[0]
     assert "analysis.numerator=average" in first.warnings[0]
 
