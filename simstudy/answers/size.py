@@ -1,5 +1,6 @@
 """`size`: the number of people to enrol, for one planned trial or for a sweep of them."""
 
+import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from os import PathLike
@@ -15,13 +16,15 @@ from simstudy.analysis.size.records import Record, SweepRow
 from simstudy.analysis.size.warnings import warnings_of
 
 from .. import limits
-from ..config.request import Request
+from ..config.design_file import without_advised_n, write_design
+from ..config.dictionary import arguments_of
+from ..config.request import Request, read_request
 from ..config.setting_values import SettingValues
 from ..design.analysis import Analysis, as_list
 from ..design.design import Design
 from ..errors import InputError
 from ..models.base import Model
-from ..simulation.keywords import SEED, checked_setting, counted
+from ..simulation.keywords import SEED, counted, setting_from
 from ..sizing.advice import Question
 from ..sizing.pilot import PilotEvidence
 from ..sizing.simulator import Effort
@@ -35,7 +38,7 @@ _OF_A_PILOT = ("variance_ratio", "pilot_n", "assurance", "assurance_ceiling")
 
 
 def size(
-    design: Design,
+    design: Design | str | PathLike[str] | Mapping[str, object],
     model: Model | type[Model] | None = None,
     *,
     size_for: Sequence[str] | str = ("primary",),
@@ -49,14 +52,15 @@ def size(
     seed: int = SEED,
     workers: int | None = None,
     **analysis: object,
-) -> "Size":
+) -> "Size | SizeSweep":
     """Find the number of people to enrol, for the analysis that will be run.
 
     The formula, or large-sample theory under the model, proposes an n. Simulation then checks its
     power and its type I error, and raises it if need be. This is `simstudy size`.
 
     Args:
-        design: The planned trial.
+        design: The planned trial. Or the name of a design file, or a dictionary of keys as `run`
+            takes; any other argument that is not at its default then overrides theirs.
         model: What else is true of the trial, such as dropout. The default is GM-0.
         size_for: The tests that must each reach the power: `"primary"`, or the rows that `tests`
             adds, such as `"arm_1"`, `"any"` or `"all"`.
@@ -74,7 +78,8 @@ def size(
             `multiplicity`, as for `simulate`.
 
     Returns:
-        A `Size`, whose `advised_n` is the n to enrol.
+        A `Size`, whose `advised_n` is the n to enrol. For keys that make a sweep, an answer
+        whose `settings` has a record for each.
 
     Example:
         >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
@@ -86,6 +91,10 @@ def size(
     """
     options: dict[str, Any] = {"truth": truth, "knows": knows}
     options |= {"significance": significance, "power": power}
+    if isinstance(design, str | PathLike | Mapping):
+        given = options | {"model": model, "size_for": size_for, "n": n, "check": check}
+        given |= {"replicates": replicates, "seed": seed, "workers": workers}
+        return size_request(read_request(arguments_of(_as_keys(design, given, analysis))))
     question = question_from(
         design, model, size_for, n, replicates, seed, workers, options, analysis
     )
@@ -185,13 +194,11 @@ class Size(Answer):
             >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
             >>> simstudy.size(design, check=False).write_design("trial.yaml")
         """
-        from ..config.design_file import write_design
-
         question = self._sizing.advice.question
         write_design(
             Path(file).expanduser(),
             question.setting,
-            n=self._sizing.planned_n,
+            n=question.setting.given_n,
             advised_n=self.advised_n,
             seed=self._seed,
             size_for=question.size_for,
@@ -250,6 +257,7 @@ class SizeSweep(Answer):
 
 def size_request(request: Request) -> Size | SizeSweep:
     """Size the setting that a command's keys describe, or each setting of its sweep."""
+    request = without_advised_n(request)
     settings = list(request.settings())
     ignored = []
     if "hypothesis" in origins(request, settings[0]):
@@ -285,8 +293,7 @@ def question_from(
     analysis: Mapping[str, object],
 ) -> Question:
     """Return the arguments of `size` or `stress_test` as a trial to be sized."""
-    setting = checked_setting(design, model, Analysis.of(**analysis), n=n or 100, **options)
-    setting = setting if n else replace(setting, given_n=None)
+    setting = setting_from(design, model, Analysis.of(**analysis), n=n, **options)
     effort = Effort(
         whole_number("seed", seed),
         None if workers is None else counted("workers", workers, limits.WORKERS),
@@ -294,6 +301,19 @@ def question_from(
     )
     tests = tuple(dict.fromkeys(map(str, as_list(size_for))))
     return Question(setting, PilotEvidence.read(design.pilot), effort, tests)
+
+
+def _as_keys(
+    design: str | PathLike[str] | Mapping[str, object],
+    arguments: Mapping[str, object],
+    analysis: Mapping[str, object],
+) -> dict[str, object]:
+    """Return a file or a dictionary as keys, with those of `size`'s arguments that were changed."""
+    keys = dict(design) if isinstance(design, Mapping) else {"design": Path(design)}
+    defaults = inspect.signature(size).parameters
+    changed = {name: x for name, x in arguments.items() if x != defaults[name].default}
+    keys |= {"working.knows" if name == "knows" else name: x for name, x in changed.items()}
+    return keys | {f"analysis.{name}": value for name, value in analysis.items()}
 
 
 def _answer(sizing: Sizing, seed: int) -> Size:

@@ -68,6 +68,7 @@ def main(words: Sequence[str]) -> None:
         return print(HELP)
     from ..answers.size import size_request
     from ..config.arguments import Arguments
+    from ..config.design_file import check_destination
     from ..config.request import read_request
 
     overrides, files = _split_files(x for x in words if x not in ("--json", "--details"))
@@ -76,6 +77,8 @@ def main(words: Sequence[str]) -> None:
         return print_config(read_request(arguments))
     with only_to_stderr() if "--json" in words else nullcontext():
         request = read_request(arguments)
+        if path := files.get("--write-design"):
+            check_destination(path)
         _check_count(sum(1 for _ in request.settings()), files)
         answer = size_request(request)
         _write(answer, files)

@@ -34,6 +34,7 @@ MARGIN = 0.005  # theory aims this far above the target, as it flatters small tr
 LONGEST_CHECK = 3.0  # estimated seconds; past this, an n that is not in doubt goes unchecked
 LARGE_TRIAL, MANY_EVENTS = 300, 200  # people; and successes and failures, for each arm and term
 FIRST_TRY, ROUGH_TRIALS = 100, 100  # people and trials, where a search must find its bearings
+TRIES = 4  # figures at the proposed n, pooled until they confirm it or refute it
 ROUNDS, CONFIRMATIONS = 16, 5
 NEAR = 0.05  # a simulated size within this share of the answer confirms it
 # Sizes are pooled within this share of each other. The formula's error goes as 1/n, so they
@@ -119,14 +120,15 @@ def _checked(
     is_slow = FEWEST * replicate_seconds(replace(setting, given_n=n)) > LONGEST_CHECK
     if is_trusted and is_slow and not simulator.effort.replicates:
         raise OverBudget
-    seen[n] = power = simulator.power(setting, n)
-    search.add(n, power)
-    if falls_short(power, target):
-        return _searched(simulator, search, seen, least=n + 1)
-    if n > max(least, least_n(setting)) and _is_ample(power, target + TOLERANCE):
-        return _searched(simulator, search, seen, least)
-    if is_trusted or power.value - ERRORS * _error(target, power) >= target - TOLERANCE:
-        return n
+    for _ in range(TRIES):
+        search.add(n, simulator.power(setting, n))
+        seen[n] = power = search.seen[n]
+        if falls_short(power, target):
+            return _searched(simulator, search, seen, least=n + 1)
+        if n > max(least, least_n(setting)) and _is_ample(power, target + TOLERANCE):
+            return _searched(simulator, search, seen, least)
+        if is_trusted or power.value - ERRORS * _error(target, power) >= target - TOLERANCE:
+            return n
     return _searched(simulator, search, seen, least=n)
 
 

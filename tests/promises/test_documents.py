@@ -48,8 +48,10 @@ def assert_holds(released, found):
     elif isinstance(released, list):
         for pair in zip(released, found, strict=True):
             assert_holds(*pair)
-    else:
+    elif isinstance(released, float):
         assert found == pytest.approx(released, rel=1e-6, abs=1e-9)
+    else:
+        assert found == released
 
 
 @pytest.mark.parametrize("name", COMMANDS)
