@@ -40,7 +40,9 @@ def headline(sizing: Sizing) -> str:
     setting, n = sizing.setting, sizing.advice.advised_n
     target = f"{percent(setting.power, 1)} power"
     text = f"Enrol {n} participants for {target}." if n else f"No n was found to give {target}."
-    if (level := sizing.advice.level) and level.final.is_inflated:
+    if (level := sizing.advice.level) and level.mended:
+        text = f"Enrol {n} participants, for {target} and to hold the type I error."
+    if level and level.final.is_inflated:
         text += " But read the warning: this analysis does not hold its level."
     if setting.given_n and not math.isnan(sizing.planned_power):
         text += f" With n = {setting.given_n}, power is {sizing.planned_power:.3f}."

@@ -80,6 +80,12 @@ def name_of_test(setting: Setting, test: str) -> str:
     return setting.plan.test_in_words(test)
 
 
+def _arms(design: Design) -> list[str]:
+    """Name every arm, no treatment first. A lone arm with no name needs no number."""
+    labels = list(map(design.arm_label, range(design.arms + 1)))
+    return [labels[0], "treatment"] if labels[1:] == ["arm 1"] else labels
+
+
 def _follow_up(design: Design) -> str:
     daily = design.points_per_day
     days = counted(math.ceil(design.decision_points / daily), "day")
@@ -88,7 +94,7 @@ def _follow_up(design: Design) -> str:
 
 def _randomization(design: Design) -> str:
     schedule = Curves.of(design).randomization
-    arms = listed(map(design.arm_label, range(design.arms + 1)), "or")
+    arms = listed(_arms(design), "or")
     chances = listed(f"{p:.2g}" for p in schedule.mean(axis=0))
     if np.ptp(schedule, axis=0).any():
         how = f"by a fixed schedule, with average probabilities {chances}"
@@ -132,10 +138,8 @@ def _assumptions(setting: Setting) -> str:
     design = setting.truth
     curves = Curves.of(design)
     baseline = float(np.average(curves.baseline, weights=curves.availability))
-    risks = listed(
-        f"{_risk(risk)} for {design.arm_label(arm)}"
-        for arm, risk in enumerate(average_effects(design), 1)
-    )
+    pairs = zip(average_effects(design), _arms(setting.working)[1:], strict=True)
+    risks = listed(f"{_risk(risk)} for {arm}" for risk, arm in pairs)
     strongest = np.exp(curves.effect[:, np.ptp(curves.effect, axis=0).argmax()])
     assumed = [
         f"a {percent(baseline, 1)} chance of success with no treatment{_course(curves.baseline)}",

@@ -17,6 +17,7 @@ from .nulls import Null, hypotheses_of, nulls_near, nulls_of_family
 from .simulator import OverBudget, Simulator
 
 INFLATED, BIASED = 1.15, 1.05  # times the significance level, in simulation and in theory
+MENDED = 1.1  # times the significance level, which more people must bring the error below
 ERRORS = 2.5  # standard errors by which a simulated rate must pass the level to be believed
 MOST_TIMES = 16  # the n that the power needs, in search of one that holds the level
 HALVINGS = 2  # of the step between an n that does not hold it and one that does
@@ -152,26 +153,26 @@ def find_remedy(
 def _with_more_people(
     simulator: Simulator, nulls: Sequence[Null], by_n: dict[int, Level]
 ) -> Level | None:
-    """Double n until the level holds, then step back toward the last n at which it did not."""
+    """Double n until the level is mended, then step back toward the last n at which it was not.
 
-    def level_at(n: int) -> Level:
-        by_n[n] = highest_level(simulator, nulls, n)
-        return by_n[n]
+    If it never comes that near to the significance level, the first n at which it holds will do.
+    """
+
+    def is_mended(n: int) -> bool:
+        by_n[n] = level = highest_level(simulator, nulls, n)
+        return bool(level.rate) and level.holds and level.value <= MENDED * level.significance
 
     start = low = min(by_n)
-    while not (held := level_at(2 * low)).rate or not held.holds:
-        low *= 2
-        if held.rate is None:
-            del by_n[held.n]
-        if held.rate is None or held.is_biased or low >= MOST_TIMES * start:
-            return None
+    while not is_mended(high := 2 * low):
+        if by_n[high].rate is None:
+            del by_n[high]
+        if high not in by_n or by_n[high].is_biased or high >= MOST_TIMES * start:
+            return next((level for level in by_n.values() if level.holds), None)
+        low = high
     for _ in range(HALVINGS):
-        tried = level_at(round(math.sqrt(low * held.n)))
-        if tried.rate and tried.holds:
-            held = tried
-        else:
-            low = tried.n
-    return held
+        middle = round(math.sqrt(low * high))
+        low, high = (low, middle) if is_mended(middle) else (middle, high)
+    return by_n[high]
 
 
 def _simulated(
