@@ -42,7 +42,7 @@ def tornado(stress: Stress) -> Figure:
     labels = [_label(stress, x, width=50) for x in shown]
     if others := len(stress.sensitivities) - len(shown):
         labels.append("The other assumption" if others == 1 else f"The other {others} assumptions")
-        _annotate(axes, "little or no loss", (planned, len(shown)), -1, style.GREY)
+        _annotate(axes, "no clear loss", (planned, len(shown)), -1, style.GREY)
     axes.set_yticks(range(len(labels)), labels)
     axes.set(xlabel=f"Simulated power with n = {stress.n}", ylim=(len(labels) - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)

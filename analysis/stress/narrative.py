@@ -109,9 +109,8 @@ def _on_the_table(stress: Stress) -> Iterator[str]:
     if round(advice.pilot_factor, 2) > 1:
         yield f"This allows for the pilot's variance, {advice.pilot_factor:.2f} times the model's."
     shown = [row.searched for row in stress.scenarios]
-    if lesser := [x for x in harmful if x.worst not in shown]:
-        powers = (f"{x.assumption.key} {x.worst.point.rate.value:.2f}" for x in lesser)
-        yield f"Power at the worst of other ranges: {', '.join(powers)}."
+    if lesser := [x.assumption.key for x in harmful if x.worst not in shown]:
+        yield f"Smaller losses of power: {', '.join(lesser)}."
     if harmless := [x.assumption.key for x in stress.sensitivities if x not in harmful]:
         yield f"No clear loss of power: {', '.join(harmless)}."
     if usual := [x.assumption for x in harmful if x.assumption.source == "convention"]:

@@ -16,7 +16,7 @@ from . import figures, narrative, tables
 Draw = Callable[[Callable[[Stress], Figure], str], Picture]
 
 
-def write_report(stress: Stress, folder: Path, command: str, design: str) -> Path:
+def write_report(stress: Stress, folder: Path, command: str, design: str | None) -> Path:
     """Write the report and its figures. `design` is the text of the saved design file."""
 
     def picture(draw: Callable[[Stress], Figure], caption: str) -> Picture:
@@ -60,7 +60,7 @@ def _assumptions(stress: Stress, picture: Draw) -> Iterator[Element]:
         caption = "Power across those ranges. Bars are 95% Monte Carlo intervals."
         yield picture(figures.ranges, caption)
     elif stress.sensitivities:
-        yield "No assumption costs more than a little power anywhere in its range."
+        yield "No assumption clearly costs power anywhere in its range."
     if stress.sensitivities:
         yield Table(tables.ranges(stress), "Every range, and where it came from", folded=True)
         yield Table(tables.details(stress), "Every point of every range", folded=True)
@@ -115,11 +115,12 @@ def _method(stress: Stress) -> Iterator[Element]:
         )
 
 
-def _to_repeat(command: str, design: str) -> Iterator[Element]:
-    yield (
-        "This design is saved beside the report as stress.yaml. It holds the whole plan, the "
-        "ranges and the seed, so simstudy stress design=stress.yaml gives these numbers again."
-    )
-    yield Code(design)
-    yield "The CSV files there hold the numbers in full. The command that made them was:"
+def _to_repeat(command: str, design: str | None) -> Iterator[Element]:
+    if design:
+        yield (
+            "This design is saved beside the report as stress.yaml. It holds the whole plan, the "
+            "ranges and the seed, so simstudy stress design=stress.yaml gives these numbers again."
+        )
+        yield Code(design)
+    yield "The CSV files beside the report hold its numbers in full. This command made them:"
     yield Code(command)

@@ -99,7 +99,8 @@ def run_stress(arguments: Arguments, command: str) -> SavedStressTest:
     config = request.config() | {"replicates": plan.replicates, "seed": plan.effort.seed}
     with _replacing(folder, {"command": command, "config": config}) as draft:
         write_tables(stress, draft)
-        write_file(draft / DESIGN_FILE, design)
+        if design:
+            write_file(draft / DESIGN_FILE, design)
         if run.report:
             from simstudy.analysis.stress.report import write_report  # Matplotlib is slow to load
 
@@ -150,18 +151,20 @@ def _question(request: Request) -> Question:
     return question._replace(effort=Effort(values.seed, run.workers, replicates))
 
 
-def _design_text(plan: StressPlan, keys: Mapping[str, object], path: Path) -> str:
+def _design_text(plan: StressPlan, keys: Mapping[str, object], path: Path) -> str | None:
     """Return the design file that repeats the test. It holds the arms' names itself."""
     sizing = plan.sizing
-    return design_text(
-        sizing.setting,
-        advised_n=sizing.advice.advised_n,
-        seed=plan.effort.seed,
-        size_for=sizing.advice.question.size_for,
-        replicates=plan.effort.replicates,
-        more={f"stress.{key}": value for key, value in keys.items() if key != "names"},
-        path=path,
-    )
+    with suppress(InputError):  # keys cannot describe every model that a user may write
+        return design_text(
+            sizing.setting,
+            advised_n=sizing.advice.advised_n,
+            seed=plan.effort.seed,
+            size_for=sizing.advice.question.size_for,
+            replicates=plan.effort.replicates,
+            more={f"stress.{key}": value for key, value in keys.items() if key != "names"},
+            path=path,
+        )
+    return None
 
 
 def _warn_if_long(seconds: float) -> None:

@@ -269,12 +269,15 @@ def _neediest(trials: ScenarioTrials, candidates: Sequence[Searched], count: int
     """Return so many of those that need most people, and spend nothing on any that cannot."""
     floors = {x: _floor(trials, x.point) for x in candidates}
 
+    def expected(x: Searched) -> float:
+        return x.point.excess_variance * floors[x] or _estimate(x)
+
     def at_most(x: Searched) -> float:
         top = x.needed.interval[1] if x.needed.interval else x.needed.n or math.inf
         return x.point.excess_variance * max(floors[x], CLEAR * top)
 
     found: list[Restored] = []
-    for searched in sorted(candidates, key=at_most, reverse=True):
+    for searched in sorted(candidates, key=expected, reverse=True):
         if len(found) < count or at_most(searched) > found[0].size:
             found.append(_restore(trials, searched, floors[searched]))
             found.sort(key=lambda x: -x.size)
