@@ -17,6 +17,8 @@ LARGEST_WHOLE = 2**63 - 1  # that a stored table can hold
 
 def number(key: str, value: object) -> float:
     result = math.nan
+    if _is_endless(value):
+        raise InputError(f"{key} has hundreds of digits, far above its limit. Use a smaller value.")
     if isinstance(value, str):
         result = _read_number(value)
     elif isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
@@ -47,7 +49,7 @@ def proportion(key: str, value: object) -> float:
 
 
 def numbers(key: str, value: object) -> Numbers:
-    """One number, a row of numbers, or equally long rows."""
+    """Read one number, a row of numbers, or equally long rows."""
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
     if hasattr(value, "tolist"):
@@ -69,7 +71,8 @@ def shape(value: Numbers) -> tuple[int, ...]:
 
 
 def choice(key: str, value: object, options: Iterable[str]) -> str:
-    name = re.sub(r"[\s-]+", "_", str(value).strip().lower())
+    text = "none" if value is None else show(value)
+    name = re.sub(r"[\s-]+", "_", text.strip().lower())
     if name not in options:
         raise InputError(f"{key} cannot be {_short(value)}. {suggestion(name, options)}")
     return name
@@ -88,14 +91,14 @@ def labels(key: str, value: object) -> tuple[str, ...] | None:
 
 
 def flag(key: str, value: object) -> bool:
-    name = str(value).strip().lower()
+    name = show(value).strip().lower()
     if name not in ("true", "yes", "on", "1", "t", "false", "no", "off", "0", "f"):
         raise InputError(f"{key} must be true or false, not {_short(value)}.")
     return name in ("true", "yes", "on", "1", "t")
 
 
 def anything(key: str, value: object) -> Value:
-    """A value of no declared type: numbers where it reads as numbers, else itself."""
+    """Read a value of no declared type: numbers where it reads as numbers, else itself."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -104,6 +107,8 @@ def anything(key: str, value: object) -> Value:
         return tuple(anything(key, item) for item in value)
     if value is None or isinstance(value, bool):
         return value
+    if _is_endless(value):
+        return number(key, value)
     if str(value).lower() in ("true", "false"):
         return flag(key, value)
     try:
@@ -113,12 +118,19 @@ def anything(key: str, value: object) -> Value:
 
 
 def show(value: object) -> str:
-    """A value as it would be typed in an override."""
+    """Write a value as it would be typed in an override."""
     if _is_list(value):
         return f"[{','.join(map(show, value))}]"
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
+    if _is_endless(value):
+        return "a number of hundreds of digits"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _is_endless(value: object) -> bool:
+    """Say whether this is a whole number so long that Python may refuse even to print it."""
+    return isinstance(value, int) and abs(value) >= 10**300
 
 
 def _is_list(value: object) -> TypeGuard[Sequence[object]]:
@@ -145,7 +157,5 @@ def _read_number(text: str) -> float:
 
 
 def _short(value: object) -> str:
-    if isinstance(value, int) and abs(value) >= 10**300:  # Python may refuse to print it
-        return "one of hundreds of digits"
     text = repr(value) if isinstance(value, str) else show(value)
     return text if len(text) <= 40 else text[:39] + "…"

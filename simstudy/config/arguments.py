@@ -1,7 +1,4 @@
-"""A command line in Hydra's style, split up but not yet understood.
-
-The right-hand side of an override, in Hydra's sweep grammar, as a list of plain values.
-"""
+"""A command line in Hydra's style: its words split up, and their sweeps listed as plain values."""
 
 import math
 import os
@@ -18,16 +15,17 @@ from hydra.errors import HydraException
 
 from .. import limits
 from ..errors import InputError
-from .expressions import Expression
-from .keys import FORMULA_KEYS, LABEL_KEYS, METHODS_KEY, TEXT_KEYS, canonical
+from .keys import FORMULA_KEYS, LABEL_KEYS, METHODS_KEY, TEXT_KEYS, Expression, canonical
 
 
 def sweep_values(key: str, text: str, options: Callable[[], list[str]] = list) -> Sequence[object]:
-    """One value, or those of `a,b`, `choice()`, `range()` or `glob()` over the key's `options`."""
+    """Read one value, or those of `a,b`, `choice()`, `range()` or `glob()` over the `options`."""
     text = text.strip()
     is_tied = "${" in text
     if key in (*LABEL_KEYS, *TEXT_KEYS) or (key in (METHODS_KEY, *FORMULA_KEYS) and not is_tied):
         return _swept_words(text)
+    if re.search(r"(?<![\d.])\d{300}", text):
+        raise InputError(f"{key} has hundreds of digits, far above its limit. Use a smaller value.")
     if Expression.is_one(text):
         return [unquote(text)]
     if re.fullmatch(r"c\(.*\)", text):
@@ -55,13 +53,13 @@ def unquote(text: str) -> str:
 
 
 def _has_windows_path(text: str) -> bool:
-    """Hydra would take some of its backslashes for escapes."""
+    """Detect a Windows path, some of whose backslashes Hydra would take for escapes."""
     is_absolute = re.search(r"(^|,)([A-Za-z]:\\|\\\\)", text) is not None
     return is_absolute or (os.name == "nt" and "\\" in text)
 
 
 def _swept_words(text: str) -> list[object]:
-    """Formulas and paths, whose brackets, spaces and backslashes Hydra's grammar would refuse."""
+    """Read formulas, names and paths, whose brackets and spaces Hydra's grammar would refuse."""
 
     def one(word: str) -> object:
         if listed := re.fullmatch(r"\[(.*)]|c\((.*)\)", word, re.S):
@@ -73,10 +71,13 @@ def _swept_words(text: str) -> list[object]:
 
 
 def _split(text: str) -> list[str]:
-    """At the commas that are outside all brackets and quotes."""
+    """Split at the commas that are outside all brackets and quotes."""
     parts, depth = [""], 0
     for token in re.findall(r"""\"[^"]*"|'[^']*'|`[^`]*`|.""", text, re.S):
-        depth += (token in "([{") - (token in ")]}")
+        if token in ("(", "[", "{"):
+            depth += 1
+        elif token in (")", "]", "}"):
+            depth -= 1
         if token == "," and not depth:
             parts.append("")
         else:
@@ -104,7 +105,7 @@ def _listed(key: str, value: object, options: Callable[[], list[str]]) -> Sequen
 
 
 def _range(key: str, sweep: RangeSweep) -> Sequence[object]:
-    """Counted before it is built, and stepped in decimal so that it passes exactly through 0."""
+    """Count a range before building it, and step in decimal to pass exactly through 0."""
     start, stop, step = (Decimal(str(x)) for x in (sweep.start, sweep.stop, sweep.step))
     if not step or not all(x.is_finite() for x in (start, stop, step)):
         raise InputError(f"The range() of {key} needs finite ends and a step other than 0.")

@@ -25,10 +25,8 @@ from ..models.base import Model, parameter_names
 from ..plugins import notebook
 from ..plugins.loading import file_of, load_plugin
 from ..values import Value, anything
-from .expressions import Expression
-from .keys import NAMES, TARGETS, flatten, read_value
-from .tree import conf_folder
-from .user_files import check_config_folder, find_file, read_yaml
+from .keys import NAMES, TARGETS, Expression, flatten, read_value
+from .user_files import check_config_folder, conf_folder, find_file, read_yaml
 
 _OWN_KEYS = {"design": (*DESIGN_READERS, "days", "names"), "violation": ("size", "label")}
 YAML = (".yaml", ".yml")
@@ -37,7 +35,7 @@ Given: TypeAlias = "Value | Expression | Layer"  # what a key holds until its se
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One option of a group, and the keys that it sets."""
+    """A layer is one option of a group, and the keys that it sets."""
 
     name: str
     values: dict[str, Given] = field(default_factory=dict)
@@ -47,7 +45,7 @@ class Layer:
 
 
 class Groups:
-    """The package's config tree, and the user's `--config-dir` folders before it."""
+    """This finds options in the package's config tree and the user's `--config-dir` folders."""
 
     def __init__(self, folders: tuple[Path, ...] = ()) -> None:
         self.folders = tuple(folder.resolve() for folder in folders)
@@ -79,7 +77,7 @@ class Groups:
         return self._compose("config", [])
 
     def files(self, group: str) -> dict[str, Path]:
-        """The group's options by name. As in Hydra, the package's own come first."""
+        """List the group's options by name. As in Hydra, the package's own come first."""
         found: dict[str, Path] = {}
         for root in (conf_folder(), *self.folders):
             for path in sorted((root / group).glob("[!.]*.yaml")) if group.isidentifier() else ():
@@ -147,7 +145,7 @@ class Groups:
         return Layer(name, values, labels, path.name, "model" in overridden and "model" in content)
 
     def read(self, key: str, value: object, folders: tuple[Path, ...]) -> Given:
-        """A key's value in its own type; for a group, the layer that it names."""
+        """Read a key's value in its own type, or for a group the layer that it names."""
         if self.files(key):
             return self.layer(key, value, folders)
         if key == TARGETS:
@@ -155,7 +153,7 @@ class Groups:
         return read_value(key, value, folders)
 
     def _models(self, name: str, folders: tuple[Path, ...]) -> Layer:
-        """A model, or several joined by `+`, with the defaults of their parameters."""
+        """Load a model, or several joined by `+`, with the defaults of their parameters."""
         is_one_file = any((folder / name).is_file() for folder in (*folders, Path()))
         parts = [
             Layer(_short_name(part), {TARGETS: (_locate(part, folders),)})
@@ -202,7 +200,7 @@ def _short_name(target: str) -> str:
 
 
 def _locate(target: str, folders: tuple[Path, ...]) -> str:
-    """A model's target with its file, if it has one, as an absolute path."""
+    """Give a model's target with its file, if it has one, as an absolute path."""
     file, name = file_of(target)
     if file:
         return f"{find_file(str(file), folders)}{f':{name}' if name else ''}"

@@ -1,11 +1,22 @@
-"""The config keys: how each one's value is read, and what to say of one that does not exist."""
+"""The config keys: how each one's value is read, and what to say of one that does not exist.
 
+A value may be an `Expression` that ties it to other keys, such as `${truth.aspn} * ${factor.r}`.
+"""
+
+import ast
+import operator
 import re
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
+from dataclasses import dataclass
+from decimal import Context, Decimal
+from difflib import get_close_matches
+from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+
 from .. import limits, values
+from ..arrays import Floats
 from ..design.analysis import READERS as ANALYSIS_READERS
 from ..design.analysis import as_list
 from ..design.design import READERS as DESIGN_READERS
@@ -15,7 +26,6 @@ from ..plugins.loading import file_of, load_plugin
 from ..settings.setting import HYPOTHESES, KNOWS
 from ..values import Value
 from .curve_files import names_curve_file, read_curve
-from .expressions import Expression
 from .user_files import find_file
 
 Reader = Callable[[str, object], Value]
@@ -146,14 +156,14 @@ _AMBIGUOUS = {
 
 
 def canonical(key: object) -> str:
-    """Our spelling of a key. Hydra's `ate.0` counts from 0, and is our `ate_1`."""
+    """Spell a key our way. Hydra's `ate.0` counts from 0, and is our `ate_1`."""
     name = re.sub(r"[\s-]+", "_", str(key).strip())
     name = name if name.startswith(("model.", "factor.")) else name.lower()
-    return re.sub(r"\.(\d+)$", lambda match: f"_{int(match[1]) + 1}", name)
+    return re.sub(r"\.(\d{1,30})$", lambda match: f"_{int(match[1]) + 1}", name)
 
 
 def flatten(content: Mapping[str, object], prefix: str = "") -> dict[str, object]:
-    """Nested keys as dotted ones."""
+    """Turn nested keys into dotted ones."""
     flat: dict[str, object] = {}
     for key, value in content.items():
         if isinstance(value, Mapping):
@@ -164,9 +174,9 @@ def flatten(content: Mapping[str, object], prefix: str = "") -> dict[str, object
 
 
 def element_of(key: str, known: Collection[str]) -> tuple[str, int] | None:
-    """For `design.ate_2` or `design.ate_last`, the list's key and the index into it."""
+    """Split `design.ate_2` or `design.ate_last` into the list's key and an index into it."""
     base, _, position = key.rpartition("_")
-    if key in known or base not in known or not re.fullmatch(r"[1-9]\d*|last", position):
+    if key in known or base not in known or not re.fullmatch(r"[1-9]\d{0,30}|last", position):
         return None
     return base, -1 if position == "last" else int(position) - 1
 
@@ -191,7 +201,10 @@ def check_key(key: str, known: Collection[str], built_in: Callable[[], dict[str,
 def _familiar_word(key: str, known: Collection[str], models: dict[str, str]) -> str | None:
     """Point from a word of another tool, or of a model that was not chosen, to our key for it."""
     word = _squeezed(key)
-    meant = ({_squeezed(name): name for name in models} | _MEANINGS).get(word)
+    parameters = {_squeezed(name): name for name in models}
+    if word not in _MEANINGS and not key.startswith("model."):
+        word = next(iter(get_close_matches(word, parameters, n=1, cutoff=0.85)), word)
+    meant = (parameters | _MEANINGS).get(word)
     if meant is None:
         named = {_squeezed(model): model for model in models.values()}
         return f"Did you mean model={named[word]}?" if word in named else _AMBIGUOUS.get(word)
@@ -215,7 +228,7 @@ def _nearest_key(key: str, known: Collection[str]) -> str:
 
 
 def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Value | Expression":
-    """The key's value in its own type, or an `Expression` that will give it."""
+    """Read the key's value in its own type, or an `Expression` that will give it."""
     if key == METHODS_KEY:
         return tuple(dict.fromkeys(_method(str(x), folders) for x in as_list(value) or [""]))
     if key in LABEL_KEYS:
@@ -254,7 +267,7 @@ def _each_reads(read: Reader, key: str, items: list[object]) -> bool:
 
 
 def _method(name: str, folders: tuple[Path, ...]) -> str:
-    """A built-in method's name, or a user's target with its file as an absolute path."""
+    """Return a built-in method's name, or a user's target with its file as an absolute path."""
     path, kind = file_of(name)
     if path is None:
         if Path(f"{name}.py").is_file() and name not in METHODS:
@@ -263,3 +276,80 @@ def _method(name: str, folders: tuple[Path, ...]) -> str:
     target = f"{find_file(str(path), folders)}{f':{kind}' if kind else ''}"
     load_plugin(target, Method)
     return target
+
+
+_REFERENCE = re.compile(r"\$\{\s*([\w.]+)\s*\}")
+
+
+def _in_decimal(function: Callable[..., Decimal], arguments: int) -> Callable[..., Floats]:
+    """Work in decimal, since processors differ in the last bit of exp, log and powers."""
+
+    def one(*numbers: float) -> float:
+        return float(function(*map(Decimal, numbers)))
+
+    return lambda *arrays: np.asarray(np.frompyfunc(one, arguments, 1)(*arrays), dtype=float)
+
+
+_DECIMAL = Context(prec=40, traps=[])
+_OPERATIONS: dict[object, Callable[..., Floats]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: _in_decimal(_DECIMAL.power, 2),
+    ast.USub: operator.neg,
+    "exp": _in_decimal(_DECIMAL.exp, 1),
+    "log": _in_decimal(_DECIMAL.ln, 1),
+}
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+
+    @staticmethod
+    def is_one(value: object) -> bool:
+        return isinstance(value, str) and any(mark in value for mark in ("${", "exp(", "log("))
+
+    @property
+    def references(self) -> list[str]:
+        return _REFERENCE.findall(self.text)
+
+    def evaluate(self, lookup: Callable[[str], object]) -> object:
+        names = self.references
+        if _REFERENCE.fullmatch(self.text.strip()):
+            return lookup(names[0])
+        given = {f"_{i}": lookup(name) for i, name in enumerate(names)}
+        try:
+            with np.errstate(all="ignore"):
+                result = _evaluate(_parse(self.text), given)
+        except (SyntaxError, KeyError, ValueError, TypeError, RecursionError):
+            raise InputError(
+                f"{self.text!r} cannot be worked out. An expression takes numbers, lists, "
+                "${keys} that hold numbers, + - * / **, exp() and log()."
+            ) from None
+        # 1.2 × 1.5 should be the same setting as a typed 1.8.
+        return np.reshape([float(f"{x:.14g}") for x in result.flat], result.shape).tolist()
+
+
+@cache
+def _parse(text: str) -> ast.expr:
+    numbers = iter(range(len(text)))
+    return ast.parse(_REFERENCE.sub(lambda _: f"_{next(numbers)}", text.strip()), mode="eval").body
+
+
+def _evaluate(node: ast.expr, given: dict[str, object]) -> Floats:
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            return np.array(value, dtype=float)
+        case ast.Name(id=name):
+            return np.asarray(given[name], dtype=float)
+        case ast.List(elts=items):
+            return np.array([_evaluate(item, given) for item in items])
+        case ast.BinOp(left=left, op=op, right=right):
+            return _OPERATIONS[type(op)](_evaluate(left, given), _evaluate(right, given))
+        case ast.UnaryOp(op=op, operand=operand):
+            return _OPERATIONS[type(op)](_evaluate(operand, given))
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+            return _OPERATIONS[name](_evaluate(argument, given))
+    raise ValueError(node)

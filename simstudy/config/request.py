@@ -1,7 +1,4 @@
-"""A command's overrides, read into a checked grid and the options of the run.
-
-The keys that belong to a whole command, and so cannot be swept.
-"""
+"""A command's overrides, read into a checked grid and the options of the run."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,8 +13,7 @@ from ..errors import InputError
 from ..values import Value, shape, show
 from . import grid as grids
 from .arguments import Arguments, sweep_values, unquote
-from .expressions import Expression
-from .grid import Factor, Grid, GridPoint, Product, Union
+from .grid import About, Factor, Grid, GridPoint, Product, Study, Union, load_study
 from .groups import Groups, Layer
 from .keys import (
     DAYS,
@@ -28,19 +24,21 @@ from .keys import (
     RUN_KEYS,
     SETTING_KEYS,
     TARGETS,
+    Expression,
     check_key,
     element_of,
     flatten,
     read_value,
 )
 from .setting_values import SettingValues, merge_layers, resolve
-from .study import About, Study, load_study
 
 SECTIONS = ("stress", "pilot", "fit")  # each is checked by the command that uses it
 
 
 @dataclass(frozen=True)
 class RunOptions:
+    """These keys belong to a whole command, and so cannot be swept."""
+
     replicates: int
     thin: int
     workers: int | None
@@ -87,7 +85,7 @@ class Request:
 
     @cached_property
     def given(self) -> dict[str, list[object]]:
-        """Each key that is not left at its default, with its distinct values."""
+        """This holds each key that is not left at its default, with its distinct values."""
         found: dict[str, dict[object, None]] = {}
         for factor in grids.factors(self.grid):
             found.setdefault(factor.key, {}).update(dict.fromkeys(factor.values))
@@ -95,13 +93,13 @@ class Request:
 
     @cached_property
     def layers(self) -> list[Layer]:
-        """Every group option in use, with those that they choose in turn."""
+        """This is every group option in use, with those that they choose in turn."""
         chosen = {key: [value] for key, value in self.defaults.items()} | self.given
         found = [x for values in chosen.values() for x in values if isinstance(x, Layer)]
         return found + [x for layer in found for x in layer.values.values() if isinstance(x, Layer)]
 
     def targets(self, key: str) -> list[str]:
-        """Every model or method that some setting names under `key`."""
+        """List every model or method that some setting names under `key`."""
         named = [*(x.values.get(key, ()) for x in self.layers), *self.given.get(key, ())]
         return list(dict.fromkeys(str(target) for x in named for target in as_list(x)))
 
@@ -112,18 +110,18 @@ class Request:
 
     @property
     def factors(self) -> list[str]:
-        """The keys that are not the same in every setting."""
+        """These are the keys that are not the same in every setting."""
         union_keys = grids.optional_keys(self.grid)
         return [key for key, values in self.given.items() if len(values) > 1 or key in union_keys]
 
     def fingerprint(self) -> str:
-        """A text that two requests share only if they have the same settings."""
+        """Return a text that two requests share only if they have the same settings."""
         defaults = {key: value for key, value in self.defaults.items() if not is_option(key)}
         grid = grids.rebuild(self.grid, lambda x: Product(()) if is_option(x.key) else x)
         return repr((grids.outline(grid), defaults, self.options.thin, self.study.get("simulate")))
 
     def config(self) -> dict[str, str]:
-        """Every key with its value, or with the values that it is swept over."""
+        """Show every key with its value, or with the values that it is swept over."""
         first = merge_layers(self.defaults, next(grids.points(self.grid)))
         listed = {key: [value] for key, value in first.items()} | self.given
         for key in SETTING_KEYS:
@@ -137,7 +135,7 @@ class Request:
 def read_request(
     arguments: Arguments, own_keys: Sequence[str] = (), groups: Groups | None = None
 ) -> Request:
-    """`own_keys` are further keys that the calling command takes, all under `stress.`."""
+    """Read and check a command's keys. `own_keys` are the `stress.` keys that it takes too."""
     groups = groups or Groups(arguments.folders)
     keys = dict.fromkeys([*arguments.overrides, *arguments.values])
     typed = [factor for key in keys for factor in _factors(groups, arguments, key)]

@@ -1,7 +1,4 @@
-"""One setting's keys once they are worked out, and the `Setting` that they describe.
-
-From a point of the grid to every value of a setting.
-"""
+"""One setting's keys once they are worked out, and the `Setting` that they describe."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -24,7 +21,6 @@ from ..plugins.loading import BUILT_IN, Plugin, load_plugin
 from ..settings.setting import Setting, blaming
 from ..values import Value, anything, number, show, whole_number
 from .curve_files import CurveFile, arm_names, arranged
-from .expressions import Expression
 from .grid import GridPoint
 from .groups import Layer
 from .keys import (
@@ -36,6 +32,7 @@ from .keys import (
     POINTS,
     SETTING_KEYS,
     TARGETS,
+    Expression,
     element_of,
     read_value,
 )
@@ -52,14 +49,14 @@ _IN_NO_ID = (DAYS, NAMES)  # a setting has these keys only if they are given
 
 @dataclass(frozen=True, eq=False)
 class SettingValues(Mapping[str, Value]):
-    """Plain values under their config keys: what is stored, shown and sent to workers."""
+    """These plain values, under their config keys, are stored, shown and sent to workers."""
 
     by_key: Mapping[str, Value]
     pilot: Mapping[str, Value] = field(default_factory=dict)  # a design file's; it is not stored
 
     @staticmethod
     def stored(content: Mapping[str, object]) -> "SettingValues":
-        """From a plan's JSON, which has lists for tuples and may be older than some keys."""
+        """Read a stored plan's JSON, which has lists for tuples and may be older than some keys."""
         return SettingValues(
             {key: _frozen(x) for key, x in (_LATER_DEFAULTS | {**content}).items()}
         )
@@ -87,7 +84,7 @@ class SettingValues(Mapping[str, Value]):
 
     @property
     def method_targets(self) -> tuple[str, ...]:
-        """The files of a user's methods."""
+        """These are the files of a user's methods."""
         return tuple(str(x) for x in as_list(self[METHODS_KEY]) if x not in METHODS)
 
     @property
@@ -103,14 +100,14 @@ class SettingValues(Mapping[str, Value]):
         return "+".join(load_plugin(x, Method).code for x in self.method_targets) or None
 
     def plugins(self) -> dict[str, Plugin]:
-        """The user's models and methods by target. Their code is run to find them."""
+        """Load the user's models and methods by target. Their code is run to find them."""
         models = {
             x: load_plugin(x, Model) for x in self.model_targets if not x.startswith(BUILT_IN)
         }
         return models | {x: load_plugin(x, Method) for x in self.method_targets}
 
     def moved(self, targets: Mapping[str, str]) -> "SettingValues":
-        """The same setting with some of the user's files in other places."""
+        """Return the same setting with some of the user's files in other places."""
         keys = (TARGETS, METHODS_KEY)
         found = {
             key: tuple(targets.get(str(x), str(x)) for x in as_list(self[key])) for key in keys
@@ -119,7 +116,7 @@ class SettingValues(Mapping[str, Value]):
 
     @cached_property
     def shown(self) -> dict[str, Value]:
-        """The keys as a table has them, with no folder of this machine."""
+        """These are the keys as a table has them, with no folder of this machine."""
         methods = tuple(Path(str(x)).name for x in as_list(self[METHODS_KEY]))
         return {key: x for key, x in self.by_key.items() if key != TARGETS} | {METHODS_KEY: methods}
 
@@ -132,7 +129,7 @@ class SettingValues(Mapping[str, Value]):
         }
 
     def setting(self) -> Setting:
-        """Raises `InputError` if the values do not fit together."""
+        """Build the setting, or raise `InputError` if the values do not fit together."""
         values = self.by_key
         parameters = {
             key.removeprefix("model."): anything(key, value)
@@ -185,7 +182,7 @@ def _frozen(value: object) -> Value:
 
 
 def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
-    """The defaults, then what each chosen group sets, then the point's own keys."""
+    """Lay down the defaults, then what each chosen group sets, then the point's own keys."""
     chosen = dict.fromkeys(GROUPS) | defaults | point
     for layer in [value for value in chosen.values() if isinstance(value, Layer)]:
         chosen |= {k: x for k, x in layer.values.items() if isinstance(x, Layer) and k not in point}

@@ -1,8 +1,3 @@
-"""Where the package's own config tree is."""
+"""This has moved to `user_files`."""
 
-from importlib import import_module
-from pathlib import Path
-
-
-def conf_folder() -> Path:
-    return Path(str(import_module("simstudy.conf").__file__)).parent
+from .user_files import conf_folder as conf_folder

@@ -1,8 +1,9 @@
-"""A user's YAML files, as people save them."""
+"""YAML files: the package's own config tree, and a user's as people save them."""
 
 import re
 from collections.abc import Hashable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import yaml
@@ -17,8 +18,12 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _LABELS = ("names", "arms")  # lists in which 007 and true stay as they are written
 
 
+def conf_folder() -> Path:
+    return Path(str(import_module("simstudy.conf").__file__)).parent
+
+
 def read_yaml(path: Path) -> dict[str, object]:
-    """A file of `key: value` lines."""
+    """Read a file of `key: value` lines."""
     text = _read_text(path).expandtabs(4)
     try:
         _check_extent(path, text)
@@ -46,7 +51,7 @@ def check_config_folder(folder: Path) -> None:
 
 
 def find_file(name: str, folders: tuple[Path, ...]) -> Path:
-    """The file, looked for in these folders and then in the current one."""
+    """Look for a file in these folders, and then in the current one."""
     for folder in (*folders, Path()):
         if (path := folder / Path(name).expanduser()).is_file():
             return path.resolve()
@@ -90,7 +95,7 @@ def _read_text(path: Path) -> str:
 
 
 class _Loader(getattr(yaml, "CBaseLoader", yaml.BaseLoader)):  # type: ignore[misc]
-    """YAML without its surprises: `1:1:1` is no time of day, and a repeated key is an error."""
+    """This reads YAML without surprises: `1:1:1` is no time, and a repeated key is an error."""
 
     def construct_scalar(self, node: yaml.ScalarNode) -> object:
         text = node.value

@@ -1,11 +1,11 @@
-"""The sample-size calculator: the paper's Algorithm 1.
+"""The calculator, the paper's Algorithm 1: the sample size, the power and the detectable effect.
 
-The rows of the estimating equation when f, g and p depend on time alone.
+It covers EMEE-catA when f, g and the randomization depend on time alone.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import overload
 
@@ -15,29 +15,29 @@ from .. import limits, values
 from ..arrays import Floats
 from ..errors import InputError
 from ..estimators.wald import ScaledF, wald_statistic
+from ..values import Numbers
 from .cautions import cautions
 from .curves import Curves, check_identified, check_success
 from .design import Design
 
-
-def centred_terms(curves: Curves) -> Floats:
-    """C(a) ⊗ f_t with C_k(a) = 1(a = k) − p_t(k). Shape (T, K + 1, Kp)."""
-    centred = np.eye(curves.arms + 1)[:, 1:] - curves.randomization[:, None, 1:]
-    terms = centred[..., None] * curves.f[:, None, None, :]
-    return terms.reshape(*curves.randomization.shape, -1)
-
-
-def working_beta(curves: Curves) -> Floats:
-    """β with MEE_k(t) = f_tᵀβ_k, arm by arm. Shape (Kp,)."""
-    return np.linalg.lstsq(curves.f, curves.effect)[0].T.astype(float).ravel()
-
-
 SMALLEST_N = 10
+UNSEEN = 5e-5  # a power that exceeds the target by less is printed as the target
 
 
 @dataclass(frozen=True)
 class SampleSize:
-    """The smallest n that reaches the target power, and the formula's power at that n."""
+    """This is the formula's answer.
+
+    Attributes:
+        n: The smallest number of people that reaches the target power.
+        power: The formula's power at that n.
+        warnings: Any reasons to doubt the answer, as sentences.
+
+    Example:
+        >>> answer = simstudy.sample_size(simstudy.Design(30, [1, 1], ate=1.3, aspn=0.2))
+        >>> answer.power >= 0.8, answer.warnings
+        (True, ())
+    """
 
     n: int
     power: float
@@ -51,7 +51,23 @@ class SampleSize:
 def sample_size(
     design: Design | Curves, significance: float = 0.05, power: float = 0.8
 ) -> SampleSize:
-    """The smallest number of people with which the test reaches `power`."""
+    """Find the smallest number of people with which the formula's power reaches the target.
+
+    The formula takes the design's assumptions to hold. `size` checks its n by simulation.
+
+    Args:
+        design: A `Design`, or its `Curves`.
+        significance: The test's level. The default is 0.05.
+        power: The power to reach. The default is 0.8.
+
+    Returns:
+        A record with `n`, the `power` at that n, and any `warnings`.
+
+    Example:
+        >>> design = simstudy.Design(30, [0.4, 0.3, 0.3], ate=[3.27, 3.62], aspn=0.036)
+        >>> simstudy.sample_size(design).n
+        1197
+    """
     significance, target = error_rates(significance, power)
     formula = PowerFormula.of(as_curves(design))
     n = formula.smallest_n(significance, target)
@@ -66,13 +82,29 @@ def power(design: Design | Curves, n: Iterable[int], significance: float = 0.05)
 def power(
     design: Design | Curves, n: int | Iterable[int], significance: float = 0.05
 ) -> float | Floats:
-    """The formula's power with `n` people; for a list of n, an array with the power of each."""
+    """Work out the formula's power with a given number of people.
+
+    Args:
+        design: A `Design`, or its `Curves`.
+        n: The number of people, or a list of such numbers.
+        significance: The test's level. The default is 0.05.
+
+    Returns:
+        The power, or for a list an array with the power at each n.
+
+    Example:
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> round(simstudy.power(design, 53), 3)
+        0.806
+    """
     formula = PowerFormula.of(as_curves(design))
     significance = values.proportion("significance", significance)
 
     def at(people: object) -> float:
         return formula.power(values.whole_number("n", people, least=1), significance)
 
+    if isinstance(n, range) and n:
+        at(n[-1])  # refuses an endless range at once
     if isinstance(n, np.ndarray):
         n = n.tolist()
     if isinstance(n, Iterable) and not isinstance(n, str):
@@ -81,7 +113,7 @@ def power(
 
 
 def average_effects(design: Design) -> tuple[float, ...]:
-    """Each arm's ATE, also when the design gives its relative risks point by point."""
+    """Return each arm's ATE, also when the design gives its relative risks point by point."""
     if not isinstance(design.ate[0], tuple):
         return design.ate
     curves = Curves.of(design)
@@ -90,7 +122,7 @@ def average_effects(design: Design) -> tuple[float, ...]:
 
 
 def compares_arms(tested: Floats, arms: int) -> bool:
-    """Whether L̃ (l, Kp) is blind to an effect that all arms share."""
+    """Say whether L̃ (l, Kp) is blind to an effect that all arms share."""
     return bool(abs(tested.reshape(len(tested), arms, -1).sum(axis=1)).max() < 1e-9)
 
 
@@ -102,7 +134,7 @@ def as_curves(design: Design | Curves) -> Curves:
 
 @dataclass(frozen=True, eq=False)
 class PowerFormula:
-    """What the power formula needs to know about a trial."""
+    """This holds what the power formula needs to know about a trial."""
 
     noncentrality: float  # λ(n)/n
     controls: int  # q
@@ -112,7 +144,7 @@ class PowerFormula:
     @staticmethod
     @lru_cache(maxsize=256)
     def of(curves: Curves) -> "PowerFormula":
-        """The formula when every working assumption holds."""
+        """Build the formula when every working assumption holds."""
         check_success(curves)
         contrast = curves.tested
         if curves.contrast.shape[1] > curves.arms:
@@ -135,8 +167,9 @@ class PowerFormula:
         return max(SMALLEST_N, self.controls + self.rank + 1)
 
     def floor_note(self, n: int) -> list[str]:
-        is_floor = n == self.least_n
-        return [f"The search starts at n = {n}, which already reaches the power."] * is_floor
+        if n != self.least_n:
+            return []
+        return [f"The search starts at n = {n}, which already reaches the power."]
 
     def power(self, n: int, significance: float) -> float:
         return scaled_f(n, self.controls, self.rank).power(n * self.noncentrality, significance)
@@ -158,7 +191,7 @@ class PowerFormula:
 
 
 def scaled_f(n: int, controls: int, rank: int) -> ScaledF:
-    """The test's reference distribution, if n people are enough to have one."""
+    """Return the test's reference distribution, if n people are enough to have one."""
     limits.check("n", n, limits.PEOPLE)
     if n <= controls + rank:
         raise InputError(
@@ -168,9 +201,23 @@ def scaled_f(n: int, controls: int, rank: int) -> ScaledF:
     return ScaledF(n, controls, rank)
 
 
+def centred_terms(curves: Curves) -> Floats:
+    """Return C(a) ⊗ f_t with C_k(a) = 1(a = k) − p_t(k). Shape (T, K + 1, Kp)."""
+    centred = np.eye(curves.arms + 1)[:, 1:] - curves.randomization[:, None, 1:]
+    terms = centred[..., None] * curves.f[:, None, None, :]
+    return terms.reshape(*curves.randomization.shape, -1)
+
+
+def working_beta(curves: Curves) -> Floats:
+    """Return β with MEE_k(t) = f_tᵀβ_k, arm by arm. Shape (Kp,)."""
+    return np.linalg.lstsq(curves.f, curves.effect)[0].T.astype(float).ravel()
+
+
 @lru_cache(maxsize=256)
 def asymptotic_variance(curves: Curves) -> Floats:
-    """M⁻¹ Σ M⁻¹, shape (Kp, Kp), where with u_t = exp(Σ_k p_t(k)·MEE_k(t)) and X = C(a) ⊗ f_t
+    """Return M⁻¹ Σ M⁻¹, shape (Kp, Kp).
+
+    With u_t = exp(Σ_k p_t(k)·MEE_k(t)) and X = C(a) ⊗ f_t,
 
     M = Σ_t Σ_a τ(t)·p_t(a)·u_t·SPNC(t)·X Xᵀ
     Σ = Σ_t Σ_a τ(t)·p_t(a)·u_t²·SPNC(t)·(exp(−MEE_a(t)) − SPNC(t))·X Xᵀ
@@ -200,3 +247,76 @@ def error_rates(significance: float, power: float) -> tuple[float, float]:
     if target <= significance:
         raise InputError(f"power ({target:g}) must be above significance ({significance:g}).")
     return significance, target
+
+
+def detectable_effect(
+    design: Design, n: int, significance: float = 0.05, power: float = 0.8
+) -> Numbers:
+    """Find the `ate` at which `n` people just reach `power`.
+
+    The design's log ATEs are stretched or shrunk: away from the first arm tested when the
+    contrast compares arms, and away from no effect otherwise. Effects that the design gives
+    point by point come back point by point, unless one value an arm says the same.
+
+    Args:
+        design: The `Design`, whose `ate` gives the pattern of the effects.
+        n: The number of people.
+        significance: The test's level. The default is 0.05.
+        power: The power to reach, by the formula. The default is 0.8.
+
+    Returns:
+        A relative risk for each active arm, or a row of them for each decision point.
+
+    Example:
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> [round(ate, 1) for ate in simstudy.detectable_effect(design, n=100)]
+        [1.2, 1.5]
+    """
+    significance, target = error_rates(significance, power)
+    if not isinstance(design, Design):
+        raise InputError("The detectable effect needs a simstudy.Design, not raw matrices.")
+    n = values.whole_number("n", n, least=1)
+    PowerFormula.of(Curves.of(design)).power(n, significance)  # refuses a bad design or n
+
+    def reached(factor: float) -> bool | None:
+        found = _power(design, _stretched(design, factor), n, significance)
+        return None if found is None else found >= target
+
+    # Power need not rise for ever with the effect, so walk up to the first crossing.
+    high = next((x for x in np.geomspace(1e-4, 1e4, 161) if reached(x) is not False), 1e4)
+    low = 0.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if reached(middle) is False else (low, middle)
+    if not reached(high):
+        raise InputError(f"No possible effect reaches power {target:g} with n = {n}. Raise n.")
+    return _stretched(design, high)
+
+
+def typable_effect(design: Design, n: int, significance: float, target: float) -> Numbers:
+    """Find the detectable effect in the fewest decimals that still give the target power."""
+    aim = target + min(UNSEEN, 1 - target) / 2
+    exact = detectable_effect(design, n, significance, aim)
+    for decimals in range(4, 16):
+        rounded = values.numbers("ate", np.round(exact, decimals))
+        if target <= (_power(design, rounded, n, significance) or 0) < target + UNSEEN:
+            return rounded
+    return exact
+
+
+def _power(design: Design, ate: Numbers, n: int, significance: float) -> float | None:
+    """Return the formula's power at this `ate`, or None if those effects are impossible."""
+    try:
+        return PowerFormula.of(Curves.of(replace(design, ate=ate))).power(n, significance)
+    except InputError:
+        return None
+
+
+def _stretched(design: Design, factor: float) -> Numbers:
+    """Return the design's `ate` with the tested part of its logarithm multiplied by `factor`."""
+    tested, log_ate = Curves.of(design).tested, np.log(design.ate)
+    arms = abs(tested).reshape(len(tested), design.arms, -1).max(axis=(0, 2)) > 1e-9
+    anchor = log_ate[..., [arms.argmax()]] if compares_arms(tested, design.arms) else 0.0
+    ate = np.exp(np.where(arms, anchor + factor * (log_ate - anchor), log_ate).clip(-50, 50))
+    is_flat = ate.ndim == 2 and (ate == ate[0]).all() and design.effect_shape == "constant"
+    return values.numbers("ate", ate[0] if is_flat else ate)

@@ -18,7 +18,7 @@ OFF_SHAPE = 0.05
 
 
 def cautions(design: Design | Curves, n: int) -> tuple[str, ...]:
-    """For an answer that no simulation has checked."""
+    """List the slips and doubts, for an answer that no simulation has checked."""
     found = doubts(design, n)
     if found:
         found[-1] += " `simstudy size` checks the formula by simulation."
@@ -26,26 +26,26 @@ def cautions(design: Design | Curves, n: int) -> tuple[str, ...]:
 
 
 def doubts(design: Design | Curves, n: int) -> list[str]:
-    """Why the formula's power with n people may not be the test's."""
+    """Say why the formula's power with n people may not be the test's."""
     curves = Curves.of(design) if isinstance(design, Design) else design
-    found = [*(_few_events(curves, n) or _lopsided(curves)), *_doubts_at_any_n(curves)]
+    labels = _arm_labels(design)
+    found = [
+        *(_few_events(curves, n, labels) or _lopsided(curves, labels)),
+        *_doubts_at_any_n(curves),
+    ]
     if n < SMALL_N:
         found.append(f"With fewer than {SMALL_N} people the formula can overstate power.")
     return found
 
 
 def slips(design: Design) -> list[str]:
-    """Keys that do not do what they seem to."""
+    """Describe the keys that do not do what they seem to."""
     return [*unused_keys(design), *_terms_from_rounding(design)]
-
-
-def arm_name(level: int) -> str:
-    return f"arm {level}" if level else "arm 0 (no treatment)"
 
 
 @lru_cache(maxsize=256)
 def expected_events(curves: Curves) -> Floats:
-    """One person's successes, then failures, at each level 0 … K. Shape (2, K + 1)."""
+    """Count one person's successes, then failures, at each level 0 … K. Shape (2, K + 1)."""
     points = curves.availability[:, None] * curves.randomization
     successes = (points * curves.success).sum(axis=0)
     return np.array([successes, (points.sum(axis=0) - successes).clip(min=0)])
@@ -53,7 +53,7 @@ def expected_events(curves: Curves) -> Floats:
 
 @lru_cache(maxsize=256)
 def statistic_spread(curves: Curves) -> float:
-    """The standard deviation of √(Wald statistic), which the formula takes to be 1.
+    """Return the standard deviation of √(Wald statistic), which the formula takes to be 1.
 
     An arm's standard error moves with its estimate. If an arm that is seldom given has more
     successes than the rest, the two move the statistic the same way, and power is lost. By the
@@ -74,7 +74,7 @@ def statistic_spread(curves: Curves) -> float:
 
 
 def terms_in_time(basis: Floats) -> str | None:
-    """The shape whose terms span the same as this basis (T, p), if any."""
+    """Name the shape whose terms span the same as this basis (T, p), if any."""
     terms = basis.shape[1]
     fits = terms <= len(SHAPES) and _distance(basis, _polynomial(terms, len(basis))) < 1e-6
     return SHAPES[terms - 1] if fits else None
@@ -95,31 +95,37 @@ def unused_keys(design: Design) -> list[str]:
     ]
 
 
-def _few_events(curves: Curves, n: int) -> list[str]:
+def _arm_labels(design: Design | Curves) -> list[str]:
+    label = design.arm_label if isinstance(design, Design) else "arm {}".format
+    return ["arm 0 (no treatment)", *map(label, range(1, design.arms + 1))]
+
+
+def _few_events(curves: Curves, n: int, labels: list[str]) -> list[str]:
     terms, events = curves.f.shape[1], n * expected_events(curves)
     fewest, enough = events.min(axis=0), FEW_EVENTS * terms
     short = [level for level in np.argsort(fewest, kind="stable") if fewest[level] < enough]
     if not short:
         return []
+    kinds = np.where(events[0] <= events[1], "successes", "failures")
     named = [
-        f"{arm_name(level)} expects {np.floor(10 * fewest[level]) / 10:g} "
-        + ("successes", "failures")[events[:, level].argmin()]
+        f"{labels[level]} expects {np.floor(10 * fewest[level]) / 10:g} {kinds[level]}"
         for level in short[:ARMS_NAMED]
     ]
-    named += [f"and {len(short) - ARMS_NAMED} more"] * (len(short) > ARMS_NAMED)
-    why = f" ({FEW_EVENTS} for each term of the effect)" * (terms > 1)
+    if len(short) > ARMS_NAMED:
+        named.append(f"and {len(short) - ARMS_NAMED} more")
+    why = f" ({FEW_EVENTS} for each term of the effect)" if terms > 1 else ""
     return [
         f"Events are few with n = {n}: {', '.join(named)}. With under {enough} in an arm{why}, "
         "the formula can misstate the power and the type I error."
     ]
 
 
-def _lopsided(curves: Curves) -> list[str]:
+def _lopsided(curves: Curves, labels: list[str]) -> list[str]:
     if statistic_spread(curves) <= WIDE_SPREAD:
         return []
     rarest = int(expected_events(curves).sum(axis=0).argmin())
     return [
-        f"The randomization is lopsided: {arm_name(rarest)} is given so seldom that, with effects "
+        f"The randomization is lopsided: {labels[rarest]} is given so seldom that, with effects "
         "of this size, the formula overstates the power by about 0.02 or more."
     ]
 
@@ -164,5 +170,5 @@ def _polynomial(terms: int, points: int) -> Floats:
 
 
 def _distance(curves: Floats, basis: Floats) -> float:
-    """How far the curves are, at worst, from their least-squares fit on the basis."""
+    """Measure how far the curves are, at worst, from their least-squares fit on the basis."""
     return float(abs(curves - basis @ np.linalg.lstsq(basis, curves)[0]).max())

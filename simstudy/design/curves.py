@@ -1,7 +1,4 @@
-"""A design's curves over time: availability, baseline success and treatment effects.
-
-The shapes by which an average is spread over time.
-"""
+"""A design's curves over time, and the shapes by which its averages are spread into them."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -25,12 +22,12 @@ from .design import (
 
 
 def scaled_time(points: int) -> Floats:
-    """Time running from −1 at the first decision point to 1 at the last."""
+    """Return time as it runs from −1 at the first decision point to 1 at the last."""
     return _evenly(-1, points)
 
 
 def shape_weights(shape: str, theta: float, points: int) -> Floats:
-    """w(s) at s = (t − 1)/(T − 1)."""
+    """Return w(s) at s = (t − 1)/(T − 1)."""
     s = _evenly(0, points)
     if shape == "linear":
         return 1 + theta - 2 * theta * s
@@ -40,14 +37,14 @@ def shape_weights(shape: str, theta: float, points: int) -> Floats:
 
 
 def availability_wave(shape: str, points: int) -> Floats:
-    """What θ_τ multiplies."""
+    """Return the wave that θ_τ multiplies."""
     if shape == "periodic":
         return np.sin(np.arange(1, points + 1))
     return -scaled_time(points) if shape == "linear" else np.zeros(points)
 
 
 def fit_to_average(w: Floats, weights: Floats, target: float, key: str) -> Floats:
-    """c·w, with c such that Σ weights·exp(c·w) = target.
+    """Return c·w, with c such that Σ weights·exp(c·w) = target.
 
     The logarithm of that sum is convex and increasing in c, so Newton's method is safe.
     """
@@ -65,7 +62,7 @@ def fit_to_average(w: Floats, weights: Floats, target: float, key: str) -> Float
 
 @lru_cache(maxsize=16)
 def _evenly(start: int, points: int) -> Floats:
-    """From `start` to 1. Every setting of a sweep asks for it several times."""
+    """Step from `start` to 1. Every setting of a sweep asks for this several times."""
     steps = np.linspace(start, 1, points)
     steps.flags.writeable = False
     return steps
@@ -76,15 +73,33 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """A trial point by point. Row t − 1 of each array is decision point t."""
+    """These are a trial's curves, point by point. Row t − 1 of each array is decision point t.
 
-    randomization: Floats  # p_t(k), (T, K + 1)
-    availability: Floats  # τ(t), (T,)
-    baseline: Floats  # SPNC(t), (T,)
-    effect: Floats  # MEE_k(t), a log relative risk, (T, K)
-    f: Floats  # the effect's basis, (T, p)
-    g: Floats  # the baseline's basis, (T, q)
-    contrast: Floats  # L, with a column an arm (v, K) or a coefficient (v, Kp)
+    Make them with `Curves.of` or `Curves.from_matrices`. Their arrays cannot be written to.
+
+    Attributes:
+        randomization: p_t(k), with no treatment first. Shape (T, K + 1).
+        availability: τ(t). Shape (T,).
+        baseline: SPNC(t), the success probability under no treatment. Shape (T,).
+        effect: MEE_k(t), each active arm's log relative risk. Shape (T, K).
+        f: The effect's basis. Shape (T, p).
+        g: The baseline's basis. Shape (T, q).
+        contrast: L, with a column for each active arm or for each coefficient.
+        points_per_day: The number of decision points in a day. The default is 1.
+
+    Example:
+        >>> curves = simstudy.Curves.of(simstudy.Design(30, [1, 1], ate=1.5, aspn=0.2))
+        >>> curves.decision_points, curves.arms, curves.success[0].round(2).tolist()
+        (30, 1, [0.2, 0.3])
+    """
+
+    randomization: Floats
+    availability: Floats
+    baseline: Floats
+    effect: Floats
+    f: Floats
+    g: Floats
+    contrast: Floats
     points_per_day: int = 1
 
     def __post_init__(self) -> None:
@@ -103,36 +118,74 @@ class Curves:
 
     @property
     def possible(self) -> Booleans:
-        """Whether level k = 0…K can be given at each point. Shape (T, K + 1)."""
+        """This says whether level k = 0…K can be given at each point. Shape (T, K + 1)."""
         return self.randomization > 0
 
     @cached_property
     def tested(self) -> Floats:
-        """L̃, the contrast on the coefficients of f with full row rank. Shape (l, Kp)."""
+        """This is L̃, the contrast on the coefficients of f with full row rank. Shape (l, Kp)."""
         contrast = tuple(map(tuple, self.contrast.tolist())) or "effect_changes"
         return on_terms_of_time(contrast, self.arms, self.f.shape[1])
 
     @cached_property
     def success(self) -> Floats:
-        """P(Y_t = 1 | A_t = k) = SPNC(t)·exp(MEE_k(t)) for k = 0…K. Shape (T, K + 1)."""
+        """This is P(Y_t = 1 | A_t = k) = SPNC(t)·exp(MEE_k(t)) for k = 0…K. Shape (T, K + 1)."""
         result = np.column_stack([self.baseline, self.baseline[:, None] * np.exp(self.effect)])
         result.flags.writeable = False
         return result
 
     def randomize(self, available: ArrayLike, rng: np.random.Generator) -> Integers:
-        """Draw an (n, T) array of arms, with no treatment wherever `available` is false."""
+        """Draw each person's arms by the randomization.
+
+        Args:
+            available: Whether each person is available at each point. Shape (n, T).
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            An (n, T) array of arms, which is 0 wherever `available` is false.
+
+        Example:
+            >>> import numpy as np
+            >>> curves = simstudy.Curves.of(simstudy.Design(3, [1, 1], ate=1.5, aspn=0.2))
+            >>> curves.randomize(np.zeros((1, 3)), np.random.default_rng(1)).tolist()
+            [[0, 0, 0]]
+        """
         edges = self.randomization.cumsum(axis=1).T[:-1]
         uniform = rng.random(np.shape(available))
         arm = sum((uniform >= edge).view(np.uint8) for edge in edges)
         return (arm * np.asarray(available, dtype=bool)).astype(int)
 
     def success_under(self, arm: Integers) -> Floats:
-        """The success probability at each point of an (n, T) array of arms."""
+        """Look up the success probability under the arms that were given.
+
+        Args:
+            arm: Each person's arm at each point. Shape (n, T).
+
+        Returns:
+            The probabilities, in the same shape.
+
+        Example:
+            >>> curves = simstudy.Curves.of(simstudy.Design(3, [1, 1], ate=1.5, aspn=0.2))
+            >>> curves.success_under([[0, 1, 0]]).round(2).tolist()
+            [[0.2, 0.3, 0.2]]
+        """
         return self.success.take(arm + (self.arms + 1) * np.arange(self.decision_points))
 
     @classmethod
     def of(cls, design: Design) -> "Curves":
-        """The curves that a design's averages and shapes describe."""
+        """Spread a design's averages over time by their shapes.
+
+        Args:
+            design: The `Design`.
+
+        Returns:
+            Its curves.
+
+        Example:
+            >>> design = simstudy.Design(3, [1, 1], ate=1.5, aspn=0.2, aa=0.7)
+            >>> simstudy.Curves.of(design).availability.tolist()
+            [0.7, 0.7, 0.7]
+        """
         return _curves_of(design)
 
     @classmethod
@@ -147,7 +200,28 @@ class Curves:
         availability: ArrayLike = 1.0,
         contrast: ArrayLike | str | None = None,
     ) -> "Curves":
-        """The inputs of the paper's Algorithm 1: f (T, p), g (T, q), α (q) and β (K, p)."""
+        """Build curves from the inputs of the paper's Algorithm 1.
+
+        Args:
+            f: The effect's basis. Shape (T, p).
+            g: The baseline's basis. Shape (T, q).
+            alpha: The coefficients of the log baseline on g. Shape (q,).
+            beta: The coefficients of each active arm's log relative risk on f. Shape (K, p).
+            randomization: As in `Design`.
+            availability: One probability, or one for each point. The default is 1.
+            contrast: As in `Design`, and with the same default.
+
+        Returns:
+            Curves that `sample_size` and `power` take in place of a design.
+
+        Example:
+            >>> ones = [[1]] * 30
+            >>> curves = simstudy.Curves.from_matrices(
+            ...     f=ones, g=ones, alpha=[-1.6], beta=[[0.3]], randomization=[0.5, 0.5]
+            ... )
+            >>> curves.baseline[0].round(2).item()
+            0.2
+        """
         f, g = _basis("f", f), _basis("g", g)
         points = len(f)
         schedule = READERS["randomization"]("randomization", randomization)
@@ -187,7 +261,7 @@ def check_success(curves: Curves) -> None:
 
 
 def check_identified(curves: Curves) -> None:
-    """Each arm is given at enough points to tell the terms of its effect apart."""
+    """Check that each arm is given at enough points to tell the terms of its effect apart."""
     if curves.possible.all():
         return
     for arm, points in enumerate(curves.possible.T & (curves.availability > 0)):
@@ -250,7 +324,7 @@ def _check_availability(tau: Floats, keys: str) -> None:
 
 
 def _effects(design: Design, weights: Floats, given: Booleans) -> Floats:
-    """MEE_k(t) such that exp(MEE_k) averages ATE_k where arm k is `given`, shape (T, K).
+    """Return MEE_k(t) such that exp(MEE_k) averages ATE_k where arm k is `given`, shape (T, K).
 
     The `weights` of that average are proportional to τ(t)·SPNC(t), and sum to 1.
     """
@@ -271,7 +345,7 @@ def _polynomial(shape: str, points: int) -> Floats:
 
 
 def _basis_holding(curves: Floats, shape: str, given: Booleans | None = None) -> Floats:
-    """The basis for log curves given point by point: their shape's, else (1, the curves)."""
+    """Find the basis of log curves given point by point: their shape's, or 1 and themselves."""
     basis = _polynomial(shape, len(curves))
     if shape != "constant":
         return basis
@@ -284,7 +358,7 @@ def _basis_holding(curves: Floats, shape: str, given: Booleans | None = None) ->
 
 
 def _continued(effect: Floats, f: Floats, given: Booleans) -> Floats:
-    """Each arm's curve, with its fit on f in place of whatever stands where it is not given."""
+    """Replace each arm's curve by its fit on f, at the points where the arm is not given."""
     fits = [
         f @ np.linalg.lstsq(f[x], curve[x])[0] for curve, x in zip(effect.T, given.T, strict=True)
     ]

@@ -19,7 +19,7 @@ LONGEST_NAME = 100  # characters
 
 @dataclass(frozen=True)
 class Design:
-    """A micro-randomized trial and what is assumed of it.
+    """A design describes a micro-randomized trial and what is assumed of it.
 
     `ate`, `aspn` and `aa` are averages over time, spread by their shapes. Give one of them
     with a row for each decision point, and it is the curve itself. A design is frozen:

@@ -21,14 +21,13 @@ from ..errors import InputError
 from ..estimators.method import EMEES
 from ..estimators.wald import ScaledF
 from ..kernel.layout import Layout, layout_of
-from ..models.base import ArrayModel, Model, Trial, parameters_of, parts_of
+from ..models.base import ArrayModel, Marginals, Model, Trial, parameters_of, parts_of
 from ..models.drawing import ReferenceSample, draw_reference_sample, draw_trial
 from ..models.exact import ExactLaw
 from ..models.trait_model import TraitModel, is_exact
 from ..models.traits import gather_traits
 from ..plugins.loading import ModelError, users_code
 from ..values import anything
-from .informed_design import with_averages, with_curves
 from .memory import check_rows_fit
 from .variables import PanelFormula, example_trial, panel_formula, variables_of
 
@@ -61,13 +60,13 @@ class Setting:
 
     @cached_property
     def content(self) -> str:
-        """A digest of the fields that does not depend on how they were spelled."""
+        """This digest of the fields does not depend on how they were spelled."""
         rest = self.analysis.beyond(self.analysis.in_stream(self._is_covariate))
         return digest([self.stream, rest]) if rest else self.stream
 
     @cached_property
     def stream(self) -> str:
-        """A digest of the fields that pick the trials."""
+        """This is a digest of the fields that pick the trials."""
         model = [
             [
                 type(part).__name__,
@@ -85,7 +84,7 @@ class Setting:
 
     @cached_property
     def example(self) -> Trial:
-        """A trial in which everything varies, to fix what a formula's terms are."""
+        """Everything varies in this trial, which fixes what a formula's terms are."""
         return example_trial(self.model, self.true_curves)
 
     @cached_property
@@ -93,17 +92,18 @@ class Setting:
         curves = Curves.of(self.truth)
         if self.hypothesis == "alternative":
             return curves
-        shared = curves.effect[:, :1] * (self.hypothesis == "equal_effects")
-        return replace(curves, effect=shared.repeat(curves.arms, axis=1))
+        if self.hypothesis == "no_effect":
+            return replace(curves, effect=np.zeros_like(curves.effect))
+        return replace(curves, effect=curves.effect[:, :1].repeat(curves.arms, axis=1))
 
     @cached_property
     def law(self) -> ExactLaw | ReferenceSample:
-        """The distribution of a person's data under the model and the hypothesis."""
+        """This is the distribution of a person's data under the model and the hypothesis."""
         return _law(self.model, self.true_curves)
 
     @cached_property
     def informed(self) -> Design:
-        """The working design with what it `knows` of the model under the alternative."""
+        """This is the working design with what it `knows` of the model under the alternative."""
         if self.knows == "nothing":
             return self.working
         curves = Curves.of(self.truth)
@@ -112,11 +112,9 @@ class Setting:
             assumed = self.model.assumed_availability(curves)
         if assumed is not None:
             known = replace(known, availability=assumed)
-        return (
-            with_averages(self.working, known)
-            if self.knows == "averages"
-            else with_curves(self.working, known)
-        )
+        if self.knows == "averages":
+            return _with_averages(self.working, known)
+        return _with_curves(self.working, known)
 
     @cached_property
     def working_curves(self) -> Curves:
@@ -147,7 +145,7 @@ class Setting:
 
     @cached_property
     def formulas(self) -> tuple[PanelFormula | None, PanelFormula | None]:
-        """Of the moderators and the controls; None where the working f or g serves."""
+        """These are the moderators and the controls. Each is None if the working f or g serves."""
         return self._formula("moderators"), self._formula("controls")
 
     def _formula(self, role: str) -> PanelFormula | None:
@@ -156,13 +154,13 @@ class Setting:
 
     @property
     def is_as_formula_assumes(self) -> bool:
-        """Whether the analysis is EMEE-catA of the next outcome, on the working f, g and p."""
+        """This is true for EMEE-catA of the next outcome, on the working f, g and p, unadjusted."""
         is_emee = self.analysis.methods == ("emee",)
         return is_emee and self.has_working_terms and not self.plan.adjusts_primary
 
     @property
     def has_working_terms(self) -> bool:
-        """Whether the analysis, by whichever methods, has that outcome, f, g and p."""
+        """This says whether the analysis, by whichever methods, has that outcome, f, g and p."""
         analysis, p = self.analysis, self.working_curves.randomization
         if analysis.window > 1 or not analysis.depends_on_time_alone:
             return False
@@ -171,30 +169,30 @@ class Setting:
 
     @cached_property
     def terms(self) -> tuple[str, ...]:
-        """The names of an arm's coefficients."""
+        """These are the names of an arm's coefficients."""
         if moderators := self.formulas[0]:
             return tuple("intercept" if name == "Intercept" else name for name in moderators.names)
         return self.plan.working_terms
 
     @cached_property
     def controls(self) -> int:
-        """q."""
+        """This is q, the number of control terms."""
         controls = self.formulas[1]
         return len(controls.names) if controls else self.working_curves.g.shape[1]
 
     @property
     def coefficients(self) -> int:
-        """d = q + Kp."""
+        """This is d = q + Kp."""
         return self.controls + self.truth.arms * len(self.terms)
 
     @cached_property
     def contrast(self) -> Floats:
-        """L̃ of the design's own test, shape (l, Kp)."""
+        """This is L̃ of the design's own test, shape (l, Kp)."""
         return self._on_coefficients(self.plan.primary)
 
     @cached_property
     def tests(self) -> dict[str, Floats]:
-        """L̃ of each of `analysis.tests`, by name."""
+        """This holds L̃ of each of `analysis.tests`, by name."""
         further = {name: x for name, x in self.plan.hypotheses.items() if name != PRIMARY}
         try:
             return {name: self._on_coefficients(contrast) for name, contrast in further.items()}
@@ -218,7 +216,7 @@ class Setting:
 
     @property
     def time_layout(self) -> Layout | None:
-        """The kernel's tables, if f, g and the numerator are regular functions of time."""
+        """The kernel has these tables if f, g and the numerator are regular functions of time."""
         analysis, curves = self.analysis, self.working_curves
         if not analysis.depends_on_time_alone or analysis.numerator == "estimate":
             return None
@@ -226,13 +224,13 @@ class Setting:
 
     @property
     def is_weighted(self) -> bool:
-        """Whether J can differ from 1 under the design's own randomization."""
+        """This says whether J can differ from 1 under the design's own randomization."""
         gap = np.abs(self.numerator - self.working_curves.randomization).max()
         return bool(self.analysis.window > 1 or gap > 1e-14)
 
     @property
     def methods_by_time(self) -> list[str]:
-        """The methods that need no rows. This builds a layout only if there might be none."""
+        """These methods need no rows. A layout is built only if there might be none."""
         analysis, numerator = self.analysis, self.numerator
         applies = analysis.depends_on_time_alone and analysis.numerator != "estimate"
         is_usual = (numerator == numerator[0]).all() and self.coefficients <= 25
@@ -254,9 +252,6 @@ class Setting:
         limits.check("n × T", cells, limits.CELLS_IN_A_TRIAL, "Simulate a smaller trial.")
         if len(self.methods_by_time) < len(self.analysis.methods):
             check_rows_fit(self.n, self.truth.decision_points, self.coefficients)
-        self._check_analysis()
-
-    def _check_analysis(self) -> None:
         self.plan.check()
         for contrast in self.tests.values():
             scaled_f(self.n, self.controls, len(contrast))
@@ -278,7 +273,7 @@ def digest(content: object) -> str:
 
 
 def _stated(record: Design) -> dict[str, object]:
-    """The fields that make an id: those of format 1, and any other that is not at its default."""
+    """Pick the fields of an id: those of format 1, and any other that is not at its default."""
     return {
         item.name: getattr(record, item.name)
         for item in fields(record)
@@ -315,3 +310,28 @@ def _design_content(design: Design) -> str:
     if design.contrast not in ("effect_changes", "average_effect"):
         spelled_out["contrast"] = contrast_matrix(design.contrast, design.arms).tolist()
     return digest(_stated(design) | spelled_out)
+
+
+def _with_averages(working: Design, known: Marginals) -> Design:
+    """Put in the model's ASPN and AA. Curves given point by point are rescaled to have them."""
+    if not isinstance(working.aspn, tuple) and not isinstance(working.aa, tuple):
+        return replace(working, aspn=known.aspn, aa=known.aa)
+    curves = Curves.of(working)
+    own_aspn = np.average(curves.baseline, weights=curves.availability)
+    return replace(
+        working,
+        aspn=np.multiply(working.aspn, known.aspn / own_aspn),
+        aa=np.multiply(working.aa, known.aa / np.mean(working.aa)),
+    )
+
+
+def _with_curves(working: Design, known: Marginals) -> Design:
+    """Put in the model's SPNC(t) and τ(t)."""
+    return replace(
+        working,
+        aspn=known.success[:, 0],
+        aa=known.availability,
+        baseline_shape="constant",
+        baseline_theta=0,
+        availability_theta=0,
+    )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import yaml
+from hydra import version
 
 import simstudy
 from simstudy.config.arguments import Arguments, sweep_values
@@ -125,3 +126,60 @@ def test_a_mistake_gets_one_line_and_no_folder(words, message, tmp_path):
         simstudy.run(words)
     assert "\n" not in str(raised.value)
     assert not list(tmp_path.iterdir())
+
+
+def test_days_give_the_setting_of_the_equal_decision_points():
+    for more in ("design.aspn=0.3", "design.aspn=7"):  # the second makes no valid setting
+        (by_days,) = settings(
+            "design.days=10", "design.points_per_day=2", "design.names=[a,b]", more
+        )
+        (by_points,) = settings("design.decision_points=20", "design.points_per_day=2", more)
+        assert by_days.stated() == by_points.stated()
+    (values,) = settings("design.days=10", "design.points_per_day=2", "design.names=[a,b]")
+    (plain,) = settings("design.decision_points=20", "design.points_per_day=2")
+    assert values.setting().content == plain.setting().content
+
+
+def test_days_and_decision_points_override_each_other_in_a_file(tmp_path):
+    (tmp_path / "days.yaml").write_text("days: 10\npoints_per_day: 2")
+    key = "design.decision_points"
+    assert column(key, "design=days.yaml", "design.points_per_day=3") == [30]
+    assert column(key, "design=days.yaml", f"{key}=14") == [14]
+    assert column(key, "design=drink_less", "design.days=7,14") == [7, 14]
+
+
+def test_names_stay_as_they_are_written(tmp_path):
+    (tmp_path / "design").mkdir()
+    (tmp_path / "design" / "named.yaml").write_text("names: [007, no]")
+    for words in (["design=design/named.yaml"], ["design=named", "--config-dir=."]):
+        assert column("design.names", *words) == [("007", "no")]
+    assert column("design.names", "design.names=[1.10,log(5$/10$)]") == [("1.10", "log(5$/10$)")]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("design.days=3 design.decision_points=30", "Give one of the two"),
+        ("design.names=tip,nudge", "cannot be swept"),
+        ("design.dropout=0.2", "model.dropout. It needs model=dropout"),
+        ("design.dropuot=0.2", "model.dropout"),
+        ("design.heterogeneous=1", "model=heterogeneous"),
+        ("model=gm_ea model.after_arm=true", "must be numeric"),
+        ("model=gm_ea model.after_arm=[0.1,false]", "must be numeric"),
+        ("model=gm_ea model.after_arm=[0,0] model.after_arm_2=true", "must be numeric"),
+        (f"n=50,{'9' * 20}", "above its limit"),
+        ("analysis.window=1e30", "above its limit"),
+        (f"design.days={2**62} design.points_per_day=4", "above its limit"),
+        pytest.param(f"design.ate=[1,{'9' * 5000}]", "above its limit", id="5000 digits"),
+    ],
+)
+def test_a_slip_is_named_with_the_way_out(words, message):
+    with pytest.raises(simstudy.InputError, match=message):
+        settings(*words.split())
+
+
+def test_hydras_version_base_is_left_as_a_users_app_set_it(monkeypatch):
+    monkeypatch.setattr(version.VersionBase.instance(), "version_base", version.getbase())
+    version.setbase("1.2")
+    settings("model=gm_sc")
+    assert str(version.getbase()) == "1.2"
