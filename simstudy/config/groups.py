@@ -30,6 +30,7 @@ from .user_files import check_config_folder, conf_folder, find_file, read_yaml
 
 _OWN_KEYS = {"design": (*DESIGN_READERS, "days", "names"), "violation": ("size", "label")}
 YAML = (".yaml", ".yml")
+_COMPOSED: dict[tuple[str | None, ...], dict[str, object]] = {}
 Given: TypeAlias = "Value | Expression | Layer"  # what a key holds until its setting is resolved
 
 
@@ -179,6 +180,13 @@ class Groups:
         return Layer("+".join(part.name for part in parts), values, labels)
 
     def _compose(self, config: str | None, overrides: list[str]) -> dict[str, object]:
+        """Have Hydra compose a config. What comes from the package's own tree alone is kept."""
+        kept = {} if self.folders else _COMPOSED
+        if (call := (config, *overrides)) not in kept:
+            kept[call] = self._compose_afresh(config, overrides)
+        return dict(kept[call])
+
+    def _compose_afresh(self, config: str | None, overrides: list[str]) -> dict[str, object]:
         try:
             with self.running_hydra() as hydra:
                 composed = hydra.config_loader.load_configuration(config, overrides, RunMode.RUN)
