@@ -36,7 +36,7 @@ LabelKey = Callable[[str], float | str]  # what two spellings of one label have 
 
 
 class Columns:
-    """A data frame, read by role. `notes` collects what the user should know of the reading."""
+    """This reads a data frame by role. `notes` collects what the user should know of that."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame

@@ -1,4 +1,4 @@
-"""Files from R, Stata, SPSS, SAS and Excel, through the command.
+"""Files from R, Stata, SPSS, SAS, Excel and survey tools, through the command.
 
 A case has the first estimates that are right, or what must be said, or both.
 """
@@ -14,8 +14,11 @@ import pytest
 from conftest import REFERENCE
 from simstudy.cli.main import main
 
-FOLDER = REFERENCE / "cases"
-CASES = [json.loads(line) for line in (FOLDER / "files.jsonl").read_text("utf-8").splitlines()]
+CASES = [
+    json.loads(line) | {"folder": folder}
+    for folder in (REFERENCE / "cases", REFERENCE / "exports")
+    for line in (folder / "files.jsonl").read_text("utf-8").splitlines()
+]
 
 
 @pytest.fixture
@@ -32,7 +35,12 @@ def local_zone(monkeypatch):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["about"])
 def test_case(case, tmp_path, capsys, local_zone):
     local_zone(case.get("env", {}).get("TZ", "UTC"))
-    words = ["fit", str(FOLDER / case["file"]), "--csv", str(table := tmp_path / "table.csv")]
+    words = [
+        "fit",
+        str(case["folder"] / case["file"]),
+        "--csv",
+        str(table := tmp_path / "table.csv"),
+    ]
     for key, value in case["options"].items():
         words += [f"--{key.replace('_', '-')}", *([] if value is True else [value])]
     with warnings.catch_warnings(action="always"):

@@ -1,9 +1,12 @@
 """A curve file's headings say which column is which arm, and whether a row is a day."""
 
+import re
 import warnings
 
 import pytest
 
+from conftest import REFERENCE
+from simstudy.cli.main import main
 from simstudy.config.curve_files import arm_names, arranged, read_curve
 
 
@@ -91,3 +94,28 @@ def test_a_row_may_be_a_day(curve, text, values, said):
     rows, words = values_and_words(curve("aa", text), points_per_day=2, decision_points=4)
     assert [value for (value,) in rows] == values
     assert said in words
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "rows"),
+    [
+        (
+            "curve_reversed.csv",
+            ["design.days=10", "design.names=[tip,nudge]", "design.ate=[1.2,1.5]"],
+            [f"{40 + 2 * day}%,{30 - day}%,{30 - day}%" for day in range(10)],
+        ),
+        (
+            "daily_schedule.csv",
+            ["design.days=14", "design.points_per_day=3", "design.ate=1.3"],
+            21 * ["0.5"] + 21 * ["0.3"],
+        ),
+    ],
+)
+def test_exported_schedule_gives_the_n_of_the_plain_one(name, keys, rows, tmp_path, capsys):
+    (plain := tmp_path / "plain.csv").write_text("\n".join(rows))
+    answers = []
+    for path in (REFERENCE / "exports" / name, plain):
+        with warnings.catch_warnings(action="ignore"):
+            main(["size", *keys, f"design.randomization={path}", "check=false", "--json"])
+        answers.append(re.findall(r'"n": \d+', capsys.readouterr().out))
+    assert answers[0] == answers[1] != []
