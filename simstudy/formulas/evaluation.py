@@ -80,7 +80,9 @@ def _use_within(call: Call, use: Use) -> Use:
         return "text" if has_format else "dates"
     if call.function in _TAKING_DATES and any(map(_is_date, _listed(call))):
         return "dates"
-    if call.function in (*COMPARISONS, "%in%", "is.element", ".isin", ".map", ".eq", ".ne"):
+    if call.function in ("<", "<=", ">", ">=") and any(map(_is_text, call.arguments)):
+        return "dates"  # a column that holds none is then read as it would be otherwise
+    if call.function in (*_MATCHING, ".isin", ".map", ".eq", ".ne"):
         keys = _listed(call, every=2 if call.function == ".map" else 1)
         return "text" if any(map(_is_text, keys)) else "numbers"
     if call.function in OF_TEXT or call.function.startswith(".str."):
@@ -100,7 +102,7 @@ def _listed(call: Call, every: int = 1) -> Iterator[Node]:
 
 def _is_date(node: Node) -> bool:
     if isinstance(node, Literal):
-        return text_and_dates.read_date(str(node.value)) is not None
+        return isinstance(node.value, str) and text_and_dates.read_date(node.value) is not None
     return is_call(node, "as.Date", "as.POSIXct")
 
 

@@ -30,6 +30,7 @@ _SAME_AS = {"%": "%%", "//": "%/%"}
 _MEMBER = re.compile(r"\.(?:(?:str|dt|cat)\.)?\w+")
 # These take a type or a function by its bare name, as in .astype(int).
 _TAKING_NAMES = (".astype", ".apply", ".map", ".transform")
+_BARE_DATE = re.compile(r"[<>=] *((?:19|20)\d\d-\d\d-\d\d)\b")
 _PACKAGES = re.compile(r"^(base|stats|splines|dplyr)::(?!lag$)")
 _ADVICE = {
     "&&": "Write &, which works row by row.",
@@ -67,6 +68,8 @@ class _Token:
 
 def parse(text: str, names: Names) -> Node:
     limits.check("The number of characters", len(text), limits.FORMULA_CHARACTERS, "Shorten it.")
+    if found := _BARE_DATE.search(text):
+        raise InputError(f'{found[1]} is a subtraction. For a date, write "{found[1]}".')
     return _Parser(text, names).whole()
 
 
@@ -157,9 +160,10 @@ class _Parser:
             return None
         for dot in reversed([found.start() for found in re.finditer(r"(?<=.)\.", name)]):
             member = _MEMBER.match(name, dot)
-            if not member or member[0] not in NAMES:
+            if not member or member[0] not in (*NAMES, ".str"):
                 continue
-            if member.end() == len(name) and member[0] not in ATTRIBUTES and self._sign() != "(":
+            is_last = member.end() == len(name) and self._sign() not in ("(", "[")
+            if is_last and member[0] not in ATTRIBUTES:
                 continue
             with suppress(InputError):
                 token.text = self._names.find(name[:dot])
@@ -178,7 +182,10 @@ class _Parser:
                 token.text = name
                 self._tokens.insert(self._at, _Token("name", rest, ""))
             call, label = Call(name, ()), name
-            if name not in ATTRIBUTES:
+            if name == ".str" and self._sign() == "[":
+                call = self._characters()
+                name, label = call.function, call.label
+            elif name not in ATTRIBUTES:
                 if self._take().text != "(":
                     raise InputError(f"{name} is not supported. Make it a column of the data.")
                 call = self._call(name, ")")
@@ -186,6 +193,23 @@ class _Parser:
             arguments, keywords = (node, *call.arguments), ("", *call.keywords)
             node = Call(name, arguments, keywords, typed=bracketed(node) + label)
         return node
+
+    def _characters(self) -> Call:
+        """Read the brackets of x.str[0] or x.str[1:3]."""
+        self._take()
+        ends = [self._index()]
+        if self._sign() == ":":
+            self._take()
+            ends.append(self._index())
+        self._expect("]", "]")
+        label = f".str[{':'.join(end.label for end in ends)}]"
+        function = ".str.get" if len(ends) == 1 else ".str.slice"
+        return Call(function, tuple(ends), ("",) * len(ends), typed=label)
+
+    def _index(self) -> Node:
+        if self._sign() in (":", "]"):
+            return Literal("None", "", is_word=True)
+        return self._expression(_BINARY[":"])
 
     def _is_dictionary(self) -> bool:
         """Tell {"home": 1} from {x}, which is I(x)."""

@@ -46,6 +46,8 @@ REFUSED = {
     "lag(y).groupby(id).transform('mean')": "reads later rows",
     "lag(y).groupby(id).rank()": "reads later rows",
     "day.groupby([id, lag(y)]).transform('size')": "reads later rows",
+    "I(day > 2023-03-12)": 'For a date, write "2023-03-12"',
+    "I(as.Date(day, origin = '2023-01-01') > '12/03/2023')": "12/03/2023 is no date",
     "weekdays(day)": "needs dates",
     "I(day > '2023-03-12')": "compares a date with a number",
     "as.Date(place)": "home is no date",
