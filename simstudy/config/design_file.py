@@ -41,13 +41,13 @@ _USES = """\
 _REMARKS = {
     "n": "people to enrol",
     "advised_n": "while n equals this, size and stress work n out afresh",
-    "randomization": "no treatment first",
-    "ate": "relative risks",
-    "aspn": "success probability with no treatment",
-    "aa": "availability",
-    "contrast": "the primary hypothesis",
-    "moderators": "null is the design's effect_shape",
-    "controls": "null is the design's baseline_shape",
+    "design.randomization": "no treatment first",
+    "design.ate": "relative risks",
+    "design.aspn": "success probability with no treatment",
+    "design.aa": "availability",
+    "design.contrast": "the primary hypothesis",
+    "analysis.moderators": "null is the design's effect_shape",
+    "analysis.controls": "null is the design's baseline_shape",
     "size_for": "the tests that must each reach the power",
     "truth": "where the simulated trials differ from the design",
     "pilot": "what a pilot knows; leave it as it is",
@@ -275,14 +275,13 @@ def _is_plain(value: object) -> bool:
     return isinstance(value, str | int | float | np.ndarray | np.generic | None)
 
 
-def _lines(keys: Mapping[str, object], indent: str = "") -> list[str]:
-    lines = []
+def _lines(keys: Mapping[str, object], section: str = "") -> list[str]:
+    lines, indent = [], "  " * section.count(".")
     for key, value in keys.items():
-        remark = f"  # {_REMARKS[key]}" if key in _REMARKS else ""
+        remark = f"  # {_REMARKS[section + key]}" if section + key in _REMARKS else ""
         if isinstance(value, Mapping):
             if value:
-                own = _lines(value, f"{indent}  ")
-                lines += [f"{indent}{key}:{remark}", *own]
+                lines += [f"{indent}{key}:{remark}", *_lines(value, f"{section}{key}.")]
             continue
         text = _yaml(value)
         if len(text) < _WIDTH or '"' in text or not text.startswith("["):

@@ -60,7 +60,8 @@ class RunOptions:
             return {k.removeprefix(prefix): x for k, x in keys.items() if k.startswith(prefix)}
 
         own = {key: keys[key] for key in RUN_KEYS}
-        return RunOptions(**own, **{section: under(f"{section}.") for section in SECTIONS})
+        own |= {section: under(f"{section}.") for section in SECTIONS}
+        return RunOptions(**own)
 
 
 def is_option(key: str) -> bool:

@@ -95,7 +95,7 @@ def target_of(thing: object) -> str | None:
             if vars(module).get("__package__"):  # it may not run outside its package
                 return None
             classes = [x for x in vars(module).values() if isinstance(x, type)]
-            is_alone = [x for x in classes if x.__module__ == module.__name__] == [kind]
+            is_alone = [x for x in classes if x.__module__ == kind.__module__] == [kind]
             return f"{Path(file).resolve()}{'' if is_alone else f':{kind.__name__}'}"
     return None
 
