@@ -328,3 +328,5 @@ def test_arms_go_by_their_names_as_typed_and_the_designs_test_can_join_the_famil
     assert titles == [r"5\$/10\$", "tip, short"]
     rates = sweep.results.tests.pivot(index="setting_id", columns="test", values="rejection_rate")
     assert (rates["all"] <= rates["primary"]).all() and (rates["primary"] <= rates["any"]).all()
+    uncorrected, holm = sweep.settings["rejection_rate"]
+    assert holm < uncorrected
