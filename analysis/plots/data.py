@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from simstudy.arrays import Floats, Integers
-from simstudy.config.study import About
+from simstudy.config.grid import About
 from simstudy.design.analysis import as_list
 from simstudy.store.plans import Plan, read_plan
 from simstudy.store.results import Results

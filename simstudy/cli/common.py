@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from simstudy.analysis.pages.blocks import Code, Element
 from simstudy.analysis.pages.terminal import render_text
 
-from ..config.tree import conf_folder
+from ..config.user_files import conf_folder
 from ..errors import InputError
 from ..shell import command_line
 from .as_json import print_json

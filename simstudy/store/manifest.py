@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypedDict
 
 from ..atomic import contents, patiently, write_file
-from ..config.study import About
+from ..config.grid import About
 from ..errors import InputError
 
 FORMAT_VERSION = 2

@@ -15,8 +15,7 @@ from ..config.arguments import Arguments, sweep_values
 from ..config.dictionary import arguments_of
 from ..config.groups import Groups
 from ..config.request import Request, read_request
-from ..config.tree import conf_folder
-from ..config.user_files import find_file, read_yaml
+from ..config.user_files import conf_folder, find_file, read_yaml
 from ..design.analysis import as_list
 from ..errors import InputError
 from ..simulation.workers import usable_cores

@@ -1,3 +1,0 @@
-"""This has moved to `grid`."""
-
-from .grid import About as About
