@@ -138,7 +138,8 @@ def _check_window(timeline: Timeline, points: Points, outcome: str) -> None:
     # An outcome that spans a window already never has a lone success between two failures.
     starts = (points.outcome == 1) & (timeline.along(points.outcome, -1, np.nan) == 0)
     following = timeline.along(points.outcome, 1, np.nan)[starts]
-    if points.is_event and np.sum(following == 1) >= 20 and not (following == 0).any():
+    expected = np.sum(~np.isnan(following)) * np.mean(points.outcome == 0)
+    if points.is_event and expected >= 20 and not (following == 0).any():
         warnings.warn(
             f"{outcome} was taken as one point's event, but its successes always come in runs. If "
             "it spans the window already, write --window-outcome given.",

@@ -283,6 +283,6 @@ def test_a_pilots_file_brings_its_arms_and_controls(tmp_path):
 
 
 def test_outcome_that_spans_the_window_already_is_noticed():
-    data = simstudy.draw(simstudy.Design(T, [1, 1], ate=1.2, aspn=0.2), n=40, window=2)
+    data = simstudy.draw(simstudy.Design(T, [1, 1], ate=1.2, aspn=0.2), n=100, window=2)
     with pytest.warns(UserWarning, match="always come in runs"):
         fit(None, data, reference=0, outcome="window_outcome", window=2, window_outcome="any")
