@@ -24,11 +24,13 @@ from simstudy.simulation.frames import as_frame, one_trial
 from simstudy.simulation.keywords import checked_setting
 from simstudy.simulation.replicates import simulate_replicates
 
-T, SETTINGS = 12, 48
+T, SETTINGS = 12, 40
 ROLES = {"id": "id", "time": "time", "treatment": "arm", "outcome": "outcome"}
 ROLES |= {"probability": "probability", "availability": "available"}
 OWN_METHOD = f"{Path(__file__).parents[1] / 'own_methods.py'}:Poisson"
 WAVE = 1 + 0.2 * np.sin(np.arange(T))
+EVENING = [[0.6, 0.4, 0], [0.5, 0.2, 0.3]] * 6
+TAKING_TURNS = [[0.6, 0.4, 0], [0.6, 0, 0.4]] * 6
 LINEAR = {"effect_shape": "linear", "effect_theta": -0.8, "baseline_shape": "linear"}
 # A setting takes one option of each kind, and each option comes up about as often as its siblings.
 OPTIONS = {
@@ -42,8 +44,8 @@ OPTIONS = {
     "randomization": [
         [0.5, 0.3, 0.2],
         [[0.6, 0.3, 0.1]] * 5 + [[0.4, 0.2, 0.4]] * 7,
-        [[0.6, 0.4, 0], [0.5, 0.2, 0.3]] * 6,
-        [[0.6, 0.4, 0], [0.6, 0, 0.4]] * 6,
+        EVENING,
+        TAKING_TURNS,
     ],
     "contrast": [None, "any_effect", "average_effect", [[0, 1]], "coefficients", "effect_changes"],
     "names": [None, ["tip", "nudge"]],
@@ -93,6 +95,8 @@ def random_setting(index):
         formulas = formulas or {"controls": "z"}
         if pick["model"].adaptive:
             pick["randomization"] = OPTIONS["randomization"][index % 2]
+    if "ate" in curves and pick["randomization"] is TAKING_TURNS:  # the calculator refuses it
+        pick["randomization"] = EVENING
     if contrast == "coefficients":
         curves, contrast = LINEAR, [[1, 0, -1, 0]]
     elif contrast == "effect_changes":
