@@ -101,7 +101,7 @@ def test_drink_less_as_a_pilot_gives_1191(cli, outside_data):
     controls = "days_since_download + age + gender + C(employment_type) + AUDIT_score"
     controls += " + lag(primary_outcome)"
     cli("fit", outside_data("FINAL Dataset_A.rds"), *flags.split(), "--controls", controls)
-    assert "n = 1191," in cli("size", "design=trial.yaml").stdout
+    assert json.loads(cli("size", "design=trial.yaml", "check=false", "--json").stdout)["n"] == 1191
 
 
 def test_example_trial_has_the_effects_that_it_states():
