@@ -165,8 +165,9 @@ def _trials_for(plan: StressPlan, centre: int, progress: Callable[[int], object]
 
 def _as_planned(trials: ScenarioTrials, sizing: Sizing) -> Point:
     """Take the power that `size` found, so that the two commands give one figure."""
-    if rate := sizing.sized_powers.get(trials.setting({}).n):
-        return trials.point({}, rate)
+    setting = trials.setting({})
+    if rate := sizing.sized_powers.get(setting.n):
+        return trials.point({}, setting, rate)
     return trials.points([{}], trials.replicates)[0]
 
 

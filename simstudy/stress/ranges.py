@@ -57,12 +57,11 @@ class ScenarioTrials:
     def points(
         self, scenarios: Sequence[Scenario], replicates: int, purpose: str = "points"
     ) -> list[Point]:
-        wanted = [(self.setting(x), replicates) for x in scenarios]
-        rates = self.simulator.for_purpose(purpose).powers(wanted)
-        return list(map(self.point, scenarios, rates))
+        settings = list(map(self.setting, scenarios))
+        rates = self.simulator.for_purpose(purpose).powers([(x, replicates) for x in settings])
+        return list(map(self.point, scenarios, settings, rates))
 
-    def point(self, scenario: Scenario, rate: Rate) -> Point:
-        setting = self.setting(scenario)
+    def point(self, scenario: Scenario, setting: Setting, rate: Rate) -> Point:
         copy = replace(setting)  # its transition table can be large, and need not be kept
         return Point(
             departures(scenario),
@@ -101,14 +100,15 @@ def cross_ranges(
 
 
 def probe_breaks(trials: ScenarioTrials, ranges: Ranges, threshold: float) -> Ranges:
-    """Add a precise point wherever power seems to cross the threshold."""
+    """Add a more precise point wherever power seems to cross the threshold."""
     scenarios = [
         {x: _aim(trials, x, pair, threshold)}
         for x, points in ranges.items()
         for _, pair in _crossings(x, points, threshold)
     ]
     valid = _valid(trials.planned, scenarios)
-    return _with_points(ranges, trials.points(valid, trials.replicates, "breaks"))
+    replicates = max(trials.few, trials.replicates // 2)
+    return _with_points(ranges, trials.points(valid, replicates, "breaks"))
 
 
 def breaks(assumption: Assumption, points: Sequence[Point], threshold: float) -> Iterator[float]:

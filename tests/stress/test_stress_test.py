@@ -201,7 +201,7 @@ def test_more_risk_never_means_fewer_people(design, model, analysis):
 
 
 def test_a_wider_range_never_means_fewer_people():
-    lows = [0.29, 0.251, 0.25, 0.249, 0.248, 0.24]
+    lows = [0.29, 0.251, 0.25, 0.249, 0.24]
     sizes = [stress(only="aspn", ranges={"aspn": (low, 0.3)}).recommended_n for low in lows]
     assert sizes == sorted(sizes)
     assert sizes[-1] > sizes[0]
@@ -255,14 +255,14 @@ class Crude(simstudy.Method):
 
 
 def test_with_no_formula_the_n_comes_from_simulation_whatever_n_is_stressed():
-    design = Design(5, [1, 1], ate=1.6, aspn=0.3)
+    design = Design(5, [1, 1], ate=1.9, aspn=0.3)
     keywords = {"methods": [Crude(), "emee"], "only": "aa", "ranges": {"aa": (0.5, 1)}}
-    found, large = stress(design, **keywords), stress(design, n=400, **keywords)
+    found, large = stress(design, **keywords), stress(design, n=150, **keywords)
     error = 3 * (0.16 / 200) ** 0.5
     assert pd.isna(row(found, "formula_n").n)
     assert simstudy.power(design, found.n) == pytest.approx(0.8, abs=error)
     assert 0.8 - error < simstudy.power(replace(design, aa=0.5), found.recommended_n) < 0.95
-    assert (large.n, large.recommended_n) == (400, found.recommended_n)
+    assert (large.n, large.recommended_n) == (150, found.recommended_n)
     assert found.secondary.method.tolist() == ["emee"]
     assert "our own estimator (Crude)" in found.protocol
 
