@@ -28,6 +28,7 @@ def answer(stress: Stress) -> Iterator[Element]:
     yield recommendation(stress)
     if remarks := list(_on_the_table(stress)):
         yield "\n".join(remarks)
+    yield from _other_tests(stress)
     yield from _level_held(stress)
     yield from map(Caution, cautions(stress))
 
@@ -35,11 +36,12 @@ def answer(stress: Stress) -> Iterator[Element]:
 def recommendation(stress: Stress) -> str:
     """Say what the larger sizes buy."""
     driver, names = stress.driver, stress.names
-    where = f"when {changes(driver.scenario, names)}" if driver.scenario else "as planned"
+    if stress.advised_n is None:
+        return "So no n covers the ranges either."
     if driver.n is None:
         return (
             f"No n up to {limits.PEOPLE:,} covers these ranges: almost nothing is left to detect "
-            f"{where}. Narrow the ranges, or plan a different test."
+            f"when {changes(driver.scenario, names)}. Narrow the ranges, or plan a different test."
         )
     if not stress.sensitivities:
         return "No assumption was varied."
@@ -50,7 +52,7 @@ def recommendation(stress: Stress) -> str:
     sentences = ["The larger sizes are insurance, to buy if you cannot rule their scenarios out."]
     covers = f"{driver.n} cover" if driver.is_simulated else f"About {driver.n} would cover"
     if len(driver.scenario) == 1:
-        sentences.append(f"{covers} every range, since most are needed {where}.")
+        sentences.append(f"{covers} every range.")
     else:
         singles = [x for x in stress.scenarios if len(x.scenario) == 1]
         if singles and singles[0].n and singles[0].n < driver.n:
@@ -104,6 +106,8 @@ def _what_to_enrol(stress: Stress) -> str:
 def _on_the_table(stress: Stress) -> Iterator[str]:
     """Account for each assumption that is not in the table, and for where the ranges came from."""
     advice, harmful = stress.sizing.advice, stress.harmful
+    if advice.advised_n != advice.n_for_power:
+        yield "Fewer people would give the plan its power, but would inflate its type I error."
     if len(advice.question.size_for) > 1:
         yield "Each power is that of the weakest of those tests in that scenario."
     if round(advice.pilot_factor, 2) > 1:
@@ -117,6 +121,17 @@ def _on_the_table(stress: Stress) -> Iterator[str]:
         example = f"stress.{usual[0].key}=[{usual[0].low:g},{usual[0].high:g}]"
         which = "The ranges" if len(usual) == len(harmful) else "Some ranges"
         yield f"{which} are conventions, not evidence. Set your own, as in {example}."
+
+
+def _other_tests(stress: Stress) -> Iterator[str]:
+    sizing = stress.sizing
+    unsized = [
+        x for x in stress.planned.plan.hypotheses if x not in sizing.advice.question.size_for
+    ]
+    powers = {name_of_test(stress.planned, x): sizing.planned_powers.get(x) for x in unsized}
+    powers |= {f"the method {name}": rate for name, rate in sizing.other_methods.items()}
+    if each := [f"{rate.value:.2f} for {name}" for name, rate in powers.items() if rate]:
+        yield f"As planned, power is {listed(each)}."
 
 
 def _level_held(stress: Stress) -> Iterator[str]:

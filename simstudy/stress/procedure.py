@@ -32,7 +32,7 @@ from .ranges import (
     probe_breaks,
     worst_point,
 )
-from .results import Point, Recommended, Restored, Searched, Secondary, Sensitivity, Stress
+from .results import CHANCE, Point, Recommended, Restored, Searched, Secondary, Sensitivity, Stress
 from .scenarios import (
     Assumption,
     Scenario,
@@ -46,6 +46,7 @@ REPLICATES = 10_000
 CELLS, SECONDS = 200_000_000, 4  # the most that one headline figure may take by default
 REACH = 10  # searches simulate up to this many times the advised n, or 1,000 people
 ALLOWANCE = 2.5  # Monte Carlo SEs above the target: 0.01, with 10,000 replicates and power 0.8
+GENEROUS = 0.01  # of power; an n from theory that clearly has this much to spare is searched below
 SLIGHT_HARM = 1.04  # times the plan's n; a scenario that needs no more loses about 0.015 of power
 CLEAR = 1.05  # a scenario whose interval for n ends this far below another's n needs fewer
 SCENARIOS = 5  # in the opening table
@@ -292,14 +293,18 @@ def _floor(trials: ScenarioTrials, point: Point) -> float:
     """
     if math.isnan(point.noncentrality):
         return 0
-    target = trials.planned.power
-    allowance = ALLOWANCE * math.sqrt(target * (1 - target) / trials.replicates)
-    raised = replace(point.setting, power=target + min(allowance, (1 - target) / 2))
+    raised = replace(point.setting, power=_aim(trials))
     return n_reaching(raised, lambda n: point.noncentrality) or math.inf
 
 
+def _aim(trials: ScenarioTrials) -> float:
+    target = trials.planned.power
+    allowance = ALLOWANCE * math.sqrt(target * (1 - target) / trials.replicates)
+    return target + min(allowance, (1 - target) / 2)
+
+
 def _restore(trials: ScenarioTrials, searched: Searched, floor: float) -> Restored:
-    """Take the floor, or if fresh trials there fall short, the top of a search's interval."""
+    """Take the floor if fresh trials bear it out, and else the top of a search's interval."""
     point, replicates = searched.point, trials.replicates
 
     def predicted(n: float | None) -> Restored:
@@ -308,17 +313,17 @@ def _restore(trials: ScenarioTrials, searched: Searched, floor: float) -> Restor
 
     if floor > trials.largest:
         return predicted(floor)
-    simulator, least = trials.simulator.for_purpose("restoring"), int(floor)
-    search = Search(point.setting, math.nan, trials.largest)
-    if least:
-        power = simulator.power(point.setting, least)
-        if power.value >= point.setting.power:
-            return Restored(searched, point.to_enrol(least), True)
-        search.add(least, power)
-    else:
-        search.seen.update(searched.by_n)
+    simulator, least = trials.simulator.for_purpose("restoring"), 0
+    search = Search(point.setting, math.nan, trials.largest, dict(searched.by_n))
+    if floor:
+        power, target = simulator.power(point.setting, int(floor)), point.setting.power
+        if power.value < target:
+            least = int(floor) + 1
+        elif power.value - CHANCE * power.mcse <= _aim(trials) + GENEROUS:
+            return Restored(searched, point.to_enrol(int(floor)), True)
+        search.add(int(floor), power)
     settle(simulator, {search: replicates})
-    if confirmed := confirm(simulator, search, replicates, least + 1):
+    if confirmed := confirm(simulator, search, replicates, least):
         return Restored(searched, point.to_enrol(confirmed[0]), True)
     extrapolated = search.result().n
     return predicted(extrapolated and max(extrapolated, *search.seen))

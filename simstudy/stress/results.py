@@ -62,6 +62,16 @@ class Searched:
     needed: Needed
     by_n: Mapping[int, Rate]
 
+    def is_clearly_worse(self, other: "Searched") -> bool:
+        """Compare the sizes that they need too, since powers near 0 or 1 cannot be told apart."""
+        if self.point.is_clearly_below(other.point):
+            return True
+        if other.needed.interval is None:
+            return False
+        least = self.needed.interval[0] if self.needed.interval else self.needed.n
+        most = other.point.to_enrol(other.needed.interval[1])
+        return least is None or self.point.to_enrol(least) > most
+
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
@@ -171,5 +181,5 @@ class Stress:
         return [
             x
             for x in self.sensitivities
-            if x.worst in opening or x.worst.point.is_clearly_below(self.assumed.point)
+            if x.worst in opening or x.worst.is_clearly_worse(self.assumed)
         ]

@@ -2,6 +2,7 @@
 
 import html
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,7 @@ QUICK = [
     "stress.only=aspn",
     "design.decision_points=5",
     "design.aspn=0.4",
+    "design.ate=[1.1,1.9]",
 ]
 
 
@@ -78,7 +80,16 @@ def test_the_saved_design_repeats_the_calculation(capsys, words):
 
 
 def test_it_takes_the_file_that_size_wrote_and_follows_a_change_to_it(capsys):
-    size.main(["design.decision_points=5", "replicates=60", "--write-design", "a.yaml", "--json"])
+    size.main(
+        [
+            "design.decision_points=5",
+            "design.ate=[1.1,2.5]",
+            "replicates=60",
+            "--write-design",
+            "a.yaml",
+            "--json",
+        ]
+    )
     advised = json.loads(capsys.readouterr().out)["advised_n"]
     words = ["design=a.yaml", "stress.only=[]", "report=false"]
     assert document(capsys, *words)["n"] == advised
@@ -97,8 +108,15 @@ def test_results_depend_on_the_seed_and_not_on_workers():
     assert json.loads(record.read_text())["config"]["replicates"] == 60
 
 
-def test_an_earlier_result_goes_only_once_the_new_one_is_whole(monkeypatch):
-    command.main([*QUICK, "out=out"])
+@pytest.fixture(scope="module")
+def earlier(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("earlier")
+    command.main([*QUICK, f"out={folder}"])
+    return folder
+
+
+def test_an_earlier_result_goes_only_once_the_new_one_is_whole(earlier, monkeypatch):
+    shutil.copytree(earlier, "out")
     for name in ("report.html", "notes.txt"):
         Path("out", name).write_text("earlier")
     before = files()
@@ -120,8 +138,8 @@ def test_an_earlier_result_goes_only_once_the_new_one_is_whole(monkeypatch):
     assert not abandoned.exists()
 
 
-def test_a_file_that_cannot_be_moved_leaves_the_earlier_result_whole(monkeypatch):
-    command.main([*QUICK, "out=out"])
+def test_a_file_that_cannot_be_moved_leaves_the_earlier_result_whole(earlier, monkeypatch):
+    shutil.copytree(earlier, "out")
     before, move = files(), Path.replace
 
     def move_unless_open(source, target):

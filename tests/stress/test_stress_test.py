@@ -120,6 +120,20 @@ def test_every_test_that_the_trial_is_sized_for_keeps_its_power():
     assert 0.8 < simstudy.power(arm_1, both.recommended_n) < 0.9
 
 
+def test_an_n_is_not_left_too_large_where_theory_understates_power():
+    family = {"tests": ["primary", "each_arm"], "multiplicity": "holm"}
+    design = replace(PLAIN, ate=[1.3, 1.9])
+    found = stress(design, replicates=1000, only="aspn", size_for="all", **family)
+    assert 0.8 - 3 * 0.013 < row(found, "recommended_power").rejection_rate < 0.88
+
+
+def test_a_loss_is_listed_even_where_every_power_is_one():
+    found = stress(n=400, replicates=1000, only=["ate", "aspn", "aa", "missing"], together=[])
+    assert found.assumptions.rejection_rate.min() > 0.99
+    assert "Smaller losses" in repr(found)
+    assert "No clear loss" not in repr(found)
+
+
 @pytest.mark.parametrize("order", [[0, 1], [1, 0]])
 def test_the_level_is_checked_with_the_other_arm_as_planned(order):
     p = np.take([[2, 1, 0]] * 15 + [[2, 1, 1]] * 15, [0, *np.add(order, 1)], axis=1)
