@@ -146,7 +146,7 @@ def stress_test(
         >>> design = simstudy.Design(10, [1, 1], ate=1.5, aspn=0.3)
         >>> ranges = {"dropout": (0, 0.5)}
         >>> simstudy.stress_test(design, ranges=ranges, only="dropout", replicates=200)
-        Enrol ... participants, for power 0.8 if the plan holds.
+        Enrol ... participants, for 80% power if the plan holds.
         ...
         50% drop out by the end ...
     """

@@ -79,7 +79,8 @@ def with_names(planned: Setting, names: object) -> Setting:
     if names is None:
         return planned
     try:
-        truth, working = (replace(x, names=names) for x in (planned.truth, planned.working))
+        given = values.labels("names", names)
+        truth, working = (replace(x, names=given) for x in (planned.truth, planned.working))
     except InputError as error:
         raise InputError(f"In stress.names: {error}") from None
     return replace(planned, truth=truth, working=working)

@@ -29,11 +29,16 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def document_of(capsys, *words):
+    command.main([*words, "--json"])
+    return json.loads(capsys.readouterr().out)
+
+
 def files(folder="out"):
     return {x.as_posix(): x.read_bytes() for x in Path(folder).rglob("*") if x.is_file()}
 
 
-def test_the_command_with_a_users_files(cli, tmp_path):
+def test_the_command_with_a_users_files(capsys, tmp_path):
     (tmp_path / "tired.py").write_text(
         "import simstudy\n"
         "print('loading')\n"
@@ -47,8 +52,7 @@ def test_the_command_with_a_users_files(cli, tmp_path):
         "randomization: [1, 1]\nate: 1.5\nmodel: tired.py\n"
         "stress:\n  only: [ate, fatigue]\n  ate: [1.48, 1.6]\n  fatigue: [0, 0.9]\n"
     )
-    done = cli("stress", "design=trial.yaml", "replicates=200", "workers=1", "--json")
-    document = json.loads(done.stdout)
+    document = document_of(capsys, "design=trial.yaml", "replicates=200", "workers=1")
     [folder] = (tmp_path / "runs").iterdir()
     summary = pd.read_csv(folder / "summary.csv").set_index("result")
     assert (document["n"], document["recommended_n"]) == (*summary.n[["power", "recommended_n"]],)
@@ -62,20 +66,16 @@ def test_the_command_with_a_users_files(cli, tmp_path):
     assert "<b>Cost" not in report
 
 
-def document(capsys, *words):
-    command.main([*words, "--json"])
-    return json.loads(capsys.readouterr().out)
-
-
 @pytest.mark.parametrize(
-    "words", [["stress.names=[tip,nudge]"], ["n=90", "design.names=[tip,nudge]"]]
+    "words", [["stress.names=[tip,nudge]"], ["n=90", "model=gm_sc", "design.names=[tip,nudge]"]]
 )
 def test_the_saved_design_repeats_the_calculation(capsys, words):
-    more = ["model=dropout", "analysis.tests=[each_arm]", "size_for=[primary,arm_2]", "seed=3"]
-    first = document(capsys, *QUICK, *more, *words, "stress.aspn=[0.3,0.5]", "out=out")
+    more = ["analysis.tests=[each_arm]", "size_for=[primary,arm_2]", "seed=3"]
+    first = document_of(capsys, *QUICK, *more, *words, "stress.aspn=[0.3,0.5]", "out=out")
     assert "nudge" in first["protocol"]
     assert (
-        document(capsys, "design=out/stress.yaml", "report=false", "workers=1", "out=out") == first
+        document_of(capsys, "design=out/stress.yaml", "report=false", "workers=1", "out=out")
+        == first
     )
 
 
@@ -92,8 +92,8 @@ def test_it_takes_the_file_that_size_wrote_and_follows_a_change_to_it(capsys):
     )
     advised = json.loads(capsys.readouterr().out)["advised_n"]
     words = ["design=a.yaml", "stress.only=[]", "report=false"]
-    assert document(capsys, *words)["n"] == advised
-    assert document(capsys, *words, "design.aspn=0.1")["n"] > 1.5 * advised
+    assert document_of(capsys, *words)["n"] == advised
+    assert document_of(capsys, *words, "design.aspn=0.1")["n"] > 1.5 * advised
 
 
 def test_results_depend_on_the_seed_and_not_on_workers():

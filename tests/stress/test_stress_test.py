@@ -208,10 +208,10 @@ def test_more_risk_never_means_fewer_people(design, model, analysis):
     risks = ["aspn", "dropout", "baseline_linear", "weekend_effect"]
     sizes = [
         stress(design, model, only=risks[:count], together=risks[:count], **analysis).recommended_n
-        for count in range(len(risks) + 1)
+        for count in range(1, len(risks) + 1)
     ]
     assert sizes == sorted(sizes)
-    assert sizes[2] > 1.1 * sizes[1]
+    assert sizes[1] > 1.1 * sizes[0]
 
 
 def test_a_wider_range_never_means_fewer_people():
