@@ -1,9 +1,6 @@
-"""What `simulate` returns: one setting's replicates, summarised as a stored run's are.
+"""Simulate one setting from Python, or draw one of its trials, with no config and no files."""
 
-`simulate` and `draw`: one setting from Python, with no config and no files.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,6 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+
+from simstudy.analysis.pages.answer import Answer
+from simstudy.analysis.pages.blocks import Element, Table
 
 from .. import limits
 from ..design.analysis import Analysis
@@ -34,8 +34,23 @@ _MEASURES = ["truth", "target", "mean", "bias", "bias_mcse", "sd", "model_se", "
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
-    """The fields are a stored summary's columns, so they describe the first method."""
+class Simulation(Answer):
+    """What `simulate` returns: one setting's replicates, summarised as a stored run's are.
+
+    The numbers describe the first method and the design's own test. The two tables have the rest.
+
+    Attributes:
+        n: The people in each trial.
+        replicates: The trials that were simulated.
+        failed: The fits that failed. Each counts as not rejecting.
+        rejection_rate: The power, or under a null hypothesis the type I error.
+        rejection_rate_unadjusted: The same without the small-sample correction of the variance.
+        mcse: The Monte Carlo standard error of `rejection_rate`.
+        predicted_power: The rate that large-sample theory gives, or NaN if it gives none.
+        marginals: The model's `aspn`, `aa` and `ate`, as from `check_model`.
+        tests: A data frame with the rejection rate of each method and test.
+        estimates: A data frame with the bias and coverage of each method and coefficient.
+    """
 
     n: int
     replicates: int
@@ -68,58 +83,59 @@ class Simulation:
         )
 
     def table(self) -> pd.DataFrame:
-        """A row a replicate and method: statistics, estimates, standard errors, and any failure."""
+        """List every fit.
+
+        Returns:
+            A data frame with a row a replicate and method. It has the test's statistic and
+            decision, the estimates and their standard errors, and the reason for any failure.
+        """
         columns = {name: x for name, x in self._columns.items() if name != "method"}
         methods = np.array(self._setting.analysis.method_names)[self._columns["method"]]
         return pd.DataFrame(columns | {"failure": list(columns["failure"]), "method": methods})
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """A row a method and test, as in `tests.parquet`."""
+        """This has a row a method and test, as `tests.parquet` does."""
         return self._tally.tests().drop_columns("setting_id").to_pandas()
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        """A row a method and coefficient, as in `estimates.parquet`."""
+        """This has a row a method and coefficient, as `estimates.parquet` does."""
         return self._tally.estimates().drop_columns("setting_id").to_pandas()
 
     def plot(self) -> "Figure":
-        """Each rejection rate, and a zip plot of each method's intervals."""
+        """Draw each rejection rate, above a zip plot of each method's intervals.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from simstudy.analysis.sweep.simulation import plot_simulation
 
         setting = self._setting
-        nominal = setting.power if setting.hypothesis == "alternative" else setting.significance
-        return plot_simulation(self.table(), self.estimates, self.tests, nominal)
+        nominal: float | None = setting.significance
+        if setting.hypothesis == "alternative":  # a given n was not chosen to reach the power
+            nominal = setting.power if setting.given_n is None else None
+        names = setting.working.names or ()
+        return plot_simulation(self.table(), self.estimates, self.tests, nominal, names)
 
-    def _repr_html_(self) -> str:
-        from simstudy.analysis.notebook import table_html
-
-        estimates = self.estimates[["method", "arm", "term", *_MEASURES]]
-        return table_html(self._rates, " ".join(self._headline)) + table_html(
-            estimates, "Log relative risks, over the fits that did not fail. See .estimates."
+    def _blocks(self) -> Iterator[Element]:
+        setting, names = self._setting, self._setting.analysis.method_names
+        whose = f" of {names[0]}" if len(names) > 1 else ""
+        predicted = ""
+        if not np.isnan(self.predicted_power):
+            predicted = f"; predicted {self.predicted_power:.3f}"
+        yield (
+            f"n = {self.n:,}. Replicates: {self.replicates:,}. Failed fits: {self.failed:,}.\n"
+            f"Rejection rate{whose} {self.rejection_rate:.3f} (Monte Carlo SE {self.mcse:.4f}); "
+            f"unadjusted {self.rejection_rate_unadjusted:.3f}{predicted}.\n"
+            f"The model has {self.marginals}."
         )
-
-    def __repr__(self) -> str:
-        text = "\n".join(line.removesuffix(".") for line in self._headline)
-        if len(self._setting.analysis.methods) == 1 and not self._setting.tests:
-            return text
-        return f"{text}\n{self._rates.to_string(index=False, float_format='{:.3f}'.format)}"
-
-    @property
-    def _headline(self) -> list[str]:
-        names, power = self._setting.analysis.method_names, self.predicted_power
-        rate = f"Rejection rate{f' of {names[0]}' * (len(names) > 1)} {self.rejection_rate:.3f}"
-        return [
-            f"n = {self.n}, {self.replicates:,} replicates, {self.failed:,} failed fits.",
-            f"{rate} (Monte Carlo SE {self.mcse:.4f}); "
-            f"unadjusted {self.rejection_rate_unadjusted:.3f}"
-            + ("." if np.isnan(power) else f"; predicted {power:.3f}."),
-            f"The model has {self.marginals}.",
-        ]
-
-    @property
-    def _rates(self) -> pd.DataFrame:
-        return self.tests[["method", "test", "rejection_rate", "mcse", "failed"]]
+        if len(names) > 1 or setting.tests:
+            yield Table(self.tests[["method", "test", "rejection_rate", "mcse", "failed"]])
+        estimates = self.estimates[["method", "arm", "term", *_MEASURES]]
+        if setting.working.names:
+            estimates = estimates.assign(arm=estimates["arm"].map(setting.working.arm_label))
+        yield Table(estimates, "Log relative risks, over the fits that did not fail.")
 
     @cached_property
     def _tally(self) -> Tally:
@@ -157,10 +173,45 @@ def simulate(
     tests: Sequence[object] | str = (),
     multiplicity: str = "none",
 ) -> Simulation:
-    """Simulate trials under `model` (GM-0 by default), sized and analysed as `design` assumes.
+    """Simulate many trials of one setting, and analyse each.
 
-    The data follow `truth` if it is given. From `methods` on, the keywords are the `analysis`
-    keys. The replicates are those that `simstudy run` stores for the same setting and seed.
+    The replicates are those that `simstudy run` stores for the same setting and seed.
+
+    Args:
+        design: The trial as it is planned, which sets its size and its analysis.
+        model: How the data arise: a model, its class, or several models joined by `+`. The default
+            is GM-0, under which they are just as the design says.
+        n: The people in a trial. By default it is the formula's sample size.
+        truth: The design that generates the data, if it is not `design`.
+        knows: What the formula is told of the truth and the model: `"nothing"` (the default),
+            `"averages"` or `"curves"`.
+        hypothesis: `"alternative"` (the default) keeps the effects. `"no_effect"` removes them and
+            `"equal_effects"` gives every arm the first one's, to measure a type I error.
+        significance: The level of each test, 0.05 by default.
+        power: The power that the formula's n is to reach, 0.8 by default.
+        seed: The same seed gives the same trials. The default is that of `simstudy run`.
+        replicates: The number of trials, 1,000 by default.
+        workers: The most processes to use. By default, every core if the work is long.
+        methods: One or more of `"emee"` (the default), `"emee_per_decision"`,
+            `"gee_independence"`, `"gee_exchangeable"` and your own `Method`.
+        moderators: An R formula for the effect's terms, in `time`, `lag(outcome)`, `lag(arm)` and
+            the model's covariates. By default they follow the design's `effect_shape`.
+        controls: The same for the control terms, which by default follow its `baseline_shape`.
+        numerator: The numerator of the weights: `"randomization"` (the default), `"average"` for
+            its mean over time, or `"estimate"` to fit it to the moderators.
+        window: The outcome is a success at any of so many decision points, 1 by default.
+        tests: Further hypotheses, each a matrix or a name such as `"each_arm"` or
+            `"average_effect"`. `"primary"` counts the design's own test among them.
+        multiplicity: `"none"` (the default), `"holm"` or `"bonferroni"`, over those tests.
+
+    Returns:
+        A `Simulation`, whose `rejection_rate` is the power or the type I error.
+
+    Example:
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> result = simstudy.simulate(design)
+        >>> result.n, result.rejection_rate
+        (53, 0.803)
     """
     analysis = Analysis.of(
         methods=methods,
@@ -201,7 +252,37 @@ def draw(
     power: float = 0.8,
     **analysis: object,
 ) -> pd.DataFrame:
-    """The trial behind one replicate of `simulate` with the same arguments, as `emee` takes it."""
+    """Draw the trial behind one replicate of `simulate` with the same arguments.
+
+    Args:
+        design: The trial as it is planned, which sets its size and its analysis.
+        model: How the data arise: a model, its class, or several models joined by `+`. The default
+            is GM-0, under which they are just as the design says.
+        n: The people in a trial. By default it is the formula's sample size.
+        truth: The design that generates the data, if it is not `design`.
+        knows: What the formula is told of the truth and the model: `"nothing"` (the default),
+            `"averages"` or `"curves"`.
+        hypothesis: `"alternative"` (the default) keeps the effects. `"no_effect"` removes them and
+            `"equal_effects"` gives every arm the first one's, to measure a type I error.
+        significance: The level of each test, 0.05 by default.
+        power: The power that the formula's n is to reach, 0.8 by default.
+        seed: The same seed gives the same trials. The default is that of `simstudy run`.
+        replicate: Which trial to draw, counting from 0, the default.
+        **analysis: `methods`, `moderators`, `controls`, `numerator`, `window`, `tests` and
+            `multiplicity`, as for `simulate`. Some of them take part in picking the trials.
+
+    Returns:
+        A data frame that `emee` takes, with a row a person and decision point. It has id, time,
+        available, arm, outcome, the probability of that arm, and the model's covariates. A window
+        adds window_outcome. Probabilities that vary add probability_0, probability_1, …, unless
+        the model states only that of the arm given.
+
+    Example:
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> trial = simstudy.draw(design, n=10)
+        >>> len(trial), list(trial)
+        (300, ['id', 'time', 'available', 'arm', 'outcome', 'probability'])
+    """
     setting = checked_setting(
         design,
         model,

@@ -33,7 +33,7 @@ class UnusableEstimate(ValueError):
 
 
 def attempt(method: Method, rows: TrialRows) -> Usable | str:
-    """The method's estimate, or the reason why there is none."""
+    """Return the method's estimate, or the reason why there is none."""
     try:
         # A copy, so that what one method does to its frame cannot reach the next.
         return _checked(method.fit(replace(rows)), rows.arms * rows._rows.moderators.shape[1])
@@ -47,7 +47,7 @@ def attempt(method: Method, rows: TrialRows) -> Usable | str:
 
 
 def place_of(method: Method) -> str:
-    """The file and line at which `fit` is defined."""
+    """Return the file and line at which `fit` is defined."""
     code = getattr(method.fit, "__code__", None)
     if code is None or code is Method.fit.__code__:
         return type(method).__name__
@@ -57,7 +57,7 @@ def place_of(method: Method) -> str:
 
 @contextmanager
 def each_warning_once() -> Iterator[None]:
-    """Libraries such as statsmodels warn at every fit, and there are thousands."""
+    """Show each warning once. Libraries such as statsmodels warn at each of thousands of fits."""
 
     def show_if_new(
         message: Warning | str, category: type[Warning], file: str, line: int, *_: object
@@ -72,7 +72,7 @@ def each_warning_once() -> Iterator[None]:
 
 
 def as_method(method: object) -> Method:
-    """The method itself, or for a class the method with its defaults."""
+    """Return the method itself, or for a class the method with its defaults."""
     if isinstance(method, type) and issubclass(method, Method):
         try:
             return method()

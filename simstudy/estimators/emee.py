@@ -28,19 +28,19 @@ class Rows:
 
     @property
     def arms(self) -> int:
-        """K, the number of active arms."""
+        """There are K active arms."""
         return self.numerator.shape[1] - 1
 
     def arm_indicators(self) -> Floats:
-        """1(A_t = k) for k = 1 … K. Shape (N, K)."""
+        """Return 1(A_t = k) for k = 1 … K, in shape (N, K)."""
         return np.eye(self.arms + 1)[:, 1:].take(self.arm, axis=0)
 
     def design(self, treatment: Floats) -> Floats:
-        """(g_t, x_1 f_t, …, x_K f_t) for a coding x (N, K) of the arm. Shape (N, d)."""
+        """Return (g_t, x_1 f_t, …, x_K f_t), shape (N, d), for a coding x (N, K) of the arm."""
         return np.hstack([self.controls, *(x[:, None] * self.moderators for x in treatment.T)])
 
     def successes(self) -> Floats:
-        """The successes that carry weight, at each level 0 … K."""
+        """Count the successes that carry weight, at each level 0 … K."""
         return np.bincount(self.arm, self.outcome * (self.weight > 0), self.arms + 1).astype(float)
 
 
@@ -81,7 +81,7 @@ def _fit(rows: Rows) -> Solution:
 
 
 def residuals(theta: Floats, design: Floats, outcome: Floats, q: int) -> tuple[Floats, Floats]:
-    """r_t = exp(−D_tᵀβ) Y_t − exp(g_tᵀα), shape (N,), and −∂r_t/∂θᵀ, shape (N, d).
+    """Return r_t = exp(−D_tᵀβ) Y_t − exp(g_tᵀα), shape (N,), and −∂r_t/∂θᵀ, shape (N, d).
 
     A row of `design` is D̃_t = (g_t, D_t), where D_t = (C_1(A_t) f_t, …, C_K(A_t) f_t).
     """
@@ -93,24 +93,24 @@ def residuals(theta: Floats, design: Floats, outcome: Floats, q: int) -> tuple[F
 
 
 def person_scores(weighted: Floats, residual: Floats, person: Integers) -> Floats:
-    """U_i = Σ_t J_t r_t D̃_t, the paper's m(α, β) for person i. Shape (n, d)."""
+    """Return U_i = Σ_t J_t r_t D̃_t, shape (n, d). This is the paper's m(α, β) for person i."""
     return sum_by_person(weighted * residual[:, None], person)
 
 
 def person_breads(weighted: Floats, gradient: Floats, person: Integers) -> Floats:
-    """B_i = −∂U_i/∂θᵀ = Σ_t J_t D̃_t (−∂r_t/∂θᵀ), which is not symmetric. Shape (n, d, d)."""
+    """Return B_i = −∂U_i/∂θᵀ = Σ_t J_t D̃_t (−∂r_t/∂θᵀ), shape (n, d, d). It is not symmetric."""
     # A column at a time, so that no (N, d, d) array is needed.
     columns = [sum_by_person(weighted * column[:, None], person) for column in gradient.T]
     return np.stack(columns, axis=-1)
 
 
 def plain_influence(scores: Floats, bread: Floats) -> Floats:
-    """z_i = B⁻¹ U_i, with B = Σ_i B_i (d, d). The sandwich is Σ_i z_i z_iᵀ. Shape (n, d)."""
+    """Return z_i = B⁻¹ U_i, shape (n, d), with B = Σ_i B_i. The sandwich is Σ_i z_i z_iᵀ."""
     return scores @ inverse(bread).T
 
 
 def corrected_influence(scores: Floats, breads: Floats) -> Floats:
-    """z_i = (B − B_i)⁻¹ U_i, the correction of Mancl and DeRouen. Shape (n, d).
+    """Return z_i = (B − B_i)⁻¹ U_i, shape (n, d), the correction of Mancl and DeRouen.
 
     By the Woodbury identity this equals their hat-matrix form, without its T × T inverse.
     """
@@ -118,7 +118,7 @@ def corrected_influence(scores: Floats, breads: Floats) -> Floats:
 
 
 def starting_point(rows: Rows) -> Floats:
-    """No effect, and the overall success rate as nearly as orthonormal controls can give it."""
+    """Start from no effect, and as near the overall success rate as the controls can come."""
     alpha = np.log(rows.outcome.mean()) * rows.controls.mean(axis=0)
     return np.concatenate([alpha, np.zeros(rows.arms * rows.moderators.shape[1])])
 

@@ -44,7 +44,7 @@ def _poisson_equation(design: Floats, outcome: Floats, theta: Floats) -> tuple[F
 def scores_and_bread(
     theta: Floats, design: Floats, rows: Rows, exchangeable: bool
 ) -> tuple[Floats, Floats]:
-    """U_i = X_iᵀ R_i⁻¹ e_i, shape (n, d), and B = Σ_i X_iᵀ R_i⁻¹ X_i, shape (d, d).
+    """Return U_i = X_iᵀ R_i⁻¹ e_i, shape (n, d), and B = Σ_i X_iᵀ R_i⁻¹ X_i, shape (d, d).
 
     X has rows √μ_t x_t and e is the Pearson residual. For a person with m_i rows, R_i⁻¹ is
     proportional to I − c_i 11ᵀ with c_i = ρ / (1 + (m_i − 1) ρ), so sums are all that is needed.
@@ -60,7 +60,7 @@ def scores_and_bread(
 
 
 def _shrinkage(residual: Floats, residual_sums: Floats, person: Integers) -> Floats:
-    """c_i, with ρ as geepack has it: the mean product within a person over the mean square."""
+    """Return c_i, with geepack's ρ: the mean product within a person over the mean square."""
     sizes = sum_by_person(np.ones_like(residual), person)
     squares, pairs = residual @ residual, max(float(sizes @ (sizes - 1)), 1.0)
     rho = (residual_sums @ residual_sums - squares) / pairs / (squares / len(residual))

@@ -1,7 +1,4 @@
-"""A method of analysis: what it is given, and what it returns.
-
-EMEE-catA and the paper's comparators, as methods.
-"""
+"""Say what a method of analysis is given and what it returns, and define the built-in ones."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -22,9 +19,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The effects' coefficients, arm by arm, with their covariance matrix.
+    """What `Method.fit` returns: the effects' coefficients, with their covariance matrix.
 
-    Intervals and tests are t and F on `df` degrees of freedom, or normal and χ² if it is None.
+    Attributes:
+        coefficients: The log relative risks, arm by arm. Each of the K active arms has one for
+            each of the p columns of `rows.moderators`.
+        covariance: Their covariance matrix, of shape (Kp, Kp).
+        df: The degrees of freedom of t intervals and F tests. With None, the default, intervals
+            are normal and tests are χ².
+
+    Example:
+        >>> simstudy.Estimate([0.18, 0.47], [[0.010, 0.005], [0.005, 0.009]], df=50).df
+        50
     """
 
     coefficients: ArrayLike
@@ -44,35 +50,62 @@ class TrialRows:
 
     @cached_property
     def frame(self) -> "pd.DataFrame":
-        """id, time, arm, outcome, probability, weight and the model's covariates."""
+        """The frame has id, time, arm, outcome, probability, weight and any covariates."""
         return self._frame()
 
     @cached_property
     def moderators(self) -> Floats:
-        """f, with a column for each of an arm's coefficients."""
+        """The matrix f has a column for each of an arm's coefficients."""
         return self._rows.moderators.copy()
 
     @cached_property
     def controls(self) -> Floats:
-        """g, with a column for each control term."""
+        """The matrix g has a column for each control term."""
         return self._rows.controls.copy()
 
     @property
     def arms(self) -> int:
-        """The number of active arms."""
+        """This counts the active arms."""
         return self._rows.arms
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """For a method that resamples. The same replicate always gives the same numbers."""
+        """A method that resamples draws from this. A replicate always gets the same numbers."""
         return np.random.default_rng(self._seeds())
 
 
 class Method:
-    """An estimator of each arm's effect."""
+    """An estimator of each arm's effect, to simulate beside EMEE-catA or to fit to a real trial.
+
+    Subclass it, and define `fit`.
+
+    Example:
+        >>> import numpy as np
+        >>> class Pooled(simstudy.Method):
+        ...     def fit(self, rows):
+        ...         by_arm = rows.frame.groupby("arm")["outcome"]
+        ...         rate, successes = by_arm.mean().to_numpy(), by_arm.sum().to_numpy()
+        ...         variance = (1 - rate) / successes
+        ...         covariance = np.diag(variance[1:]) + variance[0]
+        ...         return simstudy.Estimate(np.log(rate[1:] / rate[0]), covariance)
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> result = simstudy.simulate(design, methods=["emee", Pooled], replicates=5)
+        >>> result.tests["method"].tolist()
+        ['emee', 'Pooled']
+    """
 
     def fit(self, rows: TrialRows) -> Estimate:
-        """Fit one trial. An exception fails that replicate alone, and is stored as its reason."""
+        """Fit one trial. In a simulation, an exception fails that replicate alone.
+
+        Args:
+            rows: The available rows, by person and then by time. `rows.frame` is a data frame of
+                id, time, arm, outcome, probability, weight and any covariates. `rows.moderators`
+                and `rows.controls` are the matrices f and g, `rows.arms` is the number of active
+                arms, and `rows.rng` is the generator for any random numbers.
+
+        Returns:
+            An `Estimate`.
+        """
         raise InputError(f"{type(self).__name__} needs a method fit(self, rows).")
 
     def __repr__(self) -> str:

@@ -1,6 +1,6 @@
 """Newton's method and the guarded linear algebra that the estimators share.
 
-The ways a fit can fail. The kernel reports one as its index in `REASONS`.
+Each way for a fit to fail has a code, which is its index in `REASONS`.
 """
 
 from collections.abc import Callable
@@ -29,7 +29,7 @@ WORST_CONDITION = 1e10
 
 
 def orthonormalizer(columns: Floats) -> Floats:
-    """The matrix S (k, k) that makes `columns @ S` orthogonal with mean square 1.
+    """Return the matrix S (k, k) that makes `columns @ S` orthogonal with mean square 1.
 
     Coefficients c of the new columns are S c of the old. Fitting the new ones gives the same
     answer, and stays accurate when a column is a calendar year or its square.
@@ -43,7 +43,7 @@ def orthonormalizer(columns: Floats) -> Floats:
 
 
 def newton(equation: Callable[[Floats], tuple[Floats, Floats]], start: Floats) -> Floats:
-    """The root of U(θ), where `equation(θ)` gives U (d,) and −∂U/∂θᵀ (d, d).
+    """Find the root of U(θ), where `equation(θ)` gives U (d,) and −∂U/∂θᵀ (d, d).
 
     Convergence is judged by the step, not by U: on the way to a root at infinity U vanishes,
     but the steps do not shrink.
@@ -64,7 +64,7 @@ def newton(equation: Callable[[Floats], tuple[Floats, Floats]], start: Floats) -
 
 
 def inverse(matrices: Floats) -> Floats:
-    """The inverse of each matrix in (..., d, d). One that is nearly singular fails the fit."""
+    """Invert each matrix in (..., d, d). One that is nearly singular fails the fit."""
     try:
         inverses = np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
@@ -75,13 +75,13 @@ def inverse(matrices: Floats) -> Floats:
 
 
 def sum_by_person(values: Floats, person: Integers) -> Floats:
-    """Sums of the rows of `values` (N, ...), one for each person present in sorted `person`."""
+    """Sum the rows of `values` (N, ...) for each person present in sorted `person`."""
     first_rows = np.flatnonzero(np.diff(person, prepend=-1))
     return np.add.reduceat(values, first_rows, axis=0)
 
 
 def meat(influence: Floats) -> Floats:
-    """Σ_i z_i z_iᵀ (k, k), from z (people, k). It fails the fit unless it has full rank."""
+    """Return Σ_i z_i z_iᵀ (k, k), from z (people, k). It fails the fit unless it has full rank."""
     variance: Floats = influence.T @ influence
     if not has_full_rank(variance):
         raise FitFailure(SINGULAR)
@@ -89,7 +89,7 @@ def meat(influence: Floats) -> Floats:
 
 
 def has_full_rank(variances: Floats) -> Booleans:
-    """For each variance matrix in (..., k, k)."""
+    """Tell whether each variance matrix in (..., k, k) has full rank."""
     eigenvalues = np.linalg.eigvalsh(np.nan_to_num(variances, posinf=0, neginf=0))
     largest = np.maximum(eigenvalues[..., -1], 1 / WORST_CONDITION)
     return np.asarray(eigenvalues[..., 0] * WORST_CONDITION > largest)

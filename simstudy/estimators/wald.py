@@ -1,7 +1,4 @@
-"""The Wald test of H0: (L ⊗ I_p) β = 0, with the paper's scaled F reference distribution.
-
-Which of several hypotheses are rejected, with the chance of any false rejection held down.
-"""
+"""Test H0: (L ⊗ I_p) β = 0 by Wald's statistic and the paper's scaled F, alone or in a family."""
 
 from dataclasses import dataclass
 
@@ -12,18 +9,18 @@ from ..arrays import Booleans, Floats
 
 
 def independent_rows(matrix: Floats) -> Floats:
-    """An orthonormal basis of the matrix's row space: a redundant row changes no test."""
+    """Return an orthonormal basis of the matrix's row space: a redundant row changes no test."""
     _, singular, directions = np.linalg.svd(matrix, full_matrices=False)
     return directions[singular > 1e-10 * singular[0]]
 
 
 def expand_contrast(contrast: Floats, terms: int) -> Floats:
-    """L̃ = L ⊗ I_p with full row rank l, from L (v, K). Shape (l, Kp)."""
+    """Return L̃ = L ⊗ I_p, shape (l, Kp), with full row rank l, from L (v, K)."""
     return np.kron(independent_rows(contrast), np.eye(terms)).astype(float)
 
 
 def wald_statistic(contrast: Floats, beta: Floats, variance: Floats) -> float:
-    """(L̃β)ᵀ (L̃ V L̃ᵀ)⁻¹ (L̃β), for L̃ (l, Kp) of full row rank and V (Kp, Kp)."""
+    """Return (L̃β)ᵀ (L̃ V L̃ᵀ)⁻¹ (L̃β), for L̃ (l, Kp) of full row rank and V (Kp, Kp)."""
     gap = contrast @ beta
     return float(gap @ np.linalg.solve(contrast @ variance @ contrast.T, gap))
 
@@ -45,7 +42,7 @@ class ScaledF:
         return self.residual_df / (self.rank * (self.people - self.controls - 1))
 
     def critical_value(self, significance: float) -> float:
-        """The Wald statistic above which the test rejects."""
+        """Return the Wald statistic above which the test rejects."""
         return self._quantile(significance) / self.scale
 
     def p_value(self, statistic: float) -> float:
@@ -55,7 +52,7 @@ class ScaledF:
         return special.fdtrc(self.rank, self.residual_df, self.scale * statistics)
 
     def power(self, noncentrality: float, significance: float) -> float:
-        """P(F(l, n − q − l; λ) exceeds the critical value)."""
+        """Return P(F(l, n − q − l; λ) exceeds the critical value)."""
         if noncentrality < 1e-12:
             return significance
         miss = special.ncfdtr(
@@ -69,7 +66,7 @@ class ScaledF:
 
 
 def wald_p_values(statistic: Floats, rank: int, df: Floats) -> Floats:
-    """For a method's own reference: F(l, df) of the statistic over l, or χ² if df is infinite."""
+    """Refer the statistic over l to F(l, df), or the statistic to χ² if df is infinite."""
     by_f = special.fdtrc(rank, np.where(np.isinf(df), 1, df), statistic / rank)
     return np.where(np.isinf(df), special.chdtrc(rank, statistic), by_f)
 
@@ -78,7 +75,7 @@ MULTIPLICITY = ("none", "holm", "bonferroni")
 
 
 def rejections(p_values: Floats, significance: float, multiplicity: str) -> Booleans:
-    """For p-values with a row a trial and a column a hypothesis. NaN never rejects."""
+    """Decide from p-values with a row a trial and a column a hypothesis. NaN never rejects."""
     count = p_values.shape[1]
     if multiplicity != "holm":
         return p_values < significance / (count if multiplicity == "bonferroni" else 1)

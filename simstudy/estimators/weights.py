@@ -1,13 +1,11 @@
-"""The numerator p̃_t of the weight p̃_t(A_t)/p_t(A_t), for real and simulated trials alike.
+"""The parts of a row's weight: the numerator p̃_t of p̃_t(A_t)/p_t(A_t), and a window's factors.
 
 An arm that cannot be given at a point has no rows there to stand for it. So every numerator is 0
 wherever the randomization is, or the weights would not average 1.
 
-An outcome that spans Δ decision points, and the weight that it needs.
-
-Real and simulated trials lay their rows out differently, so each says how to look ahead:
-`ahead(values, steps, beyond)` gives every row the value of the same person `steps` points later,
-`beyond` if that is past the end of follow-up, and NaN if it is unknown.
+A window spans Δ points. Real and simulated trials lay out their rows differently, so each has
+its own way to look ahead. `ahead(values, steps, beyond)` gives every row the same person's value
+`steps` points later, `beyond` if that is past the end of follow-up, and NaN if it is unknown.
 """
 
 from collections.abc import Callable
@@ -21,18 +19,18 @@ NUMERATORS = ("randomization", "average", "estimate")
 
 
 def among_possible(numerator: Floats, possible: Booleans) -> Floats:
-    """The numerator shared among the arms that can be given. Shape (N, K + 1)."""
+    """Share the numerator among the arms that can be given. The shape is (N, K + 1)."""
     kept = numerator * possible
     return kept / kept.sum(axis=1, keepdims=True)
 
 
 def average_numerator(randomization: Floats) -> Floats:
-    """From p_t(k), shape (T, K + 1), its mean over time at each of those points."""
+    """Return at each point the mean over time of p_t(k), which has shape (T, K + 1)."""
     return among_possible(randomization.mean(axis=0), randomization > 0)
 
 
 def estimated_numerator(moderators: Floats, arm: Integers, possible: Booleans) -> Floats:
-    """p̃_t(k | S_t) by multinomial logistic regression. May raise `FitFailure`.
+    """Estimate p̃_t(k | S_t) by multinomial logistic regression, or raise `FitFailure`.
 
     `possible`, shape (N, K + 1), says which arms each row could have been given.
     """
@@ -40,7 +38,7 @@ def estimated_numerator(moderators: Floats, arm: Integers, possible: Booleans) -
 
 
 def fitted_numerator(moderators: Floats, counts: Floats, possible: Booleans) -> Floats:
-    """The same from how often each row had each arm, shape (N, K + 1)."""
+    """Estimate the numerator from how often each row had each arm, shape (N, K + 1)."""
     if moderators.shape[1] == 1 and not np.ptp(moderators) and possible.all():
         return np.tile(counts.sum(axis=0) / counts.sum(), (len(counts), 1))
     x = moderators @ orthonormalizer(moderators)
@@ -71,7 +69,7 @@ Ahead = Callable[[Floats, int, float], Floats]
 
 
 def any_event(event: Floats, window: int, ahead: Ahead) -> Floats:
-    """Y_t = max(R_t, …, R_{t+Δ−1}), and NaN if any of them is missing.
+    """Return Y_t = max(R_t, …, R_{t+Δ−1}), and NaN if any of them is missing.
 
     Keeping a window whose other events show a success would keep more successes than failures.
     """
@@ -82,7 +80,7 @@ def any_event(event: Floats, window: int, ahead: Ahead) -> Floats:
 
 
 def later_weight(untreated: Floats, window: int, ahead: Ahead, event: Floats | None) -> Floats:
-    """The product over the next Δ − 1 points of `untreated`, 1(A_j = 0)/p_j(0) or 1 if unavailable.
+    """Multiply `untreated`, 1(A_j = 0)/p_j(0) or 1 if unavailable, over the next Δ − 1 points.
 
     Given each point's `event`, these are per-decision weights: the product stops at the first
     event, after which no treatment can change the window's outcome.
@@ -97,7 +95,7 @@ def later_weight(untreated: Floats, window: int, ahead: Ahead, event: Floats | N
 
 
 def along_last_axis(values: Floats, steps: int, beyond: float) -> Floats:
-    """`Ahead` for arrays with a row a person and a column a decision point. It can look back."""
+    """Look `Ahead`, or back, in an array with a row a person and a column a decision point."""
     later = np.full(values.shape, beyond, float)
     if steps > 0:
         later[..., :-steps] = values[..., steps:]

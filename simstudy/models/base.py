@@ -1,11 +1,8 @@
-"""What a user writes a generative model with: a chain, or arrays of their own.
-
-What a model implies on average at each decision point.
-"""
+"""Define what a user writes a generative model with, and what a model implies on average."""
 
 import inspect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache, reduce
 from operator import add
@@ -15,53 +12,74 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Booleans, Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from ..design.curves import Curves
 from ..errors import InputError, suggestion
 from ..plugins.loading import BUILT_IN, load_plugin, users_code
 from ..values import flag, number, show
+from .batch import Trial as Trial
 
 _PROBABILITIES = ("availability", "success")
 
 
 @dataclass(frozen=True)
 class Now:
-    """The decision point whose probability a chain model is asked for.
+    """The decision point whose probability a `ChainModel` is asked for.
 
-    The fields are arrays that broadcast against each other and against `Previous`.
+    The fields are arrays that broadcast against each other and against those of `Previous`, so
+    a method can be written as if they were numbers.
+
+    Attributes:
+        t: The decision point, from 1 to T. `day` gives its day, from 1.
+        arm: The arm asked about, from 0 (no treatment) to K. It is None in `availability`.
+        availability: τ(t), as the design or the models before this one have it.
+        success: The success probability of that arm, likewise. It is None in `availability`.
+        curves: The design's `Curves`.
+
+    Example:
+        >>> class Fading(simstudy.ChainModel):
+        ...     def availability(self, now, previous):
+        ...         return now.availability * (1 - 0.01 * now.day)
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> simstudy.check_model(Fading, design)
+        ASPN 0.2, AA 0.845, ATE 1.2, 1.6 (exact)
     """
 
-    t: Integers  # 1 … T
-    arm: Integers  # 0 … K; for `success` only
-    availability: Floats  # τ(t), as the design has it
-    success: Floats  # SPNC(t)·exp(MEE_arm(t)), as the design has it; for `success` only
+    t: Integers
+    arm: Integers
+    availability: Floats
+    success: Floats
     curves: Curves
 
     @property
     def day(self) -> Integers:
-        """The day of the trial, from 1."""
+        """This is the day of the trial, from 1."""
         return (self.t - 1) // self.curves.points_per_day + 1
 
 
 @dataclass(frozen=True)
 class Previous:
-    """The decision point before. Before t = 1: available, no treatment and no success."""
+    """What happened at the decision point before `Now`.
+
+    Before the first point, everyone counts as available, untreated and unsuccessful.
+
+    Attributes:
+        available: 1 if the person was available, and otherwise 0.
+        arm: The arm that they were given, with 0 for no treatment.
+        outcome: 1 if they succeeded, and otherwise 0.
+
+    Example:
+        >>> class Resting(simstudy.ChainModel):
+        ...     def availability(self, now, previous):
+        ...         return now.availability * (previous.arm == 0)
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> simstudy.check_model(Resting, design)
+        ASPN 0.2, AA 0.608, ATE 1.2, 1.6 (exact)
+    """
 
     available: Integers
     arm: Integers
     outcome: Integers
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One simulated trial. Each array has a row a person and a column a decision point."""
-
-    available: Array
-    arm: Array
-    outcome: Array
-    probability: Floats | None = None  # of the arm assigned, if not the design's randomization
-    covariates: dict[str, Array] = field(default_factory=dict)
-    missing: Booleans | None = None  # true where the outcome is not recorded
 
 
 class Model:
@@ -84,7 +102,14 @@ class Model:
         return f"{type(self).__name__}({given})"
 
     def assumed_availability(self, curves: Curves) -> Floats | None:
-        """A τ(t) for `working.knows` to give the calculator in place of the model's own."""
+        """State the availability that `working.knows` gives the formula, if not the model's own.
+
+        Args:
+            curves: The true design, point by point.
+
+        Returns:
+            τ(t), of shape (T,); or None, the default, for the model's own.
+        """
         return None
 
     def __add__(self, other: "Model") -> "Model":
@@ -126,7 +151,24 @@ def _holds(kind: type | UnionType, value: object) -> bool:
 
 
 class ChainModel(Model):
-    """A model that states two probabilities, given the decision point and the one before."""
+    """A model that states two probabilities, given the decision point and the one before.
+
+    Subclass it, and define `availability`, `success` or both. Trials are then drawn by compiled
+    code, and the true effects and the power are worked out exactly. Models combine with `+`.
+
+    Args:
+        **parameters: Values for the model's parameters. These are its public class attributes,
+            whose own values are the defaults.
+
+    Example:
+        >>> class Fatigue(simstudy.ChainModel):
+        ...     wear = 0.1
+        ...     def success(self, now, previous):
+        ...         return now.success * (1 - self.wear * (previous.arm > 0))
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> simstudy.check_model(Fatigue(wear=0.3), design)
+        ASPN 0.1613, AA 1, ATE 1.2, 1.6 (exact)
+    """
 
     def __init_subclass__(cls) -> None:
         """A misnamed method would never be called, and the model would silently be GM-0."""
@@ -143,11 +185,27 @@ class ChainModel(Model):
                 )
 
     def availability(self, now: Now, previous: Previous) -> ArrayLike:
-        """The probability of being available."""
+        """State the probability of being available.
+
+        Args:
+            now: The decision point.
+            previous: What happened at the point before.
+
+        Returns:
+            A number, or an array computed from their fields. The default is `now.availability`.
+        """
         return now.availability
 
     def success(self, now: Now, previous: Previous) -> ArrayLike:
-        """The probability of success under `now.arm`."""
+        """State the probability of success under `now.arm`.
+
+        Args:
+            now: The decision point, and the arm asked about.
+            previous: What happened at the point before.
+
+        Returns:
+            A number, or an array computed from their fields. The default is `now.success`.
+        """
         return now.success
 
     def _joined(self, *parts: Model) -> Model:
@@ -173,26 +231,66 @@ class Combined(Parts, ChainModel):
 
 
 class ArrayModel(Model):
-    """A model that draws its own arrays, for what a chain cannot say."""
+    """A model that draws its own arrays, for what a chain and traits cannot say.
+
+    Subclass it, and define `draw`. It combines with no other model.
+
+    Args:
+        **parameters: Values for the model's parameters. These are its public class attributes,
+            whose own values are the defaults.
+
+    Example:
+        >>> class Keen(simstudy.ArrayModel):
+        ...     def draw(self, curves, n, rng):
+        ...         available = rng.random((n, curves.decision_points)) < curves.availability
+        ...         arm = curves.randomize(available, rng)
+        ...         success = curves.success_under(arm) * rng.uniform(0.5, 1.5, (n, 1))
+        ...         return simstudy.Trial(available, arm, rng.random(arm.shape) < success)
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> len(simstudy.draw(design, Keen, n=10))
+        300
+    """
 
     def draw(self, curves: Curves, n: int, rng: np.random.Generator) -> Trial:
-        """One trial of `n` people, with all its randomness from the NumPy generator `rng`."""
+        """Draw one trial.
+
+        Args:
+            curves: The true design, point by point.
+            n: The number of people.
+            rng: The NumPy generator from which all randomness must come.
+
+        Returns:
+            A `Trial`.
+        """
         raise InputError(f"{type(self).__name__} needs a method draw(self, curves, n, rng).")
 
     def marginals(self, curves: Curves) -> tuple[Floats, Floats] | None:
-        """The exact τ(t), shape (T,), and success of each arm when available, (T, K + 1).
+        """State the model's exact averages at each decision point, if you know them.
 
-        None, the default, has them estimated by simulation.
+        Args:
+            curves: The true design, point by point.
+
+        Returns:
+            τ(t), of shape (T,), and each arm's success probability when available, (T, K + 1).
+            None, the default, has them estimated by simulation.
         """
         return None
 
     def true_effects(self, curves: Curves, moderators: tuple[str, ...]) -> Floats | None:
-        """The true β, shape (K, 1 + moderators), of an analysis moderated by these covariates."""
+        """State the true β of an analysis that is moderated by the model's covariates.
+
+        Args:
+            curves: The true design, point by point.
+            moderators: The names of those covariates, in the order of their coefficients.
+
+        Returns:
+            An array of shape (K, 1 + moderators); or None, the default, if it is not known.
+        """
         return None
 
 
 def as_model(model: object) -> ChainModel | ArrayModel:
-    """The model itself, or for a class the model with its defaults."""
+    """Return the model itself, or for a class the model with its defaults."""
     if isinstance(model, type) and issubclass(model, Model):
         model = model()
     if not isinstance(model, ChainModel | ArrayModel):
@@ -229,7 +327,7 @@ def _parameter_names(kind: type) -> tuple[str, ...]:
 
 
 def build_model(targets: Sequence[str], parameters: Mapping[str, object]) -> Model:
-    """The models named, combined, each given those of the parameters that it has."""
+    """Combine the models named, and give each those of the parameters that it has."""
     parts = []
     for target in targets:
         kind = load_plugin(target, Model).kind
@@ -267,7 +365,7 @@ class Marginals:
 
     @property
     def ate(self) -> Floats:
-        """Each arm's relative risk, over the points at which it can be given."""
+        """This is each arm's relative risk, over the points at which it can be given."""
         given = self.availability[:, None] * self.possible[:, 1:]
         return (given * self.success[:, 1:]).sum(axis=0) / (self.success[:, 0] @ given)
 

@@ -1,17 +1,50 @@
-"""The record of simulated trials between drawing and fitting.
+"""Hold simulated trials between drawing and fitting: one as a `Trial`, and many as a `Batch`.
 
 Shapes: R trials of n people each, T decision points and K active arms.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, Booleans, Floats, Integers
-from .base import Trial
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One simulated trial, as `ArrayModel.draw` returns it.
+
+    Each array has a row for each of n people and a column for each of T decision points.
+
+    Attributes:
+        available: 1 or True where the person can be randomized.
+        arm: The arm given, from 0 to K. It is 0, no treatment, wherever they are unavailable.
+        outcome: 1 or True for a success.
+        probability: None, the default, if arms follow the design's randomization. Otherwise give
+            every arm's probability, in shape (n, T, K + 1) with no treatment first, or that of the
+            arm given, in shape (n, T). Values at unavailable points are not used.
+        covariates: Arrays that formulas and methods can use, by name. By default there are none.
+        missing: True where the outcome is not recorded. By default all are recorded.
+
+    Example:
+        >>> import numpy as np
+        >>> available = np.array([[1, 1, 0], [1, 1, 1]])
+        >>> arm = np.array([[1, 0, 0], [0, 1, 1]])
+        >>> outcome = np.array([[1, 0, 0], [0, 0, 1]])
+        >>> trial = simstudy.Trial(available, arm, outcome, np.full((2, 3, 2), [0.6, 0.4]))
+        >>> trial.probability.shape
+        (2, 3, 2)
+    """
+
+    available: Array
+    arm: Array
+    outcome: Array
+    probability: Floats | None = None
+    covariates: dict[str, Array] = field(default_factory=dict)
+    missing: Booleans | None = None
 
 
 class Batch(ABC):
@@ -72,8 +105,8 @@ class ArrayBatch(Batch):
     def of(trials: Sequence[Trial]) -> "ArrayBatch":
         """Join trials that have the same size and the same optional fields."""
 
-        def joined(field: str) -> Array:
-            return np.concatenate([getattr(trial, field) for trial in trials])
+        def joined(name: str) -> Array:
+            return np.concatenate([getattr(trial, name) for trial in trials])
 
         first = trials[0]
         return ArrayBatch(

@@ -12,9 +12,8 @@ from ..arrays import Booleans, Floats
 from ..design.curves import ROUNDING, Curves
 from ..errors import InputError
 from .base import Model, parameters_of
-from .chain import build_chain
-from .rules import Rules, decode_states, rules_of
-from .spread import least_ceilings
+from .rules import Rules, build_chain, decode_states, rules_of
+from .traits import least_ceilings
 
 
 def check_bounds(parts: Sequence[Model], rules: Rules) -> None:
@@ -41,13 +40,13 @@ def check_bounds(parts: Sequence[Model], rules: Rules) -> None:
 
 
 def peak_success(rules: Rules) -> float:
-    """The highest success probability of the average person, in any state that they can reach."""
+    """Return the average person's highest success probability, in any state they can reach."""
     given = _reached(rules)[..., None] & rules.curves.possible[:, None]
     return float(np.where(given, rules.success * rules.by_level.max(axis=0), 0).max())
 
 
 def _is_plainly_inside(rules: Rules) -> bool:
-    """Most models are, even in states that no trial reaches."""
+    """Tell whether even the states that no trial reaches are in bounds, as in most models."""
     stated = (rules.available, rules.success)
     return not rules.source and all(x.min() >= 0 and x.max() <= 1 for x in stated)
 
@@ -67,13 +66,13 @@ def _has_spread(rules: Rules) -> bool:
 
 
 def _reached(rules: Rules) -> Booleans:
-    """Whether a trial can be in each state before each point, (T, S)."""
+    """Tell whether a trial can be in each state before each point, (T, S)."""
     chain = build_chain(rules)
     return (chain.before[0] > 0) @ (chain.states[:, None] == np.arange(rules.available.shape[1]))
 
 
 def _top_factor(rules: Rules) -> Floats:
-    """What the traits multiply success by, at the least, for whoever they favour most. (K + 1,)"""
+    """Return each arm's least factor on success for whoever the traits favour most, (K + 1,)."""
     return rules.by_level.max(axis=0) * _keenest(rules)
 
 
@@ -82,7 +81,7 @@ def _keenest(rules: Rules) -> float:
 
 
 def _highest_success(rules: Rules, reached: Booleans) -> Floats:
-    """By time, previous state and arm, with 0 where no trial goes. (T, S, K + 1)"""
+    """Return it by time, previous state and arm, (T, S, K + 1), with 0 where no trial goes."""
     given = reached[..., None] & rules.curves.possible[:, None]
     if not _has_spread(rules):
         given[..., 1:] &= rules.available[..., None] > 0
@@ -116,7 +115,7 @@ def _refusal(fault: str, limits: Iterable[str]) -> InputError:
 
 
 def _parameter_limits(parts: Sequence[Model], curves: Curves) -> Iterator[str]:
-    """How far each parameter may go from 0, of those that can mend the fault alone."""
+    """Say how far each parameter may go from 0, of those that can mend the fault alone."""
     for index, part in enumerate(parts):
         for name, value in parameters_of(part).items():
             fits = partial(_fits_with, parts, curves, index, name)
@@ -128,7 +127,9 @@ def _aspn_limit(parts: Sequence[Model], rules: Rules, highest: float) -> Iterato
     if not 1 - ROUNDING <= highest < math.inf:
         return
     curves = rules.curves
-    lower = curves.baseline / highest * (1 - 1e-6 * _has_spread(rules))
+    lower = curves.baseline / highest
+    if _has_spread(rules):  # which needs some room below 1
+        lower *= 1 - 1e-6
     if _fits(parts, replace(curves, baseline=lower)):
         aspn = _toward_zero(np.average(lower, weights=curves.availability))
         yield f"aspn may go as far as {'about ' if np.ptp(lower) else ''}{aspn:g}"
@@ -151,7 +152,7 @@ def _fits(parts: Sequence[Model], curves: Curves) -> bool:
 
 
 def _furthest(fits: Callable[[float], bool], beyond: float) -> float:
-    """By bisection between 0, which fits, and a value that does not."""
+    """Bisect between 0, which fits, and a value that does not."""
     within = 0.0
     for _ in range(40):
         if abs(beyond - within) < 1e-3 * abs(within):
@@ -162,6 +163,6 @@ def _furthest(fits: Callable[[float], bool], beyond: float) -> float:
 
 
 def _toward_zero(value: float) -> float:
-    """To three digits, and never past the value."""
+    """Round to three digits, and never past the value."""
     unit = 10 ** (math.floor(math.log10(abs(value))) - 2) if value else 1
     return math.trunc(value / unit * (1 + 1e-12)) * unit

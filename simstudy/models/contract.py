@@ -1,4 +1,4 @@
-"""One check of what the framework relies on in a generative model."""
+"""Check what the framework relies on in a generative model."""
 
 import inspect
 import pickle
@@ -33,9 +33,26 @@ _GENERATORS = (np.random.Generator, np.random.BitGenerator)
 
 
 def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Marginals:
-    """Raise `InputError` with the first fault of the model under this design.
+    """Check a model, and raise `InputError` with its first fault. This is `simstudy check`.
 
-    A sound model's marginals are returned.
+    Its probabilities must lie between 0 and 1, its draws must repeat from a seed, and its arms
+    must follow the probabilities that the analysis will use.
+
+    Args:
+        model: A model, or its class for one with the default parameters.
+        design: The design to try it under. The default has 30 decision points, two active arms
+            and an availability of 0.7.
+
+    Returns:
+        The model's marginals: `aspn`, `aa` and `ate`, the curves `availability` and `success`,
+        and `exact`, which is False if they were estimated by simulation.
+
+    Example:
+        >>> class Habit(simstudy.ChainModel):
+        ...     def success(self, now, previous):
+        ...         return now.success * 2**previous.outcome
+        >>> simstudy.check_model(Habit)
+        ASPN 0.2..., AA 0.7, ATE 1.2, 1.6 (exact)
     """
     model = as_model(model)
     if not isinstance(design, Design):
@@ -54,13 +71,13 @@ def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Ma
 
 
 def check_quickly(model: Model, curves: Curves) -> None:
-    """The checks that need no large draw, and a coarse one of the arms."""
+    """Make the checks that need no large draw, and a coarse one of the arms."""
     if is_exact(model):
         _check_randomness(model, lambda seed: _tables(rules_of(parts_of(model), curves)))
     else:
         assert isinstance(model, ArrayModel)
         check_success(curves)
-        n = 51 + (curves.decision_points == 51)  # n = T would hide a swapped shape
+        n = 52 if curves.decision_points == 51 else 51  # n = T would hide a swapped shape
         _check_randomness(model, lambda seed: _arrays(_watched(model, curves, n, seed)))
         _check_arms(model, _watched(model, curves, 200, 3), curves)
     with users_code(f"{type(model).__name__} cannot be sent to worker processes"):
@@ -82,7 +99,7 @@ def _tables(rules: Rules) -> list[Array]:
 
 
 def _check_randomness(model: Model, draw: Callable[[int], list[Array]]) -> None:
-    """The same generator gives the same arrays, and nothing else is drawn from or seeded."""
+    """Check that one generator gives the same arrays, and that no other is used or seeded."""
     state = _global_state()
     first, again = draw(1), draw(1)
     seeds, other_seeds = (_seeds_given(model, partial(draw, seed)) for seed in (1, 2))
@@ -105,7 +122,7 @@ def _global_state() -> bytes:
 
 
 def _seeds_given(model: Model, draw: Callable[[], object]) -> set[bytes]:
-    """The seeds that the model's own code hands to NumPy during the draw."""
+    """Collect the seeds that the model's own code hands to NumPy during the draw."""
     seeds: set[bytes] = set()
     methods = [x for part in parts_of(model) for _, x in inspect.getmembers(part, inspect.ismethod)]
     with ExitStack() as undo:
@@ -118,7 +135,7 @@ def _seeds_given(model: Model, draw: Callable[[], object]) -> set[bytes]:
 
 
 def _noting(thing: Any, seeds: set[bytes]) -> Any:
-    """For NumPy or one of its sources of randomness, a stand-in that notes each seed."""
+    """Replace NumPy, or one of its sources of randomness, by a stand-in that notes each seed."""
 
     def call(*arguments: Any, **keywords: Any) -> Any:
         if not any(isinstance(x, _GENERATORS) for x in (*arguments, *keywords.values())):
@@ -187,7 +204,7 @@ def _check_marginals(model: ArrayModel, trial: Trial, stated: Marginals, curves:
 
 
 def _is_off_zero(misses: Floats) -> bool:
-    """Whether people's totals, over the whole trial or a third of it, average other than 0."""
+    """Tell whether people's totals, over the whole trial or a third of it, average other than 0."""
     totals = np.array([x.sum(axis=1) for x in (misses, *np.array_split(misses, 3, axis=1))])
     # The added 1 allows for events too rare to have shown their variance.
     spread = np.sqrt(totals.shape[1] * totals.var(axis=1) + 1)

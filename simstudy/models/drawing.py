@@ -26,7 +26,7 @@ class ReferenceSample:
 
 
 def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generator) -> Trial:
-    """The model's trial with its arrays as bytes, or an error naming what is wrong with it."""
+    """Return the model's trial with its arrays as bytes, or raise an error that names its fault."""
     name, shape = f"{type(model).__name__}.draw", (n, curves.decision_points)
     with users_code(name):
         trial = model.draw(curves, n, rng)

@@ -12,9 +12,17 @@ from ..arrays import Floats, Integers
 from ..design.curves import Curves
 from .base import Marginals, Model, Trial, parts_of
 from .bounds import check_bounds, peak_success
-from .chain import Chain, as_probability, build_chain, over_levels
-from .rules import FIRST_STATE, Rules, encode_states, rules_of
-from .spread import Spread
+from .rules import (
+    FIRST_STATE,
+    Chain,
+    Rules,
+    as_probability,
+    build_chain,
+    encode_states,
+    over_levels,
+    rules_of,
+)
+from .traits import Spread
 
 NUMBERS_AT_ONCE = 1_000_000  # in the transition tables of several kinds of people
 _SMALLER = "Use fewer decision points or arms, or combine fewer models."
@@ -38,10 +46,8 @@ class ExactLaw:
     def of(model: Model, curves: Curves) -> "ExactLaw":
         """Raises `InputError` if a trial can reach an impossible probability."""
         rules = rules_of(parts_of(model), curves)
-        size, spreads = (
-            rules.available.size * rules.available.shape[1] * rules.levels,
-            rules.traits.spreads,
-        )
+        size = rules.available.size * rules.available.shape[1] * rules.levels
+        spreads = rules.traits.spreads
         limits.check("The size of the model's transition table", size, limits.TRANSITIONS, _SMALLER)
         check_bounds(parts_of(model), rules)
         if not spreads or not any(spreads) or not (peak := peak_success(rules)):
@@ -55,7 +61,7 @@ class ExactLaw:
 
     @cached_property
     def average(self) -> Chain:
-        """The chain of a person whose factors are all 1."""
+        """This is the chain of a person whose factors are all 1."""
         return build_chain(self.rules)
 
     @property
@@ -64,16 +70,16 @@ class ExactLaw:
 
     @property
     def is_complete(self) -> bool:
-        """Whether every outcome is recorded."""
+        """This is true if every outcome is recorded."""
         return self.rules.traits.missing is None or not self.rules.traits.missing.any()
 
     @property
     def transition(self) -> Floats:
-        """P(state at t | state before) for the average person, (T, S, S)."""
+        """This is P(state at t | state before) for the average person, (T, S, S)."""
         return over_levels(self.average.step)[0]
 
     def kinds(self, outcomes: int) -> tuple[Floats, Floats]:
-        """Factors and weights for the mean of a product of up to so many of a person's outcomes."""
+        """Return factors and weights that average a product of so many of a person's outcomes."""
         if self.spread is None:
             return np.ones((1, self.rules.curves.arms + 1)), np.ones(1)
         return self.spread.kinds(None if self.rules.remembers_outcomes else outcomes)
@@ -83,7 +89,7 @@ class ExactLaw:
         return self.average.step.size * len(self.kinds(outcomes)[1])
 
     def chains(self, outcomes: int) -> Iterator[Chain]:
-        """The chains of those kinds of people, some at a time. Such a mean is a sum over them."""
+        """Yield the chains of those kinds of people, some at a time. A mean sums over them."""
         factors, shares = self.kinds(outcomes)
         if len(shares) == 1:
             yield self.average
@@ -112,11 +118,11 @@ class ExactLaw:
             np.zeros(n) if traits.remaining is None else rng.random(n),
             np.ones((n, arms)) if self.spread is None else self.spread.draw(n, rng),
             np.zeros(shape, np.int64) if levels == 1 else rng.integers(levels, size=shape),
-            rng.random((3 + (traits.missing is not None), *shape)),
+            rng.random((3 if traits.missing is None else 4, *shape)),
         )
 
     def draw(self, n: int, rng: np.random.Generator) -> Trial:
-        """One trial in plain NumPy. `kernel.sampler.walk_people` draws the same one faster."""
+        """Draw one trial in plain NumPy. `kernel.sampler` draws the same one faster."""
         rules, traits = self.rules, self.rules.traits
         patience, factors, level, uniforms = self.chances(n, rng)
         points, everyone = level.shape[1], np.arange(n)
@@ -131,6 +137,9 @@ class ExactLaw:
             outcome[:, t] = uniforms[2, :, t] < success * factors[everyone, now]
             state = encode_states(available[:, t], now, outcome[:, t])
         arm = chosen * available
+        missing = None
+        if traits.missing is not None:
+            missing = uniforms[3] < traits.missing[arm, outcome.astype(int)]
         probability = rules.randomization[np.arange(points), level, arm]
         return Trial(
             available,
@@ -138,12 +147,12 @@ class ExactLaw:
             outcome,
             None if traits.randomization is None else probability,
             {traits.covariate: level} if traits.covariate else {},
-            None if traits.missing is None else uniforms[3] < rules.missing[arm, 1 * outcome],
+            missing,
         )
 
 
 def _expectations(chain: Chain) -> tuple[Floats, Floats, Floats]:
-    """These kinds' parts of τ(t), of τ(t) × success, and of success whether available or not."""
+    """Return these kinds' parts of τ(t), of τ(t) × success, and of success, available or not."""
     available = chain.before * chain.available
     levels = chain.success.shape[3]
     success = chain.success[:, :, :, 0] if levels == 1 else chain.success.mean(axis=3)

@@ -1,10 +1,4 @@
-"""What stands for a built-in model's code in a `setting_id`.
-
-It does not follow the source, so rewording a model keeps every stored result. Change a model's
-entry only to correct its trials. A model with no entry goes by its name.
-
-Load a model or a method from a module or a user's file, and report its exceptions.
-"""
+"""Load a model or a method from a module or a user's file, and report its exceptions."""
 
 import hashlib
 import importlib
@@ -23,7 +17,11 @@ from typing import Any
 from ..errors import InputError, suggestion
 from . import notebook
 
+_LIBRARIES = (Path(__file__).parents[1], Path(traceback.__file__).parent)
 BUILT_IN = "simstudy.generative_models."
+# These stand for the built-in models' code in a `setting_id`. They do not follow the source, so
+# rewording a model keeps every stored result. Change an entry only to correct that model's trials.
+# A model with no entry goes by its name.
 _CODES = {
     "carry_over.CarryOver": "35afc04252d42b61",
     "covariate.Covariate": "f2e306ed79824309",
@@ -39,9 +37,6 @@ _CODES = {
 def built_in_code(target: str) -> str:
     name = target.removeprefix(BUILT_IN)
     return _CODES.get(name, name)
-
-
-_LIBRARIES = (Path(__file__).parents[1], Path(traceback.__file__).parent)
 
 
 class ModelError(InputError):
@@ -71,7 +66,7 @@ def users_code(what: object) -> Iterator[None]:
 
 
 def describe_exception(error: BaseException, what: object, whole_path: bool = True) -> str:
-    """The exception on one line, at the last line of the user's that it passed, or at `what`."""
+    """Put the exception on one line, at the last of the user's lines that it passed, or `what`."""
     if isinstance(error, SyntaxError):
         return f"{error.filename}, line {error.lineno}: {error.msg}."
     frames = traceback.walk_tb(error.__traceback__)
@@ -85,13 +80,13 @@ def describe_exception(error: BaseException, what: object, whole_path: bool = Tr
 
 
 def source_of(code: CodeType, names: Mapping[str, object]) -> str:
-    """The file of some code. cloudpickle blanks it from 3.1.3 on, but keeps the module's own."""
+    """Return some code's file. cloudpickle blanks it from 3.1.3 on, but keeps the module's own."""
     is_blank = code.co_filename == "<dynamic-code>"
     return str(names.get("__file__") or "<notebook>") if is_blank else code.co_filename
 
 
 def load_plugin(target: str, base: type) -> Plugin:
-    """The subclass of `base` that `package.module.Class`, `file.py` or `file.py:Class` names."""
+    """Load the subclass of `base` named by `package.module.Class`, `file.py` or `file.py:Class`."""
     path, name = file_of(target)
     if path is None:
         return _load_installed(target, base)
@@ -105,7 +100,7 @@ def load_plugin(target: str, base: type) -> Plugin:
 
 
 def file_of(target: str) -> tuple[Path | None, str | None]:
-    """The user's file that a target names, if any, and the class that it picks from it."""
+    """Return the user's file that a target names, if any, and the class that it picks from it."""
     match = re.fullmatch(rf"(.*(?:\.py|\{notebook.SUFFIX}))(?::(\w+))?", target)
     return (Path(match[1]), match[2]) if match else (None, None)
 

@@ -1,4 +1,4 @@
-"""What a formula can name in a simulated trial."""
+"""Evaluate formulas on the variables of a simulated trial."""
 
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -27,7 +27,7 @@ TrialArrays = dict[str, Array]  # each with a row a person and a column a decisi
 
 
 def variables_of(trial: Trial | Batch) -> TrialArrays:
-    """A missing outcome is NaN."""
+    """Return what a formula can name. A missing outcome is NaN."""
     outcome = trial.outcome.astype(float)
     if trial.missing is not None:
         outcome[trial.missing] = np.nan
@@ -37,7 +37,7 @@ def variables_of(trial: Trial | Batch) -> TrialArrays:
 
 
 def example_trial(model: Model, curves: Curves) -> Trial:
-    """A trial with the model's covariates and every arm and outcome, to fix a formula's terms."""
+    """Make a trial with the model's covariates and every arm and outcome, to fix the terms."""
     rng = np.random.default_rng(0)
     shape = (max(50, EXAMPLE_CELLS // curves.decision_points), curves.decision_points)
     covariates = {}
@@ -66,16 +66,16 @@ class PanelFormula:
 
     @property
     def pools_people(self) -> bool:
-        """Whether a row's terms depend on the other people in its trial."""
+        """This is true if a row's terms depend on the other people in its trial."""
         return bool(self.formula.summaries)
 
     def missing(self, data: TrialArrays) -> Booleans | None:
-        """Where some term is missing, as a lag of a missing outcome is; None if nowhere."""
+        """Return where some term is missing, as a lag of a missing outcome is, or else None."""
         gaps = [gap for value in self._frame(data).values() if (gap := missing_in(value)).any()]
         return reduce(np.logical_or, gaps, np.zeros(data["arm"].shape, bool)) if gaps else None
 
     def matrix(self, data: TrialArrays, rows: Booleans) -> Floats:
-        """Shape (the chosen rows, names)."""
+        """Return the terms, in shape (the chosen rows, names)."""
         matrix = self.encoding.matrix(self._frame(data), rows)
         if not np.isfinite(matrix.sum()):
             raise FitFailure(SINGULAR)
@@ -84,7 +84,7 @@ class PanelFormula:
     def matrix_like(
         self, data: TrialArrays, rows: Booleans, trial: TrialArrays | None = None
     ) -> Floats:
-        """`matrix` for rows that are no trial. Summaries come from `trial`, or the example."""
+        """Return `matrix` for rows that are no trial, with summaries of `trial` or the example."""
         if not self.pools_people:
             return self.matrix(data, rows)
         like = _scope(self._example if trial is None else trial)
@@ -101,7 +101,7 @@ class PanelFormula:
 
 
 def panel_formula(role: str, terms: Terms, example: Trial, arms: int) -> PanelFormula:
-    """Raises `InputError` if no trial like the example could be fitted with these terms."""
+    """Read the formula, or raise `InputError` if no trial like the example could be fitted."""
     data, role = variables_of(example), f"analysis.{role}"
     formula = Formula.of(role, terms, Names(data, partial(_find, list(data))))
     formula.check_known_before(["arm", "outcome"])
@@ -137,7 +137,7 @@ def _find(known: list[str], name: str) -> str:
 
 
 def _defined(formula: Formula, frame: Frame, data: TrialArrays) -> Booleans:
-    """The example's usable rows. Only a covariate's own gaps may cost any."""
+    """Return the example's usable rows. Only a covariate's own gaps may cost any."""
     rows = data["available"] == 1
     for node, value in frame.items():
         gaps = rows & missing_in(value)

@@ -28,7 +28,7 @@ _ON_ROWS = {"emee": 1.0, "emee_per_decision": 1.0, "gee_independence": 0.4, "gee
 
 
 def replicate_seconds(setting: Setting) -> float:
-    """Rough CPU time of one replicate."""
+    """Estimate the CPU time of one replicate."""
     by_time = setting.methods_by_time
     cost = _drawing(setting)
     if by_time:
@@ -81,7 +81,7 @@ def _on_rows(setting: Setting, method: str) -> float:
 
 
 def _share_near_failing(setting: Setting) -> float:
-    """It falls quickly with the successes that the poorest arm has for each of its terms."""
+    """Estimate it from the successes that the poorest arm has for each of its terms."""
     successes = setting.n * expected_events(setting.true_curves)[0].min() / len(setting.terms)
     return math.exp(-successes / 2)
 
@@ -147,7 +147,7 @@ def cut_batches(
 
 
 def without(piece: Piece, stored: Iterable[tuple[int, int]]) -> Iterator[Piece]:
-    """What is left of a piece once the stored (start, stop) ranges are taken out."""
+    """Yield what is left of a piece once the stored (start, stop) ranges are taken out."""
     start = piece.start
     for first, last in sorted(stored):
         if min(first, piece.stop) > start:
@@ -158,6 +158,6 @@ def without(piece: Piece, stored: Iterable[tuple[int, int]]) -> Iterator[Piece]:
 
 
 def _batches_a_shard(seconds: float, shards: int, shortest: float) -> int:
-    """Enough to keep many cores busy and to lose little to a crash, in few enough files."""
+    """Choose enough to keep many cores busy and lose little to a crash, in few enough files."""
     wanted = max(min(seconds / shortest, BATCHES_A_SHARD), seconds / LONGEST_BATCH)
     return max(1, min(math.ceil(wanted), MOST_BATCHES // shards))

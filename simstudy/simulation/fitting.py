@@ -31,7 +31,7 @@ _REASONS = np.array(REASONS, object)
 
 
 class Fits(NamedTuple):
-    """One row a fit. `se` and `statistic` hold the corrected version, then the plain one."""
+    """Fits with a row each. `se` and `statistic` hold the corrected version, then the plain one."""
 
     failure: Array  # (R,) the reason, or None; the numbers of a failed fit mean nothing
     beta: Floats  # (R, Kp)
@@ -48,7 +48,7 @@ class Fits(NamedTuple):
 
     @staticmethod
     def interleaved(methods: Sequence["Fits"]) -> "Fits":
-        """Trial by trial, from each method's fits of the same trials."""
+        """Order each method's fits of the same trials by trial."""
         columns = (np.stack(column, axis=1) for column in zip(*methods, strict=True))
         return Fits(*(x.reshape(len(x) * len(methods), *x.shape[2:]) for x in columns))
 
@@ -64,7 +64,7 @@ def of_solutions(setting: Setting, found: Solutions, people: Integers, df: Float
 
 
 def of_estimates(setting: Setting, estimates: Sequence[Usable | str], people: Integers) -> Fits:
-    """From what `attempt` gave for each trial."""
+    """Gather what `attempt` gave for each trial."""
     width = setting.contrast.shape[1]
     unknown = Usable(np.full(width, np.nan), np.full((2, width, width), np.nan), np.nan, True)
     usable = (unknown if isinstance(x, str) else x for x in estimates)
@@ -87,7 +87,7 @@ COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {
 
 
 def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
-    """Replicates `start` to `stop` − 1, with a row for each method."""
+    """Fit replicates `start` to `stop` − 1, with a row for each method."""
     batches = []
     for batch in drawn_batches(setting, seed, start, stop):
         batches.append(_fit_batch(setting, batch, seed, start))
@@ -96,7 +96,7 @@ def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
 
 
 def fit_trial(setting: Setting, trial: Trial, seed: int, replicate: int) -> Fits:
-    """One trial by every method, through the interface that users' methods have."""
+    """Fit one trial by every method, through the interface that users' methods have."""
     load_kernel()
     batch = ArrayBatch.of([trial])
     return _on_trial(
@@ -145,7 +145,7 @@ def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: 
 
 
 def _on_stack(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
-    """The trials together, unless a formula is undefined in one of them."""
+    """Fit the trials together, unless a formula is undefined in one of them."""
     with suppress(FitFailure):
         rows = StackedRows(setting, batch, is_compiled=True)
         return _on_rows(setting, rows, methods, seed, first)

@@ -1,4 +1,4 @@
-"""One replicate's trial, drawn alone and laid out as a user's data would be."""
+"""Draw one replicate's trial alone, and lay it out as a user's data would be."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ def one_trial(setting: Setting, seed: int, replicate: int) -> Trial:
 
 
 def as_frame(setting: Setting, trial: Trial) -> pd.DataFrame:
-    """A row a person and decision point. `outcome` is one point's event, or NaN if missing."""
+    """Give each person and decision point a row. `outcome` is one point's event, or NaN."""
     person, t = np.broadcast_arrays(*np.indices(trial.arm.shape, sparse=True))
     event, window = variables_of(trial)["outcome"], setting.analysis.window
     columns: dict[str, Array] = {

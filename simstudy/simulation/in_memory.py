@@ -31,7 +31,7 @@ def rejection_rates(
     workers: int | None = None,
     progress: Callable[[int], object] = int,
 ) -> list[Rate]:
-    """Each job's rate. `progress` hears of replicates as they finish."""
+    """Return each job's rate. `progress` hears of replicates as they finish."""
     rates = [Rate()] * len(jobs)
     for index, rate in run_jobs(jobs, seed, workers, Rate.of):
         rates[index] += rate

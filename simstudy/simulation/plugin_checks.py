@@ -27,9 +27,9 @@ def check_plugins(setting: Setting) -> None:
 
 
 def check_method(method: Method, setting: Setting) -> bool:
-    """The method can reach a worker, fits some trial, and fits it the same way twice.
+    """Check that the method can reach a worker, and fits some trial the same way twice.
 
-    False if the trials are too thin to tell.
+    Return False if the trials are too thin to tell.
     """
     with users_code(f"{type(method).__name__} cannot be sent to worker processes"):
         pickle.loads(pickled(method))
@@ -48,7 +48,7 @@ def check_method(method: Method, setting: Setting) -> bool:
 
 
 def _first_fit(method: Method, setting: Setting) -> tuple[TrialRows, Usable] | None:
-    """None if the design's trials are too thin for any method to be judged on them."""
+    """Return None if the design's trials are too thin for any method to be judged on them."""
     warm_up()
     from .rows import trial_rows  # these load numba
     from .streams import drawn_trials

@@ -17,7 +17,7 @@ class Rate:
 
     @staticmethod
     def of(columns: Mapping[str, Array], method: int = 0, decision: str = "rejected") -> "Rate":
-        """By default the first method's rate, on the design's own test."""
+        """Count the rejections, by default of the design's own test by the first method."""
         own = columns["method"] == method
         rejected, failed = columns[decision][own], columns["failure"][own].astype(bool)
         return Rate(int(rejected.sum()), len(rejected), int(failed.sum()))

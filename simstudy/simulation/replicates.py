@@ -12,7 +12,7 @@ Columns = dict[str, Array]
 
 
 def simulate_replicates(setting: Setting, seed: int, start: int, stop: int) -> Columns:
-    """The columns of `replicates/` for `start` to `stop` − 1: a row a replicate and method."""
+    """Return replicates `start` to `stop` − 1 as stored, with a row a replicate and method."""
     with each_warning_once():
         return as_columns(setting, fit_replicates(setting, seed, start, stop), start)
 

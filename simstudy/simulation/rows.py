@@ -1,4 +1,4 @@
-"""From simulated trials to the rows that a method fits, by the rules that `fit` follows."""
+"""Choose a simulated trial's rows and terms, for `estimators/rows.py` to weigh as `fit` does."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -88,7 +88,7 @@ class StackedRows:
         return np.concatenate(parts) if parts[1:] else parts[0]
 
     def _scopes(self, formula: PanelFormula) -> Iterator[tuple[slice, TrialArrays]]:
-        """Everyone at once, or a trial at a time for a term such as scale(z)."""
+        """Yield everyone at once, or a trial at a time for a term such as scale(z)."""
         everyone = len(self._trials.arm)
         size = self._setting.n if formula.pools_people else everyone
         for people in (slice(first, first + size) for first in range(0, everyone, size)):
@@ -127,5 +127,5 @@ def _variables_at(chosen: Chosen, time: Integers, covariates: TrialArrays) -> Tr
 
 
 def trial_rows(setting: Setting, trial: Trial, seed: int, replicate: int) -> TrialRows:
-    """One trial's rows. Raises `FitFailure` if a formula is undefined in it."""
+    """Return one trial's rows, or raise `FitFailure` if a formula is undefined in it."""
     return StackedRows(setting, ArrayBatch.of([trial])).of_trial(0, seed, replicate)

@@ -79,7 +79,7 @@ def seeds_of(setting: Setting, seed: int, *replicate: int) -> np.random.SeedSequ
 
 
 def _generators(setting: Setting, seed: int, replicates: range) -> Iterator[np.random.Generator]:
-    """One for each replicate, to be used before the next is asked for."""
+    """Yield a generator for each replicate, to be used before the next is asked for."""
     if len(parts_of(setting.model)) == 1:  # stored runs have these trials
         yield from (np.random.default_rng(seeds_of(setting, seed, r)) for r in replicates)
         return

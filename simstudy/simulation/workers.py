@@ -37,19 +37,19 @@ class Death(Generic[Task]):
 
 
 def usable_cores(asked: int | None = None) -> int:
-    """The cores that affinity, cgroups and a scheduler allow. `asked` overrules the first two."""
+    """Count the cores that affinity and cgroups allow, or `asked`, within a scheduler's grant."""
     names = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
     granted = [int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()]
     return max(1, min([asked or joblib.cpu_count(), *granted[:1]]))
 
 
 def workers_for(seconds: float, asked: int | None) -> int:
-    """Those asked for; by default every core, unless the work is too short to be worth them."""
+    """Return those asked for, or else every core if the work is long enough to be worth them."""
     return usable_cores(asked) if asked or seconds > WORTH_WORKERS else 1
 
 
 def pool_size(workers: int, seconds: float, own_model: bool) -> int:
-    """The workers to start for a sweep's step, or 0 if it is done sooner in this process.
+    """Return the workers to start for a sweep's step, or 0 if this process is quicker alone.
 
     A user's model always runs in a worker, where it cannot take this process down with it.
     """
@@ -131,7 +131,7 @@ def _attempt(
 
 @contextmanager
 def _notes_folder() -> Iterator[Path]:
-    """Where each worker notes the job in hand. Those of killed commands are cleared first."""
+    """Make the folder where workers note the job in hand, and clear those of killed commands."""
     prefix = f"simstudy-workers-{socket.gethostname()}-"
     for folder in Path(tempfile.gettempdir()).glob(f"{prefix}*"):
         owner = folder.name.removeprefix(prefix).partition("-")[0]

@@ -1,7 +1,4 @@
-"""What a setting should show, worked out without simulating it.
-
-EMEE-catA on a setting's rows as n grows: its limit, its variance, and its target.
-"""
+"""Work out what a setting should show, without simulating it: its limit, target and power."""
 
 import math
 from contextlib import suppress
@@ -20,11 +17,8 @@ from ..models.base import ArrayModel
 from ..models.drawing import ReferenceSample
 from ..plugins.loading import ModelError, users_code
 from ..settings.setting import Setting
-from .expected_rows import ExpectedRows
-from .limits import large_sample_limit, projected_effects
-from .regressor_tables import Regressors, regressors_of
-from .variance import exact_variance, sampled_variance
-from .window_weights import Window
+from .expected_rows import ExpectedRows, Regressors, Window, regressors_of
+from .large_sample import exact_variance, large_sample_limit, projected_effects, sampled_variance
 
 _PER_DECISION = "emee_per_decision"
 
@@ -53,7 +47,7 @@ class Asymptotics:
         return Asymptotics(setting, f, g) if numbers <= limits.NUMBERS_IN_THEORY else None
 
     def limit(self, per_decision: bool) -> tuple[Floats | None, Floats | None]:
-        """Where β̂ converges, and n·Var(β̂)."""
+        """Return where β̂ converges, and n·Var(β̂)."""
         setting, f, law = self.setting, self.f, self.setting.law
         if not self._are_rows_known():
             return None, None
@@ -78,7 +72,7 @@ class Asymptotics:
         )
 
     def target(self) -> Floats | None:
-        """The limit were the numerator constant, and no outcome missing."""
+        """Return the limit were the numerator constant, and no outcome missing."""
         rows = self._rows(Window(self.setting.analysis.window), self.f.known, complete=True)
         shares = self.setting.true_curves.randomization.mean(axis=0)[1:]
         with suppress(FitFailure):
@@ -87,7 +81,7 @@ class Asymptotics:
 
     @property
     def aims_at_target(self) -> bool:
-        """Whether the two are the same, as they are in most settings."""
+        """This is true if the limit is the target, as it is in most settings."""
         setting, numerator = self.setting, self.setting.numerator
         is_constant = setting.analysis.numerator != "estimate" and (numerator == numerator[0]).all()
         return bool(is_constant and setting.law.is_complete and self.g and self.g.known.all())
@@ -133,7 +127,7 @@ def _can_follow_windows(setting: Setting) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Of the setting's first method. Each number is NaN where it cannot be known."""
+    """What the setting's first method should show. A number is NaN if it cannot be known."""
 
     noncentrality: float  # λ(n)/n under the model
     power: float  # the large-sample power at the setting's n
@@ -209,7 +203,7 @@ def _calculator_se(setting: Setting) -> Floats | None:
 
 
 def _stated_effects(setting: Setting) -> Floats | None:
-    """What a model that draws its own arrays says of effects moderated by its covariates."""
+    """Ask a model that draws its own arrays for the effects moderated by its covariates."""
     model, (first, *moderators) = setting.model, setting.terms
     if not isinstance(model, ArrayModel) or setting.analysis.window > 1 or first != "intercept":
         return None

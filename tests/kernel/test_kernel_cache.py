@@ -1,3 +1,4 @@
+import math
 import os
 import shutil
 import subprocess
@@ -26,6 +27,17 @@ design = Design(30, (1, 1), ate=1.5, aspn=0.3)
 print(simulate_replicates(Setting(design, design, ChainModel()), 1, 0, 1)["statistic"][0])
 print(sum(len(function.stats.cache_misses) for function in _SIGNATURES))
 """
+# The whole kernel would take half a minute to compile, so this keeps one function of it.
+ONE_ENTRY_POINT = """
+import numpy as np
+from simstudy.kernel import algebra, cache, compiling
+compiling.walk_packages = lambda *arguments: []
+compiling._SIGNATURES = {algebra.exponentiate: compiling._SIGNATURES[algebra.exponentiate]}
+cache.warm_up()
+compiling.load_kernel()
+algebra.exponentiate(values := np.ones(1))
+print(values[0], len(algebra.exponentiate.stats.cache_misses))
+"""
 
 
 def python(code):
@@ -47,13 +59,19 @@ def homeless(tmp_path, monkeypatch):
     return warm
 
 
+def test_a_whole_cache_is_only_loaded(homeless):
+    shutil.copytree(homeless, cache_folder())
+    (has_numba, _, compiled), notice = python(WARM_UP + SIMULATE)
+    assert (has_numba, compiled, notice) == ("False", "0", "")
+
+
 def test_a_truncated_cache_is_compiled_again_and_then_only_loaded(homeless):
     shutil.copytree(homeless, cache_folder())
-    assert python(WARM_UP) == (["False"], "")
-    os.truncate(next(cache_folder().glob("*/*.nbc")), 100)
-    (_, statistic, _), notice = python(WARM_UP + SIMULATE)
+    os.truncate(next(cache_folder().glob("*/*exponentiate*.nbc")), 100)
+    (value, compiled), notice = python(ONE_ENTRY_POINT)
     assert notice.startswith("Compiling") and notice.count("\n") == 1
-    assert python(WARM_UP + SIMULATE) == (["False", statistic, "0"], "")
+    assert (float(value), compiled) == (pytest.approx(math.e), "1")
+    assert python(ONE_ENTRY_POINT) == ([value, "0"], "")
 
 
 def test_without_a_usable_home_the_cache_is_in_a_private_temporary_folder(homeless, tmp_path):

@@ -18,9 +18,8 @@ from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.heterogeneous import Heterogeneous
 from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
-from simstudy.models import spread
 from simstudy.models.exact import ExactLaw
-from simstudy.models.spread import PersonalFactor
+from simstudy.models.traits import PersonalFactor
 from simstudy.settings.setting import Setting
 from simstudy.theory.prediction import predict
 
@@ -100,7 +99,7 @@ def test_a_finer_quadrature_changes_next_to_nothing(monkeypatch):
     model = SerialCorrelation(lag_effect=0.8) + Heterogeneous(baseline_spread=1, effect_spread=0.5)
     quick = predicted(model, DRINK_LESS)
     for name, value in (("BASELINE_POINTS", 16), ("EFFECT_POINTS", 4), ("MOST_COMBINATIONS", 256)):
-        monkeypatch.setattr(spread, name, value)
+        monkeypatch.setattr(f"simstudy.models.traits.{name}", value)
     fine = predicted(model, DRINK_LESS)
     assert quick.beta == pytest.approx(fine.beta, abs=1e-5)
     assert quick.noncentrality == pytest.approx(fine.noncentrality, rel=1e-4)
