@@ -217,9 +217,9 @@ def fill_counts(cells: Cells, period: Integers, by_state: Floats, counts: Floats
     for r in range(len(states)):
         fill(by_state, 0.0)
         for j in range(tallies.shape[1] if len(tallies) else 0):
-            count = 0
+            count = np.int64(0)
             for i in range(tallies.shape[2]):
-                count += np.int64(tallies[r, j, i])
+                count += tallies[r, j, i]
             by_state[0, 2 + j] = count
         for t in range(0 if len(tallies) else len(period)):
             now = by_state[period[t]]

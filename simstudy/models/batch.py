@@ -4,7 +4,7 @@ Shapes: R trials of n people each, T decision points and K active arms.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -54,15 +54,41 @@ class Batch(ABC):
     """
 
     n: int
-    available: Array
-    arm: Integers
-    outcome: Array  # numbers, including those that are missing
-    missing: Booleans | None
-    covariates: dict[str, Array]
-    # Both are None if the design's randomization holds. The first is None too if a model states
-    # the second alone. Neither means anything at an unavailable point.
-    probability: Floats | None  # of every arm, (R·n, T, K + 1)
-    assigned_probability: Floats | None
+
+    @property
+    @abstractmethod
+    def available(self) -> Array:
+        """This is 1 where a person can be randomized."""
+
+    @property
+    @abstractmethod
+    def arm(self) -> Integers:
+        """The arm is 0 … K, and 0 wherever a person is unavailable."""
+
+    @property
+    @abstractmethod
+    def outcome(self) -> Array:
+        """The outcome is a number, even where it is `missing`."""
+
+    @property
+    @abstractmethod
+    def missing(self) -> Booleans | None:
+        """This is true where the outcome is not recorded, or None if it always is."""
+
+    @property
+    @abstractmethod
+    def covariates(self) -> dict[str, Array]:
+        """The covariates go by name."""
+
+    @property
+    @abstractmethod
+    def probability(self) -> Floats | None:
+        """This is every arm's, (R·n, T, K + 1), or None if it is the design's or is not stated."""
+
+    @property
+    @abstractmethod
+    def assigned_probability(self) -> Floats | None:
+        """This is p_t(A_t | H_t) at the available points, or None if it is the design's."""
 
     @property
     @abstractmethod
@@ -94,60 +120,71 @@ class ArrayBatch(Batch):
     """A batch that holds its arrays as a model drew them."""
 
     n: int
-    available: Array
-    arm: Integers
-    outcome: Array
-    missing: Booleans | None
-    covariates: dict[str, Array]
-    stated: Floats | None  # the probability in either of the shapes that `Trial` takes
+    everyone: Trial
 
     @staticmethod
     def of(trials: Sequence[Trial]) -> "ArrayBatch":
         """Join trials that have the same size and the same optional fields."""
+        return ArrayBatch(len(trials[0].arm), _field_by_field(np.concatenate, trials))
 
-        def joined(name: str) -> Array:
-            return np.concatenate([getattr(trial, name) for trial in trials])
+    def some(self, trials: slice | Integers) -> "ArrayBatch":
+        def cut(arrays: list[Array]) -> Array:
+            (array,) = arrays
+            by_trial = array.reshape(-1, self.n, *array.shape[1:])
+            return by_trial[trials].reshape(-1, *array.shape[1:])
 
-        first = trials[0]
-        return ArrayBatch(
-            n=len(first.arm),
-            available=joined("available"),
-            arm=joined("arm"),
-            outcome=joined("outcome"),
-            missing=None if first.missing is None else joined("missing"),
-            covariates={
-                name: np.concatenate([trial.covariates[name] for trial in trials])
-                for name in first.covariates
-            },
-            stated=None if first.probability is None else joined("probability"),
-        )
+        return ArrayBatch(self.n, _field_by_field(cut, [self.everyone]))
 
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.arm) // self.n, self.n, self.arm.shape[1]
 
-    @cached_property
+    @property
+    def available(self) -> Array:
+        return self.everyone.available
+
+    @property
+    def arm(self) -> Integers:
+        return self.everyone.arm
+
+    @property
+    def outcome(self) -> Array:
+        return self.everyone.outcome
+
+    @property
+    def missing(self) -> Booleans | None:
+        return self.everyone.missing
+
+    @property
+    def covariates(self) -> dict[str, Array]:
+        return self.everyone.covariates
+
+    @property
     def probability(self) -> Floats | None:
-        return self.stated if np.ndim(self.stated) == 3 else None
+        stated = self.everyone.probability
+        return stated if stated is not None and stated.ndim == 3 else None
 
     @cached_property
     def assigned_probability(self) -> Floats | None:
-        return None if self.stated is None else of_assigned_arm(self.stated, self.arm)
+        stated = self.everyone.probability
+        return None if stated is None else of_assigned_arm(stated, self.arm)
 
-    def some(self, trials: slice | Integers) -> "ArrayBatch":
-        def cut(array: Array) -> Array:
-            by_trial = array.reshape(-1, self.n, *array.shape[1:])
-            return by_trial[trials].reshape(-1, *array.shape[1:])
 
-        return ArrayBatch(
-            n=self.n,
-            available=cut(self.available),
-            arm=cut(self.arm),
-            outcome=cut(self.outcome),
-            missing=None if self.missing is None else cut(self.missing),
-            covariates={name: cut(array) for name, array in self.covariates.items()},
-            stated=None if self.stated is None else cut(self.stated),
-        )
+def _field_by_field(combine: Callable[[list[Array]], Array], trials: Sequence[Trial]) -> Trial:
+    """Make a trial, each of whose arrays combines that array of all these trials."""
+
+    def combined(name: str) -> Array:
+        return combine([getattr(trial, name) for trial in trials])
+
+    first = trials[0]
+    return Trial(
+        available=combined("available"),
+        arm=combined("arm"),
+        outcome=combined("outcome"),
+        probability=None if first.probability is None else combined("probability"),
+        covariates={key: combine([x.covariates[key] for x in trials]) for key in first.covariates},
+        missing=None if first.missing is None else combined("missing"),
+    )
 
 
 def of_assigned_arm(probability: Floats, arm: Integers) -> Floats:

@@ -65,7 +65,7 @@ def test_a_notebook_and_a_run_of_the_same_file_give_the_same_replicates(cli, tmp
 def test_a_simulation_sums_up_its_replicates_and_labels_estimated_marginals():
     result = simstudy.simulate(PLAIN, drawing(), replicates=50)
     assert result.rejection_rate == result.table().rejected.mean()
-    assert "n = 53, 50 replicates" in repr(result)
+    assert "n = 53. Replicates: 50." in repr(result)
     assert "(estimated by simulation)" in repr(result)
 
 

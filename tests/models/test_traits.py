@@ -19,7 +19,7 @@ from simstudy.generative_models.heterogeneous import Heterogeneous
 from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
 from simstudy.models.exact import ExactLaw
-from simstudy.models.traits import PersonalFactor
+from simstudy.models.traits import PersonalFactor, Spread
 from simstudy.settings.setting import Setting
 from simstudy.theory.prediction import predict
 
@@ -107,7 +107,7 @@ def test_a_finer_quadrature_changes_next_to_nothing(monkeypatch):
 
 def test_many_arms_moved_one_at_a_time_keep_their_moments_up_to_the_third():
     effect = PersonalFactor(0.5, 2)
-    factors, weights = spread.Spread(PersonalFactor(0, 1), effect, arms=6).kinds()
+    factors, weights = Spread(PersonalFactor(0, 1), effect, arms=6).kinds()
     moments = [stats.beta(*effect.shapes, scale=2).moment(k) for k in range(4)]
     for arms in combinations_with_replacement(range(1, 7), 3):
         expected = np.prod([moments[arms.count(arm)] for arm in set(arms)])
