@@ -10,7 +10,6 @@ from ..kernel.cache import warm_up
 from ..settings.memory import workers_that_fit
 from ..settings.setting import Setting
 from .batches import cut_batches, replicate_bytes, replicate_seconds
-from .rate import Rate
 from .replicates import Columns, simulate_replicates
 from .workers import Death, map_batches, workers_for
 
@@ -23,20 +22,6 @@ class Job(NamedTuple):
     setting: Setting
     start: int
     stop: int
-
-
-def rejection_rates(
-    jobs: Sequence[Job],
-    seed: int,
-    workers: int | None = None,
-    progress: Callable[[int], object] = int,
-) -> list[Rate]:
-    """Return each job's rate. `progress` hears of replicates as they finish."""
-    rates = [Rate()] * len(jobs)
-    for index, rate in run_jobs(jobs, seed, workers, Rate.of):
-        rates[index] += rate
-        progress(rate.replicates)
-    return rates
 
 
 def all_replicates(job: Job, seed: int, workers: int | None = None) -> Columns:
