@@ -50,6 +50,13 @@ class Simulation(Answer):
         marginals: The model's `aspn`, `aa` and `ate`, as from `check_model`.
         tests: A data frame with the rejection rate of each method and test.
         estimates: A data frame with the bias and coverage of each method and coefficient.
+
+    Example:
+        >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
+        >>> print(simstudy.simulate(design))
+        n = 53. Replicates: 1,000. Failed fits: 0.
+        Rejection rate 0.803 (Monte Carlo SE 0.0126); unadjusted 0.812; predicted 0.806.
+        ...
     """
 
     n: int
