@@ -122,7 +122,7 @@ def emee(
         >>> fit.tests.set_index("contrast").loc[["arm_1", "arm_2"], "rejected"].tolist()
         [True, True]
     """
-    given: dict[str, object] = {
+    given: dict[str, Any] = {
         "moderators": moderators,
         "controls": controls,
         "numerator": numerator,

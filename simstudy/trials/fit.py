@@ -63,9 +63,10 @@ class Fit(Answer):
         self.n, self.significance = trial.rows.people, significance
         self.estimate = self._inference.estimate
         # Worked out now, so that a slip in what was asked for is refused at once.
-        self._effects = self.effects(by) if by else self.table()[:0]
-        self._combinations = _stacked([self.table()[:0], *map(self.combination, combinations)])
-        self._tests = hypotheses.decide(trial, self._inference, significance)
+        self._effects = [self.effects(by)] if by else []
+        self._combinations = [self.combination(weights) for weights in combinations]
+        for name in hypotheses.asked:
+            self.test(name)
 
     def table(self) -> pd.DataFrame:
         """List the coefficients β of the log relative risk, arm by arm.
@@ -308,9 +309,9 @@ class Fit(Answer):
             with suppress(InputError):  # some terms have no value at a new point
                 effects, labels = self.effects(by), {"Comparison": "arm", "At": "term"}
                 yield tables.effects(self._compared(effects), f"{caption}, by {by}", level, labels)
-        if len(self._combinations):
-            words = "Combinations of the coefficients"
-            yield tables.effects(self._combinations, words, level, {"Combination": "term"})
+        if self._combinations:
+            sums, words = _stacked(self._combinations), "Combinations of the coefficients"
+            yield tables.effects(sums, words, level, {"Combination": "term"})
 
     def _document(self) -> dict[str, object]:
         """Return what `--json` prints."""
@@ -326,12 +327,17 @@ class Fit(Answer):
 
     @property
     def _estimates(self) -> dict[str, pd.DataFrame]:
+        coefficients = self.table()
         return {
-            "coefficients": self.table(),
+            "coefficients": coefficients,
             "differences": self.differences(),
-            "effects": self._effects,
-            "combinations": self._combinations,
+            "effects": _stacked([coefficients[:0], *self._effects]),
+            "combinations": _stacked([coefficients[:0], *self._combinations]),
         }
+
+    @cached_property
+    def _tests(self) -> pd.DataFrame:
+        return self._hypotheses.decide(self._trial, self._inference, self.significance)
 
     @property
     def _is_marginal(self) -> bool:
