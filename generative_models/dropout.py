@@ -6,8 +6,10 @@ import simstudy
 
 
 class Dropout(simstudy.TraitModel):
-    dropout: float = 0.2  # the share of people gone by the last decision point
-    labels = {"dropout": "Share who drop out by the end"}
+    dropout: float = 0.2  # the share of people who are gone by the end of `dropout_days`
+    dropout_days: float | None = None  # by default, the length of the trial
+    labels = {"dropout": "Share who drop out by the end", "dropout_days": "Days to that dropout"}
+    _optional = ("dropout_days",)
 
     def traits(self, curves: simstudy.Curves) -> simstudy.Traits:
         return simstudy.Traits(remaining=self._remaining(curves))
@@ -17,4 +19,12 @@ class Dropout(simstudy.TraitModel):
             raise simstudy.InputError(
                 f"dropout is a share from 0 to below 1, not {self.dropout:g}."
             )
-        return (1 - self.dropout) ** np.linspace(0, 1, curves.decision_points)
+        elapsed = np.linspace(0, 1, curves.decision_points)
+        if (days := self.dropout_days) is not None:
+            if not isinstance(days, int | float) or not days * curves.points_per_day > 1:
+                raise simstudy.InputError(
+                    f"dropout_days must be a number of days with two decision points or more in "
+                    f"them, not {days}."
+                )
+            elapsed *= (curves.decision_points - 1) / (days * curves.points_per_day - 1)
+        return (1 - self.dropout) ** elapsed

@@ -12,14 +12,14 @@ from simstudy.sizing.search import falls_short
 from simstudy.sizing.sizing import Sizing
 
 from ..pages.blocks import Caution, Code, Element, Note, Section, Table
-from . import records
+from . import costs, records
 from .inputs import brief
 from .protocol import listed, name_of_test, percent, protocol
 from .warnings import null_in_words
 
 SWEEP_NOTE = (
-    "Rows with no type I error were not simulated. Size the chosen setting alone, for a full "
-    "check, its paragraph and the analysis that its n assumes."
+    "A row's power is simulated if it has a type I error, and otherwise comes from theory. Size "
+    "the chosen setting alone, for a full check, its paragraph and the analysis that its n assumes."
 )
 
 
@@ -27,6 +27,8 @@ def answer(sizing: Sizing, warnings: Sequence[str]) -> Iterator[Element]:
     """Yield the short answer."""
     yield Note(headline(sizing))
     yield " ".join([*_evidence(sizing), *_reasons(sizing)])
+    if money := " ".join(costs.of_one_design(sizing)):
+        yield money
     yield from map(Caution, warnings)
     if len(sizing.planned_powers) > 1 or sizing.other_methods:
         yield _tests(sizing)
@@ -39,6 +41,12 @@ def headline(sizing: Sizing) -> str:
     """Return the first line, which opens with the n to enrol."""
     setting, n = sizing.setting, sizing.advice.advised_n
     target = f"{percent(setting.power, 1)} power"
+    if (prices := sizing.advice.question.costs) and prices.budget is not None:
+        more = f" {target} needs {n}." if n and n > (setting.given_n or 0) else ""
+        return (
+            f"Enrol {setting.given_n} participants, the most that {costs.money(prices.budget)} "
+            f"buys, for power {sizing.planned_power:.3f}.{more}"
+        )
     text = f"Enrol {n} participants for {target}." if n else f"No n was found to give {target}."
     if (level := sizing.advice.level) and level.mended:
         text = f"Enrol {n} participants, for {target} and to hold the type I error."
@@ -199,31 +207,32 @@ def _of_the_pilot(sizing: Sizing) -> Iterator[str]:
     yield f"{text} An assurance of {target:g} {f'takes n = {n}' if n else 'is out of reach'}."
 
 
-def sweep(rows: Sequence[records.SweepRow]) -> Iterator[Element]:
-    """Yield a sweep's table, and the warnings that its rows point to."""
+def sweep(rows: Sequence[records.SweepRow], caption: str = "") -> Iterator[Element]:
+    """Yield a table of a sweep's rows, and the warnings that they point to."""
     distinct = dict.fromkeys(warning for row in rows for warning in row.warnings)
     marks = {warning: f"[{number}]" for number, warning in enumerate(distinct, 1)}
-    cells = [
-        (*map(brief, row.factors.values()), *_figures(row.sizing), _note(row, marks))
-        for row in rows
-    ]
-    headings = (*rows[0].factors, "Enrol", "Given n", "Power", "Type I error", "Note")
-    yield Table({name: x for name, x in _by_column(headings, cells).items() if any(x)})
+    columns = {key: [brief(row.factors[key]) for row in rows] for key in rows[0].factors}
+    figures = [_figures(row.sizing) if isinstance(row.sizing, Sizing) else {} for row in rows]
+    columns |= {name: [x.get(name, "") for x in figures] for name in max(figures, key=len)}
+    columns["Note"] = [_note(row, marks) for row in rows]
+    yield Table({name: cells for name, cells in columns.items() if any(cells)}, caption)
     yield from (Caution(f"{mark} {warning}") for warning, mark in marks.items())
-    yield SWEEP_NOTE
 
 
-def _figures(sizing: Sizing | InputError) -> tuple[str, str, str, str]:
-    """Return the advised n, any given n, and the power and level with the one that is planned."""
-    if isinstance(sizing, InputError):
-        return "", "", "", ""
+def _figures(sizing: Sizing) -> dict[str, str]:
+    """Return the n to enrol, any other n given, and the figures with the one that is planned."""
     level, power = sizing.levels.get(sizing.planned_n or 0), sizing.planned_power
-    return (
-        str(sizing.advice.advised_n or ""),
-        str(sizing.setting.given_n or ""),
-        "" if math.isnan(power) else f"{power:.3f}",
-        f"{level.value:.3f}" if level and level.rate else "",
-    )
+    chosen = records.randomization_of(sizing) if sizing.with_equal_chances else None
+    prices = sizing.advice.question.costs
+    is_bought = prices is not None and prices.budget is not None
+    return {
+        "Probabilities": brief(tuple(chosen)) if chosen else "",
+        "Enrol": str(sizing.n_to_enrol or ""),
+        "Given n": "" if is_bought else str(sizing.setting.given_n or ""),
+        "Cost": "" if sizing.cost is None else costs.money(sizing.cost),
+        "Power": "" if math.isnan(power) else f"{power:.3f}",
+        "Type I error": f"{level.value:.3f}" if level and level.rate else "",
+    }
 
 
 def _note(row: records.SweepRow, marks: Mapping[str, str]) -> str:

@@ -53,11 +53,16 @@ def _keys(values: SettingValues, origin: dict[str, str]) -> Iterator[str]:
             yield key
     yield from ("significance", "power")
     yield from (key for key in ("n", "working.knows") if key in origin)
-    is_given = (key for key in values if key in origin or key.startswith("model."))
+    is_given = (
+        key
+        for key in values
+        if key in origin or (key.startswith("model.") and values[key] is not None)
+    )
     yield from (key for key in is_given if key.startswith(_BEYOND_THE_FORMULA) and key != TARGETS)
 
 
 def _in_effect(key: str, values: SettingValues) -> object:
     if key != "design.contrast":
         return values.shown.get(key)
-    return contrast_name(values[key], shape(values["design.randomization"])[-1] - 1)
+    levels = shape(values["design.randomization"])  # empty if it is still to be chosen
+    return contrast_name(values[key], levels[-1] - 1 if levels else shape(values["design.ate"])[-1])

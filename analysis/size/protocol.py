@@ -197,7 +197,9 @@ def _features(part: Model) -> Iterator[str]:
         return
     for name in parameters_of(part):
         value, neutral = getattr(part, name), 1 if name.startswith("missing_if") else 0
-        if name in _FEATURES and np.any(np.not_equal(value, neutral)):
+        if name == "dropout" and value and (days := getattr(part, "dropout_days", None)):
+            yield f"{percent(value)} of participants drop out every {days:g} days"
+        elif name in _FEATURES and np.any(np.not_equal(value, neutral)):
             yield _FEATURES[name](value)
 
 

@@ -15,6 +15,7 @@ from simstudy.sizing.sizing import Sizing
 from .inputs import brief
 
 Record = dict[str, object]
+MOST_CURVES = 7  # that a figure can tell apart by colour
 
 
 class SweepRow(NamedTuple):
@@ -22,6 +23,7 @@ class SweepRow(NamedTuple):
 
     factors: dict[str, object]
     given_n: int | None
+    seed: int
     sizing: Sizing | InputError
     warnings: list[str]
 
@@ -29,7 +31,7 @@ class SweepRow(NamedTuple):
 def of_sweep(rows: Sequence[SweepRow]) -> list[Record]:
     """Return a record a setting, all with the same keys."""
     found: list[Record] = []
-    for factors, given_n, sizing, warnings in rows:
+    for factors, given_n, _, sizing, warnings in rows:
         # `power` is taken by the result, so a swept target power goes by another name.
         record: Record = {
             "target" if key == "power" else key: brief(x) if isinstance(x, tuple) else x
@@ -43,10 +45,10 @@ def of_sweep(rows: Sequence[SweepRow]) -> list[Record]:
     return [{key: record.get(key) for key in keys} for record in found]
 
 
-def summary(sizing: Sizing) -> dict[str, float | None]:
+def summary(sizing: Sizing) -> Record:
     """Return a setting's sizes, and its figures at `n`. What was not worked out is None."""
     advice, n = sizing.advice, reference_n(sizing)
-    record: dict[str, float | None] = {"n": n, "power": _power(sizing, n)}
+    record: Record = {"n": n, "power": _power(sizing, n)}
     record |= _simulated(sizing, n)
     record["simulated_n"] = advice.found.n if advice.found.is_confirmed else None
     if advice.variance:
@@ -54,7 +56,15 @@ def summary(sizing: Sizing) -> dict[str, float | None]:
         record |= {"variance_ratio": advice.variance.ratio, "pilot_n": sizing.pilot_n}
         record["assurance"] = assurance.at(n) if assurance else None
         record["assurance_ceiling"] = assurance.ceiling if assurance else None
-    return record | {"advised_n": advice.advised_n}
+    record["advised_n"] = sizing.n_to_enrol
+    if advice.question.costs or sizing.with_equal_chances:
+        record |= {"cost": sizing.cost, "randomization": randomization_of(sizing)}
+    return record
+
+
+def randomization_of(sizing: Sizing) -> list[float]:
+    """Return the probabilities, no treatment first. Those of a schedule are averaged over time."""
+    return list(map(float, sizing.setting.working_curves.randomization.mean(axis=0).round(12)))
 
 
 def reference_n(sizing: Sizing) -> int:
@@ -125,7 +135,8 @@ def _rate(name: str, rate: Rate | None) -> dict[str, float | None]:
 def as_advised(sizing: Sizing) -> dict[str, float | None]:
     """Return the figures with the n to enrol. They come from theory where nothing was simulated."""
     advice = sizing.advice
-    n, level = advice.advised_n, advice.level.final if advice.level else None
+    n = sizing.n_to_enrol
+    level = sizing.levels.get(n or 0)
     rate = sizing.sized_powers.get(advice.as_simulated(n)) if n else None
     return {
         "advised_power": rate.value if rate else sizing.power_curve([n])[0] if n else None,

@@ -129,6 +129,12 @@ def _of_the_tests(sizing: Sizing) -> Iterator[str]:
             f"The trial has little power for {each}{more}. To size it for that too, add "
             f"size_for=[{','.join([*size_for, weak[0]])}]."
         )
+    is_averaged = "average_effect" in setting.plan.hypotheses.values()
+    if sizing.with_equal_chances and is_averaged and np.ptp(setting.working.randomization[1:]):
+        yield (
+            "average_effect weights the arms by their shares, so these probabilities also choose "
+            "which average is tested."
+        )
     is_held = all(is_adjusted(setting, test) for test in sizing.family_tests)
     if sizing.family and sizing.family.is_inflated and len(size_for) > 1 and not is_held:
         yield (

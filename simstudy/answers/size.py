@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.pages.answer import Answer
-from simstudy.analysis.pages.blocks import Caution, Element, Table
-from simstudy.analysis.size import blocks, records
+from simstudy.analysis.pages.blocks import Caution, Element, Note, Table
+from simstudy.analysis.size import blocks, costs, records
 from simstudy.analysis.size.inputs import inputs_table, origins, swept_keys
 from simstudy.analysis.size.protocol import protocol
 from simstudy.analysis.size.records import Record, SweepRow
@@ -21,20 +21,20 @@ from ..config.dictionary import arguments_of
 from ..config.request import Request, read_request
 from ..config.setting_values import SettingValues
 from ..design.analysis import Analysis, as_list
-from ..design.design import Design
+from ..design.design import BEST, CurveLengthError, Design
 from ..errors import InputError
 from ..models.base import Model
 from ..simulation.keywords import SEED, counted, setting_from
 from ..sizing.advice import Question
+from ..sizing.cheapest import Choice, size_design, size_sweep
+from ..sizing.cost import Costs
 from ..sizing.pilot import PilotEvidence
 from ..sizing.simulator import Effort
-from ..sizing.sizing import Sizing, size_each, size_trial
+from ..sizing.sizing import Sizing
 from ..values import Numbers, flag, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_OF_A_PILOT = ("variance_ratio", "pilot_n", "assurance", "assurance_ceiling")
 
 
 def size(
@@ -42,6 +42,7 @@ def size(
     model: Model | type[Model] | None = None,
     *,
     size_for: Sequence[str] | str = ("primary",),
+    cost: Mapping[str, float] | None = None,
     n: int | None = None,
     truth: Design | None = None,
     knows: str = "nothing",
@@ -64,6 +65,8 @@ def size(
         model: What else is true of the trial, such as dropout. The default is GM-0.
         size_for: The tests that must each reach the power: `"primary"`, or the rows that `tests`
             adds, such as `"arm_1"`, `"any"` or `"all"`.
+        cost: The prices of a `"person"`, a `"day"` and a `"prompt"`. With a `"budget"`, n is as
+            many people as that buys.
         n: A number of people whose power and smallest detectable effect are wanted as well.
         truth: The design that generates the data, if it is not `design`.
         knows: What the formula is told of the model: `"nothing"`, `"averages"` or `"curves"`.
@@ -93,14 +96,16 @@ def size(
     options |= {"significance": significance, "power": power}
     if isinstance(design, str | PathLike | Mapping):
         given = options | {"model": model, "size_for": size_for, "n": n, "check": check}
-        given |= {"replicates": replicates, "seed": seed, "workers": workers}
+        given |= {"replicates": replicates, "seed": seed, "workers": workers, "cost": cost}
         return size_request(read_request(arguments_of(_as_keys(design, given, analysis))))
+    least = design.min_probability if getattr(design, "randomization", None) == BEST else None
+    design, options["truth"] = _evenly(design), truth and _evenly(truth)
     question = question_from(
         design, model, size_for, n, replicates, seed, workers, options, analysis
-    )
+    )._replace(costs=Costs.read(cost), min_probability=least)
     if not flag("check", check):
         question = question._replace(effort=None)
-    return _answer(size_trial(question), whole_number("seed", seed))
+    return _answer(size_design(question), whole_number("seed", seed))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,6 +127,8 @@ class Size(Answer):
         target_power, significance: As they were given.
         detectable_ate: The smallest effect that a given n detects.
         variance_ratio, pilot_n, assurance, assurance_ceiling: What a pilot adds.
+        cost, randomization: With costs, or a randomization that was chosen: the expected cost,
+            and the probabilities with no treatment first.
         null_hypothesis, analysis: In words.
         fit_flags, fit_columns: The flags of `simstudy fit` that run the analysis, and any columns
             that they need in the data.
@@ -163,6 +170,8 @@ class Size(Answer):
     pilot_n: int | None = None
     assurance: float | None = None
     assurance_ceiling: float | None = None
+    cost: float | None = None
+    randomization: list[float] | None = None
     _sizing: Sizing = field(kw_only=True)
     _seed: int = field(kw_only=True)
     _inputs: Table | None = field(default=None, kw_only=True)
@@ -195,15 +204,18 @@ class Size(Answer):
             >>> simstudy.size(design, check=False).write_design("trial.yaml")
         """
         question = self._sizing.advice.question
+        prices = (
+            {f"cost.{k}": x for k, x in vars(question.costs).items() if x} if question.costs else {}
+        )
+        is_bought = "cost.budget" in prices
         write_design(
             Path(file).expanduser(),
-            question.setting,
-            n=question.setting.given_n,
+            replace(question.setting, given_n=None) if is_bought else question.setting,
             advised_n=self.advised_n,
             seed=self._seed,
             size_for=question.size_for,
             replicates=question.effort and question.effort.replicates,
-            more=self._more_keys,
+            more={**prices, **self._more_keys},
         )
 
     def _blocks(self) -> Iterator[Element]:
@@ -215,9 +227,11 @@ class Size(Answer):
             yield self._inputs
 
     def _document(self) -> Record:
-        names = [item.name for item in fields(self) if not item.name.startswith("_")]
-        has_pilot = self.variance_ratio is not None
-        return {name: getattr(self, name) for name in names if has_pilot or name not in _OF_A_PILOT}
+        """Return the JSON, which has a pilot's keys and those of cost only where they apply."""
+        optional = {item.name for item in fields(self) if item.default is None}
+        absent = optional - records.summary(self._sizing).keys()
+        names = (item.name for item in fields(self) if not item.name.startswith("_"))
+        return {name: getattr(self, name) for name in names if name not in absent}
 
     def _table(self) -> list[Record]:
         return self.power_by_n
@@ -225,31 +239,61 @@ class Size(Answer):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SizeSweep(Answer):
-    """The sizes of several settings. `settings` has a record for each."""
+    """What `size` returns for a sweep.
+
+    Attributes:
+        settings: A record for each setting, with its swept keys and its figures.
+        best: With costs, the record of the cheapest design, or of the most powerful in a budget.
+        warnings: Those of the settings, and those of the choice among them.
+    """
 
     settings: list[Record]
+    best: Record | None
     warnings: list[str]
     _rows: Sequence[SweepRow]
+    _choice: Choice
     _inputs: Table
 
     def plot(self) -> "Figure":
-        """Draw each valid setting's power against n."""
-        from simstudy.analysis.size.figures import power_curves
+        """Draw the cost against the swept key; or with no costs, a few settings' power curves."""
+        from simstudy.analysis.size.figures import power_curves, sweep_figure
 
-        return power_curves(
-            [(row.factors, row.sizing) for row in self._rows if isinstance(row.sizing, Sizing)]
-        )
+        valid = [(x.factors, x.sizing) for x in self._rows if isinstance(x.sizing, Sizing)]
+        if self._rows[0].factors and (self._has_costs or len(valid) > records.MOST_CURVES):
+            return sweep_figure(self._rows, self._choice)
+        return power_curves(valid[: records.MOST_CURVES])
+
+    def write_design(self, file: str | PathLike[str]) -> None:
+        """Save the plan of the best design, as `Size.write_design` does."""
+        best = self._choice.best
+        if best is None or not isinstance(sizing := self._rows[best].sizing, Sizing):
+            raise InputError("No design of this sweep is the best, so there is no plan to save.")
+        _answer(sizing, self._rows[best].seed).write_design(file)
+
+    @property
+    def _has_costs(self) -> bool:
+        return "cost" in self.settings[0] and any(x["cost"] for x in self.settings)
 
     def _blocks(self) -> Iterator[Element]:
-        yield from blocks.sweep(self._rows)
-        in_rows = {warning for row in self._rows for warning in row.warnings}
+        rows, choice = self._rows, self._choice
+        if self._has_costs:
+            yield Note(costs.headline(rows, choice))
+        if choice.near:
+            yield from blocks.sweep([rows[j] for j in choice.near], costs.caption(choice))
+        else:
+            yield from blocks.sweep(rows)
+        in_rows = {warning for row in rows for warning in row.warnings}
         yield from (Caution(warning) for warning in self.warnings if warning not in in_rows)
+        yield blocks.SWEEP_NOTE
 
     def _details(self) -> Iterator[Element]:
+        if self._choice.near:
+            yield from blocks.sweep(self._rows, "Every design.")
         yield self._inputs
 
     def _document(self) -> Record:
-        return {"settings": self.settings, "warnings": self.warnings}
+        best = {"best": self.best} if self._has_costs else {}
+        return {"settings": self.settings, **best, "warnings": self.warnings}
 
     def _table(self) -> list[Record]:
         return self.settings
@@ -264,7 +308,7 @@ def size_request(request: Request) -> Size | SizeSweep:
         ignored.append("size does not use hypothesis: it needs both the effect and its absence.")
     if len(settings) > 1:
         return _sweep(request, settings, ignored)
-    found = _answer(size_trial(question_of(request, settings[0])), settings[0].seed)
+    found = _answer(size_design(question_of(request, settings[0])), settings[0].seed)
     more = {f"stress.{key}": value for key, value in request.options.stress.items()}
     if not request.options.check:
         more["check"] = False
@@ -278,7 +322,17 @@ def question_of(request: Request, values: SettingValues) -> Question:
     setting = values.setting()
     replicates = options.replicates if "replicates" in origin else None
     effort = Effort(values.seed, options.workers, replicates) if options.check else None
-    return Question(setting, PilotEvidence.read(setting.working.pilot), effort, options.size_for)
+    least = setting.working.min_probability if setting.working.randomization == BEST else None
+    setting = replace(setting, truth=_evenly(setting.truth), working=_evenly(setting.working))
+    pilot, prices = PilotEvidence.read(setting.working.pilot), Costs.read(options.cost)
+    return Question(setting, pilot, effort, options.size_for, prices, least)
+
+
+def _evenly(design: Design) -> Design:
+    """Give a design whose randomization is still to be chosen an equal one to start from."""
+    if getattr(design, "randomization", None) != BEST:
+        return design
+    return replace(design, randomization=(1,) * (design.arms + 1))
 
 
 def question_from(
@@ -340,25 +394,35 @@ def _answer(sizing: Sizing, seed: int) -> Size:
 
 
 def _sweep(request: Request, settings: Sequence[SettingValues], ignored: list[str]) -> SizeSweep:
-    found: dict[int, Sizing | InputError] = {}
-    questions: dict[int, Question] = {}
-    for position, values in enumerate(settings):
+    has_costs = Costs.read(request.options.cost) is not None
+    questions: list[Question | InputError] = []
+    for values in settings:
         try:
-            questions[position] = question_of(request, values)
+            questions.append(question_of(request, values))
+        except CurveLengthError as error:
+            if has_costs:  # the one length that the curve fits would win unopposed
+                raise InputError(f"{error} To sweep over length, give it as a shape.") from None
+            questions.append(error)
         except InputError as error:
-            found[position] = error
-    found |= zip(questions, size_each(list(questions.values())), strict=True)
-    if not any(isinstance(x, Sizing) for x in found.values()):
-        raise InputError(f"No setting of this sweep is valid. The first is invalid: {found[0]}")
+            questions.append(error)
+    choice = size_sweep(questions)
+    if not any(isinstance(x, Sizing) for x in choice.sizings):
+        first = choice.sizings[0]
+        raise InputError(f"No setting of this sweep is valid. The first is invalid: {first}")
     factors = [key for key in swept_keys(request, settings) if key != "n"]
     rows = [
         SweepRow(
             {key: values.shown.get(key) for key in factors},
             values.n,
-            sizing := found[position],
+            values.seed,
+            sizing,
             warnings_of(sizing) if isinstance(sizing, Sizing) else [],
         )
-        for position, values in enumerate(settings)
+        for values, sizing in zip(settings, choice.sizings, strict=True)
     ]
-    warnings = [*dict.fromkeys(x for row in rows for x in row.warnings), *ignored]
-    return SizeSweep(records.of_sweep(rows), warnings, rows, inputs_table(request, settings))
+    shown = [rows[j] for j in choice.near] or rows
+    warnings = [*dict.fromkeys(x for row in shown for x in row.warnings), *ignored]
+    warnings += [*costs.warnings_of(rows, choice), *costs.changing_dropout(rows)]
+    table = records.of_sweep(rows)
+    best = None if choice.best is None else table[choice.best]
+    return SizeSweep(table, best, warnings, rows, choice, inputs_table(request, settings))

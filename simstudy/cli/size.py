@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -39,12 +40,15 @@ proposes an n, and simulation checks its power and its type I error.
   analysis.window, analysis.numerator, analysis.moderators, analysis.controls, analysis.methods
   significance=0.05 power=0.8
   n=N                           also the power with N people, and the smallest effect they detect
+  cost.person, cost.day, cost.prompt   prices; a sweep then names its cheapest design
+  cost.budget=SUM               ask for the most power within this sum
+  design.randomization=best     find the probabilities, none below design.min_probability=0.1
   check=false                   skip the simulation
   replicates=N                  simulate N trials for each figure, however long that takes
 
   --details                     the inputs, the table of n and the simulations behind the answer
   --write-design FILE           save the whole plan, for size, stress, run and `fit --design`
-  --plot FILE                   draw power against n (.png, .pdf or .svg)
+  --plot FILE                   draw power against n, or cost against a swept key (.png, .pdf, .svg)
   --csv FILE                    write power against n, or the table of a sweep
   --json                        print one JSON document, for R and other programs
 
@@ -53,13 +57,13 @@ randomization, ate, aspn and aa also take one row a decision point, as a list or
 examples:
   simstudy size design.names=[tip,nudge] model=dropout --write-design trial.yaml
   simstudy size design=drink_less n=349 --plot power.png
-  simstudy size design.aspn=0.1,0.2,0.3 power=0.8,0.9"""
+  simstudy size design.aspn=0.1,0.2,0.3 power=0.8,0.9
+  simstudy size design.days=10,20,30,60 cost.person=200 cost.day=5"""
 ENDINGS = {
     "--plot": (".png", ".pdf", ".svg"),
     "--csv": (".csv",),
     "--write-design": (".yaml", ".yml"),
 }
-MOST_CURVES = 7
 HINT = "--details shows what lies behind this, and --write-design FILE saves the plan."
 
 
@@ -79,7 +83,8 @@ def main(words: Sequence[str]) -> None:
         request = read_request(arguments)
         if path := files.get("--write-design"):
             check_destination(path)
-        _check_count(sum(1 for _ in request.settings()), files)
+            if len(list(islice(request.settings(), 2))) > 1 and not request.options.cost:
+                raise InputError("--write-design saves one plan. Drop the sweep, or give costs.")
         answer = size_request(request)
         _write(answer, files)
     if "--json" in words:
@@ -107,16 +112,9 @@ def _split_files(words: Iterable[str]) -> tuple[list[str], dict[str, Path]]:
     return overrides, files
 
 
-def _check_count(settings: int, files: dict[str, Path]) -> None:
-    if "--write-design" in files and settings > 1:
-        raise InputError(f"--write-design saves one plan, not {settings}. Drop the sweep.")
-    if "--plot" in files and settings > MOST_CURVES:
-        raise InputError(f"--plot draws up to {MOST_CURVES} settings, not {settings}.")
-
-
 def _write(answer: "Size | SizeSweep", files: dict[str, Path]) -> None:
     """pandas and Matplotlib are loaded only for the files that need them."""
-    if (path := files.get("--write-design")) and hasattr(answer, "write_design"):
+    if path := files.get("--write-design"):
         answer.write_design(path)
     if path := files.get("--csv"):
         import pandas as pd

@@ -35,6 +35,8 @@ TARGETS, METHODS_KEY = "model._target_", "analysis.methods"
 FORMULA_KEYS = ("analysis.moderators", "analysis.controls")
 CURVE_KEYS = ("randomization", "ate", "aspn", "aa")  # these may have a row a decision point
 POINTS, DAYS, NAMES = "design.decision_points", "design.days", "design.names"
+LEAST = "design.min_probability"
+COST_KEYS = ("cost.person", "cost.day", "cost.prompt", "cost.budget")
 # Labels and formulas from a user's data stay text, whatever they look like.
 LABEL_KEYS = (NAMES, "stress.names", "pilot.arms")
 TEXT_KEYS = ("pilot.controls", "pilot.numerator")
@@ -73,6 +75,7 @@ SETTING_KEYS: dict[str, Reader] = {
     **{f"design.{key}": read for key, read in DESIGN_READERS.items()},
     DAYS: _optional(partial(values.whole_number, least=1)),
     NAMES: values.labels,
+    LEAST: _optional(values.proportion),
     **{
         f"{side}.{key}": read
         for side in ("truth", "working")
@@ -186,7 +189,7 @@ def check_key(key: str, known: Collection[str], built_in: Callable[[], dict[str,
     if key in known or element_of(key, known) or key.startswith("factor."):
         return
     side, _, name = key.rpartition(".")
-    if name in (*DESIGN_ALONE, "days", "names") and side in ("truth", "working"):
+    if name in (*DESIGN_ALONE, "days", "names", "min_probability") and side in ("truth", "working"):
         raise InputError(f"{key} cannot differ from the design's. Set design.{name}.")
     alike = [option for option in known if option.endswith(f".{name}") or option == name]
     if alike:

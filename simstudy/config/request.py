@@ -16,6 +16,7 @@ from .arguments import Arguments, sweep_values, unquote
 from .grid import About, Factor, Grid, GridPoint, Product, Study, Union, load_study
 from .groups import Groups, Layer
 from .keys import (
+    COST_KEYS,
     DAYS,
     GROUPS,
     METHODS_KEY,
@@ -32,7 +33,7 @@ from .keys import (
 )
 from .setting_values import SettingValues, merge_layers, resolve
 
-SECTIONS = ("stress", "pilot", "fit")  # each is checked by the command that uses it
+SECTIONS = ("stress", "pilot", "fit", "cost")  # each is checked by the command that uses it
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class RunOptions:
     stress: dict[str, Value]  # by key, less the prefix
     pilot: dict[str, Value]
     fit: dict[str, Value]
+    cost: dict[str, Value]
 
     @staticmethod
     def among(keys: Mapping[str, Any]) -> "RunOptions":
@@ -196,7 +198,9 @@ def _without(grid: Grid, keys: set[str]) -> Grid:
 def _check(request: Request, own_keys: Sequence[str]) -> None:
     models = [layer for layer in request.layers if TARGETS in layer.values]
     parameters = {key: value for layer in models for key, value in layer.values.items()}
-    known = dict.fromkeys([*SETTING_KEYS, *RUN_KEYS, *GROUPS, "study", *parameters, *own_keys])
+    known = dict.fromkeys(
+        [*SETTING_KEYS, *RUN_KEYS, *COST_KEYS, *GROUPS, "study", *parameters, *own_keys]
+    )
     entries = [("", key, values) for key, values in request.given.items()]
     for layer in request.layers:
         for key, value in layer.values.items():

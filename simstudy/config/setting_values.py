@@ -27,6 +27,7 @@ from .keys import (
     DAYS,
     DESIGN_ALONE,
     GROUPS,
+    LEAST,
     METHODS_KEY,
     NAMES,
     POINTS,
@@ -44,7 +45,7 @@ _LATER_DEFAULTS = {"design.points_per_day": 1} | {
     for item in fields(Analysis)
     if item.name not in _FORMAT_1_ANALYSIS
 }
-_IN_NO_ID = (DAYS, NAMES)  # a setting has these keys only if they are given
+_IN_NO_ID = (DAYS, NAMES, LEAST)  # a setting has these keys only if they are given
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +127,7 @@ class SettingValues(Mapping[str, Value]):
             key: value
             for key, value in self.shown.items()
             if key not in _IN_NO_ID and (key, value) not in _LATER_DEFAULTS.items()
+            if (key, value) != ("model.dropout_days", None)
         }
 
     def setting(self) -> Setting:
@@ -147,6 +149,9 @@ class SettingValues(Mapping[str, Value]):
         if values.get(NAMES) is not None or self.pilot:
             names, pilot = cast("tuple[str, ...] | None", values.get(NAMES)), self.pilot or None
             designs = {side: replace(x, names=names, pilot=pilot) for side, x in designs.items()}
+        if LEAST in values:
+            least = number(LEAST, values[LEAST])
+            designs = {side: replace(x, min_probability=least) for side, x in designs.items()}
         return Setting(
             truth=designs["truth"],
             working=designs["working"],

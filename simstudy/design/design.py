@@ -15,6 +15,11 @@ from .contrasts import CONTRAST_NAMES
 SHAPES = ("constant", "linear", "quadratic")
 AVAILABILITY_SHAPES = ("constant", "linear", "periodic")
 LONGEST_NAME = 100  # characters
+BEST = "best"  # in place of a randomization, for `size` to choose one
+
+
+class CurveLengthError(InputError):
+    """A curve that is given point by point does not fit the trial's length."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,8 @@ class Design:
     Attributes:
         decision_points: T, the number of decision points for each person in the whole trial.
         randomization: The probability of no treatment and then of each active arm, or
-            whole-number ratios. It may have a row for each decision point.
+            whole-number ratios. It may have a row for each decision point. With `"best"`,
+            `size` chooses it.
         ate: Each active arm's average treatment effect, as a relative risk, over the points at
             which the randomization can give it.
         aspn: The average success probability under no treatment.
@@ -51,6 +57,7 @@ class Design:
             days × points_per_day. It is not kept.
         names: The active arms' names, for all output. They change no result. By default they
             are a pilot's, or numbers.
+        min_probability: The least that `"best"` may give an arm. The default is 0.1.
         pilot: What a pilot's fit knows, for `size` and `stress_test`. The default is None.
 
     Example:
@@ -78,8 +85,9 @@ class Design:
     availability_theta: float = 0.0
     points_per_day: int = 1
     days: InitVar[int | None] = None
-    # These two are no part of any id, and designs that differ in them alone are equal.
+    # These three are no part of any id, and designs that differ in them alone are equal.
     names: Sequence[str] | None = field(default=None, compare=False)
+    min_probability: float = field(default=0.1, compare=False, repr=False)
     pilot: Mapping[str, object] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self, days: int | None) -> None:
@@ -95,7 +103,10 @@ class Design:
                 f"points_per_day is {self.points_per_day}, more than the {self.decision_points} "
                 "decision_points. Those count the whole trial: give days in their place."
             )
-        check_randomization(self.randomization, self.decision_points)
+        if self.randomization == BEST:
+            object.__setattr__(self, "min_probability", _least(self.min_probability, self.arms))
+        else:
+            check_randomization(self.randomization, self.decision_points)
         if self.arms == 1 and values.shape(self.ate) == (self.decision_points,) != (1,):
             object.__setattr__(self, "ate", tuple((risk,) for risk in self.ate))
         _check_levels(self)
@@ -106,6 +117,8 @@ class Design:
     @property
     def arms(self) -> int:
         """This is K, the number of active arms."""
+        if self.randomization == BEST:
+            return values.shape(self.ate)[-1]
         return values.shape(self.randomization)[-1] - 1
 
     @property
@@ -175,6 +188,21 @@ def _read_row(key: str, value: object) -> Numbers:
     return result if isinstance(result, tuple) else (result,)
 
 
+def _read_randomization(key: str, value: object) -> Numbers:
+    is_best = isinstance(value, str) and value.strip().lower() == BEST
+    return BEST if is_best else _read_row(key, value)
+
+
+def _least(given: object, arms: int) -> float:
+    least = values.proportion("min_probability", given)
+    if least * (arms + 1) > 1 + 1e-9:
+        raise InputError(
+            f"min_probability={least:g} cannot hold for no treatment and {arms} active arm(s) at "
+            f"once. Keep it to {1 / (arms + 1):.3g} or less."
+        )
+    return least
+
+
 def _read_curve(key: str, value: object) -> Numbers:
     result = values.numbers(key, value)
     return tuple(row[0] for row in result) if values.shape(result)[1:] == (1,) else result
@@ -192,7 +220,7 @@ def _read_contrast(key: str, value: object) -> Numbers | str | None:
 READERS: dict[str, Callable[[str, object], Numbers]] = {
     "decision_points": partial(values.whole_number, least=1),
     "points_per_day": partial(values.whole_number, least=1),
-    "randomization": _read_row,
+    "randomization": _read_randomization,
     "contrast": _read_contrast,
     "ate": _read_row,
     "aspn": _read_curve,
@@ -216,7 +244,7 @@ def check_randomization(randomization: Numbers, decision_points: int) -> None:
         )
     limits.check("The number of arms in randomization", levels - 1, limits.ARMS, "Use fewer.")
     if len(rows) not in (1, decision_points):
-        raise InputError(
+        raise CurveLengthError(
             f"randomization has {len(rows)} rows. Give one, or one for each of the "
             f"{decision_points} decision_points."
         )
@@ -247,6 +275,11 @@ def check_randomization(randomization: Numbers, decision_points: int) -> None:
 
 def randomization_matrix(randomization: Numbers, decision_points: int) -> Floats:
     """Return p_t(k), shape (T, K + 1), each row summing to 1."""
+    if isinstance(randomization, str):
+        raise InputError(
+            "randomization=best is for `size`, which chooses the probabilities. Give those that "
+            "it finds, or the design file that it writes."
+        )
     rows = np.atleast_2d(randomization)
     return np.ones((decision_points, 1)) * (rows / rows.sum(axis=1, keepdims=True))
 
@@ -289,7 +322,10 @@ def _check_levels(design: Design) -> None:
     points, arms = design.decision_points, design.arms
     if values.shape(design.ate) not in ((arms,), (points, arms)):
         size = " × ".join(map(str, values.shape(design.ate)))
-        raise InputError(
+        fault = (
+            CurveLengthError if values.shape(design.ate)[1:] == (arms,) or arms == 1 else InputError
+        )
+        raise fault(
             f"ate has {size} value(s), but randomization has {arms} active arm(s) after no "
             f"treatment. Give one relative risk an arm, or {points} rows of them."
         )
@@ -298,7 +334,7 @@ def _check_levels(design: Design) -> None:
     for key in ("aspn", "aa"):
         level = np.asarray(getattr(design, key))
         if level.shape not in ((), (points,)):
-            raise InputError(
+            raise CurveLengthError(
                 f"{key} has {level.size} values. Give one, or one for each of the "
                 f"{points} decision_points."
             )

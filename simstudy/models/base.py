@@ -86,6 +86,8 @@ class Model:
     """A model's parameters are its public class attributes, and their values the defaults."""
 
     labels: ClassVar[dict[str, str]] = {}  # words for the parameters in figures
+    # Parameters that came after a release. Left at None they are no part of any id.
+    _optional: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, **parameters: object) -> None:
         name, known = type(self).__name__, parameter_names(type(self))
@@ -306,7 +308,8 @@ def parts_of(model: Model) -> tuple[Model, ...]:
 
 
 def parameters_of(model: Model) -> dict[str, object]:
-    return {name: getattr(model, name) for name in parameter_names(type(model))}
+    given = {name: getattr(model, name) for name in parameter_names(type(model))}
+    return {name: x for name, x in given.items() if x is not None or name not in model._optional}
 
 
 def parameter_names(kind: type) -> tuple[str, ...]:

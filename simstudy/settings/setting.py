@@ -265,7 +265,7 @@ def blaming(side: str, sides_differ: bool) -> Iterator[None]:
     except InputError as error:
         if not sides_differ or isinstance(error, ModelError):
             raise
-        raise InputError(f"In {side}: {error}") from None
+        raise type(error)(f"In {side}: {error}") from None
 
 
 def digest(content: object) -> str:

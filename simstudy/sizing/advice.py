@@ -15,6 +15,7 @@ from ..design.contrasts import named_tests
 from ..errors import InputError, suggestion
 from ..settings.setting import Setting
 from ..simulation.plugin_checks import check_plugins
+from .cost import Costs
 from .formula import FormulaAnswer, formula_answer, is_doubtful
 from .large_sample import as_sized, least_n
 from .level import HeldLevel, hold_level, nulls_for
@@ -30,6 +31,8 @@ class Question(NamedTuple):
     pilot: PilotEvidence | None = None
     effort: Effort | None = None  # None simulates nothing
     size_for: tuple[str, ...] = ("primary",)
+    costs: Costs | None = None
+    min_probability: float | None = None  # if given, the randomization is to be chosen
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,11 @@ from scipy.optimize import brentq
 
 from .. import limits
 from ..design.calculator import SMALLEST_N
+from ..errors import InputError
 from ..estimators.method import EMEES
 from ..estimators.wald import ScaledF, wald_statistic
 from ..settings.setting import Setting
+from ..simulation.keywords import default_model
 from ..theory.prediction import predict
 from .nulls import hypotheses_of
 
@@ -68,6 +70,31 @@ def predicted_noncentrality(setting: Setting, size_for: Sequence[str] = ("primar
     people = max(_people_for(setting, test, each) for test in size_for)
     own = _noncentrality_for(_test(setting, limits.PEOPLE), setting.power, setting.significance)
     return own / people
+
+
+def nearest_noncentrality(setting: Setting, size_for: Sequence[str]) -> float:
+    """Return λ(n)/n for this analysis, or else for EMEE-catA with no controls.
+
+    GEE is about as precise, and controls seldom do harm. Of a user's method nothing is known.
+    """
+    analysis, predicted = setting.analysis, predicted_noncentrality(setting, size_for)
+    if not math.isnan(predicted) or analysis.own_methods:
+        return predicted
+    methods = ("emee",) if str(analysis.methods[0]).startswith("gee") else analysis.methods
+    plainer = replace(analysis, methods=methods, controls=None)
+    return predicted_noncentrality(replace(setting, analysis=plainer), size_for)
+
+
+def rough_noncentrality(setting: Setting, size_for: Sequence[str]) -> float:
+    """Return λ(n)/n for the nearest trial that theory covers. It guides, and is never advised."""
+    analysis = setting.analysis
+    if analysis.own_methods:
+        setting = replace(setting, analysis=replace(analysis, methods=("emee",)))
+    if not math.isnan(predicted := nearest_noncentrality(setting, size_for)):
+        return predicted
+    with suppress(InputError):  # the moderators may need the model's covariates
+        return nearest_noncentrality(replace(setting, model=default_model()), size_for)
+    return math.nan
 
 
 def is_adjusted(setting: Setting, test: str) -> bool:

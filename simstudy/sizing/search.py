@@ -23,8 +23,9 @@ from .large_sample import (
     implied_noncentrality,
     least_n,
     n_reaching,
+    nearest_noncentrality,
     power_at,
-    predicted_noncentrality,
+    rough_noncentrality,
 )
 from .simulator import FEWEST, OverBudget, Simulator, most_people
 
@@ -80,28 +81,13 @@ def propose_n(setting: Setting, size_for: tuple[str, ...], formula_n: int | None
     """Return the formula's n if the model leaves it enough, and else the large-sample n."""
     if formula_n and size_for == ("primary",) and not is_doubtful(setting, formula_n):
         return Found(formula_n, "formula", PowerFormula.of(setting.working_curves).noncentrality)
-    predicted = _nearest_theory(setting, size_for)
+    predicted = nearest_noncentrality(setting, size_for)
     if math.isnan(predicted):
         return Found(None, "theory")
     if formula_n and power_at(setting, formula_n, predicted) >= setting.power - MARGIN / 2:
         return Found(formula_n, "formula", predicted)
     aim = replace(setting, power=setting.power + min(MARGIN, (1 - setting.power) / 10))
     return Found(n_reaching(aim, lambda n: predicted), "theory", predicted)
-
-
-def _nearest_theory(setting: Setting, size_for: tuple[str, ...]) -> float:
-    """Return λ(n)/n for this analysis, or else for EMEE-catA with no controls.
-
-    GEE is about as precise, and controls seldom do harm. Of a user's method nothing is known.
-    """
-    analysis = setting.analysis
-    if not math.isnan(predicted := predicted_noncentrality(setting, size_for)):
-        return predicted
-    if analysis.own_methods:
-        return math.nan
-    methods = ("emee",) if str(analysis.methods[0]).startswith("gee") else analysis.methods
-    plainer = replace(analysis, methods=methods, controls=None)
-    return predicted_noncentrality(replace(setting, analysis=plainer), size_for)
 
 
 def _checked(
@@ -112,7 +98,9 @@ def _checked(
     if (n := proposed.n) is None:
         if not math.isnan(search.predicted):
             return None  # by theory, no n within the limit would do
-        n = least or max(setting.n, FIRST_TRY)
+        rough = rough_noncentrality(setting, simulator.size_for)
+        start = None if math.isnan(rough) else n_reaching(setting, lambda n: rough)
+        n = least or max(setting.n, min(start or FIRST_TRY, search.largest))
         if not least:
             search.add(n, simulator.power(setting, n, _rough(simulator, setting, n)))
             return _searched(simulator, search, seen, least)

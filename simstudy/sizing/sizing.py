@@ -1,7 +1,7 @@
 """What `size` works out beside the advised n, for one trial or for a sweep."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +10,6 @@ import numpy as np
 
 from ..design.detectable import typable_effect
 from ..errors import InputError
-from ..plugins.loading import ModelError
 from ..settings.setting import Setting
 from ..simulation.rate import Rate
 from ..values import Numbers
@@ -21,9 +20,6 @@ from .level import Level, highest_level, nulls_for
 from .nulls import nulls_of_family
 from .pilot import Assurance, pilot_n
 from .simulator import OverBudget, Rejections, Simulator, most_people
-
-SWEEP_BUDGET = 60.0  # estimated CPU seconds, after which a sweep's rows go by theory
-ROWS_IN_FULL = 10  # a sweep with more doubtful rows shares this many rows' effort among them
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +33,8 @@ class Sizing:
     family: Level | None = None  # the family-wise error at `planned_n`
     detectable: Numbers | None = None  # the `ate` that a given n detects
     detectable_power: Rate | None = None
+    with_equal_chances: "Sizing | None" = None  # the same trial, if its randomization was chosen
+    seconds: float = 0.0  # of CPU time, as estimated
 
     @property
     def setting(self) -> Setting:
@@ -46,6 +44,18 @@ class Sizing:
     def planned_n(self) -> int | None:
         """The n that was given, or else the advised one."""
         return self.setting.given_n or self.advice.advised_n
+
+    @property
+    def n_to_enrol(self) -> int | None:
+        """The advised n; or under a budget, as many people as it buys."""
+        costs = self.advice.question.costs
+        return self.planned_n if costs and costs.budget is not None else self.advice.advised_n
+
+    @cached_property
+    def cost(self) -> float | None:
+        """The expected cost with the planned n."""
+        costs, n = self.advice.question.costs, self.planned_n
+        return n * costs.of_a_person(as_sized(self.setting, ["primary"])) if costs and n else None
 
     @property
     def planned_powers(self) -> Mapping[str, Rate]:
@@ -128,33 +138,15 @@ def size_trial(question: Question, simulator: Simulator | None = None) -> Sizing
     if (n := question.setting.given_n or sizing.formula_n) and not advice.found.ran_out:
         for_json = simulator.for_purpose("at n", 0.3)
         sizing = _with_level(_with_powers(sizing, for_json, n), for_json, n)
-    return _with_detectable_power(sizing, simulator.for_purpose("detectable", 0.3))
-
-
-def size_each(questions: Sequence[Question]) -> Iterator[Sizing | InputError]:
-    """Size a sweep. Only its doubtful rows are simulated, and they share one budget."""
-    is_wanted = list(map(needs_simulation, questions))
-    share, spent = min(1, ROWS_IN_FULL / max(1, sum(is_wanted))), 0.0
-    for question, wanted in zip(questions, is_wanted, strict=True):
-        effort = question.effort if wanted else None
-        if effort:
-            budget = min(effort.budget, SWEEP_BUDGET - spent)
-            effort = replace(effort, figure=share * effort.figure, budget=budget)
-        simulator = simulator_for(question := question._replace(effort=effort))
-        try:
-            yield size_trial(question, simulator)
-        except ModelError:
-            raise
-        except InputError as error:
-            yield error
-        spent += sum(simulator.spent.values()) if simulator else 0
+    sizing = _with_detectable_power(sizing, simulator.for_purpose("detectable", 0.3))
+    return replace(sizing, seconds=sum(simulator.spent.values()))
 
 
 def needs_simulation(question: Question) -> bool:
     """Say whether a row of a sweep is one in which the formula may mislead."""
     setting = question.setting
-    if question.effort is None:
-        return False
+    if question.effort is None or question.min_probability is not None:
+        return question.effort is not None
     try:
         formula = formula_answer(setting)
     except InputError:
