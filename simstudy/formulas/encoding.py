@@ -60,16 +60,13 @@ class Encoding:
             coded = {part: _coded(part, frame[part[0]], rows) for part in parts}
             width = sum(math.prod(len(coded[part][0]) for part in block) for block in blocks)
             limits.check("The number of columns", width, limits.FORMULA_COLUMNS, "Use fewer terms.")
-        # As in R, the part that the formula names first varies fastest, whatever the term's order.
-        names, in_order = [], {}
-        for block, scale in blocks.items():
-            ordered = tuple(sorted(block, key=lambda part: formula.expressions.index(part[0])))
-            in_order[ordered] = scale
-            for combination in product(*(coded[part][0] for part in reversed(ordered))):
-                name_of = dict(zip(reversed(ordered), combination, strict=True))
-                names.append(":".join(name_of[part] for part in block) or "Intercept")
+        names = [
+            ":".join(reversed(combination)) or "Intercept"
+            for block in blocks
+            for combination in product(*(coded[part][0] for part in reversed(block)))
+        ]
         categories = {part: x for part, (_, x) in coded.items() if x is not None}
-        return Encoding(names, in_order, categories)
+        return Encoding(names, blocks, categories)
 
     def columns(self, frame: Frame) -> list[Floats]:
         """Return one array for each name. They broadcast against each other."""

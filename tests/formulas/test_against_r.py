@@ -37,12 +37,34 @@ NAMES = Names(TABLE, str)
 SCOPE = Scope(lambda name, use: TABLE[name], np.ones(TABLE["day"].values.shape, bool), None)
 
 
+def in_the_order_of_r(encoding, formula):
+    """R turns `b:a` into `a:b` if the formula names a first. We keep the order as it was typed."""
+    blocks = {
+        tuple(sorted(block, key=lambda part: formula.expressions.index(part[0]))): scale
+        for block, scale in encoding._blocks.items()
+    }
+    return Encoding(encoding.names, blocks, encoding._categories)
+
+
+def test_an_interaction_keeps_the_order_of_columns_that_stored_runs_have():
+    formula = Formula.of("formula", "place + band + band:place", NAMES)
+    frame = formula.frame(SCOPE)
+    rows = SCOPE.counted & ~np.any([missing_in(value) for value in frame.values()], axis=0)
+    encoding = Encoding.of(formula, frame, rows)
+    columns = dict(zip(encoding.names, encoding.matrix(frame, rows).T, strict=True))
+    pairs = [name.split(":") for name in columns if ":" in name]
+    assert pairs[0][1] == pairs[1][1]  # the part that is typed first varies fastest
+    for band, place in pairs:
+        assert_allclose(columns[f"{band}:{place}"], columns[band] * columns[place])
+
+
 def check(answer):
     formula = Formula.of("formula", answer["formula"], NAMES)
     frame = formula.frame(SCOPE)
     rows = SCOPE.counted & ~np.any([missing_in(value) for value in frame.values()], axis=0)
     assert rows.sum() == answer["rows"]
-    matrix, kept = Encoding.of(formula, frame, rows).matrix(frame, rows), np.flatnonzero(rows) + 1
+    encoding = in_the_order_of_r(Encoding.of(formula, frame, rows), formula)
+    matrix, kept = encoding.matrix(frame, rows), np.flatnonzero(rows) + 1
     if len(answer["sums"]) in (answer["rank"], matrix.shape[1]):
         assert_allclose(np.sin(kept) @ matrix, answer["sums"], 1e-7, 1e-7)
     else:  # R leaves it to lm() to drop columns, so only the span can agree
