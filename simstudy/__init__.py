@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from .answers.simulate import simulate as simulate
     from .answers.size import size as size
     from .answers.stress import stress_test as stress_test
+    from .design.calculator import detectable_effect as detectable_effect
     from .design.calculator import power as power
     from .design.calculator import sample_size as sample_size
     from .design.curves import Curves as Curves
     from .design.design import Design as Design
-    from .design.detectable import detectable_effect as detectable_effect
     from .errors import InputError as InputError
     from .estimators.method import Estimate as Estimate
     from .estimators.method import Method as Method
@@ -37,7 +37,7 @@ _HOMES = {
     "Curves": "design.curves",
     "sample_size": "design.calculator",
     "power": "design.calculator",
-    "detectable_effect": "design.detectable",
+    "detectable_effect": "design.calculator",
     "ChainModel": "models.base",
     "ArrayModel": "models.base",
     "TraitModel": "models.trait_model",

@@ -130,6 +130,8 @@ def _how_to_fit(sizing: Sizing) -> Iterator[Element]:
         yield "To run the analysis that was sized, pass your method to simstudy.emee as method=."
         return
     text = "To run the analysis that was sized, with your own column names"
+    if "time" in f"{real.moderators} {real.controls}":
+        text += " (time counts the decision points from 1)"
     if real.columns:
         text += f" and with the column(s) {', '.join(real.columns)} that --json lists"
     yield Section(f"{text}:", [Code(real.command)])

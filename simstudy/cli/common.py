@@ -12,8 +12,7 @@ from simstudy.analysis.pages.terminal import render_text
 from ..config.user_files import conf_folder
 from ..errors import InputError
 from ..shell import command_line
-from .as_json import print_json
-from .console import only_to_stderr
+from .console import only_to_stderr, print_json
 
 if TYPE_CHECKING:
     from ..config.request import Request

@@ -1,12 +1,18 @@
-"""Standard output and error: on consoles that lack our characters, and for other programs."""
+"""Standard output and error: on consoles that lack our characters, and for other programs.
+
+What `--json` prints: one document that R and other programs can read.
+"""
 
 import codecs
 import io
+import json
+import math
 import os
 import sys
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from pathlib import PurePath
 
 _SPELLED = {
     **{"−": "-", "–": "-", "—": "-", "…": "...", "×": "x", "·": "*", "±": "+/-", "⁄": "/"},
@@ -55,3 +61,22 @@ def _in_ascii(character: str) -> str:
         spelled = "".join(map(_in_ascii, plain))
         return f"^{spelled}" if name.startswith("SUPERSCRIPT") else spelled
     return character.encode("ascii", "backslashreplace").decode()
+
+
+def print_json(document: Mapping[str, object]) -> None:
+    print(json.dumps(_plain(document), indent=1, allow_nan=False))
+
+
+def _plain(value: object) -> object:
+    """JSON has no NaN or infinity, so those become null. A data frame becomes a list of rows."""
+    if hasattr(value, "columns") and hasattr(value, "astype") and hasattr(value, "isna"):
+        value = value.astype(object).mask(value.isna(), None).to_dict("records")
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, PurePath) else value

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..errors import InputError, suggestion
-from .as_json import print_json
-from .console import only_to_stderr
+from .console import only_to_stderr, print_json
 
 if TYPE_CHECKING:
     import pandas as pd

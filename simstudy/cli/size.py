@@ -10,9 +10,8 @@ from simstudy.analysis.pages.terminal import render_text
 
 from ..atomic import write_file
 from ..errors import InputError
-from .as_json import print_json
 from .common import print_config, wants_help
-from .console import only_to_stderr
+from .console import only_to_stderr, print_json
 
 if TYPE_CHECKING:
     from ..answers.size import Size, SizeSweep

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from ..shell import command_line
-from .as_json import print_json
 from .common import print_config, wants_help
-from .console import only_to_stderr
+from .console import only_to_stderr, print_json
 
 HELP = """\
 usage: simstudy stress [OVERRIDES] [--json]

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design.detectable import typable_effect
+from ..design.calculator import typable_effect
 from ..errors import InputError
 from ..settings.setting import Setting
 from ..simulation.rate import Rate

@@ -11,10 +11,9 @@ from ..estimators.emee import Rows, Solution, fit_emee
 from ..estimators.numerics import NO_CONVERGENCE, FitFailure
 from ..formulas.model_formula import Frame
 from ..formulas.vectors import Vector
-from .arms import Arms
 from .columns import Columns
-from .model_matrix import ModelMatrix
-from .moderation import shown
+from .model_matrix import ModelMatrix, shown
+from .roles import Arms
 
 # With fewer failures or successes in an arm, for each term of its effect, 95% intervals can cover
 # far less often. From this many on, no simulated design covered under 0.91.

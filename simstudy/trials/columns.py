@@ -26,10 +26,10 @@ from ..readers.cells import (
     loose_name,
     map_distinct,
     may_be_choices,
+    moments_of,
     read_number,
     squeeze,
 )
-from ..readers.dates import moments_of
 from .codes import LabelledColumn, suspected_codes
 
 LabelKey = Callable[[str], float | str]  # what two spellings of one label have in common

@@ -21,7 +21,7 @@ from ..design.real_analysis import METHOD_WORDS
 from ..errors import InputError
 from ..estimators.method import Method
 from ..values import choice, numbers
-from . import moderation
+from . import model_matrix
 from .inference import Hypotheses, JointTest, infer
 from .next_design import write_design
 from .prepare import Prepared
@@ -118,7 +118,7 @@ class Fit(Answer):
             >>> fit.effects("day", [1, 30])["term"].tolist()[:2]
             ['day = 1', 'day = 30']
         """
-        points = moderation.profile(self._trial.moderators, moderator, values)
+        points = model_matrix.profile(self._trial.moderators, moderator, values)
         return self._crossed(self._arms + self._pairs, points.descriptions, points.matrix)
 
     def combination(self, weights: ArrayLike) -> pd.DataFrame:
@@ -221,11 +221,11 @@ class Fit(Answer):
         if moderator is None:
             draw = figures.effects_forest if self._is_marginal else figures.coefficients_forest
             figure = draw(self._compared(self.table(), self.differences()), self.significance)
-        elif terms.is_category(moderation.find(terms, moderator)):
+        elif terms.is_category(model_matrix.find(terms, moderator)):
             effects = self._compared(self.effects(moderator))
             figure = figures.effects_forest(effects, self.significance)
         else:
-            curve = moderation.curve(terms, moderator)
+            curve = model_matrix.curve(terms, moderator)
             effects = self._crossed(self._arms, curve.values.values.tolist(), curve.matrix)
             figure = figures.bands(effects, curve.caption, self.significance)
         figures.relabel(figure, xlabel, ylabel)

@@ -24,10 +24,10 @@ from ..errors import InputError
 from ..estimators.emee import Rows
 from ..estimators.weights import among_possible
 from ..formulas.syntax import Call, Node, Variable
-from .arms import NO_TREATMENT
 from .checks import fit_or_explain
 from .clustering import jackknife, row_covariance, spread_and_lag
 from .prepare import Prepared
+from .roles import NO_TREATMENT
 
 SHARED = 0.05  # people share a clock if this many of their steps go to its very next time
 FILLED = 0.7  # whole numbers are counted in full if this many of them occur

@@ -13,10 +13,9 @@ from ..estimators.rows import Points
 from ..formulas.syntax import Call, Node, Variable, is_call
 from ..formulas.vectors import Scope, Vector
 from . import planned
-from .arms import Arms, read_arms, treatment_columns
 from .columns import Columns
 from .probabilities import PerArm, Randomization, read_randomization, warn_of_misfit
-from .roles import Binary
+from .roles import Arms, Binary, read_arms, treatment_columns
 from .timeline import OUTSIDE, Timeline, time_columns
 from .variables import scope_of
 

@@ -17,12 +17,11 @@ from ..design.real_analysis import formula_of
 from ..errors import InputError
 from ..estimators.rows import Points
 from ..formulas.vectors import Scope, Use, Vector
-from ..readers.dates import Moments
+from ..readers.cells import Moments
 from ..values import show
-from .arms import Arms, position
 from .columns import Columns
 from .probabilities import Randomization
-from .roles import Binary
+from .roles import Arms, Binary, position
 from .timeline import Timeline, read_time
 
 FAR_FEWER = 0.8  # of the planned n

@@ -18,12 +18,12 @@ from ..formulas.encoding import check_rank
 from ..formulas.model_formula import Formula, Frame, missing_in
 from ..formulas.parser import Names
 from . import checks
-from .arms import Arms
 from .columns import Columns
 from .model_matrix import ModelMatrix, model_matrices
 from .observed import FitOptions, Observed, observe
 from .planned import at_points, find_in_plan
 from .probabilities import SAME, PerArm, is_one_column, per_arm
+from .roles import Arms
 from .timeline import Timeline
 from .variables import names_in
 

@@ -15,8 +15,8 @@ from ..arrays import Booleans, Floats, Integers
 from ..design.design import check_randomization
 from ..errors import InputError
 from ..values import number
-from .arms import Arms, position
 from .columns import Columns
+from .roles import Arms, position
 
 NumberOrColumn = str | float  # a column's name, or a number
 PerArm = (

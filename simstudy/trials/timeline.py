@@ -14,8 +14,7 @@ import pandas as pd
 
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
-from ..readers.cells import as_text, coded
-from ..readers.dates import Moments, date_readings, moments_of, time_of_day
+from ..readers.cells import Moments, as_text, coded, date_readings, moments_of, time_of_day
 from .columns import Columns
 
 OUTSIDE, GAP = -1, -2  # in place of a row: beyond the person's follow-up, or absent within it

@@ -10,8 +10,7 @@ import pandas as pd
 from ..arrays import Booleans, Floats
 from ..formulas.parser import Names
 from ..formulas.vectors import Coding, Kind, Scope, Use, Vector
-from ..readers.cells import squeeze
-from ..readers.dates import date_readings, moments_of
+from ..readers.cells import date_readings, moments_of, squeeze
 from ..settings.memory import usable_memory
 from .columns import Columns
 from .timeline import Timeline

@@ -90,5 +90,7 @@ def test_a_notebooks_run_replays_and_tops_up(old):
     results = simstudy.load(folder)
     for setting_id in results.summary["setting_id"]:
         assert replay(results, setting_id, 2).comparison["same"].all()
-    subprocess.run([sys.executable, "notebook.py", "6"], check=True)
+    # A script's own name is part of its classes' digest, so it must seem to lie where it did.
+    script = "__file__ = '/tmp/study/notebook.py'; exec(open('notebook.py').read())"
+    subprocess.run([sys.executable, "-c", script, "6"], check=True)
     assert_topped_up(folder)

@@ -74,10 +74,10 @@ def test_a_budget_buys_the_most_powerful_design_and_its_plan_is_saved():
 
 
 def test_a_design_that_only_the_formula_likes_is_not_chosen():
-    words = ["design.randomization=[0.95,0.05],[0.8,0.2]", "design.ate=[2]", "design.aspn=0.05"]
-    words += ["cost.person=1", "cost.prompt=2"]
-    assert document(*words, "check=false")["best"]["randomization"] == [0.95, 0.05]
-    assert document(*words, "replicates=3000")["best"]["randomization"] == [0.8, 0.2]
+    words = ["design.randomization=[0.97,0.03],[0.7,0.3]", "design.ate=[2.5]", "design.aspn=0.05"]
+    words += ["cost.person=1", "cost.prompt=1"]
+    assert document(*words, "check=false")["best"]["randomization"] == [0.97, 0.03]
+    assert document(*words, "replicates=3000")["best"]["randomization"] == [0.7, 0.3]
 
 
 @pytest.mark.parametrize(
