@@ -63,6 +63,8 @@ def recommendation(stress: Stress) -> str:
         )
     if not driver.is_simulated:
         sentences.append("That n is too far from the plan to simulate.")
+    if _plan_is_inflated(stress) or any(_on_the_level(stress)):
+        sentences.append("These sizes are for power alone: see the warning on the type I error.")
     return " ".join(sentences)
 
 

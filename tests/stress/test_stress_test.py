@@ -16,6 +16,11 @@ from simstudy.generative_models.dropout import Dropout
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.missing import Missing
+from simstudy.settings.setting import Setting
+from simstudy.simulation.keywords import default_model
+from simstudy.sizing.advice import Question, advise
+from simstudy.sizing.simulator import Effort
+from simstudy.stress.procedure import StressPlan
 
 PLAIN = Design(10, [1, 1, 1], ate=[1.2, 1.8], aspn=0.3)
 SMALL = Design(
@@ -127,6 +132,16 @@ def test_an_n_is_not_left_too_large_where_theory_understates_power():
     assert 0.8 - 3 * 0.013 < row(found, "recommended_power").rejection_rate < 0.88
 
 
+@pytest.mark.parametrize(("design", "holds"), [(PLAIN, True), (SMALL, False)])
+def test_an_n_that_size_could_not_afford_to_simulate_is_checked_first(design, holds):
+    question = Question(Setting(design, design, default_model()), effort=Effort(1, 1, budget=0))
+    unchecked = advise(question)
+    assert not unchecked.found.is_confirmed
+    advice = StressPlan.of(question, {"only": []}).sizing.advice
+    assert advice.found.is_confirmed
+    assert (advice.advised_n == unchecked.advised_n) == holds
+
+
 def test_a_loss_is_listed_even_where_every_power_is_one():
     found = stress(n=400, replicates=1000, only=["ate", "aspn", "aa", "missing"], together=[])
     assert found.assumptions.rejection_rate.min() > 0.99
@@ -229,6 +244,7 @@ def test_a_level_that_needs_a_violation_to_fail_is_found_and_mended():
     assert row(found, "worst_type_one_error").scenario.startswith("effect_linear")
     assert "analysis.numerator=average" in found.warnings[0]
     assert "does not keep its level" in found.protocol
+    assert "for power alone" in " ".join(repr(found).split())
     mended = stress(design, replicates=1000, only="effect_linear", numerator="average")
     assert row(mended, "worst_type_one_error").rejection_rate < 0.05 + 3 * 0.007
 
