@@ -1,0 +1,1 @@
+"""The page in the browser, which `simstudy app` serves."""
