@@ -35,6 +35,7 @@ class Points:
     ahead: Ahead
     window: int = 1
     is_event: bool = True  # whether `outcome` is one point's event, or spans the window already
+    is_tidy: bool = False  # whether arms are all known, and `probability` is 1 where unavailable
 
     @cached_property
     def window_outcome(self) -> Floats:
@@ -52,6 +53,8 @@ class Points:
     def _untreated(self) -> Floats:
         """This is 1(A_t = 0)/p_t(0), or 1 at an unavailable point, or NaN if it is unknown."""
         assert self.probability is not None
+        if self.is_tidy:
+            return np.divide(self.arm == 0, self.probability)
         weight = np.zeros(self.arm.shape)
         with np.errstate(divide="ignore"):
             np.divide(1, self.probability, out=weight, where=self.arm == 0)
@@ -171,13 +174,15 @@ class AnalysedRows:
         return self._assigned_numerator() / self._assigned_probability()
 
     def _assigned_numerator(self) -> Floats:
+        if self._numerator.strides[0] == 0:  # one row stands for all, and is quicker to read
+            return self._numerator[:1].take(self._arm)
         first = np.arange(0, self._numerator.size, self._numerator.shape[1])
         return self._numerator.take(first + self._arm)
 
     def _assigned_probability(self) -> Floats:
         if self._points.probability is None:
             return self._assigned_numerator()
-        return self._points.probability.take(self._chosen.positions)
+        return self._points.probability.take(self._chosen.positions).astype(float, copy=False)
 
     def _frame_of(self, own: slice) -> "pd.DataFrame":
         """Cut one trial's frame from that of all, which costs a fraction of building it."""

@@ -59,12 +59,13 @@ class StackedRows:
 
     def _points(self) -> Points:
         setting, trials = self._setting, self._trials
-        is_estimated = setting.analysis.numerator == "estimate"
-        probability = None
-        if is_estimated or setting.is_weighted or trials.assigned_probability is not None:
+        window, probability = setting.analysis.window, trials.assigned_probability
+        is_weighted = setting.is_weighted or setting.analysis.numerator == "estimate"
+        is_tidy = window > 1 or (probability is None and is_weighted)
+        if is_tidy:
             probability = weighting_probability(trials, setting.working_curves.randomization)
-        outcome, window = self._data["outcome"], setting.analysis.window
-        return Points(trials.available, trials.arm, outcome, probability, along_last_axis, window)
+        recorded = trials.available, trials.arm, self._data["outcome"], probability
+        return Points(*recorded, along_last_axis, window, is_tidy=is_tidy)
 
     def _choose(self) -> Chosen:
         positions = np.flatnonzero(self._used)
