@@ -18,8 +18,8 @@ from ..design.design import Design
 from ..errors import InputError
 from ..estimators.wald import independent_rows
 from ..settings.setting import Setting
+from ..theory.expected_rows import regressors_of
 from ..theory.prediction import predict
-from ..theory.regressor_tables import regressors_of
 
 ROUNDING = 1e-8
 MOST_ALONE = 6  # of a family's hypotheses, each made true while the others are as planned
