@@ -9,6 +9,8 @@ Windows, with Python alone.
   lint           ruff and mypy
   test-slurm     a real Slurm array, on daemons that the test starts
   test-install   the commands, from a wheel in a clean environment
+  test-app       the page in Chromium, also from a wheel
+  test-r         R CMD check of the R package
   test-lowest    the commands and file formats, on the lowest version of each dependency
   bench          the benchmarks
 """
@@ -29,6 +31,8 @@ TASKS = {
     "lint": ["ruff check .", "ruff format --check .", "mypy"],
     "test-slurm": ["pytest -q -m slurm"],
     "test-install": ["pytest -q -m install"],
+    "test-app": ["pytest -q -m app"],
+    "test-r": ["pytest -q -m r_package"],
     "test-lowest": [
         "pytest -q -m lowest tests/test_commands.py",
         "pytest -q tests/readers tests/promises/test_released_runs.py",

@@ -107,24 +107,29 @@ def is_adjusted(setting: Setting, test: str) -> bool:
 def _people_for(setting: Setting, test: str, each: dict[str, float]) -> float:
     """Return roughly how many people one test needs. In a family the figure errs upward."""
     contrasts, multiplicity = hypotheses_of(setting), setting.analysis.multiplicity
+    references = {x: ScaledF(limits.PEOPLE, setting.controls, len(contrasts[x])) for x in each}
 
-    def needs(name: str, among: int, power: float = setting.power) -> float:
-        reference = ScaledF(limits.PEOPLE, setting.controls, len(contrasts[name]))
-        level = setting.significance / (1 if multiplicity == "none" else among)
-        return _noncentrality_for(reference, power, level) / max(each[name], 1e-300)
+    def needs(name: str, level: float) -> float:
+        return _noncentrality_for(references[name], setting.power, level) / max(each[name], 1e-300)
 
-    if test == "primary" and test not in setting.plan.family:
-        return needs(test, among=1)
+    if not (test in setting.plan.family or test in ("any", "all")):
+        return needs(test, setting.significance)
     count = len(setting.plan.family)
-    family = sorted(setting.plan.family, key=lambda name: needs(name, count))
-    if test == "any":
-        return needs(family[0], count)
-    power = 1 - (1 - setting.power) / count if test == "all" else setting.power
-    ahead = family if test == "all" else family[: family.index(test) + 1]
-    if multiplicity != "holm":
-        return needs(ahead[-1], count, power)
+    family = sorted(setting.plan.family, key=lambda x: needs(x, setting.significance / count))
     # Holm's method relaxes a test's level as each stronger one is rejected.
-    return max(needs(name, count - place, power) for place, name in enumerate(ahead))
+    among = {"none": [1] * count, "bonferroni": [count] * count, "holm": range(count, 0, -1)}
+    levels = {x: setting.significance / k for x, k in zip(family, among[multiplicity], strict=True)}
+    if test == "any":
+        return needs(family[0], levels[family[0]])
+    if test != "all":
+        return max(needs(name, levels[name]) for name in family[: family.index(test) + 1])
+
+    def shortfall(n: float) -> float:
+        powers = (references[name].power(n * each[name], levels[name]) for name in family)
+        return math.prod(powers) - setting.power
+
+    least = max(needs(name, levels[name]) for name in family)
+    return least if least > limits.PEOPLE else brentq(shortfall, least / 2, 10 * least)
 
 
 def _test(setting: Setting, n: int) -> ScaledF:
