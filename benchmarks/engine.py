@@ -31,7 +31,7 @@ from simstudy.generative_models.missing import Missing
 from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.by_row.emee import fit_emee_stack
 from simstudy.kernel.by_row.stack import Stack
-from simstudy.kernel.compiling import load_kernel
+from simstudy.kernel.compiling import compile_everything
 from simstudy.models.base import Model, Trial
 from simstudy.settings.setting import Setting
 from simstudy.simulation.batches import replicate_seconds
@@ -186,7 +186,7 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    load_kernel()
+    compile_everything()
     print(f"The floor is {1e9 * median(floor() for _ in range(21)):.1f} ns.")
     tables = {x.__name__: x for x in (methods, steps_aside, row_fits, own_method, growth)}
     for chosen in sys.argv[1:] or tables:

@@ -39,7 +39,7 @@ from .algebra import (
     quadratic_form,
     solve,
 )
-from .compiling import array, entry_point, inlined, load_kernel, record, step
+from .compiling import array, entry_point, inlined, record, step
 from .layout import Layout, Sparse
 from .packed import analysed_states, cell_weights, pack
 
@@ -96,7 +96,6 @@ def fit_by_time(
 @np.errstate(all="ignore")
 def fit_states(states: Integers, layout: Layout, weight: Floats | None = None) -> Solutions:
     """Fit each trial of a (replicates, T, n) array. J is `weight`, of that shape, or else 1."""
-    load_kernel()
     cells = cells_of(states, weight, layout)
     counts = total_counts(cells, layout)
     theta = _newton(counts, layout)

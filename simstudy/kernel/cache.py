@@ -1,112 +1,124 @@
-"""Where the kernel's machine code is kept. Nothing here imports numba.
+"""Where the kernel's machine code is kept, a file for each entry point. Nothing here imports numba.
 
-A cache is built in a folder of its own, sealed with a digest of its files and then renamed into
-place. So processes that race need no lock, and a damaged cache is never loaded.
+A file starts with a digest of the rest, and is renamed into place once it is whole. So processes
+may race to write it, and a damaged one is never loaded.
 """
 
 import hashlib
+import multiprocessing
 import os
-import platform
 import shutil
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib.metadata import version
+from functools import cache
 from pathlib import Path
 
-SEAL = "sha256"
-ABANDONED_AFTER = 3600  # seconds
+import psutil
+
+from ..atomic import write_file
+from ..errors import InputError
+
+LONGEST_WAIT = 60  # seconds, for another process that compiles the same thing
+_DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 def cache_folder() -> Path | None:
-    """Return the folder for this code on this kind of machine, or None if none is writable."""
-    for find_root in (_users_root, _temporary_root):
+    """Return the folder for machine code, or None if none is writable."""
+    for find_folder in (_users_folder, _temporary_folder):
         with suppress(OSError, RuntimeError):
-            root = find_root()
-            tempfile.TemporaryFile(dir=root).close()
-            return root / _fingerprint()
+            folder = find_folder()
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
     return None
 
 
-def is_sealed(folder: Path) -> bool:
+def _users_folder() -> Path:
+    given = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    folder = Path(given or Path.home().resolve(strict=True) / ".cache", "simstudy").absolute()
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _temporary_folder() -> Path:
+    user = os.getuid() if os.name == "posix" else 0
+    folder = Path(tempfile.gettempdir(), f"simstudy-cache-{user}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if os.name == "posix" and (status.st_uid != user or status.st_mode & 0o022):
+        raise PermissionError(f"Others could put code in {folder}.")
+    return folder
+
+
+def read_sealed(path: Path) -> bytes | None:
+    """Return what `write_sealed` stored, or None if the file is missing or damaged."""
     try:
-        return (folder / SEAL).read_bytes() == _digest(folder)
+        stored = path.read_bytes()
     except OSError:
-        return False
+        return None
+    digest, content = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
+    return content if hashlib.sha256(content).digest() == digest else None
+
+
+def write_sealed(path: Path, content: bytes) -> None:
+    with suppress(InputError):  # a full disk costs the cache, not the run
+        write_file(path, hashlib.sha256(content).digest() + content)
 
 
 @contextmanager
-def building(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder to fill. It becomes `folder`, unless another process was first."""
-    for left_behind in folder.parent.glob("tmp*"):  # by a process that was killed
-        with suppress(OSError):
-            if time.time() - left_behind.stat().st_mtime > ABANDONED_AFTER:
-                shutil.rmtree(left_behind)
-    with tempfile.TemporaryDirectory(dir=folder.parent, ignore_cleanup_errors=True) as scratch:
-        draft = Path(scratch, "draft")
-        draft.mkdir()
-        yield draft
-        (draft / SEAL).write_bytes(_digest(draft))
-        if folder.exists() and not is_sealed(folder):
-            shutil.rmtree(folder, ignore_errors=True)
-        with suppress(OSError):
-            draft.rename(folder)
+def turn_to_write(path: Path) -> Iterator[None]:
+    """Wait while another process on this machine is at work on the file, and then claim it.
 
-
-def _users_root() -> Path:
-    given = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-    root = Path(given or Path.home().resolve(strict=True) / ".cache", "simstudy").absolute()
-    root.mkdir(parents=True, exist_ok=True)
-    return root
-
-
-def _temporary_root() -> Path:
-    user = os.getuid() if os.name == "posix" else 0
-    root = Path(tempfile.gettempdir(), f"simstudy-cache-{user}")
-    root.mkdir(mode=0o700, exist_ok=True)
-    status = root.lstat()
-    if os.name == "posix" and (status.st_uid != user or status.st_mode & 0o022):
-        raise PermissionError(f"Others could put code in {root}.")
-    return root
-
-
-def _fingerprint() -> str:
-    package = Path(__file__).parent
-    sources = [source.read_bytes() for source in sorted(package.rglob("*.py"))]
-    options = [os.environ.get(f"NUMBA_{x}") for x in ("CPU_NAME", "CPU_FEATURES", "BOUNDSCHECK")]
-    facts = (str(package), sources, sys.version, version("numba"), _processor(), options)
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
-
-
-def _processor() -> list[str]:
-    """Nodes of a cluster share a home folder, but not always their instruction sets."""
+    This only saves work. Nothing goes wrong if two processes both take the turn to be theirs.
+    """
+    claim, deadline = path.with_suffix(".claim"), time.monotonic() + LONGEST_WAIT
+    while _is_anothers(claim) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    with suppress(OSError):
+        claim.write_text(str(os.getpid()))
     try:
-        first_core = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
-    except OSError:
-        return [platform.machine(), platform.processor()]
-    kinds = ("model", "flags", "Features", "CPU part")
-    return [line for line in first_core.splitlines() if line.startswith(kinds)]
+        yield
+    finally:
+        with suppress(OSError):
+            claim.unlink()
 
 
-def _digest(folder: Path) -> bytes:
-    digest = hashlib.sha256()
-    for file in sorted(folder.glob("*/*.nb[ic]")):
-        digest.update(file.read_bytes())
-    return digest.hexdigest().encode()
+def _is_anothers(claim: Path) -> bool:
+    """A claim lapses when its process has been killed, or has kept it too long."""
+    try:
+        owner, age = int(claim.read_text()), time.time() - claim.stat().st_mtime
+    except (OSError, ValueError):
+        return False
+    return age < LONGEST_WAIT and psutil.pid_exists(owner)
+
+
+@cache
+def announce_compiling(folder: Path | None) -> None:
+    """Say why the user must wait, unless another process of the same command has said so."""
+    if folder is None:
+        how_often = "at each run, until NUMBA_CACHE_DIR names a writable folder"
+    elif _is_first_to_announce(folder / "announced"):
+        how_often = "once"
+    else:
+        return
+    notice = f"Compiling the simulation kernel. This takes some seconds, {how_often}."
+    if sys.stderr.isatty():  # write over a progress bar, which then moves down a line
+        notice = "\r" + notice.ljust(shutil.get_terminal_size().columns - 1)
+    print(notice, file=sys.stderr)
+
+
+def _is_first_to_announce(note: Path) -> bool:
+    """The note names the last command that announced, by its main process and when that began."""
+    main = multiprocessing.parent_process() or multiprocessing.current_process()
+    with suppress(OSError, psutil.Error):
+        command = f"{main.pid} {psutil.Process(main.pid).create_time():.0f}".encode()
+        if note.exists() and note.read_bytes() == command:
+            return False
+        note.write_bytes(command)
+    return True
 
 
 def warm_up() -> None:
-    """Compile the kernel with a notice, unless it is cached, before workers would each do so."""
-    folder = cache_folder()
-    if (folder and is_sealed(folder)) or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
-        return
-    from .compiling import load_kernel
-
-    if not load_kernel.cache_info().currsize:
-        again = "once" if folder else "at each run, until NUMBA_CACHE_DIR names a writable folder"
-        print(
-            f"Compiling the simulation kernel. This takes some seconds, {again}.", file=sys.stderr
-        )
-        load_kernel()
+    """Do nothing, since each entry point is now compiled when it is first called."""

@@ -12,7 +12,6 @@ from simstudy import ArrayModel, InputError, Trial
 from simstudy.estimators.method import METHODS
 from simstudy.estimators.numerics import REASONS
 from simstudy.kernel.algebra import exponentiate
-from simstudy.kernel.compiling import load_kernel
 from simstudy.simulation.replicates import simulate_replicates
 from simstudy.simulation.rows import StackedRows
 from simstudy.simulation.streams import drawn_batches
@@ -140,7 +139,6 @@ def test_rows_that_repeat_are_summed_once(controls, kinds):
 
 
 def test_the_exponential_is_good_to_the_last_digits():
-    load_kernel()
     x = np.append(np.linspace(-700, 700, 20_001), np.linspace(-1, 1, 2_001))
     exponentiate(ours := x.copy())
     np.testing.assert_allclose(ours, np.exp(x), rtol=4 * np.finfo(float).eps)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Booleans, Floats, Integers
 from ...estimators.emee import Rows
-from ..compiling import array, entry_point, inlined, load_kernel, record, step
+from ..compiling import array, entry_point, inlined, record, step
 from .numerics import orthonormalize
 
 FEW_REPEATS = 0.02  # in the first tenth of a trial; the rest is then not worth searching
@@ -58,7 +58,6 @@ class Stack:
 
     @cached_property
     def distinct(self) -> Distinct:
-        load_kernel()
         rows, size = self.rows, self.bounds[-1]
         kind, first = np.empty((2, size), np.uint32)
         found = Distinct(kind, first, np.zeros(size), np.zeros((self.trials, 3), np.intp))
