@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 from .. import values
 from ..errors import InputError, suggestion
 from ..estimators.calling import as_method
+from ..estimators.kind import Kind
 from ..estimators.method import METHODS, Method
 from ..estimators.wald import MULTIPLICITY
 from ..estimators.weights import NUMERATORS
@@ -46,6 +47,12 @@ class Analysis:
                 "Give each a class of its own."
             )
         return analysis
+
+    def for_outcome(self, kind: Kind) -> "Analysis":
+        """Name the built-in methods as results will: the default, `emee`, may become `wcls`."""
+        named = [kind.method_name(x) if isinstance(x, str) else x for x in self.methods]
+        methods = _without_repeats(named)
+        return self if methods == self.methods else replace(self, methods=methods)
 
     @property
     def method_names(self) -> tuple[str, ...]:
@@ -105,8 +112,11 @@ def as_list(value: object) -> Sequence[object]:
 
 
 def _methods(key: str, value: object) -> tuple[str | Method, ...]:
-    named = (_method(key, x) for x in as_list(value) or [""])
-    return tuple({x if isinstance(x, str) else id(x): x for x in named}.values())
+    return _without_repeats([_method(key, x) for x in as_list(value) or [""]])
+
+
+def _without_repeats(methods: Sequence[str | Method]) -> tuple[str | Method, ...]:
+    return tuple({x if isinstance(x, str) else id(x): x for x in methods}.values())
 
 
 def _method(key: str, value: object) -> str | Method:

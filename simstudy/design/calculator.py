@@ -1,11 +1,11 @@
 """The calculator, the paper's Algorithm 1: the sample size, the power and the detectable effect.
 
-It covers EMEE-catA when f, g and the randomization depend on time alone.
+It covers EMEE-catA and WCLS when f, g and the randomization depend on time alone.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import overload
 
@@ -18,7 +18,7 @@ from ..estimators.wald import ScaledF, wald_statistic
 from ..values import Numbers
 from .cautions import cautions
 from .curves import Curves, check_identified, check_success
-from .design import Design
+from .design import Design, with_effects
 
 SMALLEST_N = 10
 UNSEEN = 5e-5  # a power that exceeds the target by less is printed as the target
@@ -113,12 +113,12 @@ def power(
 
 
 def average_effects(design: Design) -> tuple[float, ...]:
-    """Return each arm's ATE, also when the design gives its relative risks point by point."""
-    if not isinstance(design.ate[0], tuple):
-        return design.ate
+    """Return each arm's average effect, also when the design gives them point by point."""
+    if not isinstance(design.effects[0], tuple):
+        return design.effects
     curves = Curves.of(design)
-    weights = (curves.availability * curves.baseline)[:, None] * curves.possible[:, 1:]
-    return tuple(np.average(np.exp(curves.effect), axis=0, weights=weights).tolist())
+    given = curves.availability[:, None] * curves.possible[:, 1:]
+    return tuple(design.kind.averages(curves.effect, curves.baseline, given).tolist())
 
 
 def compares_arms(tested: Floats, arms: int) -> bool:
@@ -146,17 +146,19 @@ class PowerFormula:
     def of(curves: Curves) -> "PowerFormula":
         """Build the formula when every working assumption holds."""
         check_success(curves)
-        contrast = curves.tested
+        contrast, kind = curves.tested, curves.kind
         if curves.contrast.shape[1] > curves.arms:
             if abs(contrast @ working_beta(curves)).max() < 1e-10:
                 raise InputError(
-                    "The contrast is zero for these effects, so no n gives power. Change ate; or "
-                    "for effect_changes, set effect_theta to how much they change, such as 0.5."
+                    "The contrast is zero for these effects, so no n gives power. Change "
+                    f"{kind.effect_key}; or for effect_changes, set effect_theta to how much they "
+                    "change, such as 0.5."
                 )
         elif abs(curves.effect @ curves.contrast.T).max() < 1e-10 * abs(curves.contrast).max():
             raise InputError(
-                "The contrast is zero at these values of ate, so no n gives power. "
-                "Make the ATEs differ, or test contrast=any_effect with an ATE other than 1."
+                f"The contrast is zero at these values of {kind.effect_key}, so no n gives power. "
+                f"Make them differ, or test contrast=any_effect with a {kind.effect_words} other "
+                f"than {kind.no_effect:g}."
             )
         variance = asymptotic_variance(curves)
         noncentrality = wald_statistic(contrast, working_beta(curves), variance)
@@ -184,7 +186,7 @@ class PowerFormula:
             if high == limits.PEOPLE:
                 raise InputError(
                     f"This design needs more than the limit of {limits.PEOPLE:,} people: the "
-                    "effect under test is too small. Check ate and contrast."
+                    "effect under test is too small. Check the effects and the contrast."
                 )
             high = min(4 * high, limits.PEOPLE)
         return bisect_left(range(high), True, lo=max(self.least_n, high // 4), key=enough)
@@ -217,17 +219,16 @@ def working_beta(curves: Curves) -> Floats:
 def asymptotic_variance(curves: Curves) -> Floats:
     """Return M⁻¹ Σ M⁻¹, shape (Kp, Kp).
 
-    With u_t = exp(Σ_k p_t(k)·MEE_k(t)) and X = C(a) ⊗ f_t,
+    With X = C(a) ⊗ f_t, and the `formula_weights` m and s of the kind of outcome,
 
-    M = Σ_t Σ_a τ(t)·p_t(a)·u_t·SPNC(t)·X Xᵀ
-    Σ = Σ_t Σ_a τ(t)·p_t(a)·u_t²·SPNC(t)·(exp(−MEE_a(t)) − SPNC(t))·X Xᵀ
+    M = Σ_t Σ_a τ(t)·p_t(a)·m_t(a)·X Xᵀ
+    Σ = Σ_t Σ_a τ(t)·p_t(a)·m_t(a)·s_t(a)·X Xᵀ
     """
     check_identified(curves)
-    p, spnc = curves.randomization, curves.baseline[:, None]
+    p = curves.randomization
     x = centred_terms(curves).reshape(p.size, -1)
-    u = np.exp((p[:, 1:] * curves.effect).sum(axis=1, keepdims=True))
-    weight = curves.availability[:, None] * p * u * spnc
-    spread = u * (spnc / curves.success - spnc)
+    slope, spread = curves.kind.formula_weights(p, curves.success, curves.effect)
+    weight = curves.availability[:, None] * p * slope
     m = (x.T * weight.ravel()) @ x
     sigma = (x.T * (weight * spread).ravel()) @ x
     lengths = np.sqrt(np.diag(m))
@@ -252,20 +253,20 @@ def error_rates(significance: float, power: float) -> tuple[float, float]:
 def detectable_effect(
     design: Design, n: int, significance: float = 0.05, power: float = 0.8
 ) -> Numbers:
-    """Find the `ate` at which `n` people just reach `power`.
+    """Find the `ate`, or the `effect`, at which `n` people just reach `power`.
 
-    The design's log ATEs are stretched or shrunk: away from the first arm tested when the
-    contrast compares arms, and away from no effect otherwise. Effects that the design gives
-    point by point come back point by point, unless one value an arm says the same.
+    The design's log ATEs or mean differences are stretched or shrunk: away from the first arm
+    tested when the contrast compares arms, and away from no effect otherwise. Effects that the
+    design gives point by point come back point by point, unless one value an arm says the same.
 
     Args:
-        design: The `Design`, whose `ate` gives the pattern of the effects.
+        design: The `Design`, whose own effects give the pattern.
         n: The number of people.
         significance: The test's level. The default is 0.05.
         power: The power to reach, by the formula. The default is 0.8.
 
     Returns:
-        A relative risk for each active arm, or a row of them for each decision point.
+        A relative risk or mean difference for each active arm, or a row of them for each point.
 
     Example:
         >>> design = simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=0.2)
@@ -298,25 +299,26 @@ def typable_effect(design: Design, n: int, significance: float, target: float) -
     aim = target + min(UNSEEN, 1 - target) / 2
     exact = detectable_effect(design, n, significance, aim)
     for decimals in range(4, 16):
-        rounded = values.numbers("ate", np.round(exact, decimals))
+        rounded = values.numbers(design.kind.effect_key, np.round(exact, decimals))
         if target <= (_power(design, rounded, n, significance) or 0) < target + UNSEEN:
             return rounded
     return exact
 
 
-def _power(design: Design, ate: Numbers, n: int, significance: float) -> float | None:
-    """Return the formula's power at this `ate`, or None if those effects are impossible."""
+def _power(design: Design, effects: Numbers, n: int, significance: float) -> float | None:
+    """Return the formula's power at these effects, or None if they are impossible."""
     try:
-        return PowerFormula.of(Curves.of(replace(design, ate=ate))).power(n, significance)
+        return PowerFormula.of(Curves.of(with_effects(design, effects))).power(n, significance)
     except InputError:
         return None
 
 
 def _stretched(design: Design, factor: float) -> Numbers:
-    """Return the design's `ate` with the tested part of its logarithm multiplied by `factor`."""
-    tested, log_ate = Curves.of(design).tested, np.log(design.ate)
+    """Return the design's effects with the tested part multiplied, on the analysis scale."""
+    kind, tested = design.kind, Curves.of(design).tested
+    stated = kind.to_analysis(design.effects)
     arms = abs(tested).reshape(len(tested), design.arms, -1).max(axis=(0, 2)) > 1e-9
-    anchor = log_ate[..., [arms.argmax()]] if compares_arms(tested, design.arms) else 0.0
-    ate = np.exp(np.where(arms, anchor + factor * (log_ate - anchor), log_ate).clip(-50, 50))
-    is_flat = ate.ndim == 2 and (ate == ate[0]).all() and design.effect_shape == "constant"
-    return values.numbers("ate", ate[0] if is_flat else ate)
+    anchor = stated[..., [arms.argmax()]] if compares_arms(tested, design.arms) else 0.0
+    new = kind.to_user(np.where(arms, anchor + factor * (stated - anchor), stated).clip(-50, 50))
+    is_flat = new.ndim == 2 and (new == new[0]).all() and design.effect_shape == "constant"
+    return values.numbers(kind.effect_key, new[0] if is_flat else new)

@@ -10,6 +10,7 @@ from .curves import Curves, scaled_time
 from .design import SHAPES, Design
 
 SMALL_N = 30
+SMALL_N_WITH_ARMS = 40  # for a continuous outcome and several active arms
 FEW_EVENTS = 40  # successes, and failures, in each arm for each term of its effect
 WIDE_SPREAD = 1.08  # of the statistic; it turns a power of 0.8 into 0.78
 ARMS_NAMED = 4
@@ -28,12 +29,15 @@ def cautions(design: Design | Curves, n: int) -> tuple[str, ...]:
 def doubts(design: Design | Curves, n: int) -> list[str]:
     """Say why the formula's power with n people may not be the test's."""
     curves = Curves.of(design) if isinstance(design, Design) else design
-    labels = _arm_labels(design)
-    found = [
-        *(_few_events(curves, n, labels) or _lopsided(curves, labels)),
-        *_doubts_at_any_n(curves),
-    ]
-    if n < SMALL_N:
+    labels, found = _arm_labels(design), list(_doubts_at_any_n(curves))
+    if curves.kind.has_events:
+        found = [*(_few_events(curves, n, labels) or _lopsided(curves, labels)), *found]
+    if not curves.kind.has_events and curves.arms > 1 and n < SMALL_N_WITH_ARMS:
+        found.append(
+            f"With several active arms and fewer than {SMALL_N_WITH_ARMS} people the formula "
+            "overstates power, by about 0.03 and at times by 0.09."
+        )
+    elif n < SMALL_N:
         found.append(f"With fewer than {SMALL_N} people the formula can overstate power.")
     return found
 
@@ -60,6 +64,8 @@ def statistic_spread(curves: Curves) -> float:
     delta method on the log success rates, with E_a successes and variance v_a at level a, and
     c_a its weight in the statistic T², the variance is Σ_a (c_a + c_a²/2E_a)²·v_a / T².
     """
+    if not curves.kind.has_events:
+        return 1.0
     successes, failures = expected_events(curves)
     if curves.contrast.shape[1] != curves.arms or not len(curves.contrast) or not failures.all():
         return 1.0
@@ -81,18 +87,24 @@ def terms_in_time(basis: Floats) -> str | None:
 
 
 def unused_keys(design: Design) -> list[str]:
-    shaped = [
-        ("effect_theta", "effect_shape", "ate", isinstance(design.ate[0], tuple)),
-        ("gap_theta", "effect_shape", "ate", isinstance(design.ate[0], tuple)),
-        ("baseline_theta", "baseline_shape", "aspn", isinstance(design.aspn, tuple)),
-        ("availability_theta", "availability_shape", "aa", isinstance(design.aa, tuple)),
-    ]
-    return [
-        f"{theta} has no effect while "
-        + (f"{level} is given point by point." if pointwise else f"{shape} is constant.")
-        for theta, shape, level, pointwise in shaped
-        if getattr(design, theta) and (pointwise or getattr(design, shape) == "constant")
-    ]
+    effect = ("effect_shape", design.kind.effect_key, isinstance(design.effects[0], tuple))
+    shaped = {
+        "effect_theta": effect,
+        "gap_theta": effect,
+        "baseline_theta": ("baseline_shape", "aspn", isinstance(design.aspn, tuple)),
+        "availability_theta": ("availability_shape", "aa", isinstance(design.aa, tuple)),
+    }
+    found = []
+    for theta, (shape, level, is_pointwise) in shaped.items():
+        if not getattr(design, theta):
+            continue
+        if getattr(design, level) is None:
+            found.append(f"{theta} has no effect on a {design.outcome} outcome.")
+        elif is_pointwise:
+            found.append(f"{theta} has no effect while {level} is given point by point.")
+        elif getattr(design, shape) == "constant":
+            found.append(f"{theta} has no effect while {shape} is constant.")
+    return found
 
 
 def _arm_labels(design: Design | Curves) -> list[str]:
@@ -139,9 +151,12 @@ def _doubts_at_any_n(curves: Curves) -> tuple[str, ...]:
             "The formula's guarantee needs p_t(k)·f_t in the span of g_t, and it is not: the "
             "baseline's shape is simpler than the effect's or the randomization's."
         )
-    fitted = {"ate": (curves.effect, curves.f), "aspn": (np.log(curves.baseline), curves.g)}
+    kind = curves.kind
+    baseline = kind.to_analysis(curves.baseline)
+    fitted = {kind.effect_key: (curves.effect, curves.f), "aspn": (baseline, curves.g)}
+    what = "The logarithm" if kind.is_ratio else "The curve"
     found += [
-        f"The logarithm of {key} is up to {distance:.2g} away from the shape that the analysis "
+        f"{what} of {key} is up to {distance:.2g} away from the shape that the analysis "
         "fits to it, so the formula is only approximate."
         for key, (curve, basis) in fitted.items()
         if (distance := _distance(curve, basis)) > OFF_SHAPE
@@ -150,15 +165,16 @@ def _doubts_at_any_n(curves: Curves) -> tuple[str, ...]:
 
 
 def _terms_from_rounding(design: Design) -> list[str]:
-    if not isinstance(design.ate[0], tuple) or design.effect_shape != "constant":
+    if not isinstance(design.effects[0], tuple) or design.effect_shape != "constant":
         return []
     curves = Curves.of(design)
-    terms = curves.f.shape[1]
+    terms, key = curves.f.shape[1], design.kind.effect_key
+    scale = " on the log scale" if design.kind.is_ratio else ""
     for fewer, shape in enumerate(SHAPES[: terms - 1], 1):
         if _distance(curves.effect, _polynomial(fewer, len(curves.f))) < AS_IF_ROUNDED:
-            mend = "give one ate an arm" if shape == "constant" else f"set effect_shape={shape}"
+            mend = f"give one {key} an arm" if shape == "constant" else f"set effect_shape={shape}"
             return [
-                f"ate is {shape} on the log scale but for what looks like rounding, yet as given "
+                f"{key} is {shape}{scale} but for what looks like rounding, yet as given "
                 f"it takes {terms} terms an arm in the analysis, which costs power. To fit "
                 f"{fewer}, {mend}."
             ]

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from .. import values
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
+from ..estimators.binary import fit_to_average as fit_to_average
+from ..estimators.kind import Kind
+from ..estimators.outcomes import OUTCOMES
 from .contrasts import average_weights, constant_in, on_coefficients, on_terms_of_time
 from .design import (
     READERS,
@@ -43,23 +46,6 @@ def availability_wave(shape: str, points: int) -> Floats:
     return -scaled_time(points) if shape == "linear" else np.zeros(points)
 
 
-def fit_to_average(w: Floats, weights: Floats, target: float, key: str) -> Floats:
-    """Return c·w, with c such that Σ weights·exp(c·w) = target.
-
-    The logarithm of that sum is convex and increasing in c, so Newton's method is safe.
-    """
-    c = np.log(target / weights.sum())
-    with np.errstate(all="ignore"):
-        for _ in range(100):
-            terms = weights * np.exp(c * w)
-            total = terms.sum()
-            miss = np.log(total / target)
-            if abs(miss) < 1e-14:
-                return c * w
-            c -= miss * total / (terms @ w)
-    raise InputError(f"No curve of this shape has the given {key}. Move its theta toward 0.")
-
-
 @lru_cache(maxsize=16)
 def _evenly(start: int, points: int) -> Floats:
     """Step from `start` to 1. Every setting of a sweep asks for this several times."""
@@ -80,12 +66,14 @@ class Curves:
     Attributes:
         randomization: p_t(k), with no treatment first. Shape (T, K + 1).
         availability: τ(t). Shape (T,).
-        baseline: SPNC(t), the success probability under no treatment. Shape (T,).
-        effect: MEE_k(t), each active arm's log relative risk. Shape (T, K).
+        baseline: SPNC(t), the success probability under no treatment, or 0 for a continuous
+            outcome. Shape (T,).
+        effect: MEE_k(t), each active arm's log relative risk or mean difference. Shape (T, K).
         f: The effect's basis. Shape (T, p).
         g: The baseline's basis. Shape (T, q).
         contrast: L, with a column for each active arm or for each coefficient.
         points_per_day: The number of decision points in a day. The default is 1.
+        outcome: `"binary"` (the default) or `"continuous"`.
 
     Example:
         >>> curves = simstudy.Curves.of(simstudy.Design(30, [1, 1], ate=1.5, aspn=0.2))
@@ -101,12 +89,18 @@ class Curves:
     g: Floats
     contrast: Floats
     points_per_day: int = 1
+    outcome: str = "binary"
 
     def __post_init__(self) -> None:
         # Settings share cached curves, so a model must not be able to write to them.
         for array in vars(self).values():
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
+
+    @property
+    def kind(self) -> Kind:
+        """This holds all that differs between a binary outcome and a continuous one."""
+        return OUTCOMES[self.outcome]
 
     @property
     def decision_points(self) -> int:
@@ -129,8 +123,12 @@ class Curves:
 
     @cached_property
     def success(self) -> Floats:
-        """This is P(Y_t = 1 | A_t = k) = SPNC(t)·exp(MEE_k(t)) for k = 0…K. Shape (T, K + 1)."""
-        result = np.column_stack([self.baseline, self.baseline[:, None] * np.exp(self.effect)])
+        """This is E(Y_t | A_t = k) for k = 0…K, of shape (T, K + 1).
+
+        For a binary outcome it is SPNC(t)·exp(MEE_k(t)), and for a continuous one MEE_k(t).
+        """
+        treated = self.kind.treated(self.baseline[:, None], self.effect)
+        result = np.column_stack([self.baseline, treated])
         result.flags.writeable = False
         return result
 
@@ -156,13 +154,13 @@ class Curves:
         return (arm * np.asarray(available, dtype=bool)).astype(int)
 
     def success_under(self, arm: Integers) -> Floats:
-        """Look up the success probability under the arms that were given.
+        """Look up the success probability, or a continuous outcome's mean, under the arms given.
 
         Args:
             arm: Each person's arm at each point. Shape (n, T).
 
         Returns:
-            The probabilities, in the same shape.
+            The means, in the same shape.
 
         Example:
             >>> curves = simstudy.Curves.of(simstudy.Design(3, [1, 1], ate=1.5, aspn=0.2))
@@ -252,6 +250,9 @@ def planned_average(f: Floats, randomization: Floats, availability: Floats) -> F
 
 
 def check_success(curves: Curves) -> None:
+    """Check that no event is more than certain."""
+    if not curves.kind.has_events:
+        return
     point, arm = np.unravel_index((curves.success * curves.possible).argmax(), curves.success.shape)
     if curves.success[point, arm] > 1 + ROUNDING:
         raise InputError(
@@ -275,34 +276,42 @@ def check_identified(curves: Curves) -> None:
 
 @lru_cache(maxsize=256)
 def _curves_of(design: Design) -> Curves:
-    points = design.decision_points
+    points, kind = design.decision_points, design.kind
     availability = _availability(design)
     share = availability / availability.sum()
-    if isinstance(design.aspn, tuple):
-        log_baseline = np.log(design.aspn)
-        g = _basis_holding(log_baseline[:, None], design.baseline_shape)
-    else:
-        w = shape_weights(design.baseline_shape, design.baseline_theta, points)
-        log_baseline = fit_to_average(w, share, design.aspn, "aspn")
-        g = _polynomial(design.baseline_shape, points)
-    baseline = np.exp(log_baseline)
+    baseline, g = _baseline(design, share)
     p = randomization_matrix(design.randomization, points)
     given = p[:, 1:] > 0
     for arm in np.flatnonzero(availability @ given == 0)[:1] + 1:
         raise InputError(
             f"Arm {arm} is given only where nobody is available. Change randomization or aa."
         )
-    if isinstance(design.ate[0], tuple):
-        f = _basis_holding(np.log(design.ate), design.effect_shape, given)
-        effect = _continued(np.log(design.ate), f, given)
+    if isinstance(design.effects[0], tuple):
+        stated = kind.to_analysis(design.effects)
+        f = _basis_holding(stated, design.effect_shape, given)
+        effect = _continued(stated, f, given)
     else:
-        effect = _effects(design, share * baseline / (share @ baseline), given)
+        weights = kind.effect_weights(baseline)
+        effect = _effects(design, share * weights / (share @ weights), given)
         f = _polynomial(design.effect_shape, points)
     if design.contrast == "average_effect":
         contrast = planned_average(f, p, availability)
     else:
         contrast = contrast_matrix(design.contrast, design.arms, f.shape[1])
-    return Curves(p, availability, baseline, effect, f, g, contrast, design.points_per_day)
+    per_day = design.points_per_day
+    return Curves(p, availability, baseline, effect, f, g, contrast, per_day, design.outcome)
+
+
+def _baseline(design: Design, share: Floats) -> tuple[Floats, Floats]:
+    """Return the mean with no treatment, and its basis g. Where no `aspn` is stated it is 0."""
+    points, shape = design.decision_points, design.baseline_shape
+    if design.aspn is None:
+        return np.zeros(points), _polynomial(shape, points)
+    if isinstance(design.aspn, tuple):
+        log_baseline = np.log(design.aspn)
+        return np.exp(log_baseline), _basis_holding(log_baseline[:, None], shape)
+    w = shape_weights(shape, design.baseline_theta, points)
+    return np.exp(fit_to_average(w, share, design.aspn, "aspn")), _polynomial(shape, points)
 
 
 def _availability(design: Design) -> Floats:
@@ -324,20 +333,20 @@ def _check_availability(tau: Floats, keys: str) -> None:
 
 
 def _effects(design: Design, weights: Floats, given: Booleans) -> Floats:
-    """Return MEE_k(t) such that exp(MEE_k) averages ATE_k where arm k is `given`, shape (T, K).
+    """Return MEE_k(t), shape (T, K), with each arm's stated average where that arm is `given`.
 
-    The `weights` of that average are proportional to τ(t)·SPNC(t), and sum to 1.
+    The `weights` of that average sum to 1.
     """
-    points = design.decision_points
+    points, curve = design.decision_points, design.kind.curve
     w = shape_weights(design.effect_shape, design.effect_theta, points)
     own = [weights if x.all() else weights * x / (weights @ x) for x in given.T]
-    arms = list(zip(own, design.ate, strict=True))
+    arms = list(zip(own, design.effects, strict=True))
     if design.gap_theta is None:
-        return np.column_stack([fit_to_average(w, share, ate, "ate") for share, ate in arms])
-    first = fit_to_average(w, *arms[0], "ate")
+        return np.column_stack([curve(w, share, average, 0.0) for share, average in arms])
+    first = curve(w, *arms[0], 0.0)
     w = shape_weights(design.effect_shape, design.gap_theta, points)
-    gaps = [fit_to_average(w, share * np.exp(first), ate, "ate") for share, ate in arms[1:]]
-    return np.column_stack([first, *(first + gap for gap in gaps)])
+    later = [curve(w, share, average, first) for share, average in arms[1:]]
+    return np.column_stack([first, *later])
 
 
 def _polynomial(shape: str, points: int) -> Floats:
@@ -345,7 +354,7 @@ def _polynomial(shape: str, points: int) -> Floats:
 
 
 def _basis_holding(curves: Floats, shape: str, given: Booleans | None = None) -> Floats:
-    """Find the basis of log curves given point by point: their shape's, or 1 and themselves."""
+    """Find the basis of curves given point by point: their shape's, or 1 and themselves."""
     basis = _polynomial(shape, len(curves))
     if shape != "constant":
         return basis

@@ -1,20 +1,24 @@
 """The description of a trial, checked once and then frozen."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, InitVar, dataclass, field
+from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import limits, values
 from ..arrays import Floats
 from ..errors import InputError
+from ..estimators.kind import Kind
+from ..estimators.outcomes import OUTCOMES
 from ..values import Numbers
 from .contrasts import CONTRAST_NAMES
 
 SHAPES = ("constant", "linear", "quadratic")
 AVAILABILITY_SHAPES = ("constant", "linear", "periodic")
 LONGEST_NAME = 100  # characters
+LARGEST_EFFECT = 20  # standard deviations
 BEST = "best"  # in place of a randomization, for `size` to choose one
 
 
@@ -26,9 +30,10 @@ class CurveLengthError(InputError):
 class Design:
     """A design describes a micro-randomized trial and what is assumed of it.
 
-    `ate`, `aspn` and `aa` are averages over time, spread by their shapes. Give one of them
-    with a row for each decision point, and it is the curve itself. A design is frozen:
-    `dataclasses.replace` makes a changed copy.
+    A binary outcome needs `ate` and `aspn`, and a continuous one needs `effect`. These and `aa`
+    are averages over time, spread by their shapes. Give one of them with a row for each decision
+    point, and it is the curve itself. A design is frozen: `dataclasses.replace` makes a changed
+    copy.
 
     Attributes:
         decision_points: T, the number of decision points for each person in the whole trial.
@@ -38,16 +43,20 @@ class Design:
         ate: Each active arm's average treatment effect, as a relative risk, over the points at
             which the randomization can give it.
         aspn: The average success probability under no treatment.
+        outcome: `"binary"` (the default) or `"continuous"`.
+        effect: For a continuous outcome, each active arm's mean difference from no treatment, in
+            standard deviations of the untreated outcome. It is averaged as `ate` is.
         aa: The average availability. The default is 1.
         contrast: The null hypothesis: `"any_effect"`, `"arms_differ"`, `"effect_changes"`,
             `"average_effect"`, or a matrix with a column for each active arm or coefficient.
             The default is `"any_effect"` for one active arm, and otherwise `"arms_differ"`.
-        effect_shape: How the log relative risks change over time: `"constant"` (the default),
-            `"linear"` or `"quadratic"`.
+        effect_shape: How the log relative risks, or the mean differences, change over time:
+            `"constant"` (the default), `"linear"` or `"quadratic"`.
         effect_theta: By how much, from -1 to 1. A positive value is an effect that falls, or
             peaks in the middle. The default is 0.
         gap_theta: If given, later arms follow arm 1's curve plus a gap with this theta.
-        baseline_shape: Like `effect_shape`, for the log success probability.
+        baseline_shape: Like `effect_shape`, for the log success probability. For a continuous
+            outcome it only sets the terms in time that the analysis adjusts for.
         baseline_theta: A positive value is a baseline that rises, or dips in the middle. The
             default is 0.
         availability_shape: `"constant"` (the default), `"linear"` or `"periodic"`.
@@ -72,8 +81,10 @@ class Design:
     decision_points: int = None  # type: ignore[assignment]  # `days` may stand for it
     randomization: Numbers = None
     _: KW_ONLY
-    ate: Numbers
-    aspn: Numbers
+    ate: Numbers = None
+    aspn: Numbers = None
+    outcome: str = "binary"
+    effect: Numbers = None
     aa: Numbers = 1.0
     contrast: Numbers | str | None = None
     effect_shape: str = "constant"
@@ -95,8 +106,9 @@ class Design:
             raise InputError("A design needs a randomization, such as [0.4, 0.3, 0.3].")
         points = count_points(self.decision_points, days, self.points_per_day)
         object.__setattr__(self, "decision_points", points)
-        for key, read in READERS.items():
+        for key, read in (READERS | OUTCOME_READERS).items():
             object.__setattr__(self, key, read(key, getattr(self, key)))
+        _check_keys_of_kind(self)
         limits.check("decision_points", self.decision_points, limits.DECISION_POINTS)
         if self.points_per_day > self.decision_points:
             raise InputError(
@@ -107,18 +119,28 @@ class Design:
             object.__setattr__(self, "min_probability", _least(self.min_probability, self.arms))
         else:
             check_randomization(self.randomization, self.decision_points)
-        if self.arms == 1 and values.shape(self.ate) == (self.decision_points,) != (1,):
-            object.__setattr__(self, "ate", tuple((risk,) for risk in self.ate))
+        if self.arms == 1 and values.shape(self.effects) == (self.decision_points,) != (1,):
+            object.__setattr__(self, self.kind.effect_key, tuple((x,) for x in self.effects))
         _check_levels(self)
         _check_shapes(self)
         check_contrast(self.contrast, self.arms)
         object.__setattr__(self, "names", _checked_names(self.names, self.arms))
 
     @property
+    def kind(self) -> Kind:
+        """This holds all that differs between a binary outcome and a continuous one."""
+        return OUTCOMES[self.outcome]
+
+    @property
+    def effects(self) -> Numbers:
+        """These are `ate` or `effect`, whichever the outcome has."""
+        return getattr(self, self.kind.effect_key)
+
+    @property
     def arms(self) -> int:
         """This is K, the number of active arms."""
         if self.randomization == BEST:
-            return values.shape(self.ate)[-1]
+            return values.shape(self.effects)[-1]
         return values.shape(self.randomization)[-1] - 1
 
     @property
@@ -150,6 +172,11 @@ class Design:
         name = self.arm_names[level - 1]
         is_code = len(name) < 3 or name.replace(".", "").isdecimal()
         return f"arm {name}" if is_code else name
+
+
+def with_effects(design: Design, effects: ArrayLike, **changes: Numbers) -> Design:
+    """Copy the design with other effects, on the user's scale, and any other changes."""
+    return replace(design, **{design.kind.effect_key: effects, **changes})
 
 
 def count_points(decision_points: object, days: object, points_per_day: object) -> int:
@@ -217,17 +244,31 @@ def _read_contrast(key: str, value: object) -> Numbers | str | None:
     return rows if isinstance(rows[0], tuple) else (rows,)
 
 
+def _read_outcome(key: str, value: object) -> str:
+    if value == "count":
+        raise InputError(
+            "A count can be fitted, but not planned or simulated. Plan it with outcome=continuous "
+            "and its effects in standard deviations."
+        )
+    return values.choice(key, value, ("binary", "continuous"))
+
+
+def _optional(read: Callable[[str, object], Numbers]) -> Callable[[str, object], Numbers]:
+    return lambda key, value: None if value is None else read(key, value)
+
+
+OUTCOME_READERS = {"outcome": _read_outcome, "effect": _optional(_read_row)}
 READERS: dict[str, Callable[[str, object], Numbers]] = {
     "decision_points": partial(values.whole_number, least=1),
     "points_per_day": partial(values.whole_number, least=1),
     "randomization": _read_randomization,
     "contrast": _read_contrast,
-    "ate": _read_row,
-    "aspn": _read_curve,
+    "ate": _optional(_read_row),
+    "aspn": _optional(_read_curve),
     "aa": _read_curve,
     "effect_shape": partial(values.choice, options=SHAPES),
     "effect_theta": values.number,
-    "gap_theta": lambda key, value: None if value is None else values.number(key, value),
+    "gap_theta": _optional(values.number),
     "baseline_shape": partial(values.choice, options=SHAPES),
     "baseline_theta": values.number,
     "availability_shape": partial(values.choice, options=AVAILABILITY_SHAPES),
@@ -269,7 +310,7 @@ def check_randomization(randomization: Numbers, decision_points: int) -> None:
     for arm in np.flatnonzero(~rows.any(axis=0))[:1]:
         raise InputError(
             f"randomization never gives arm {arm}. Give it a probability above 0 at some "
-            "decision point, or drop it from randomization and ate."
+            "decision point, or drop it from randomization and from the effects."
         )
 
 
@@ -318,20 +359,48 @@ def contrast_matrix(contrast: Numbers | str | None, arms: int, terms: int = 1) -
     return np.array(contrast)
 
 
+def _check_keys_of_kind(design: Design) -> None:
+    if design.outcome == "binary":
+        if design.effect is not None:
+            raise InputError(
+                "effect is for a continuous outcome. Set outcome=continuous, or for a binary "
+                "outcome give relative risks as ate."
+            )
+        if design.ate is None or design.aspn is None:
+            raise InputError(
+                "A binary outcome needs ate and aspn, such as ate=[1.2,1.6] and aspn=0.2. For "
+                "mean differences, set outcome=continuous and give effect."
+            )
+        return
+    way_out = "each active arm's mean difference in standard deviations, such as effect=[0.1,0.2]"
+    for key in ("ate", "aspn"):
+        if getattr(design, key) is not None:
+            raise InputError(
+                f"{key} is for a binary outcome. Leave it out: a continuous outcome needs only "
+                f"effect, {way_out}."
+            )
+    if design.effect is None:
+        raise InputError(f"A continuous outcome needs effect, {way_out}.")
+
+
 def _check_levels(design: Design) -> None:
-    points, arms = design.decision_points, design.arms
-    if values.shape(design.ate) not in ((arms,), (points, arms)):
-        size = " × ".join(map(str, values.shape(design.ate)))
-        fault = (
-            CurveLengthError if values.shape(design.ate)[1:] == (arms,) or arms == 1 else InputError
-        )
+    points, arms, kind = design.decision_points, design.arms, design.kind
+    key, shape = kind.effect_key, values.shape(design.effects)
+    if shape not in ((arms,), (points, arms)):
+        fault = CurveLengthError if shape[1:] == (arms,) or arms == 1 else InputError
         raise fault(
-            f"ate has {size} value(s), but randomization has {arms} active arm(s) after no "
-            f"treatment. Give one relative risk an arm, or {points} rows of them."
+            f"{key} has {' × '.join(map(str, shape))} value(s), but randomization has {arms} "
+            f"active arm(s) after no treatment. Give one {kind.effect_words} an arm, or {points} "
+            "rows of them."
         )
-    if np.min(design.ate) <= 0:
-        raise InputError(f"ate is a relative risk and must be above 0, not {np.min(design.ate):g}.")
-    for key in ("aspn", "aa"):
+    if kind.is_ratio and (least := np.min(design.effects)) <= 0:
+        raise InputError(f"{key} is a {kind.effect_words} and must be above 0, not {least:g}.")
+    if not kind.is_ratio and (most := np.abs(design.effects).max()) > LARGEST_EFFECT:
+        raise InputError(
+            f"{key} is in standard deviations, so {most:g} cannot be meant. Divide each "
+            f"{kind.effect_words} by the standard deviation of the untreated outcome."
+        )
+    for key in ("aspn", "aa") if kind.has_events else ("aa",):
         level = np.asarray(getattr(design, key))
         if level.shape not in ((), (points,)):
             raise CurveLengthError(

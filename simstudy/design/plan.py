@@ -32,9 +32,18 @@ class Plan:
     drops_missing: bool = False  # some values will be missing, and their rows are left out
     is_adaptive: bool = False  # the randomization will depend on more than time
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "analysis", self.analysis.for_outcome(self.design.kind))
+
     def check(self) -> None:
         """Raise `InputError` if the analysis does not suit the design."""
         analysis, points = self.analysis, self.design.decision_points
+        if analysis.window > 1 and not self.design.kind.has_events:
+            raise InputError(
+                f"analysis.window={analysis.window} asks for any event in a window, which a "
+                f"{self.design.outcome} outcome does not have. Leave it at 1, and state the "
+                "effects on the outcome as it will be measured."
+            )
         if analysis.window > points:
             raise InputError(
                 f"analysis.window={analysis.window} is longer than the trial's {points} decision "
@@ -234,7 +243,7 @@ def _row_claims(plan: Plan, row: tuple[float, ...]) -> _Claims:
     arms = _arms(plan.design)
     is_on_arms = len(row) == len(arms)
     if is_on_arms:
-        quantities = [f"the log relative risk of {arm}" for arm in arms]
+        quantities = [f"the {plan.design.kind.coefficient_words} of {arm}" for arm in arms]
     else:
         quantities = list(_coefficients(plan, len(row) // len(arms)))
     first, *rest = np.flatnonzero(row)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..estimators.kind import Kind
 from ..estimators.weights import NUMERATORS, along_last_axis, average_numerator
 from ..formulas.encoding import Encoding
 from ..formulas.model_formula import Formula, variables_in
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 METHOD_WORDS = {
     "emee": "EMEE-catA",
     "emee_per_decision": "EMEE-catA with per-decision weights",
+    "wcls": "WCLS",
     "gee_independence": "GEE with independence",
     "gee_exchangeable": "GEE with exchangeable correlation",
 }
@@ -42,7 +44,6 @@ NUMERATOR_WORDS = {
     "estimate": "estimated from the trial",
 }
 MULTIPLICITY_WORDS = {"holm": "Holm's method", "bonferroni": "Bonferroni's method"}
-_POINT_BY_POINT = "fitted on the curves given point by point"
 
 
 class Fitted(NamedTuple):
@@ -89,9 +90,10 @@ class RealAnalysis:
             return _as_given(plan.analysis.moderators)
         matrices = [x for x in self.contrasts.values() if not isinstance(x, str)]
         if any(len(matrix[0]) > curves.arms for matrix in matrices):
-            return _same_columns(curves.f)
-        ates = {f"ate_{arm}": np.exp(x) for arm, x in enumerate(curves.effect.T, 1)}
-        return _same_span(curves.f, ates)
+            return _same_columns(curves.f, curves.kind)
+        stated = enumerate(curves.kind.to_user(curves.effect).T, 1)
+        effects = {f"{curves.kind.effect_key}_{arm}": x for arm, x in stated}
+        return _same_span(curves.f, effects, curves.kind)
 
     @cached_property
     def baseline(self) -> Fitted:
@@ -99,7 +101,7 @@ class RealAnalysis:
         plan = self.plan
         if plan.analysis.controls is not None:
             return _as_given(plan.analysis.controls)
-        working = _same_span(plan.curves.g, {"aspn": plan.curves.baseline})
+        working = _same_span(plan.curves.g, {"aspn": plan.curves.baseline}, plan.design.kind)
         controls = str(self._of_pilot("controls") or "1").strip().removeprefix("~").strip()
         if controls == "1":
             return working
@@ -158,13 +160,14 @@ class RealAnalysis:
         plan, method = self.plan, self._method
         if method is None:
             return None
-        flags = ["--moderators", self.moderators, "--controls", self.controls]
+        flags = [] if plan.design.outcome == "binary" else ["--outcome-type", plan.design.outcome]
+        flags += ["--moderators", self.moderators, "--controls", self.controls]
         flags += ["--numerator", self.numerator, *self._test_flags]
         if plan.analysis.window > 1:
             flags += ["--window", str(plan.analysis.window)]
             if method != "emee":
                 flags += ["--window-outcome", "any"]
-        if method not in ("emee", "emee_per_decision"):
+        if method not in (plan.design.kind.method, "emee_per_decision"):
             flags += ["--method", method]
         if plan.drops_missing:
             flags.append("--drop-missing")
@@ -263,30 +266,35 @@ def _as_given(terms: Terms) -> Fitted:
     return fitted if fitted.formula == "1" else fitted._replace(words=f"fitted on {fitted.formula}")
 
 
-def _same_span(basis: Floats, curves: dict[str, Floats]) -> Fitted:
+def _same_span(basis: Floats, curves: dict[str, Floats], kind: Kind) -> Fitted:
     """Find the plainest terms that span a basis. They serve unless coefficients are tested."""
     if shape := terms_in_time(basis):
         words = shape if shape == "constant" else f"{shape} in time"
         return Fitted(words, ("time", "I(time^2)")[: basis.shape[1] - 1], {})
     kept: dict[str, Floats] = {}
     for name, curve in curves.items():
-        if _rank(basis[:, 0], *map(np.log, [*kept.values(), curve])) > len(kept) + 1:
+        if _rank(basis[:, 0], *map(kind.to_analysis, [*kept.values(), curve])) > len(kept) + 1:
             kept[name] = curve
     terms = basis.shape[1]
-    if len(kept) + 1 != terms or _rank(basis, *map(np.log, kept.values())) != terms:
-        return _same_columns(basis)  # arms that come and go
-    return Fitted(_POINT_BY_POINT, tuple(f"log({name})" for name in kept), kept)
+    if len(kept) + 1 != terms or _rank(basis, *map(kind.to_analysis, kept.values())) != terms:
+        return _same_columns(basis, kind)  # arms that come and go
+    return _on_columns(kept, kind)
 
 
-def _same_columns(basis: Floats) -> Fitted:
+def _same_columns(basis: Floats, kind: Kind) -> Fitted:
     """Give a basis column for column, so that each coefficient keeps its meaning."""
     points, terms = basis.shape
     shape = terms_in_time(basis)
     if shape and np.allclose(basis, np.vander(scaled_time(points), terms, True), 0, 1e-12):
         centred = f"(time - {show((points + 1) / 2)}) / {show((points - 1) / 2)}"
         return Fitted(f"{shape} in time", (f"I({centred})", f"I(({centred})^2)")[: terms - 1], {})
-    columns = {f"curve_{j}": np.exp(x) for j, x in enumerate(basis.T[1:], 1)}
-    return Fitted(_POINT_BY_POINT, tuple(f"log({name})" for name in columns), columns)
+    columns = {f"curve_{j}": kind.to_user(x) for j, x in enumerate(basis.T[1:], 1)}
+    return _on_columns(columns, kind)
+
+
+def _on_columns(columns: dict[str, Floats], kind: Kind) -> Fitted:
+    terms = tuple(f"log({name})" if kind.is_ratio else name for name in columns)
+    return Fitted("fitted on the curves given point by point", terms, columns)
 
 
 def _not_spanned(working: Fitted, controls: str, points: int) -> list[str]:

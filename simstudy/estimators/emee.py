@@ -124,9 +124,14 @@ def starting_point(rows: Rows) -> Floats:
 
 
 def fit_standardized(fit: Callable[[Rows], Solution], rows: Rows) -> Solution:
-    """Fit with orthonormal f_t and g_t, and give the estimate in the original units."""
+    """Fit a model with a log link, which needs a success under every arm."""
     if not rows.successes().all():
         raise FitFailure(NO_SUCCESS)
+    return fit_orthonormal(fit, rows)
+
+
+def fit_orthonormal(fit: Callable[[Rows], Solution], rows: Rows) -> Solution:
+    """Fit with orthonormal f_t and g_t, and give the estimate in the original units."""
     for_f, for_g = orthonormalizer(rows.moderators), orthonormalizer(rows.controls)
     found = fit(replace(rows, moderators=rows.moderators @ for_f, controls=rows.controls @ for_g))
     back = np.kron(np.eye(rows.arms), for_f)

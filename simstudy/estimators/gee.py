@@ -44,18 +44,25 @@ def _poisson_equation(design: Floats, outcome: Floats, theta: Floats) -> tuple[F
 def scores_and_bread(
     theta: Floats, design: Floats, rows: Rows, exchangeable: bool
 ) -> tuple[Floats, Floats]:
-    """Return U_i = X_iᵀ R_i⁻¹ e_i, shape (n, d), and B = Σ_i X_iᵀ R_i⁻¹ X_i, shape (d, d).
-
-    X has rows √μ_t x_t and e is the Pearson residual. For a person with m_i rows, R_i⁻¹ is
-    proportional to I − c_i 11ᵀ with c_i = ρ / (1 + (m_i − 1) ρ), so sums are all that is needed.
-    """
+    """Return `correlated_sums` for rows √μ_t x_t and the Pearson residuals."""
     root_mean = np.exp(design @ theta / 2)
     x, residual = design * root_mean[:, None], rows.outcome / root_mean - root_mean
-    scores, bread = sum_by_person(x * residual[:, None], rows.person), x.T @ x
+    return correlated_sums(x, residual, rows.person, exchangeable)
+
+
+def correlated_sums(
+    x: Floats, residual: Floats, person: Integers, exchangeable: bool
+) -> tuple[Floats, Floats]:
+    """Return U_i = X_iᵀ R_i⁻¹ e_i, shape (n, d), and B = Σ_i X_iᵀ R_i⁻¹ X_i, shape (d, d).
+
+    For a person with m_i rows, R_i⁻¹ is proportional to I − c_i 11ᵀ with
+    c_i = ρ / (1 + (m_i − 1) ρ), so sums are all that is needed.
+    """
+    scores, bread = sum_by_person(x * residual[:, None], person), x.T @ x
     if not exchangeable:
         return scores, bread
-    x_sums, residual_sums = sum_by_person(x, rows.person), sum_by_person(residual, rows.person)
-    shrunk = _shrinkage(residual, residual_sums, rows.person)[:, None] * x_sums
+    x_sums, residual_sums = sum_by_person(x, person), sum_by_person(residual, person)
+    shrunk = _shrinkage(residual, residual_sums, person)[:, None] * x_sums
     return scores - shrunk * residual_sums[:, None], bread - shrunk.T @ x_sums
 
 
