@@ -366,11 +366,12 @@ def _check_keys_of_kind(design: Design) -> None:
                 "effect is for a continuous outcome. Set outcome=continuous, or for a binary "
                 "outcome give relative risks as ate."
             )
-        if design.ate is None or design.aspn is None:
-            raise InputError(
-                "A binary outcome needs ate and aspn, such as ate=[1.2,1.6] and aspn=0.2. For "
-                "mean differences, set outcome=continuous and give effect."
-            )
+        for key, example in (("ate", "[1.2,1.6]"), ("aspn", "0.2")):
+            if getattr(design, key) is None:
+                raise InputError(
+                    f"{key} must be a number or a list, such as {example}: a binary outcome needs "
+                    "it. For mean differences, set outcome=continuous and give effect."
+                )
         return
     way_out = "each active arm's mean difference in standard deviations, such as effect=[0.1,0.2]"
     for key in ("ate", "aspn"):
