@@ -1,7 +1,9 @@
 """Call a method on one trial, and turn whatever goes wrong into that replicate's reason."""
 
+import copy
+import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +13,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..plugins.loading import describe_exception, source_of
+from ..plugins.loading import describe_exception, source_of, target_of, users_code
+from ..plugins.parameters import like, parameter_names
+from ..plugins.r_process import RStopped
 from .method import Estimate, Method, Sandwich, TrialRows
 from .numerics import FitFailure
 
@@ -39,6 +43,8 @@ def attempt(method: Method, rows: TrialRows) -> Usable | str:
         return _checked(method.fit(replace(rows)), rows.arms * rows._rows.moderators.shape[1])
     except FitFailure as failure:
         return str(failure)
+    except RStopped:
+        raise
     except UnusableEstimate as error:
         reason = f"{place_of(method)}: {type(method).__name__}.fit {error}"
     except (Exception, SystemExit) as error:
@@ -48,6 +54,8 @@ def attempt(method: Method, rows: TrialRows) -> Usable | str:
 
 def place_of(method: Method) -> str:
     """Return the file and line at which `fit` is defined."""
+    if hasattr(method, "_r_function"):
+        return Path(target_of(method) or "").name
     code = getattr(method.fit, "__code__", None)
     if code is None or code is Method.fit.__code__:
         return type(method).__name__
@@ -80,6 +88,41 @@ def as_method(method: object) -> Method:
             raise InputError(describe_exception(error, method.__name__)) from error
     if not isinstance(method, Method):
         raise InputError(f"A method is a name such as emee, or a simstudy.Method, not {method!r}.")
+    return method
+
+
+def method_parameters(example: Method | type[Method]) -> dict[str, object]:
+    """Return the parameters of a method or of its class, with their values, or None for none.
+
+    A class with an `__init__` of its own has the arguments of that, since it may derive other
+    values from them. For the same reason, an object of such a class has none left to set.
+    """
+    kind = example if isinstance(example, type) else type(example)
+    attributes = {name: getattr(example, name, None) for name in parameter_names(kind)}
+    if kind.__init__ is Method.__init__:
+        return attributes
+    if example is not kind:
+        return {}
+    arguments = inspect.signature(kind).parameters.values()
+    named = {
+        x.name: None if x.default is x.empty else x.default
+        for x in arguments
+        if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY)
+    }
+    return attributes | named if any(x.kind is x.VAR_KEYWORD for x in arguments) else named
+
+
+def build_method(example: Method | type[Method], parameters: Mapping[str, object]) -> Method:
+    """Give a method, or a new one of its class, those of the parameters that it has."""
+    defaults = method_parameters(example)
+    own = {name: like(x, parameters[name]) for name, x in defaults.items() if name in parameters}
+    if not own:
+        return as_method(example)
+    if isinstance(example, type):
+        with users_code(example.__name__):
+            return example(**own)
+    method = copy.copy(example)
+    Method.__init__(method, **own)
     return method
 
 

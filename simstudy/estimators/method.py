@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, suggestion
+from ..plugins.parameters import check_kind, parameter_names
 from .emee import Rows, Solution, fit_emee
 from .gee import fit_gee
 
@@ -79,6 +80,10 @@ class Method:
 
     Subclass it, and define `fit`.
 
+    Args:
+        **parameters: Values for the method's parameters. These are its public class attributes,
+            whose own values are the defaults. A sweep sets them as `method.NAME`.
+
     Example:
         >>> import numpy as np
         >>> class Pooled(simstudy.Method):
@@ -93,6 +98,17 @@ class Method:
         >>> result.tests["method"].tolist()
         ['emee', 'Pooled']
     """
+
+    def __init__(self, **parameters: object) -> None:
+        kind = type(self)
+        known = parameter_names(kind)
+        for key, value in parameters.items():
+            if key not in known:
+                raise InputError(
+                    f"{kind.__name__} has no parameter {key}. {suggestion(key, known)}"
+                )
+            check_kind(kind, key, value)
+            setattr(self, key, value)
 
     def fit(self, rows: TrialRows) -> Estimate:
         """Fit one trial. In a simulation, an exception fails that replicate alone.

@@ -43,6 +43,10 @@ class ModelError(InputError):
     """A user's model or method raised an exception or broke its contract."""
 
 
+class RError(Exception):
+    """A user's R code stopped with an error. The message names its file."""
+
+
 @dataclass(frozen=True)
 class Plugin:
     example: Any  # the class; or from a notebook, perhaps an object with values of its own
@@ -67,6 +71,8 @@ def users_code(what: object) -> Iterator[None]:
 
 def describe_exception(error: BaseException, what: object, whole_path: bool = True) -> str:
     """Put the exception on one line, at the last of the user's lines that it passed, or `what`."""
+    if isinstance(error, RError):
+        return str(error)
     if isinstance(error, SyntaxError):
         return f"{error.filename}, line {error.lineno}: {error.msg}."
     frames = traceback.walk_tb(error.__traceback__)
@@ -86,7 +92,10 @@ def source_of(code: CodeType, names: Mapping[str, object]) -> str:
 
 
 def load_plugin(target: str, base: type) -> Plugin:
-    """Load the subclass of `base` named by `package.module.Class`, `file.py` or `file.py:Class`."""
+    """Load the subclass of `base` named by `package.module.Class`, `file.py` or `file.py:Class`.
+
+    `file.R` and `file.R:name` give a subclass that calls the file's function.
+    """
     path, name = file_of(target)
     if path is None:
         return _load_installed(target, base)
@@ -95,14 +104,43 @@ def load_plugin(target: str, base: type) -> Plugin:
     if path.suffix == notebook.SUFFIX:
         with users_code(path):
             return Plugin(*notebook.load(path), (path,))
+    if path.suffix.upper() == ".R":
+        from .r_functions import load_r  # it builds on the classes that import this module
+
+        return load_r(path, name, base)
     module, sources, code = _load_file(path)
     return Plugin(_class_in(module, name, path.name, base), code, tuple(sources))
 
 
 def file_of(target: str) -> tuple[Path | None, str | None]:
     """Return the user's file that a target names, if any, and the class that it picks from it."""
-    match = re.fullmatch(rf"(.*(?:\.py|\{notebook.SUFFIX}))(?::(\w+))?", target)
+    match = re.fullmatch(rf"(.*(?:\.py|\.[Rr]|\{notebook.SUFFIX}))(?::([\w.]+))?", target)
     return (Path(match[1]), match[2]) if match else (None, None)
+
+
+def target_of(thing: object) -> str | None:
+    """Return the target of a user's class or object, such as `file.py:Class`, if it has a file."""
+    kind = thing if isinstance(thing, type) else type(thing)
+    if in_r := vars(kind).get("_r_function"):
+        return f"{in_r.file}:{in_r.name}" if in_r.name else str(in_r.file)
+    imported = sys.modules.get(kind.__module__) if kind.__module__ != "__main__" else None
+    for module in (imported, *(loaded[0] for loaded in _LOADED.values())):
+        file = getattr(module, "__file__", None) or ""
+        if getattr(module, kind.__name__, None) is kind and file.endswith(".py"):
+            if vars(module).get("__package__"):  # it may not run outside its package
+                return None
+            classes = [x for x in vars(module).values() if isinstance(x, type)]
+            is_alone = [x for x in classes if x.__module__ == kind.__module__] == [kind]
+            path = Path(file).resolve()
+            return str(path) if is_alone else f"{path}:{kind.__name__}"
+    return None
+
+
+def short_name(target: str) -> str:
+    """Code that was saved from a notebook or an R session goes by its name, not by its file's."""
+    path = Path(target)
+    is_saved = path.suffix == notebook.SUFFIX or re.fullmatch("[0-9a-f]{16}", path.parent.name)
+    return path.stem if is_saved and path.suffix in (notebook.SUFFIX, ".R") else target
 
 
 @cache
@@ -111,7 +149,7 @@ def _load_installed(target: str, base: type) -> Plugin:
     with users_code(f"model {target}"):
         module = importlib.import_module(name or target)
     is_ours = target.startswith(BUILT_IN)
-    code = built_in_code(target) if is_ours else _digest([Path(str(module.__file__))])
+    code = built_in_code(target) if is_ours else digest_of([Path(str(module.__file__))])
     return Plugin(_class_in(module, attribute, name, base), code)
 
 
@@ -121,9 +159,9 @@ _LOADED: dict[Path, tuple[ModuleType, list[Path], str]] = {}
 
 def _load_file(path: Path) -> tuple[ModuleType, list[Path], str]:
     module, sources, code = _LOADED.get(path, (None, [], ""))
-    if module is None or _digest(sources) != code:
+    if module is None or digest_of(sources) != code:
         module, sources = _run_file(path)
-        code = _digest(sources)
+        code = digest_of(sources)
         _LOADED[path] = module, sources, code
     return module, sources, code
 
@@ -168,7 +206,7 @@ def _is_library(file: str) -> bool:
     return installed or any(map(Path(file).is_relative_to, _LIBRARIES))
 
 
-def _digest(sources: Sequence[Path]) -> str:
+def digest_of(sources: Sequence[Path]) -> str:
     texts = [path.read_bytes().replace(b"\r\n", b"\n") for path in sources if path.exists()]
     return hashlib.sha256(b"\0".join(texts)).hexdigest()[:16]
 
