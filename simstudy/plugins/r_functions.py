@@ -7,7 +7,7 @@ further arguments. Like a user's Python file, this one needs the public names al
 import warnings
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from ..values import anything
 from .loading import ModelError, Plugin, RError, digest_of
 from .parameters import parameter_names
 from .r_process import ask_r
-
-if TYPE_CHECKING:
-    from ..estimators.method import TrialRows
 
 STATE_WORDS = 624  # of R's Mersenne Twister. A whole state, unlike a seed, never comes up twice.
 PEOPLE_ASKED_FOR_TRUTH = 100
@@ -75,7 +72,7 @@ def _is_same(one: Any, other: Any) -> bool:
 class RMethod(simstudy.Method):
     _r_function: RFunction
 
-    def fit(self, rows: "TrialRows") -> simstudy.Estimate:
+    def fit(self, rows: Any) -> simstudy.Estimate:
         given = {name: getattr(rows, name) for name in ("frame", "moderators", "controls", "arms")}
         found = self._r_function.call("fit", self, rows.rng, rows=given)
         df = None if found.get("df") is None else _as_python(found["df"])
