@@ -131,7 +131,7 @@ def _how_to_fit(sizing: Sizing) -> Iterator[Element]:
         return
     text = "To run the analysis that was sized, with your own column names"
     if "time" in f"{real.moderators} {real.controls}":
-        text += " (time counts the decision points from 1)"
+        text += " (time counts points from 1)"
     if real.columns:
         text += f" and with the column(s) {', '.join(real.columns)} that --json lists"
     yield Section(f"{text}:", [Code(real.command)])
