@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import starmap
 
 import numpy as np
 
 from simstudy.design.cautions import expected_events
 from simstudy.errors import InputError
 from simstudy.sizing.formula import is_as_assumed
+from simstudy.sizing.large_sample import as_sized, n_reaching
 from simstudy.sizing.search import falls_short
 from simstudy.sizing.sizing import Sizing
 
@@ -73,7 +75,8 @@ def _evidence(sizing: Sizing) -> Iterator[str]:
         yield "This comes from large-sample power under your model, with no simulation."
     if sizing.detectable is not None:
         typed = str(np.array(sizing.detectable).tolist()).replace(" ", "")
-        yield f"The smallest effect that {n} people detect is design.ate={typed}."
+        key = sizing.setting.working.kind.effect_key
+        yield f"The smallest effect that {n} people detect is design.{key}={typed}."
     elif sizing.setting.given_n and advice.formula:
         yield f"No possible effect reaches the power with {n} people."
 
@@ -85,7 +88,12 @@ def _reasons(sizing: Sizing) -> Iterator[str]:
     if at_formula and is_as_assumed(setting) and falls_short(at_formula, setting.power):
         yield (
             f"The formula's n = {formula_n} would give only {at_formula.value:.2f}, as the formula "
-            "is for larger trials with more events."
+            f"is for larger trials{' with more events' if setting.truth.kind.has_events else ''}."
+        )
+    if fewer := _fewer_under_the_model(sizing):
+        yield (
+            f"This is the formula's n, below which none is advised. If your model and truth hold, "
+            f"about {fewer} would do: check that with n={fewer}."
         )
     if (pilot := advice.question.pilot) and advice.variance:
         if advice.variance.cautious > 1:
@@ -96,8 +104,8 @@ def _reasons(sizing: Sizing) -> Iterator[str]:
             )
         if sizing.assurance and (n := sizing.planned_n):
             yield (
-                "Averaged over the effects that the pilot leaves open, the chance of success "
-                f"(assurance) is {sizing.assurance.at(n):.2f}."
+                "Averaged over the effects that the pilot leaves open, the chance of a significant "
+                f"result (assurance) is {sizing.assurance.at(n):.2f}."
             )
     if advice.level and advice.level.mended:
         first, remedy = advice.level.first, advice.level.remedy
@@ -107,6 +115,15 @@ def _reasons(sizing: Sizing) -> Iterator[str]:
         )
         if remedy:
             yield f"With {remedy.key}={remedy.value} it holds without the extra people."
+
+
+def _fewer_under_the_model(sizing: Sizing) -> int | None:
+    """Return the n that would do, if the formula asks for clearly more than the model needs."""
+    found = sizing.advice.found
+    if found.basis != "formula" or found.n is None or math.isnan(found.noncentrality):
+        return None
+    n = n_reaching(as_sized(sizing.setting, ["primary"]), lambda n: found.noncentrality)
+    return n if n and n < 0.85 * found.n and sizing.advice.advised_n == found.n else None
 
 
 def _tests(sizing: Sizing) -> Table:
@@ -148,23 +165,30 @@ def details(sizing: Sizing) -> Iterator[Element]:
 
 
 def _arms(sizing: Sizing, n: int) -> Table:
-    """Tabulate the design as chances that a clinician can hold against experience."""
+    """Tabulate the design as figures that a clinician can hold against experience."""
     design, curves = sizing.setting.working, sizing.setting.working_curves
     given = np.average(curves.randomization, axis=0, weights=curves.availability)
-    rows = []
-    for arm, mean in enumerate(records.success_probabilities(curves)):
-        chances = curves.success[(curves.availability > 0) & curves.possible[:, arm], arm]
-        low, high = percent(chances.min(), 1), percent(chances.max(), 1)
-        span = "" if low == high else f" ({low} to {high})"
-        successes = f"{n * expected_events(curves)[0, arm]:,.0f}"
-        rows.append(
-            (design.arm_label(arm), percent(given[arm], 1), percent(mean, 1) + span, successes)
-        )
+    has_events = design.kind.has_events
+
+    def with_range(arm: int, mean: float) -> str:
+        own = curves.success[(curves.availability > 0) & curves.possible[:, arm], arm]
+        written = [
+            percent(x, 1) if has_events else f"{x:.3g}" for x in (mean, own.min(), own.max())
+        ]
+        return written[0] if written[1] == written[2] else "{} ({} to {})".format(*written)
+
+    columns = {
+        "Arm": list(map(design.arm_label, range(design.arms + 1))),
+        "Given": [percent(share, 1) for share in given],
+        design.kind.mean_words.capitalize(): list(
+            starmap(with_range, enumerate(records.means(curves)))
+        ),
+    }
+    if has_events:
+        columns[f"Successes, n = {n}"] = [f"{n * x:,.0f}" for x in expected_events(curves)[0]]
     available = percent(float(curves.availability.mean()), 1)
-    return Table(
-        _by_column(("Arm", "Given", "Success", f"Successes, n = {n}"), rows),
-        f"A person is available at {available} of {curves.decision_points:,} decision points.",
-    )
+    points = f"{curves.decision_points:,} decision points"
+    return Table(columns, f"The design has a person available at {available} of {points}.")
 
 
 def _sizes(sizing: Sizing) -> Table:

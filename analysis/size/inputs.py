@@ -49,7 +49,7 @@ def brief(value: object) -> str:
 def _keys(values: SettingValues, origin: dict[str, str]) -> Iterator[str]:
     for name in READERS:
         key = f"working.{name}" if f"working.{name}" in origin else f"design.{name}"
-        if key in values:
+        if values.get(key) is not None:
             yield key
     yield from ("significance", "power")
     yield from (key for key in ("n", "working.knows") if key in origin)
@@ -65,4 +65,5 @@ def _in_effect(key: str, values: SettingValues) -> object:
     if key != "design.contrast":
         return values.shown.get(key)
     levels = shape(values["design.randomization"])  # empty if it is still to be chosen
-    return contrast_name(values[key], levels[-1] - 1 if levels else shape(values["design.ate"])[-1])
+    effects = shape(values.get("design.effect") or values.get("design.ate"))
+    return contrast_name(values[key], levels[-1] - 1 if levels else effects[-1])

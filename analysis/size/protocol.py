@@ -24,6 +24,7 @@ ADJUSTMENTS = {
 _ESTIMATORS = {
     "emee": "the estimator of marginal excursion effects (Lin and Qian)",
     "emee_per_decision": "the estimator of marginal excursion effects with per-decision weights",
+    "wcls": "weighted and centred least squares",
     "gee_independence": "generalized estimating equations with independence",
     "gee_exchangeable": "generalized estimating equations with exchangeable correlation",
 }
@@ -135,25 +136,30 @@ def _variables_in(formula: str, curves: Iterable[str]) -> str | None:
 
 def _assumptions(setting: Setting) -> str:
     """Describe the trials that were simulated, which are those of `truth` if it differs."""
-    design = setting.truth
+    design, kind = setting.truth, setting.truth.kind
     curves = Curves.of(design)
-    baseline = float(np.average(curves.baseline, weights=curves.availability))
     pairs = zip(average_effects(design), _arms(setting.working)[1:], strict=True)
-    risks = listed(f"{_risk(risk)} for {arm}" for risk, arm in pairs)
-    strongest = np.exp(curves.effect[:, np.ptp(curves.effect, axis=0).argmax()])
+    effects = listed(f"{_effect(effect, kind.no_effect)} for {arm}" for effect, arm in pairs)
+    name = f"a {kind.effect_words}" if design.arms == 1 else f"{kind.effect_words}s"
+    unit = "" if kind.is_ratio else " (in standard deviations)"
+    steepest = curves.effect[:, np.ptp(curves.effect, axis=0).argmax()]
     assumed = [
-        f"a {percent(baseline, 1)} chance of success with no treatment{_course(curves.baseline)}",
-        f"{'a relative risk' if design.arms == 1 else 'relative risks'} of {risks}"
-        + _course(abs(np.log(strongest)), ("strengthening", "waning")),
+        f"{name}{unit} of {effects}{_course(abs(steepest), ('strengthening', 'waning'))}",
         f"{percent(float(curves.availability.mean()))} availability{_course(curves.availability)}",
     ]
-    features = [x for part in parts_of(setting.model) for x in _features(part)]
+    if kind.has_events:
+        chance = percent(float(np.average(curves.baseline, weights=curves.availability)), 1)
+        assumed.insert(
+            0, f"a {chance} chance of success with no treatment{_course(curves.baseline)}"
+        )
+    meanings = _FEATURES | (_FACTORS if kind.is_ratio else _SHIFTS)
+    features = [x for part in parts_of(setting.model) for x in _features(part, meanings)]
     more = f" We also assume that {listed(features)}." if features else ""
     return f"We assume {listed(assumed)}.{more}"
 
 
-def _risk(risk: float) -> str:
-    return f"{risk:.3g}" if abs(risk - 1) > 0.05 else f"{risk:.4g}"
+def _effect(effect: float, no_effect: float) -> str:
+    return f"{effect:.3g}" if abs(effect - no_effect) > 0.05 else f"{effect:.4g}"
 
 
 def _course(curve: np.ndarray, directions: tuple[str, str] = ("rising", "falling")) -> str:
@@ -174,24 +180,37 @@ def _points(change: float) -> str:
 
 
 # What each parameter of a built-in model says, where it is not at the value that says nothing.
-_FEATURES: dict[str, Callable[[float], str]] = {
+Meanings = dict[str, Callable[[float], str]]
+_FEATURES: Meanings = {
     "dropout": lambda x: f"{percent(x)} of participants drop out by the end",
     "missing": lambda x: f"{percent(x)} of outcomes are missing",
-    "missing_if_success": lambda x: f"a success is {x:.3g} times as likely to be missing",
     "missing_if_treated": lambda x: f"a treated outcome is {x:.3g} times as likely to be missing",
-    "lag_effect": lambda x: f"a success multiplies the chance of the next by {_times(x)}",
-    "weekend_effect": lambda x: f"the chance of success is multiplied by {_times(x)} at weekends",
     "carry_over": lambda x: f"{percent(x)} of an effect carries over to the next decision point",
     "after_arm": lambda x: f"treatment changes availability by {_points(x)} percentage points",
+    "adaptive": lambda x: "that covariate changes the randomization probabilities",
+}
+# The rest multiply a chance of success, or shift a mean.
+_FACTORS: Meanings = {
+    "missing_if_success": lambda x: f"a success is {x:.3g} times as likely to be missing",
+    "lag_effect": lambda x: f"a success multiplies the chance of the next by {_times(x)}",
+    "weekend_effect": lambda x: f"the chance of success is multiplied by {_times(x)} at weekends",
     "after_success": lambda x: f"a success changes availability by {_points(x)} percentage points",
     "baseline_spread": lambda x: f"success rates vary between people by {percent(x)} of their mean",
     "effect_spread": lambda x: f"relative risks vary between people by {percent(x)} of their mean",
     "moderation": lambda x: f"each unit of a covariate multiplies the effects by {_times(x)}",
-    "adaptive": lambda x: "that covariate changes the randomization probabilities",
+}
+_SHIFTS: Meanings = {
+    "missing_if_success": lambda x: f"a high outcome is {x:.3g} times as likely to be missing",
+    "lag_effect": lambda x: f"successive outcomes have a correlation of {x:.3g}",
+    "weekend_effect": lambda x: f"the outcome shifts by {x:+.3g} at weekends",
+    "after_success": lambda x: f"a high outcome changes availability by {_points(x)} points",
+    "baseline_spread": lambda x: f"{percent(x**2)} of the outcome's variance lies between people",
+    "effect_spread": lambda x: f"effects vary between people with a standard deviation of {x:.3g}",
+    "moderation": lambda x: f"each unit of a covariate adds {x:.3g} to the effects",
 }
 
 
-def _features(part: Model) -> Iterator[str]:
+def _features(part: Model, meanings: Meanings) -> Iterator[str]:
     if not type(part).__module__.startswith(BUILT_IN):
         yield f"outcomes follow our own model ({type(part).__name__})"
         return
@@ -199,8 +218,8 @@ def _features(part: Model) -> Iterator[str]:
         value, neutral = getattr(part, name), 1 if name.startswith("missing_if") else 0
         if name == "dropout" and value and (days := getattr(part, "dropout_days", None)):
             yield f"{percent(value)} of participants drop out every {days:g} days"
-        elif name in _FEATURES and np.any(np.not_equal(value, neutral)):
-            yield _FEATURES[name](value)
+        elif name in meanings and np.any(np.not_equal(value, neutral)):
+            yield meanings[name](value)
 
 
 def _power(sizing: Sizing, n: int) -> Iterator[str]:
@@ -208,7 +227,8 @@ def _power(sizing: Sizing, n: int) -> Iterator[str]:
     size_for, power = advice.question.size_for, sizing.planned_power
     if math.isnan(power):
         return
-    amount = power_percent(setting.power if n == advice.n_for_power else power)
+    is_just_enough = n == advice.n_for_power and power < setting.power + 0.03
+    amount = power_percent(setting.power if is_just_enough else power)
     subject = "" if size_for == ("primary",) else " for " + _tests_in_words(setting, size_for)
     yield f"The trial then has {amount} power{subject}{_for_the_pilot(sizing)}."
     if n == advice.advised_n != advice.n_for_power:

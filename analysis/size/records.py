@@ -90,18 +90,20 @@ def other_tests(sizing: Sizing) -> list[Record]:
 
 
 def arms(sizing: Sizing, n: int) -> list[Record]:
-    """Return each arm's chance of success, and the successes and failures that n people give."""
+    """Return each arm's mean outcome, and any successes and failures that n people give."""
     design, curves = sizing.setting.working, sizing.setting.working_curves
     names = ["no treatment"]
     for arm, name in enumerate(design.arm_names, 1):
         names.append(f"arm {arm}" if name == str(arm) else f"arm {arm} ({name})")
-    columns = names, success_probabilities(curves), *(n * expected_events(curves)).tolist()
+    if not design.kind.has_events:
+        return [{"arm": name, "mean": x} for name, x in zip(names, means(curves), strict=True)]
+    columns = names, means(curves), *(n * expected_events(curves)).tolist()
     keys = ("arm", "success_probability", "expected_successes", "expected_failures")
     return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def success_probabilities(curves: Curves) -> list[float]:
-    """Average each arm's chance of success over the available points at which it can be given."""
+def means(curves: Curves) -> list[float]:
+    """Average each arm's outcome over the available points at which it can be given."""
     weights = curves.availability[:, None] * curves.possible
     return list(map(float, np.average(curves.success, axis=0, weights=weights)))
 

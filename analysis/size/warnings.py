@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simstudy import limits
+from simstudy.design.calculator import average_effects
 from simstudy.design.cautions import doubts, slips
 from simstudy.models.base import parameters_of, parts_of
 from simstudy.sizing.advice import why_no_n
@@ -39,14 +40,13 @@ def null_in_words(level: Level) -> str:
     """Describe the trial in which a type I error was measured, to follow "when"."""
     setting = level.null.setting
     curves, design = setting.true_curves, setting.working
-    weights = curves.availability * curves.baseline
-    risks = [f"{x:.3g}" for x in np.average(np.exp(curves.effect), axis=0, weights=weights)]
+    effects = [f"{x:z.3g}" for x in np.round(average_effects(setting.truth), 9)]
     if not curves.effect.round(9).any():
         return "no arm has an effect"
     if design.arms > 1 and not np.ptp(curves.effect, axis=1).round(9).any():
-        return f"every arm has a relative risk of {risks[0]}"
-    each = (f"{risk} for {design.arm_label(arm)}" for arm, risk in enumerate(risks, 1))
-    return f"the relative risk is {listed(each)}"
+        return f"every arm has a {design.kind.effect_words} of {effects[0]}"
+    each = (f"{effect} for {design.arm_label(arm)}" for arm, effect in enumerate(effects, 1))
+    return f"the {design.kind.effect_words} is {listed(each)}"
 
 
 def _of_the_level(sizing: Sizing) -> Iterator[str]:
@@ -86,7 +86,7 @@ def way_out(level: Level, held: HeldLevel | None) -> str:
         return f"{cause} Only collecting the missing outcomes, or modelling them, would mend it."
     if is_bias:
         return f"{cause} Choose another method, or moderators that fit the effects' shape."
-    return f"{cause} A lower significance, or an outcome further from 0% and 100%, would."
+    return f"{cause} Only a lower significance level, or another design, would."
 
 
 def _of_the_power(sizing: Sizing) -> Iterator[str]:

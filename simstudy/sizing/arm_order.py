@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..design.contrasts import Contrast
 from ..design.curves import Curves
-from ..design.design import Design
+from ..design.design import Design, with_effects
 from ..models.base import Model, parameters_of, parts_of
 from ..plugins.loading import BUILT_IN
 from ..settings.setting import Setting
@@ -56,7 +56,7 @@ def _may_go_by_number(setting: Setting) -> bool:
     is_adaptive = any(parameters_of(x).get("adaptive") for x in parts_of(setting.model))
     # Effects given point by point make their own terms, in the order of the arms.
     matrices = [x for x in (design.contrast, *analysis.tests) if isinstance(x, tuple)]
-    is_pointwise = isinstance(design.ate[0], tuple)
+    is_pointwise = isinstance(design.effects[0], tuple)
     has_own_terms = is_pointwise and any(len(x[0]) > design.arms for x in matrices)
     in_formulas = "arm" in f"{analysis.moderators} {analysis.controls}"
     return is_adaptive or has_own_terms or in_formulas or bool(analysis.own_methods)
@@ -76,13 +76,13 @@ def _traits(setting: Setting, arm: int) -> list[float]:
 
 
 def _reordered(design: Design, order: Sequence[int]) -> Design:
-    ate = design.ate
+    effects = design.effects
     if design.gap_theta is not None:  # which is measured from arm 1
-        ate = np.exp(Curves.of(design).effect).round(12)
-    return replace(
+        effects = design.kind.to_user(Curves.of(design).effect).round(12)
+    return with_effects(
         design,
+        np.take(effects, order, axis=-1),
         randomization=np.take(design.randomization, [0, *(arm + 1 for arm in order)], axis=-1),
-        ate=np.take(ate, order, axis=-1),
         contrast=design.contrast and _reordered_contrast(design.contrast, order),
         gap_theta=None,
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..errors import InputError
+from ..estimators.method import EMEES
 from ..estimators.wald import ScaledF
 from ..estimators.weights import NUMERATORS
 from ..settings.setting import Setting
@@ -206,9 +207,9 @@ def _predicted(null: Null, n: int) -> float:
 def _alternatives(setting: Setting) -> Iterator[tuple[str, str, Setting]]:
     """Yield the changes that might mend a level, each as its key, its value and the setting."""
     analysis, schedule = setting.analysis, setting.working_curves.randomization
-    if not str(analysis.methods[0]).startswith("emee"):
+    if analysis.methods[0] not in EMEES:
         plain = replace(analysis, methods=("emee",))
-        yield "analysis.methods", "[emee]", replace(setting, analysis=plain)
+        yield "analysis.methods", f"[{setting.truth.kind.method}]", replace(setting, analysis=plain)
     if np.ptp(schedule, axis=0).any():
         for numerator in (x for x in NUMERATORS if x != analysis.numerator):
             other = replace(analysis, numerator=numerator)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Booleans, Floats
-from ..design.design import Design
+from ..design.design import Design, with_effects
 from ..errors import InputError
 from ..estimators.wald import independent_rows
 from ..settings.setting import Setting
@@ -59,9 +59,14 @@ def nulls_of_family(setting: Setting, family: Sequence[str]) -> list[Null]:
     return list(nulls.values())
 
 
-def with_effects(design: Design, risks: Floats) -> Design:
-    """Return a truth with these relative risks, shape (T, K). It is never fitted or tested."""
-    return replace(design, ate=risks, effect_shape="constant", gap_theta=None, contrast=None)
+def as_truth(design: Design, effects: Floats) -> Design:
+    """Return a truth with these effects (T, K), on the user's scale. It is never tested."""
+    return with_effects(design, effects, effect_shape="constant", gap_theta=None, contrast=None)
+
+
+def _with_curves(setting: Setting, effect: Floats) -> Setting:
+    effects = setting.truth.kind.to_user(effect).round(12)
+    return replace(setting, truth=as_truth(setting.truth, effects))
 
 
 def _trials_where(setting: Setting, contrast: Floats) -> list[Setting]:
@@ -70,18 +75,18 @@ def _trials_where(setting: Setting, contrast: Floats) -> list[Setting]:
     trials: dict[Design, Setting] = {}
     for effect in _effects_where(planned, contrast):
         with suppress(InputError):  # with another arm's effect, a probability may pass 1
-            trial = replace(planned, truth=with_effects(planned.truth, np.exp(effect).round(12)))
+            trial = _with_curves(planned, effect)
             trial.check()
             trials.setdefault(trial.truth, trial)
     if not trials:
-        trial = replace(planned, truth=with_effects(planned.truth, np.ones(setting.truth.arms)))
+        trial = _with_curves(planned, np.zeros(planned.true_curves.effect.shape))
         trial.check()
         return [trial]
     return list(trials.values())
 
 
 def _effects_where(planned: Setting, contrast: Floats) -> Iterator[Floats]:
-    """Yield log relative risks, shape (T, K), for which the contrast is zero."""
+    """Yield curves of effects, shape (T, K), for which the contrast is zero."""
     effect, arms = planned.true_curves.effect, planned.truth.arms
     averages = planned.true_curves.availability @ effect
     if (of_arms := _on_whole_arms(contrast, arms)) is not None:
@@ -107,7 +112,7 @@ def _effects_beside_covariates(planned: Setting, contrast: Floats) -> Iterator[F
     for own in (flat, tested.min(axis=1, keepdims=True), tested.max(axis=1, keepdims=True)):
         candidate = np.where(is_tested, own, effect)
         with suppress(InputError):
-            trial = replace(planned, truth=with_effects(planned.truth, np.exp(candidate)))
+            trial = _with_curves(planned, candidate)
             if abs(contrast @ predict(trial).target).max() < ROUNDING:
                 yield candidate
     yield np.where(is_tested, 0, effect)

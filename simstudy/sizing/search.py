@@ -30,7 +30,7 @@ from .large_sample import (
 from .simulator import FEWEST, OverBudget, Simulator, most_people
 
 ERRORS = 2  # standard errors that set a figure apart from its target
-TOLERANCE = 0.02  # a power is confirmed once a loss of this much is ruled out
+TOLERANCE = 0.01  # a power is confirmed once a loss of this much is ruled out
 MARGIN = 0.005  # theory aims this far above the target, as it flatters small trials a little
 LONGEST_CHECK = 3.0  # estimated seconds; past this, an n that is not in doubt goes unchecked
 LARGE_TRIAL, MANY_EVENTS = 300, 200  # people; and successes and failures, for each arm and term
@@ -113,7 +113,7 @@ def _checked(
         seen[n] = power = search.seen[n]
         if falls_short(power, target):
             return _searched(simulator, search, seen, least=n + 1)
-        if n > max(least, least_n(setting)) and _is_ample(power, target + TOLERANCE):
+        if n > max(least, least_n(setting)) and _is_ample(power, target + 2 * TOLERANCE):
             return _searched(simulator, search, seen, least)
         if is_trusted or power.value - ERRORS * _error(target, power) >= target - TOLERANCE:
             return n
@@ -124,9 +124,11 @@ def _is_trusted(setting: Setting, n: int, proposed: Found) -> bool:
     """Say whether theory can be taken at its word, so that trials need only not contradict it."""
     if proposed.basis == "formula" and not is_doubtful(setting, n):
         return True
-    events = n * expected_events(setting.true_curves).min() / len(setting.terms)
-    is_large = n >= LARGE_TRIAL and events >= MANY_EVENTS
-    return is_large and not math.isnan(proposed.noncentrality)
+    if n < LARGE_TRIAL or math.isnan(proposed.noncentrality):
+        return False
+    if not setting.truth.kind.has_events:
+        return True
+    return bool(n * expected_events(setting.true_curves).min() >= MANY_EVENTS * len(setting.terms))
 
 
 def _searched(
@@ -146,7 +148,7 @@ def _searched(
     n, power = confirmed
     # Where events are few, power rises faster than the search expects, and it overshoots.
     with suppress(OverBudget):
-        while _is_ample(power, target + TOLERANCE / 2):
+        while _is_ample(power, target + TOLERANCE):
             if (fewer := n - 1 - n // 50) < max(least, least_n(setting)):
                 break
             if not _is_ample(tried := simulator.power(setting, fewer), target):

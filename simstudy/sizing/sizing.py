@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..design.calculator import typable_effect
+from ..design.design import with_effects
 from ..errors import InputError
 from ..settings.setting import Setting
 from ..simulation.rate import Rate
@@ -31,7 +32,7 @@ class Sizing:
     other_methods: Mapping[str, Rate] = field(default_factory=dict)  # power at `planned_n`
     levels: Mapping[int, Level] = field(default_factory=dict)
     family: Level | None = None  # the family-wise error at `planned_n`
-    detectable: Numbers | None = None  # the `ate` that a given n detects
+    detectable: Numbers | None = None  # the effect that a given n detects
     detectable_power: Rate | None = None
     with_equal_chances: "Sizing | None" = None  # the same trial, if its randomization was chosen
     seconds: float = 0.0  # of CPU time, as estimated
@@ -236,7 +237,7 @@ def _with_detectable_power(sizing: Sizing, simulator: Simulator) -> Sizing:
     setting = sizing.setting
     if sizing.detectable is None or setting.given_n is None or setting.truth != setting.informed:
         return sizing
-    design = replace(setting.informed, ate=sizing.detectable)
+    design = with_effects(setting.informed, sizing.detectable)
     trial = as_sized(replace(setting, truth=design, working=design), ["primary"])
     with suppress(InputError, OverBudget):  # the model may have no room for so large an effect
         trial.check()

@@ -25,7 +25,7 @@ from ..plugins.loading import users_code
 from ..settings.setting import Setting
 from ..simulation.keywords import default_model
 from ..sizing.large_sample import predicted_noncentrality
-from ..sizing.nulls import with_effects
+from ..sizing.nulls import as_truth
 
 SWEEPS = 12
 ALIKE = 1e-6  # predictions that differ by less than this share differ by rounding
@@ -172,7 +172,7 @@ def _with_patterns(design: Design, thetas: Mapping[str, float]) -> Design:
         _reshaped(np.exp(effect), tau * baseline * given, ate, w)
         for effect, given, ate in zip(curves.effect.T, curves.possible.T[1:], ates, strict=True)
     ]
-    design = with_effects(design, np.column_stack(risks))
+    design = as_truth(design, np.column_stack(risks))
     return replace(design, aspn=baseline, baseline_shape="constant")
 
 
