@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .store.results import load as load
     from .sweep.workflow import run as run
     from .trials.analyse import emee as emee
+    from .trials.analyse import wcls as wcls
     from .trials.example import example_trial as example_trial
 
 # Names load on first use, so that `simstudy size` pays for neither pandas nor numba.
@@ -55,6 +56,7 @@ _HOMES = {
     "run": "sweep.workflow",
     "load": "store.results",
     "emee": "trials.analyse",
+    "wcls": "trials.analyse",
     "example_trial": "trials.example",
     "read_trial": "readers.reader",
 }

@@ -8,44 +8,52 @@ from matplotlib import ticker
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from simstudy.estimators.kind import Kind
+
 from ..plots.style import COLOURS, GREY, PAGE_WIDTH, journal, new_figure, plain, series_styles
-from .tables import EFFECT, EFFECT_COLUMNS, LINEAR_COLUMNS, LINEAR_EFFECT, confidence
+from .tables import COEFFICIENT, confidence, effect_columns
 
 _WIDTH = 0.75 * PAGE_WIDTH
-_FARTHEST = 1e100  # an effect far from the data can overflow, which no axis can show
+_FARTHEST = 1e100  # a ratio far from the data can overflow, which no axis can show
 
 
 @journal()
-def effects_forest(table: pd.DataFrame, significance: float) -> Figure:
+def effects_forest(table: pd.DataFrame, kind: Kind, significance: float) -> Figure:
     """Draw each comparison's effect, with a panel for each `term` and one scale for all."""
-    figure = _forest(_drawable(table), EFFECT_COLUMNS, no_effect=1, same_scale=True)
-    figure.axes[-1].set(xscale="log", xlabel=_with_interval(EFFECT, significance))
-    _ratio_ticks(figure.axes[-1].xaxis)
+    figure = _forest(_drawable(table, kind), effect_columns(kind), kind.no_effect, same_scale=True)
+    axes = figure.axes[-1]
+    axes.set_xlabel(_with_interval(kind.effect_words, significance))
+    if kind.is_ratio:
+        axes.set_xscale("log")
+        _ratio_ticks(axes.xaxis)
     return figure
 
 
 @journal()
-def coefficients_forest(table: pd.DataFrame, significance: float) -> Figure:
+def coefficients_forest(table: pd.DataFrame, kind: Kind, significance: float) -> Figure:
     """Draw each comparison's coefficients, with a panel and a scale for each `term`."""
-    figure = _forest(table, LINEAR_COLUMNS, no_effect=0, same_scale=False)
-    figure.axes[-1].set_xlabel(_with_interval(f"coefficient of the {LINEAR_EFFECT}", significance))
+    figure = _forest(table, COEFFICIENT, no_effect=0, same_scale=False)
+    quantity = f"coefficient of the {kind.coefficient_words}"
+    figure.axes[-1].set_xlabel(_with_interval(quantity, significance))
     return figure
 
 
 @journal()
-def bands(table: pd.DataFrame, moderator: str, significance: float) -> Figure:
+def bands(table: pd.DataFrame, kind: Kind, moderator: str, significance: float) -> Figure:
     """Draw each arm's effect and its pointwise band against the moderator's values in `term`."""
     figure = new_figure(_WIDTH, 3.2)
-    axes, arms = figure.subplots(), _drawable(table).groupby("arm", sort=False)
+    axes, arms = figure.subplots(), _drawable(table, kind).groupby("arm", sort=False)
     lines = []
     for (_, rows), colour, dashes in zip(arms, cycle(COLOURS), cycle(("-", "--", "-.", ":"))):
-        effect, lower, upper = rows[EFFECT_COLUMNS].to_numpy().T
+        effect, lower, upper = rows[effect_columns(kind)].to_numpy().T
         axes.fill_between(rows["term"], lower, upper, color=colour, alpha=0.15, linewidth=0)
         lines += axes.plot(rows["term"], effect, color=colour, linestyle=dashes)
-    axes.axhline(1, color=GREY, linewidth=0.8, zorder=0)
-    axes.set(yscale="log", xmargin=0)
-    axes.set(xlabel=_short(moderator, 80), ylabel=_with_interval(EFFECT, significance))
-    _ratio_ticks(axes.yaxis)
+    axes.axhline(kind.no_effect, color=GREY, linewidth=0.8, zorder=0)
+    axes.set(xmargin=0, xlabel=_short(moderator, 80))
+    axes.set_ylabel(_with_interval(kind.effect_words, significance))
+    if kind.is_ratio:
+        axes.set_yscale("log")
+        _ratio_ticks(axes.yaxis)
     figure.legend(lines, [_short(arm, 24) for arm, _ in arms], loc="outside right upper")
     return figure
 
@@ -81,8 +89,10 @@ def _forest(table: pd.DataFrame, columns: list[str], no_effect: float, same_scal
     return figure
 
 
-def _drawable(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(**table[EFFECT_COLUMNS].clip(1 / _FARTHEST, _FARTHEST))
+def _drawable(table: pd.DataFrame, kind: Kind) -> pd.DataFrame:
+    if not kind.is_ratio:
+        return table
+    return table.assign(**table[effect_columns(kind)].clip(1 / _FARTHEST, _FARTHEST))
 
 
 def _with_interval(quantity: str, significance: float) -> str:

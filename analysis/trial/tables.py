@@ -9,15 +9,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from simstudy.design.contrasts import Contrast
+from simstudy.estimators.kind import Kind
 
 from ..pages.blocks import Table
 
-# What an effect is called, and what it is called on the scale of the coefficients.
-EFFECT, LINEAR_EFFECT = "relative risk", "log relative risk"
-LINEAR_HEADING = "Log RR"
-# The columns that hold each of those with its interval.
-EFFECT_COLUMNS = ["relative_risk", "relative_risk_lower", "relative_risk_upper"]
-LINEAR_COLUMNS = ["estimate", "lower", "upper"]
+COEFFICIENT = ["estimate", "lower", "upper"]  # the columns of a coefficient and its interval
+
+
+def effect_columns(kind: Kind) -> list[str]:
+    """Name the columns of an effect and its interval on the user's scale."""
+    if not kind.is_ratio:
+        return COEFFICIENT
+    name = kind.effect_words.replace(" ", "_")
+    return [name, f"{name}_lower", f"{name}_upper"]
 
 
 def confidence(significance: float) -> str:
@@ -30,23 +34,25 @@ def arm_name(label: str) -> str:
 
 
 def effects(
-    estimates: pd.DataFrame, caption: str, significance: float, labels: dict[str, str]
+    estimates: pd.DataFrame, kind: Kind, caption: str, significance: float, labels: dict[str, str]
 ) -> Table:
     """Show effects on their own scale. `labels` maps each heading on the left to its column."""
-    value, *ends = EFFECT_COLUMNS
+    value, *ends = effect_columns(kind)
     numbers = {
-        EFFECT.capitalize(): _rounded(estimates, value),
+        kind.effect_words.capitalize(): _rounded(estimates, value),
         f"{confidence(significance)} CI": _intervals(estimates, ends),
         "p": _p_values(estimates["p_value"]),
-        LINEAR_HEADING: _rounded(estimates, "estimate"),
-        "SE": _rounded(estimates, "se"),
     }
+    if kind.is_ratio:
+        initials = "".join(word[0] for word in kind.effect_words.upper().split())
+        numbers[f"Log {initials}"] = _rounded(estimates, "estimate")
+    numbers["SE"] = _rounded(estimates, "se")
     return Table(_labels(estimates, labels) | numbers, caption)
 
 
 def coefficients(estimates: pd.DataFrame, caption: str, significance: float) -> Table:
     """Show coefficients as they are: that of a slope or of a spline's term is no effect."""
-    value, *ends = LINEAR_COLUMNS
+    value, *ends = COEFFICIENT
     numbers = {
         "Estimate": _rounded(estimates, value),
         "SE": _rounded(estimates, "se"),
@@ -137,9 +143,14 @@ def _intervals(estimates: pd.DataFrame, ends: list[str]) -> list[str]:
 
 
 def _number(value: float, se: float) -> str:
-    """Round to three decimals, or to more where the standard error needs them."""
-    decimals = 1 - math.floor(math.log10(se)) if 0 < se < 0.005 else 3
-    return f"{value:z.{decimals}f}" if abs(value) < 1e5 else f"{value:.2e}"
+    """Round to three decimals, or to more or fewer where the standard error calls for them."""
+    if not 0 < se < math.inf:
+        return f"{value:z.3f}"
+    magnitude = math.floor(math.log10(se))
+    if not -8 <= magnitude < 9 or abs(value) >= 1e5 * max(se, 1):
+        return f"{value:.2e}"
+    decimals = 1 - magnitude if se < 0.005 else min(3, max(0, 3 - magnitude))
+    return f"{value:z.{decimals}f}"
 
 
 def _p_values(p_values: pd.Series) -> list[str]:

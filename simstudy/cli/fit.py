@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from ..trials.fit import Fit
 
 DESCRIPTION = """\
-Estimate each arm's causal excursion effect (a log relative risk) by EMEE-catA.
+Estimate each arm's causal excursion effect: a relative risk or a ratio of means by
+EMEE-catA, or for a continuous outcome a difference of means by WCLS.
 
 FILE has one row a person and decision point: CSV, TSV, Excel, Parquet, .rds, .RData,
 Stata, SAS or SPSS. The word `example` stands for a small synthetic trial."""
@@ -33,12 +34,14 @@ FLAGS = {
         "--id COLUMN": "the person",
         "--time COLUMN": "the decision point, as a number or a date; or two columns: day,beep",
         "--treatment COLUMN": "the arm assigned; or a 0/1 column for each arm: tip,nudge",
-        "--outcome COLUMN": 'the binary proximal outcome, or a condition: "steps > 0"',
+        "--outcome COLUMN": 'the proximal outcome, or an expression: "steps > 0", "log(steps)"',
         "--probability P": "the column with the probability of the arm assigned; or a number or "
         "column for each arm: 0.4,0.3,0.3 (the reference first), or tip=0.3,reminder=p_reminder",
     },
     "the model": {
         "--design FILE": "run the analysis planned in this file, from `size --write-design`",
+        "--outcome-type TYPE": "binary (default), continuous, or count: any outcome that is not "
+        "negative, for ratios of means",
         "--reference LABEL": "the arm that means no treatment (default: 0)",
         "--availability COLUMN": "whether the person could be treated, or a condition "
         "(default: always)",
@@ -50,8 +53,8 @@ FLAGS = {
         "--window N": "how many decision points the outcome spans (default: 1)",
         "--window-outcome HOW": "given: the outcome spans them already (default); any: it is one "
         "point's event, a window succeeds if any does, and the weights are per decision",
-        "--method NAME": "emee (default), emee_per_decision, gee_independence, gee_exchangeable, "
-        "or your own: mine.py or mine.py:Class",
+        "--method NAME": "emee or wcls (default), emee_per_decision, gee_independence, "
+        "gee_exchangeable, or your own: mine.py or mine.py:Class",
         "--significance X": "the level of tests; intervals have 1 - X (default: 0.05)",
     },
     "the rows": {
@@ -88,6 +91,28 @@ OUTPUTS = ("csv", "latex", "plot", "write_design")
 
 def main(arguments: list[str]) -> None:
     options = vars(_parse(arguments))
+    if options.pop("json", False):
+        print_json(fit_and_write(options)[1])
+        return
+    outputs, labels = _take_outputs(options)
+    fit = _fitted(options)
+    print(fit)
+    _write(fit, outputs, labels)
+    if outputs:
+        print(f"\nWrote {', '.join(map(str, outputs.values()))}.")
+
+
+def fit_and_write(options: dict[str, Any]) -> tuple["Fit", dict[str, object]]:
+    """Fit, write any files, and return the document of `--json` too. The keys are the flags."""
+    outputs, labels = _take_outputs(options := dict(options))
+    with _warnings_kept() as said, only_to_stderr():
+        fit = _fitted(options)
+        _write(fit, outputs, labels)
+    return fit, fit._document() | {"files": list(outputs.values()), "warnings": said}
+
+
+def _take_outputs(options: dict[str, Any]) -> tuple[dict[str, Path], dict[str, str]]:
+    """Remove the files to write and the plot's labels from the options, and check them."""
     outputs = {name: Path(options.pop(name)).expanduser() for name in OUTPUTS if name in options}
     inputs = {"the data file": options["file"]}
     inputs |= {
@@ -97,17 +122,7 @@ def main(arguments: list[str]) -> None:
     labels = {name: options.pop(name) for name in LABELS if name in options}
     if labels and "plot" not in outputs:
         raise InputError(f"--{next(iter(labels))} labels a plot. Add --plot FILE.")
-    if options.pop("json", False):
-        with _warnings_kept() as said, only_to_stderr():
-            fit = _fitted(options)
-            _write(fit, outputs, labels)
-        print_json(fit._document() | {"files": list(outputs.values()), "warnings": said})
-        return
-    fit = _fitted(options)
-    print(fit)
-    _write(fit, outputs, labels)
-    if outputs:
-        print(f"\nWrote {', '.join(map(str, outputs.values()))}.")
+    return outputs, labels
 
 
 def _fitted(options: dict[str, Any]) -> "Fit":
@@ -115,7 +130,9 @@ def _fitted(options: dict[str, Any]) -> "Fit":
 
     data = _read(options.pop("file"), options.pop("table", None), options.pop("encoding", None))
     combinations = [_matrix(text) for text in options.pop("combination", [])]
-    tests = {text: _matrix(text) for text in options.pop("contrast", [])}
+    contrasts = options.pop("contrast", [])
+    named = contrasts if isinstance(contrasts, dict) else {text: text for text in contrasts}
+    tests = {name: _matrix(contrast) for name, contrast in named.items()}
     primary = _matrix(options.pop("primary")) if "primary" in options else None
     return emee(data, **options, primary=primary, tests=tests, combinations=combinations)
 
@@ -212,9 +229,9 @@ def _read(file: str, table: str | None, encoding: str | None) -> "pd.DataFrame":
     return read_trial(file, table=table, encoding=encoding)
 
 
-def _matrix(text: str) -> str | list[list[str]]:
-    """Read rows of numbers from `1,-1;0,1` or `[[1,-1],[0,1]]`. A name stays as it is."""
-    if text[:1].isalpha():
+def _matrix(text: Any) -> Any:
+    """Read rows of numbers from `1,-1;0,1` or `[[1,-1],[0,1]]`. All else stays as it is."""
+    if not isinstance(text, str) or text[:1].isalpha():
         return text
     rows = re.split(r";|\]\s*,\s*\[", text)
     return [re.split(r"\s*,\s*|\s+", row.strip("[] ")) for row in rows]

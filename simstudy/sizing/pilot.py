@@ -27,6 +27,8 @@ from ..design.calculator import PowerFormula, asymptotic_variance, average_effec
 from ..design.curves import Curves
 from ..design.design import Design
 from ..errors import InputError, suggestion
+from ..estimators.kind import Kind
+from ..estimators.outcomes import OUTCOMES
 from ..estimators.wald import independent_rows, wald_statistic
 from ..estimators.weights import NUMERATORS
 from .formula import FormulaAnswer
@@ -36,6 +38,8 @@ Read = TypeVar("Read")
 
 CAUTION = 0.8  # the share of pilots whose cautious ratio is at least the true one
 QUANTILES = (np.arange(1000) + 0.5) / 1000  # at which power is averaged
+_KINDS = {OUTCOMES[name].effect_key: OUTCOMES[name] for name in ("binary", "continuous")}
+_NO_KEYS = ("kind", "effects")
 _REWRITE = "Write the file again with `simstudy fit --write-design`, or delete its pilot section."
 
 
@@ -48,8 +52,9 @@ class PilotEvidence:
 
     people: int  # m
     arms: tuple[str, ...]  # their names, no treatment first
-    ate: Floats  # (K,)
-    covariance: Floats  # V of the log ATEs, (K, K)
+    kind: Kind  # of its outcome, which the key of its effects tells
+    effects: Floats  # (K,) its `ate`, or its `effect` in standard deviations
+    covariance: Floats  # V of those on the scale of the analysis, (K, K)
     formula_covariance: Floats  # what the formula expects V to be for the pilot's own design
     degrees_of_freedom: int  # ν, of V
     decision_points: int | None = None  # T
@@ -59,11 +64,12 @@ class PilotEvidence:
     covariance_without_controls: Floats | None = None
     row_covariance_without_controls: Floats | None = None
     aspn_interval: Interval | None = None
+    standard_deviation: float | None = None  # of a continuous outcome with no treatment
     aa_interval: Interval | None = None
     late_aa: float | None = None  # over the last quarter of its decision points
-    baseline_spread: float | None = None  # the CV of people's success rates
+    baseline_spread: float | None = None  # of people's means with no treatment
     baseline_spread_interval: Interval | None = None
-    lag_effect: float | None = None  # ν₁, once that spread is allowed for
+    lag_effect: float | None = None  # of one outcome on the next, once that spread is allowed for
     lag_effect_interval: Interval | None = None
     probability_range: Interval | None = None  # if the randomization depended on context
 
@@ -72,7 +78,8 @@ class PilotEvidence:
         """Read the keys under `pilot`, or return None if there are none."""
         if not given:
             return None
-        known = [item.name for item in fields(PilotEvidence)]
+        known = [item.name for item in fields(PilotEvidence) if item.name not in _NO_KEYS]
+        known += _KINDS
         for key in given.keys() - set(known):
             raise InputError(f"There is no key pilot.{key}. {suggestion(key, known)}")
 
@@ -84,16 +91,21 @@ class PilotEvidence:
                 raise InputError(f"pilot.{key} is missing. {_REWRITE}")
             return value
 
-        ate = needed("ate", _risks)
-        people = needed("people", partial(values.whole_number, least=len(ate) + 2))
+        stated = [key for key in _KINDS if key in given] or ["ate"]
+        if len(stated) > 1:
+            raise InputError(f"The pilot has both {' and '.join(stated)}. {_REWRITE}")
+        kind = _KINDS[stated[0]]
+        effects = needed(kind.effect_key, partial(_effects, kind=kind))
+        people = needed("people", partial(values.whole_number, least=len(effects) + 2))
         count = partial(values.whole_number, least=1)
         evidence = PilotEvidence(
             people=people,
-            arms=optional("arms", _names) or tuple(map(str, range(len(ate) + 1))),
-            ate=ate,
+            arms=optional("arms", _names) or tuple(map(str, range(len(effects) + 1))),
+            kind=kind,
+            effects=effects,
             covariance=needed("covariance", _covariance),
             formula_covariance=needed("formula_covariance", _covariance),
-            degrees_of_freedom=optional("degrees_of_freedom", count) or people - len(ate) - 1,
+            degrees_of_freedom=optional("degrees_of_freedom", count) or people - len(effects) - 1,
             decision_points=optional("decision_points", count),
             row_covariance=optional("row_covariance", _covariance),
             controls=optional("controls", _formula),
@@ -103,6 +115,7 @@ class PilotEvidence:
                 "row_covariance_without_controls", _covariance
             ),
             aspn_interval=optional("aspn_interval", _interval),
+            standard_deviation=optional("standard_deviation", values.number),
             aa_interval=optional("aa_interval", _interval),
             late_aa=optional("late_aa", values.number),
             baseline_spread=optional("baseline_spread", values.number),
@@ -127,24 +140,31 @@ class PilotEvidence:
             controls=None,
             covariance=self.covariance_without_controls,
             row_covariance=self.row_covariance_without_controls,
-            degrees_of_freedom=self.people - len(self.ate) - 1,
+            degrees_of_freedom=self.people - len(self.effects) - 1,
         )
 
     @property
     def control_terms(self) -> int:
         """Count the columns of the pilot's controls, with the intercept."""
-        return self.people - self.degrees_of_freedom - len(self.ate)
+        return self.people - self.degrees_of_freedom - len(self.effects)
 
     @property
-    def ate_intervals(self) -> list[Interval]:
-        quantile = special.stdtrit(self.people - len(self.ate) - 1, 0.975)
-        factor = np.exp(quantile * np.sqrt(self.covariance.diagonal()))
-        return list(zip((self.ate / factor).tolist(), (self.ate * factor).tolist(), strict=True))
+    def coefficients(self) -> Floats:
+        """These are the effects on the scale of the analysis."""
+        return self.kind.to_analysis(self.effects)
+
+    @property
+    def effect_intervals(self) -> list[Interval]:
+        quantile = special.stdtrit(self.people - len(self.effects) - 1, 0.975)
+        margin = quantile * np.sqrt(self.covariance.diagonal())
+        lows, highs = self.kind.to_user([self.coefficients - margin, self.coefficients + margin])
+        return list(zip(lows.tolist(), highs.tolist(), strict=True))
 
     @property
     def ranges(self) -> dict[str, Interval]:
         """List each known interval under the stress test's name for the assumption."""
-        found = {f"ate_{arm}": ends for arm, ends in enumerate(self.ate_intervals, 1)} | {
+        by_arm = enumerate(self.effect_intervals, 1)
+        found = {f"{self.kind.effect_key}_{arm}": ends for arm, ends in by_arm} | {
             "aspn": self.aspn_interval,
             "aa": self.aa_interval,
             "baseline_spread": self.baseline_spread_interval,
@@ -163,11 +183,14 @@ def _names(key: str, value: object) -> tuple[str, ...]:
     return tuple(map(values.show, value if isinstance(value, list | tuple) else [value]))
 
 
-def _risks(key: str, value: object) -> Floats:
-    risks = np.atleast_1d(values.numbers(key, value))
-    if risks.ndim > 1 or risks.min() <= 0:
-        raise InputError(f"{key} must list one relative risk above 0 an active arm. {_REWRITE}")
-    return risks
+def _effects(key: str, value: object, kind: Kind) -> Floats:
+    effects = np.atleast_1d(values.numbers(key, value))
+    if effects.ndim > 1 or (kind.is_ratio and effects.min() <= 0):
+        bound = " above 0" if kind.is_ratio else ""
+        raise InputError(
+            f"{key} must list one {kind.effect_words}{bound} an active arm. {_REWRITE}"
+        )
+    return effects
 
 
 def _covariance(key: str, value: object) -> Floats:
@@ -196,6 +219,7 @@ class CarriedVariance:
 
 def carried_variance(pilot: PilotEvidence, design: Design) -> CarriedVariance:
     """Carry the pilot's variance over to the design's length, availability and contrast."""
+    check_same_outcome(pilot, design)
     contrast = _shared_contrast(pilot, design)
     observed = _relative(pilot.covariance, pilot.formula_covariance, design)
     growth = _growth(pilot, design)
@@ -222,8 +246,22 @@ def carried_variance(pilot: PilotEvidence, design: Design) -> CarriedVariance:
     return CarriedVariance(ratio, cautious, tuple(_remarks(pilot, design, ratio, cautious)))
 
 
+def check_same_outcome(pilot: PilotEvidence, design: Design) -> None:
+    if pilot.kind is not design.kind:
+        raise InputError(
+            f"The pilot's outcome was {pilot.kind.name} and this design's is {design.outcome}, so "
+            "its variance does not carry over. Fit the pilot again with that outcome, or delete "
+            "the file's pilot section."
+        )
+
+
+def _planned(design: Design) -> Floats:
+    """Return the design's average effects on the scale of the analysis."""
+    return design.kind.to_analysis(average_effects(design))
+
+
 def _relative(covariance: Floats, reference: Floats, design: Design) -> float:
-    """Divide one covariance of the arms' log ATEs by another, for what the design tests.
+    """Divide one covariance of the arms' average effects by another, for what the design tests.
 
     If they cannot tell that, as when the design has other arms, take the mean over the arms.
     """
@@ -232,7 +270,7 @@ def _relative(covariance: Floats, reference: Floats, design: Design) -> float:
         return float(covariance.diagonal().mean() / reference.diagonal().mean())
     if contrast is None or design.arms != len(covariance):
         return float(np.mean(covariance.diagonal() / reference.diagonal()))
-    effect = np.log(average_effects(design))
+    effect = _planned(design)
     expected = wald_statistic(contrast, effect, reference)
     return expected / wald_statistic(contrast, effect, covariance)
 
@@ -273,10 +311,10 @@ def _remarks(pilot: PilotEvidence, design: Design, ratio: float, cautious: float
             f"dropout, and this longer trial expects {planned_aa:.0%} on average. If people keep "
             "leaving, lower design.aa or add model=dropout."
         )
-    if design.arms != len(pilot.ate):
+    if design.arms != len(pilot.effects):
         yield (
-            f"The pilot had {len(pilot.ate) + 1} arms and this design has {design.arms + 1}, so "
-            "the variance is carried over as an average of the pilot's arms."
+            f"The pilot had {len(pilot.effects) + 1} arms and this design has {design.arms + 1}, "
+            "so the variance is carried over as an average of the pilot's arms."
         )
         return
     in_pilot = pilot.arms[1:]
@@ -338,14 +376,14 @@ class Assurance:
         """Return None if the pilot did not estimate what the design tests."""
         if (contrast := _shared_contrast(pilot, answer.design)) is None:
             return None
-        statistic = wald_statistic(contrast, np.log(pilot.ate), pilot.covariance)  # δ̂ᵀV⁻¹δ̂
+        statistic = wald_statistic(contrast, pilot.coefficients, pilot.covariance)  # δ̂ᵀV⁻¹δ̂
         if len(contrast) == 1:
             ceiling = float(special.ndtr(np.sqrt(statistic)))
             statistics = (np.sqrt(statistic) - special.ndtri(ceiling * QUANTILES)) ** 2
         else:
             ceiling, statistics = 1.0, special.chndtrix(QUANTILES, len(contrast), statistic)
         # The information in one of the design's people, as a share of the pilot's: 1/m if unedited.
-        effect = np.log(average_effects(answer.design))
+        effect = _planned(answer.design)
         in_pilot = wald_statistic(contrast, effect, pilot.covariance)
         in_person = answer.formula.noncentrality / variance_ratio(pilot, answer.design)
         return Assurance(answer, statistics * in_person / in_pilot, ceiling)
@@ -367,7 +405,7 @@ class Assurance:
 
 def _shared_contrast(pilot: PilotEvidence, design: Design) -> Floats | None:
     """Return L (v, K), if the design tests a contrast that the pilot estimated."""
-    return _contrast_of_averages(design) if design.arms == len(pilot.ate) else None
+    return _contrast_of_averages(design) if design.arms == len(pilot.effects) else None
 
 
 def _contrast_of_averages(design: Design) -> Floats | None:
@@ -376,4 +414,4 @@ def _contrast_of_averages(design: Design) -> Floats | None:
     if contrast.shape[1] != design.arms or not len(contrast):
         return None
     contrast = independent_rows(contrast)
-    return contrast if abs(contrast @ np.log(average_effects(design))).max() > 1e-9 else None
+    return contrast if abs(contrast @ _planned(design)).max() > 1e-9 else None

@@ -237,7 +237,7 @@ def _default_assumptions(
 
 def _of_the_same_arms(pilot: PilotEvidence | None, arms: int) -> PilotEvidence | None:
     """A design may have gained or lost arms since its pilot."""
-    return pilot if pilot and len(pilot.ate) == arms else None
+    return pilot if pilot and len(pilot.effects) == arms else None
 
 
 def _of_the_effects(

@@ -1,6 +1,8 @@
-"""`emee` is the way in to the analysis of a real trial."""
+"""`emee` and `wcls` are the ways in to the analysis of a real trial."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -11,15 +13,16 @@ from ..design.analysis import READERS
 from ..design.contrasts import FAMILIES, PRIMARY, Contrast, named_tests
 from ..design.plan import Plan
 from ..errors import InputError
+from ..estimators.kind import Kind
 from ..estimators.method import Method
 from ..readers.cells import without_blank_rows
 from ..readers.reader import read_trial
 from ..values import choice, flag, proportion
-from .checks import warn_of_few_events
 from .fit import Fit
 from .inference import Hypotheses, read_contrast
 from .observed import FitOptions
-from .planned import departures, planned_arguments, warn_of_few_people
+from .outcomes import OUTCOME_TYPES
+from .planned import departures, notes_on, planned_arguments, warn_of_few_people
 from .prepare import prepare
 from .probabilities import PerArm
 from .selection import select_rows
@@ -27,6 +30,7 @@ from .selection import select_rows
 Tests = str | Sequence[object] | Mapping[str, object]
 # These are the arguments that a design file settles, with their values in its absence.
 _DEFAULTS: dict[str, Any] = {
+    "outcome_type": "binary",
     "moderators": "1",
     "controls": "1",
     "numerator": None,
@@ -37,6 +41,7 @@ _DEFAULTS: dict[str, Any] = {
     "multiplicity": "none",
 }
 _READERS: dict[str, Callable[[str, object], object]] = {
+    "outcome_type": partial(choice, options=tuple(OUTCOME_TYPES)),
     "window": READERS["window"],
     "method": lambda key, method: READERS["methods"](key, [method])[0],
     "significance": proportion,
@@ -61,6 +66,7 @@ def emee(
     drop_missing: bool = False,
     ignore_unavailable: bool = False,
     design: str | PathLike[str] | None = None,
+    outcome_type: str | None = None,
     moderators: str | Sequence[str] | None = None,
     controls: str | Sequence[str] | None = None,
     numerator: PerArm | None = None,
@@ -81,7 +87,7 @@ def emee(
         id: The column with the person.
         time: The column with the decision point, a number or a date; or two, as ["day", "beep"].
         treatment: The column with the arm, or a list with a 0/1 column for each arm.
-        outcome: A binary column, or a condition such as "steps > 0".
+        outcome: A column, or an expression such as "steps > 0" or "log(steps + 0.5)".
         probability: The column with the probability of the arm assigned. Or a number or column
             for each arm, as [0.4, 0.3, 0.3] (the reference first) or {"tip": "p_tip"}.
             The reference may be left out, and is then the remainder.
@@ -93,14 +99,16 @@ def emee(
         drop_missing: Leave out available rows with a missing value. The default is to stop.
         ignore_unavailable: Leave out a treatment logged at an unavailable point, rather than stop.
         design: A design file, whose planned analysis is run. The data must agree with it. It sets
-            the defaults from `moderators` to `multiplicity`, and a departure draws a warning.
+            the defaults from `outcome_type` to `multiplicity`, and a departure draws a warning.
+        outcome_type: "binary", the default; "count", for ratios of the means of any outcome that
+            is not negative; or "continuous", which is what `wcls` fits.
         moderators: An R formula for f_t(S_t), such as "day + factor(site)". The default is "1".
         controls: One for g_t(H_t), such as "day + age + lag(y)". The default is "1".
         numerator: p̃_t for each arm, or "randomization", "average" or "estimate". By default
             it is the randomization if that is constant, and is otherwise estimated.
         window: Δ, the number of decision points that the outcome spans. The default is 1.
         window_outcome: "given", the default, if `outcome` spans them already. With "any" it holds
-            one point's event, and the window succeeds if any of its points has one.
+            one point's binary event, and the window succeeds if any of its points has one.
         method: "emee", "emee_per_decision", "gee_independence", "gee_exchangeable", a
             `simstudy.Method`, or its file, as "mine.py" or "mine.py:Class". The default is
             "emee", or with window_outcome="any", "emee_per_decision".
@@ -123,6 +131,7 @@ def emee(
         [True, True]
     """
     given: dict[str, Any] = {
+        "outcome_type": outcome_type,
         "moderators": moderators,
         "controls": controls,
         "numerator": numerator,
@@ -136,18 +145,22 @@ def emee(
     given |= {name: read(name, given[name]) for name, read in _READERS.items() if name in given}
     plan, planned_n = _read_design(design)
     analysis = planned_arguments(plan) if plan else _DEFAULTS
-    notes = departures(analysis, given) if plan else []
+    of_outcome = OUTCOME_TYPES[(analysis | given)["outcome_type"]]
+    if isinstance(given.get("method"), str):
+        given["method"] = of_outcome.kind.method_name(given["method"])
+    notes = [*departures(analysis, given), *notes_on(plan)] if plan else []
     analysis = analysis | given
     window = analysis["window"]
     if window_outcome is None:
         window_outcome = "any" if plan and window > 1 else "given"
     window_outcome = choice("window_outcome", window_outcome, ("given", "any"))
-    chosen = _method_for(analysis["method"], window, window_outcome)
+    chosen = _method_for(analysis["method"], of_outcome.kind, window, window_outcome)
     options = FitOptions(
         id=id,
         time=time,
         treatment=treatment,
         outcome=outcome,
+        outcome_type=of_outcome,
         probability=probability,
         availability=availability,
         moderators=analysis["moderators"],
@@ -168,8 +181,61 @@ def emee(
     hypotheses = _hypotheses(plan, analysis["primary"], further, analysis["multiplicity"])
     fit = Fit(trial, chosen, hypotheses, analysis["significance"], by, combinations)
     warn_of_few_people(fit.n, planned_n)
-    warn_of_few_events(trial.rows, trial.arms, trial.moderators)
+    for doubt in of_outcome.doubts(trial.rows, trial.outcome, trial.arms, trial.moderators):
+        warnings.warn(doubt, stacklevel=2)
     return fit
+
+
+def wcls(
+    data: pd.DataFrame | str | PathLike[str],
+    *,
+    id: str,
+    time: str | Sequence[str],
+    treatment: str | Sequence[str],
+    outcome: str,
+    probability: PerArm,
+    **options: Any,
+) -> Fit:
+    """Estimate each arm's effect on a continuous outcome, by weighted and centred least squares.
+
+    An effect is a difference of means, in the outcome's own units.
+
+    Args:
+        data: One row a person and decision point, in any order; or a file for `read_trial`.
+        id: The column with the person.
+        time: The column with the decision point, a number or a date; or two, as ["day", "beep"].
+        treatment: The column with the arm, or a list with a 0/1 column for each arm.
+        outcome: A column of numbers, or an expression such as "log(steps + 0.5)".
+        probability: The column with the probability of the arm assigned, or a number or column
+            for each arm, as for `emee`.
+        **options: Any other argument of `emee`, with the same default: `availability`,
+            `reference`, `subset`, `na`, `fill`, `drop_missing`, `ignore_unavailable`, `design`,
+            `moderators`, `controls`, `numerator`, `window` (which the outcome must span already),
+            `method` (by default "wcls"), `significance`, `primary`, `tests`, `multiplicity`, `by`
+            and `combinations`.
+
+    Returns:
+        A `Fit`, as from `emee`. Its tables have no columns of ratios.
+
+    Example:
+        >>> design = simstudy.Design(30, [1, 1], outcome="continuous", effect=0.5)
+        >>> fit = simstudy.wcls(simstudy.draw(design, n=40), id="id", time="time",
+        ...     treatment="arm", outcome="outcome", probability="probability", controls="time")
+        >>> fit.table()["estimate"].between(0.3, 0.7).tolist()
+        [True]
+    """
+    if options.pop("outcome_type", None) not in (None, "continuous"):
+        raise InputError("wcls fits a continuous outcome. For another outcome_type, use emee.")
+    return emee(
+        data,
+        id=id,
+        time=time,
+        treatment=treatment,
+        outcome=outcome,
+        probability=probability,
+        outcome_type="continuous",
+        **options,
+    )
 
 
 def _read_design(path: str | PathLike[str] | None) -> tuple[Plan | None, int | None]:
@@ -185,9 +251,16 @@ def _read_design(path: str | PathLike[str] | None) -> tuple[Plan | None, int | N
     return read_plan(path)
 
 
-def _method_for(method: str | Method | None, window: int, window_outcome: str) -> str | Method:
+def _method_for(
+    method: str | Method | None, kind: Kind, window: int, window_outcome: str
+) -> str | Method:
+    if window_outcome == "any" and not kind.has_events:
+        raise InputError(
+            f"--window-outcome any is for a binary event, and this outcome is {kind.name}. Leave "
+            "it out, and give as the outcome a column that spans the window, such as its sum."
+        )
     if method is None:
-        return "emee_per_decision" if window > 1 and window_outcome == "any" else "emee"
+        return "emee_per_decision" if window > 1 and window_outcome == "any" else kind.method
     if method == "emee_per_decision" and window > 1 and window_outcome == "given":
         raise InputError(
             "emee_per_decision needs each point's own event. Give that as the outcome, with "

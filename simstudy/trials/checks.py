@@ -1,13 +1,13 @@
 """Say why a model cannot be fitted to these rows, or not be trusted, in the user's own terms."""
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
-from ..estimators.emee import Rows, Solution, fit_emee
+from ..estimators.emee import Rows, Solution
+from ..estimators.kind import Kind
 from ..estimators.numerics import NO_CONVERGENCE, FitFailure
 from ..formulas.model_formula import Frame
 from ..formulas.vectors import Vector
@@ -81,40 +81,57 @@ def check_shared(person: Integers, arms: Arms, used: Integers) -> None:
             )
 
 
-def check_successes(
-    successes: Booleans, arm: Integers, arms: Arms, outcome: str, moderators: ModelMatrix
+def check_events(
+    rows: Rows, arms: Arms, outcome: str, terms: ModelMatrix, events: tuple[str, str], kind: Kind
 ) -> None:
-    """An arm's successes must span the moderators, or some log relative risk is infinite."""
+    """An arm's outcomes above 0 must span the moderators, or some log ratio is infinite."""
+    event, several = events
     for k, label in enumerate(arms.labels):
-        own = successes & (arm == k)
+        own = (rows.outcome > 0) & (rows.weight > 0) & (rows.arm == k)
         if not own.any():
             raise InputError(
-                f"Arm {label} of {arms.column} has no success in {outcome} that counts among its "
-                f"{np.sum(arm == k):,} rows, so a relative risk would be 0 or infinite. Check the "
-                "label, or merge the arm with another."
+                f"Arm {label} of {arms.column} has no {event} in {outcome} that counts among its "
+                f"{np.sum(rows.arm == k):,} rows, so a {kind.effect_words} would be 0 or infinite. "
+                "Check the label, or merge the arm with another."
             )
-        if _rank(moderators.matrix[own]) < len(moderators.names):
-            level = _level_without(own, [moderators])
-            lack = f"no success where {level}" if level else "too few successes for the moderators"
+        _check_span(own, f"Arm {label} of {arms.column}", terms, event, several)
+
+
+def check_weighted(rows: Rows, arms: Arms, moderators: ModelMatrix) -> None:
+    """An arm's rows that carry weight must span the moderators."""
+    for k, label in enumerate(arms.labels):
+        own, arm = (rows.weight > 0) & (rows.arm == k), f"Arm {label} of {arms.column}"
+        if not own.any():
             raise InputError(
-                f"Arm {label} of {arms.column} has {lack}, so its effect cannot be estimated. "
-                "Merge categories, or use fewer moderators."
+                f"{arm} has no row that counts, so its effect cannot be estimated. A row counts "
+                "if it is complete, and no treatment follows it within the window."
             )
+        _check_span(own, arm, moderators, "row", "rows")
 
 
-def warn_of_few_events(rows: Rows, arms: Arms, moderators: ModelMatrix) -> None:
+def _check_span(own: Booleans, arm: str, moderators: ModelMatrix, one: str, several: str) -> None:
+    if _rank(moderators.matrix[own]) < len(moderators.names):
+        level = _level_without(own, [moderators])
+        lack = f"no {one} where {level}" if level else f"too few {several} for the moderators"
+        raise InputError(
+            f"{arm} has {lack}, so its effect cannot be estimated. Merge categories, or use fewer "
+            "moderators."
+        )
+
+
+def few_events(
+    events: Mapping[str, Booleans], rows: Rows, arms: Arms, moderators: ModelMatrix
+) -> Iterator[str]:
     """The sandwich collapses in an arm whose outcome hardly varies."""
     found = []
     for k, label in enumerate(arms.labels):
-        for kind, has_it in (("failures", rows.outcome == 0), ("successes", rows.outcome > 0)):
-            events = has_it & (rows.arm == k) & (rows.weight > 0)
-            if shortage := _shortage(events, moderators):
-                found.append(f"{kind} in arm {label} ({shortage})")
+        for name, has_it in events.items():
+            if shortage := _shortage(has_it & (rows.arm == k) & (rows.weight > 0), moderators):
+                found.append(f"{name} in arm {label} ({shortage})")
     if found:
-        warnings.warn(
+        yield (
             f"There are too few {', and too few '.join(found)}. The intervals and p-values that "
-            "rest on them cannot be trusted. Merge arms or categories, or use fewer moderators.",
-            stacklevel=2,
+            "rest on them cannot be trusted. Merge arms or categories, or use fewer moderators."
         )
 
 
@@ -129,26 +146,29 @@ def _shortage(events: Booleans, moderators: ModelMatrix) -> str | None:
 
 
 def fit_or_explain(
-    rows: Rows, terms: list[ModelMatrix], estimator: Callable[[Rows], Solution] = fit_emee
+    rows: Rows,
+    terms: list[ModelMatrix],
+    estimator: Callable[[Rows], Solution],
+    events: tuple[str, str] | None,
 ) -> Solution:
+    """Fit the rows. `events` names the outcomes above 0, if the estimator needs such."""
     try:
         return estimator(rows)
     except FitFailure as failure:
-        raise _explanation(failure, rows, terms) from None
+        fault = _fault(failure, rows, terms, events)
+    raise InputError(f"{fault}. Merge rare categories, or use fewer moderators or controls.")
 
 
-def _explanation(failure: FitFailure, rows: Rows, terms: list[ModelMatrix]) -> InputError:
-    if rows.outcome.all():
-        return InputError("The outcome is a success in every row. Check the outcome column.")
+def _fault(
+    failure: FitFailure, rows: Rows, terms: list[ModelMatrix], events: tuple[str, str] | None
+) -> str:
     if failure.code == NO_CONVERGENCE:
-        level = _level_without((rows.outcome > 0) & (rows.weight > 0), terms)
-        cause = f"there is no success where {level}" if level else "a coefficient is infinite"
-        fault = f"The fit did not converge: {cause}"
-    else:
-        level = _level_of_one(rows.person, terms)
-        cause = f"only one person has rows where {level}" if level else "a term rests on one person"
-        fault = f"The variance is singular: {cause}"
-    return InputError(f"{fault}. Merge rare categories, or use fewer moderators or controls.")
+        if events and (level := _level_without((rows.outcome > 0) & (rows.weight > 0), terms)):
+            return f"The fit did not converge: there is no {events[0]} where {level}"
+        return "The fit did not converge: a coefficient is infinite"
+    if level := _level_of_one(rows.person, terms):
+        return f"The variance is singular: only one person has rows where {level}"
+    return "The variance is singular: a term rests on one person, or the terms fix the outcome"
 
 
 def _rank(matrix: Floats) -> int:

@@ -1,7 +1,8 @@
 """Measure how a pilot's rows cluster.
 
 `row_covariance` is what the effects' covariance would be if they did not. `spread_and_lag` tells
-how successes cluster: by person, and after a success.
+how successes cluster: by person, and after a success. `spread_and_correlation` does so for a
+continuous outcome.
 
 With u_i a person's factor (mean 1, standard deviation `spread`) and m_t the mean for the arm and
 the time, P(Y_t = 1 | u_i, history) = u_i · m_t · exp(ν·Y_{t−1}). So X_t = Y_t·exp(−ν·Y_{t−1}) has
@@ -22,14 +23,18 @@ import pandas as pd
 from scipy import special
 
 from ..arrays import Floats, Integers
-from ..estimators.emee import Rows, Solution, residuals
+from ..estimators.emee import Rows, Solution
 from ..estimators.numerics import orthonormalizer
 
 FEWEST_PAIRS = 5  # of successes in a row, below which a lag effect is not estimated
 TREND_SUCCESSES = 30  # in each stretch of time that has its own mean
+HIGHEST = 0.95  # of a correlation or a spread that a model is asked to simulate
+
+# Given θ, D̃, Y and q, this returns each row's residual and minus its gradient.
+Residuals = Callable[[Floats, Floats, Floats, int], tuple[Floats, Floats]]
 
 
-def row_covariance(rows: Rows, solution: Solution) -> Floats:
+def row_covariance(rows: Rows, solution: Solution, residuals: Residuals) -> Floats:
     """Take the corrected sandwich of β with every row as its own cluster.
 
     One row's bread has rank 1, so its correction is to divide by one minus its leverage.
@@ -127,3 +132,36 @@ def _excess(sums: Floats, factor: Floats | float) -> Floats:
 
 def _spread(variance: Estimated | None) -> Estimated | None:
     return variance and variance.on_scale(lambda x: np.sqrt(x.clip(min=0)))
+
+
+def spread_and_correlation(
+    person: Integers, point: Integers, residual: Floats
+) -> tuple[Estimated | None, Estimated | None]:
+    """Estimate b and ρ, each with its 95% interval, where a residual is b·u_i + √(1 − b²)·e_t.
+
+    The noise e_t has lag-one correlation ρ. A person's own level u_i cancels in a difference, so
+    half the mean square of differences k points apart is (1 − b²)(1 − ρᵏ) times the variance.
+    The rows are the available ones, and `residual` has the arms' effects taken out.
+    """
+    trend = np.vander(point / max(point.max(), 1), 3)
+    residual = residual - trend @ np.linalg.lstsq(trend, residual)[0]
+    by_point = pd.Series(residual, pd.MultiIndex.from_arrays([person, point]))
+    terms = [residual**2]
+    for steps in (1, 2):
+        earlier = by_point.reindex(pd.MultiIndex.from_arrays([person, point - steps])).to_numpy()
+        terms.append((residual - earlier) ** 2 / 2)
+    people = pd.DataFrame(np.column_stack(terms)).groupby(person)
+    sums = np.hstack([people.sum(), people.count()])
+
+    def correlation(x: Floats) -> Floats:
+        return np.asarray(x[2] / x[5] / (x[1] / x[4]) - 1)
+
+    def spread_squared(x: Floats, rho: Floats | float) -> Floats:
+        return np.asarray(1 - x[1] / x[4] / (1 - np.minimum(rho, HIGHEST)) / (x[0] / x[3]))
+
+    lag = jackknife(correlation, sums)
+    spread = _spread(jackknife(lambda x: spread_squared(x, correlation(x) if lag else 0.0), sums))
+    return (
+        spread and spread.on_scale(lambda x: x.clip(max=HIGHEST)),
+        lag and lag.on_scale(lambda x: x.clip(-HIGHEST, HIGHEST)),
+    )

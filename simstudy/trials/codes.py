@@ -70,12 +70,24 @@ class LabelledColumn:
 
 
 def suspected_codes(values: Floats) -> list[float]:
-    """Find the usual codes for missing among `values` that stand apart from the rest."""
+    """Find the usual codes for missing among `values` that stand apart, or are far too common."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     low = _apart(-distinct[::-1], counts[::-1], np.isin(distinct[::-1], _NEGATIVE))
     distinct, counts, below = distinct[low:], counts[low:], distinct[:low]
     high = _apart(distinct, counts, np.isin(distinct, _POSITIVE))
-    return [*below.tolist(), *distinct[len(distinct) - high :].tolist()]
+    kept = len(distinct) - high
+    heaps = _heaps(distinct[:kept], counts[:kept])
+    return [*below.tolist(), *heaps, *distinct[kept:].tolist()]
+
+
+def _heaps(rising: Floats, counts: Integers) -> list[float]:
+    """Find long codes in the midst of the values, as 999 is among counts of steps."""
+    found = []
+    for place in np.flatnonzero(np.isin(np.abs(rising), _LONG) & (counts >= 8)):
+        beside = np.append(counts[max(place - 5, 0) : place], counts[place + 1 : place + 6])
+        if len(beside) == 10 and counts[place] > 4 * beside.max():
+            found.append(float(rising[place]))
+    return found
 
 
 def _apart(rising: Floats, counts: Integers, is_code: Booleans) -> int:

@@ -186,6 +186,11 @@ class Columns:
             self.notes.append(f"{name} holds dates, which count as days since 1970.")
             return moments_of(self.raw(name)).clock
         numbers = self.numbers(name, needed=np.ones(len(self.frame), dtype=bool))
+        self.warn_of_codes(name, numbers)
+        return numbers
+
+    def warn_of_codes(self, name: str, numbers: Floats) -> None:
+        """Warn if some of these numbers of a column look like codes for a missing value."""
         if suspects := suspected_codes(numbers):
             labels = map(self._labelled(name).label_of, suspects)
             listed = " or ".join(
@@ -198,7 +203,6 @@ class Columns:
                 f"empty, or give --na {suspects[0]:g}.",
                 stacklevel=2,
             )
-        return numbers
 
     def logical(self, name: str) -> Floats | None:
         """Return 0, 1 or NaN if the column holds booleans, or words such as TRUE and FALSE."""
@@ -212,7 +216,7 @@ class Columns:
             return None
         return np.array([*(TRUTH[text.lower()] for text in texts), np.nan])[codes]
 
-    def binary(self, name: str, needed: Booleans) -> Floats:
+    def binary(self, name: str, needed: Booleans, other_ways: str = "") -> Floats:
         """Read 0, 1 or NaN from numbers, yes and no, or TRUE and FALSE."""
         numbers, other = self.parsed(name)
         labelled = self._labelled(name)
@@ -233,7 +237,7 @@ class Columns:
             (other | ~np.isnan(numbers)) & ~valid & needed,
             "is not binary",
             "Use 0 and 1, no and yes, or FALSE and TRUE, and leave a missing value empty. "
-            f"For a count, give a condition such as {name} > 0.",
+            f"For a count, give a condition such as {name} > 0.{other_ways}",
         )
         return np.where(valid, numbers, np.nan)
 

@@ -33,7 +33,7 @@ _Weighted = tuple[int | str, Floats]  # a label, with its weights over the activ
 
 
 class Fit(Answer):
-    """The estimates from one trial. `simstudy.emee` returns it, and printing it shows them.
+    """The estimates from one trial. `emee` and `wcls` return it, and printing it shows them.
 
     Attributes:
         n: The number of people.
@@ -59,6 +59,7 @@ class Fit(Answer):
     ) -> None:
         self._trial, self._hypotheses, self._by = trial, hypotheses, by
         self._method = method if isinstance(method, str) else type(method).__name__
+        self._kind = trial.outcome_type.kind
         self._inference = infer(trial, method)
         self.n, self.significance = trial.rows.people, significance
         self.estimate = self._inference.estimate
@@ -69,12 +70,13 @@ class Fit(Answer):
             self.test(name)
 
     def table(self) -> pd.DataFrame:
-        """List the coefficients β of the log relative risk, arm by arm.
+        """List the coefficients β of the log relative risk or mean difference, arm by arm.
 
         Returns:
             A row for each `arm` and `term`: its `estimate`, `se`, interval (`lower`, `upper`) and
-            `p_value`, and their exponentials `relative_risk`, `relative_risk_lower` and
-            `relative_risk_upper`. EMEE-catA's intervals are t on n − q − Kp degrees of freedom.
+            `p_value`. A binary outcome adds their exponentials `relative_risk`,
+            `relative_risk_lower` and `relative_risk_upper`, and a count `mean_ratio` likewise.
+            The intervals of EMEE-catA and WCLS are t on n − q − Kp degrees of freedom.
 
         Example:
             >>> fit = simstudy.emee(simstudy.example_trial(), id="id", time="day",
@@ -176,7 +178,7 @@ class Fit(Answer):
         return self._tests.copy()
 
     def gee(self, correlation: str = "independence") -> pd.DataFrame:
-        """Fit log-link GEE to the same rows, for comparison. It ignores the weights.
+        """Fit GEE on the same scale to the same rows, for comparison. It ignores the weights.
 
         Args:
             correlation: The working correlation, "independence" (the default) or "exchangeable".
@@ -218,16 +220,17 @@ class Fit(Answer):
         from simstudy.analysis.trial import figures  # Matplotlib is slow to load
 
         moderator, terms = moderator or self._by, self._trial.moderators
+        kind, level = self._kind, self.significance
         if moderator is None:
             draw = figures.effects_forest if self._is_marginal else figures.coefficients_forest
-            figure = draw(self._compared(self.table(), self.differences()), self.significance)
+            figure = draw(self._compared(self.table(), self.differences()), kind, level)
         elif terms.is_category(model_matrix.find(terms, moderator)):
             effects = self._compared(self.effects(moderator))
-            figure = figures.effects_forest(effects, self.significance)
+            figure = figures.effects_forest(effects, kind, level)
         else:
             curve = model_matrix.curve(terms, moderator)
             effects = self._crossed(self._arms, curve.values.values.tolist(), curve.matrix)
-            figure = figures.bands(effects, curve.caption, self.significance)
+            figure = figures.bands(effects, kind, curve.caption, level)
         figures.relabel(figure, xlabel, ylabel)
         return figure
 
@@ -263,6 +266,9 @@ class Fit(Answer):
     def write_design(self, path: str | PathLike[str]) -> None:
         """Write a design file that takes this trial as the pilot of the next.
 
+        Its effects are relative risks, or mean differences in standard deviations of the untreated
+        outcome. A count gives no design.
+
         Args:
             path: A file that does not exist yet, for `simstudy size design=FILE`.
 
@@ -295,23 +301,24 @@ class Fit(Answer):
             yield tables.joint_tests(others, caption, is_decided=False)
 
     def _tables_of_estimates(self) -> Iterator[Table]:
-        outcome, level = self._trial.outcome, self.significance
+        outcome, kind, level = self._trial.outcome, self._kind, self.significance
         estimates = self._compared(self.table(), self.differences())
-        caption = f"{tables.EFFECT.capitalize()} of {outcome}"
+        caption = f"{kind.effect_words.capitalize()} of {outcome}"
         if self._is_marginal:
-            yield tables.effects(estimates, caption, level, {"Comparison": "arm"})
+            yield tables.effects(estimates, kind, caption, level, {"Comparison": "arm"})
         else:
-            words = f"Coefficients of the {tables.LINEAR_EFFECT} of {outcome}"
+            words = f"Coefficients of the {kind.coefficient_words} of {outcome}"
             yield tables.coefficients(estimates, words, level)
         moderators = list(self._trial.moderators.inputs)
         if self._by or len(moderators) == 1:
             by = self._by or moderators[0]
             with suppress(InputError):  # some terms have no value at a new point
-                effects, labels = self.effects(by), {"Comparison": "arm", "At": "term"}
-                yield tables.effects(self._compared(effects), f"{caption}, by {by}", level, labels)
+                effects = self._compared(self.effects(by))
+                labels = {"Comparison": "arm", "At": "term"}
+                yield tables.effects(effects, kind, f"{caption}, by {by}", level, labels)
         if self._combinations:
             sums, words = _stacked(self._combinations), "Combinations of the coefficients"
-            yield tables.effects(sums, words, level, {"Combination": "term"})
+            yield tables.effects(sums, kind, words, level, {"Combination": "term"})
 
     def _document(self) -> dict[str, object]:
         """Return what `--json` prints."""

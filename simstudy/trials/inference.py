@@ -17,8 +17,8 @@ from ..design.design import READERS
 from ..errors import InputError
 from ..estimators.calling import attempt
 from ..estimators.emee import Solution
-from ..estimators.gee import fit_gee
-from ..estimators.method import EMEES, Method
+from ..estimators.kind import Kind
+from ..estimators.method import Method
 from ..estimators.wald import ScaledF, rejections, wald_p_values, wald_statistic
 from .checks import fit_or_explain
 from .prepare import Prepared
@@ -47,6 +47,7 @@ class JointTest:
 class Inference:
     """An estimate, with the distributions that its method refers it to."""
 
+    kind: Kind
     estimate: Solution
     people: int
     coefficient_df: float  # of the t for one coefficient; infinite for a normal interval
@@ -75,35 +76,38 @@ class Inference:
     def _intervals(
         self, labels: Sequence[Label], weights: Floats, df: float, significance: float
     ) -> pd.DataFrame:
-        """Give cᵀβ and its interval for each row c of `weights`, also as a relative risk."""
+        """Give cᵀβ and its interval for each row c of `weights`, on both scales."""
         value = weights @ self.estimate.beta
         se = np.sqrt(np.sum(weights @ self.estimate.variance * weights, axis=1))
         margin = -special.stdtrit(df, significance / 2) * se
         with np.errstate(over="ignore", invalid="ignore"):
-            return pd.DataFrame(labels, columns=["arm", "term"]).assign(
+            table = pd.DataFrame(labels, columns=["arm", "term"]).assign(
                 estimate=value,
                 se=se,
                 lower=value - margin,
                 upper=value + margin,
                 p_value=2 * special.stdtr(df, -np.abs(value / se)),
-                relative_risk=np.exp(value),
-                relative_risk_lower=np.exp(value - margin),
-                relative_risk_upper=np.exp(value + margin),
             )
+            # A difference is on the user's scale already, and its columns are the same ones.
+            table[tables.effect_columns(self.kind)] = self.kind.to_user(table[tables.COEFFICIENT])
+        return table
 
 
 def infer(trial: Prepared, method: str | Method) -> Inference:
     """Fit the trial by a built-in method, which goes by its name, or by a user's."""
     if not isinstance(method, str):
         return _by_own_method(trial, method)
-    people = trial.rows.people
-    if method in EMEES:  # the trial's rows have the weights that go with it
-        estimate = fit_or_explain(trial.rows, [trial.controls, trial.moderators])
-        left = people - len(estimate.alpha)
-        return Inference(estimate, people, left - len(estimate.beta), left - 1, is_scaled_f=True)
-    gee = partial(fit_gee, exchangeable=method == "gee_exchangeable")
-    estimate = fit_or_explain(trial.rows, [trial.controls], gee)
-    return Inference(estimate, people, np.inf, np.inf, is_scaled_f=True)
+    rows, outcome = trial.rows, trial.outcome_type
+    if method.startswith("gee_"):
+        gee = partial(outcome.gee, exchangeable=method == "gee_exchangeable")
+        estimate = fit_or_explain(rows, [trial.controls], gee, outcome.events)
+        return Inference(outcome.kind, estimate, rows.people, np.inf, np.inf, is_scaled_f=True)
+    # The trial's rows have the weights that go with the method.
+    terms = [trial.controls, trial.moderators]
+    estimate = fit_or_explain(rows, terms, outcome.kind.fit, outcome.events)
+    left = rows.people - len(estimate.alpha)
+    df = left - len(estimate.beta)
+    return Inference(outcome.kind, estimate, rows.people, df, left - 1, is_scaled_f=True)
 
 
 def _by_own_method(trial: Prepared, method: Method) -> Inference:
@@ -112,7 +116,8 @@ def _by_own_method(trial: Prepared, method: Method) -> Inference:
         raise InputError(f"The method {type(method).__name__} failed: {found}")
     alpha = np.full(len(trial.controls.names), np.nan)  # a method returns the effects alone
     estimate = Solution(alpha, found.beta, *found.variances)
-    return Inference(estimate, trial.rows.people, found.df, found.df, found.is_scaled_f)
+    kind, people = trial.outcome_type.kind, trial.rows.people
+    return Inference(kind, estimate, people, found.df, found.df, found.is_scaled_f)
 
 
 @dataclass(frozen=True)

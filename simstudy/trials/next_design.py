@@ -8,7 +8,7 @@ import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,11 +21,18 @@ from ..design.calculator import asymptotic_variance
 from ..design.curves import Curves
 from ..design.design import Design
 from ..errors import InputError
-from ..estimators.emee import Rows
+from ..estimators.emee import Rows, Solution, residuals
 from ..estimators.weights import among_possible
 from ..formulas.syntax import Call, Node, Variable
 from .checks import fit_or_explain
-from .clustering import jackknife, row_covariance, spread_and_lag
+from .clustering import (
+    Estimated,
+    Residuals,
+    jackknife,
+    row_covariance,
+    spread_and_correlation,
+    spread_and_lag,
+)
 from .prepare import Prepared
 from .roles import NO_TREATMENT
 
@@ -45,11 +52,7 @@ randomization:{randomization}
 # The active arms keep the pilot's names. To give them others, edit this line and remove its #.
 # names: {names}
 
-# Marginal relative risks against the first arm. Their {level} intervals: {intervals}.
-ate: {ate}
-
-# The success probability under the first arm, at available points.
-aspn: {aspn}
+{effects}
 
 # Rows analysed over people times decision points: dropout counts as unavailable.
 aa: {aa}
@@ -60,32 +63,58 @@ pilot:
   people: {people}
   decision_points: {points}
   arms: {labels}
-  ate: {ate}
+  {effect_key}: {effect}
   # The analysis on which the variance rests, and which the next trial is to use. In the controls,
   # time, outcome and arm stand for the columns in those roles; the next trial must record the rest.
   controls: {controls}
   numerator: {numerator}
   degrees_of_freedom: {df}
-  # Of the log relative risks: as estimated, with every row as its own cluster, and as the formula
-  # expects for the pilot's design.
+  # Of the {coefficients}: as estimated, with every row as its own cluster, and as the
+  # formula expects for the pilot's design.
   covariance: {covariance}
   row_covariance: {row_covariance}
   formula_covariance: {formula_covariance}
   covariance_without_controls: {covariance_without_controls}
   row_covariance_without_controls: {row_covariance_without_controls}
-  aspn_interval: {aspn_interval}
+  {baseline}
   aa_interval: {aa_interval}
   # Availability over the last quarter of the decision points.
   late_aa: {late_aa}
-  # The coefficient of variation of people's success rates.
+  # {spread_meaning}
   baseline_spread: {spread}
   baseline_spread_interval: {spread_interval}
-  # The log relative risk of a success after a success, once that spread is allowed for.
+  # {lag_meaning}, once that spread is allowed for.
   lag_effect: {lag}
   lag_effect_interval: {lag_interval}
   # The least and greatest probability of an arm assigned, if it depended on more than time.
   probability_range: {probability_range}
 """
+_OF_SUCCESSES = """\
+# Marginal relative risks against the first arm. Their {{level}} intervals: {{intervals}}.
+ate: {{effect}}
+
+# The success probability under the first arm, at available points.
+aspn: {aspn}"""
+_OF_MEANS = """\
+outcome: continuous
+
+# Marginal mean differences from the first arm, divided by the outcome's standard deviation under
+# that arm, which is {sd:.5g}. Their {{level}} intervals: {{intervals}}.
+effect: {{effect}}"""
+
+
+class _Untreated(NamedTuple):
+    """This is what a type of outcome adds to the file."""
+
+    unit: float  # of the design's effects, in those of the outcome
+    levels: dict[str, float]  # the design's fields for the outcome with no treatment
+    effects: str  # the template of the design's lines on the outcome
+    baseline: str  # the pilot's line on it
+    spread: Estimated | None
+    spread_meaning: str
+    lag: Estimated | None
+    lag_meaning: str
+    residuals: Residuals  # of its estimating equation
 
 
 class _Points(NamedTuple):
@@ -120,10 +149,10 @@ def _check_is_pilot(trial: Prepared) -> None:
             f"A design compares each arm with no treatment, and the reference here is {reference}. "
             f"Fit with reference {untreated[0]}."
         )
-    if trial.rows.outcome[trial.rows.arm == 0].all():
+    if trial.outcome_type.kind.name not in _UNTREATED:
         raise InputError(
-            f"Every outcome under {reference} is a success, so the pilot gives no baseline to plan "
-            "from. Check the outcome's coding, or write the design by hand."
+            "A design cannot be written from a count, which cannot be simulated. Fit it with "
+            "--outcome-type continuous, or as a binary outcome such as count > 0."
         )
     if trial.window > 1:
         raise InputError(
@@ -133,24 +162,29 @@ def _check_is_pilot(trial: Prepared) -> None:
 
 
 def _design_text(trial: Prepared, significance: float) -> str:
-    rows, points = trial.rows, _points(trial)
-    randomization = _randomization(trial, points)
+    rows, points, outcome = trial.rows, _points(trial), trial.outcome_type
+    kind, randomization = outcome.kind, _randomization(trial, points)
     marginal_rows = _marginal_rows(trial, points, randomization.probabilities)
-    marginal = fit_or_explain(marginal_rows, [trial.controls])
-    controls, bare_covariance, bare_row_covariance = _controls(trial, points), None, None
+    marginal = fit_or_explain(marginal_rows, [trial.controls], kind.fit, outcome.events)
+    own = _UNTREATED[kind.name](trial, points, marginal.beta)
+
+    def covariances(rows: Rows, found: Solution) -> tuple[Floats, Floats]:
+        by_row = row_covariance(rows, found, own.residuals)
+        return found.variance / own.unit**2, by_row / own.unit**2
+
+    covariance, by_row = covariances(marginal_rows, marginal)
+    controls, bare_covariance, bare_by_row = _controls(trial, points), None, None
     if controls is not None:
         bare_rows = replace(marginal_rows, controls=np.ones((len(rows.arm), 1)))
-        bare = fit_or_explain(bare_rows, [])
-        bare_covariance, bare_row_covariance = bare.variance, row_covariance(bare_rows, bare)
-    df = rows.people - len(marginal.alpha) - rows.arms
-    margin = -special.stdtrit(df, significance / 2) * np.sqrt(np.diagonal(marginal.variance))
-    ate, ends = np.exp(marginal.beta), np.exp([marginal.beta - margin, marginal.beta + margin])
-    untreated = (rows.arm == 0) / trial.probability
-    aspn, aspn_interval = _share(rows, untreated * rows.outcome, _by_person(rows, untreated))
+        bare = fit_or_explain(bare_rows, [], kind.fit, outcome.events)
+        bare_covariance, bare_by_row = covariances(bare_rows, bare)
+    df, beta = rows.people - len(marginal.alpha) - rows.arms, marginal.beta / own.unit
+    margin = -special.stdtrit(df, significance / 2) * np.sqrt(covariance.diagonal())
+    effects, ends = kind.to_user(beta), kind.to_user([beta - margin, beta + margin])
+    level, intervals = confidence(significance), ", ".join(map("{:.3g} to {:.3g}".format, *ends))
     aa, aa_interval = _share(rows, np.ones(len(rows.arm)), np.full(rows.people, points.total))
-    design = Design(points.total, randomization.probabilities, ate=ate, aspn=aspn, aa=aa)
-    risk = np.append(1, ate)[rows.arm]
-    spread, lag = spread_and_lag(rows.person, points.of_row, rows.outcome, risk)
+    stated: dict[str, Any] = {"outcome": kind.name, kind.effect_key: effects, **own.levels}
+    design = Design(points.total, randomization.probabilities, aa=aa, **stated)
     return _TEMPLATE.format(
         people=rows.people,
         counted=points.origin,
@@ -160,28 +194,80 @@ def _design_text(trial: Prepared, significance: float) -> str:
         labels=_listed(trial.arms.labels),
         names=_listed(trial.arms.labels[1:]),
         randomization=_block(randomization.probabilities),
-        level=confidence(significance),
-        intervals=", ".join(map("{:.3g} to {:.3g}".format, *ends)),
-        ate=_typed(ate),
-        aspn=_typed(aspn),
+        effects=own.effects.format(level=level, intervals=intervals, effect=_typed(effects)),
+        effect_key=kind.effect_key,
+        effect=_typed(effects),
+        coefficients=f"{kind.coefficient_words}s",
         aa=_typed(aa),
         controls=_quoted(controls),
         numerator=_quoted(randomization.numerator),
         df=df,
-        covariance=_symmetric(marginal.variance),
-        row_covariance=_symmetric(row_covariance(marginal_rows, marginal)),
+        covariance=_symmetric(covariance),
+        row_covariance=_symmetric(by_row),
         formula_covariance=_symmetric(_formula_covariance(design) / rows.people),
         covariance_without_controls=_symmetric(bare_covariance),
-        row_covariance_without_controls=_symmetric(bare_row_covariance),
-        aspn_interval=_typed(aspn_interval, 3),
+        row_covariance_without_controls=_symmetric(bare_by_row),
+        baseline=own.baseline,
         aa_interval=_typed(aa_interval, 3),
         late_aa=_typed(_late_availability(points, rows.people), 3),
-        spread=_typed(spread and spread.value, 3),
-        spread_interval=_typed(spread and spread[1:], 3),
-        lag=_typed(lag and lag.value, 3),
-        lag_interval=_typed(lag and lag[1:], 3),
+        spread_meaning=own.spread_meaning,
+        spread=_typed(own.spread and own.spread.value, 3),
+        spread_interval=_typed(own.spread and own.spread[1:], 3),
+        lag_meaning=own.lag_meaning,
+        lag=_typed(own.lag and own.lag.value, 3),
+        lag_interval=_typed(own.lag and own.lag[1:], 3),
         probability_range=_typed(randomization.context_range),
     )
+
+
+def _of_successes(trial: Prepared, points: _Points, beta: Floats) -> _Untreated:
+    rows = trial.rows
+    if rows.outcome[rows.arm == 0].all():
+        raise InputError(
+            f"Every outcome under {trial.arms.labels[0]} is a success, so the pilot gives no "
+            "baseline to plan from. Check the outcome's coding, or write the design by hand."
+        )
+    untreated = (rows.arm == 0) / trial.probability
+    aspn, interval = _share(rows, untreated * rows.outcome, _by_person(rows, untreated))
+    risk = np.exp(np.append(0, beta))[rows.arm]
+    spread, lag = spread_and_lag(rows.person, points.of_row, rows.outcome, risk)
+    return _Untreated(
+        unit=1.0,
+        levels={"aspn": aspn},
+        effects=_OF_SUCCESSES.format(aspn=_typed(aspn)),
+        baseline=f"aspn_interval: {_typed(interval, 3)}",
+        spread=spread,
+        spread_meaning="The coefficient of variation of people's success rates.",
+        lag=lag,
+        lag_meaning="The log relative risk of a success after a success",
+        residuals=residuals,
+    )
+
+
+def _of_means(trial: Prepared, points: _Points, beta: Floats) -> _Untreated:
+    rows, is_untreated = trial.rows, trial.rows.arm == 0
+    if not np.ptp(untreated := rows.outcome[is_untreated]):
+        raise InputError(
+            f"Every outcome under {trial.arms.labels[0]} is {untreated[0]:g}, so the pilot gives "
+            "no standard deviation to plan from. Check the outcome, or write the design by hand."
+        )
+    sd = float(np.sqrt(np.cov(untreated, aweights=1 / trial.probability[is_untreated])))
+    without_effects = (rows.outcome - np.append(0, beta)[rows.arm] - untreated.mean()) / sd
+    spread, lag = spread_and_correlation(rows.person, points.of_row, without_effects)
+    return _Untreated(
+        unit=sd,
+        levels={},
+        effects=_OF_MEANS.format(sd=sd),
+        baseline=f"standard_deviation: {_typed(sd)}",
+        spread=spread,
+        spread_meaning="The standard deviation of people's means, over that of the outcome.",
+        lag=lag,
+        lag_meaning="The correlation of consecutive outcomes",
+        residuals=lambda theta, design, outcome, _: (outcome - design @ theta, design),
+    )
+
+
+_UNTREATED = {"binary": _of_successes, "continuous": _of_means}
 
 
 def _points(trial: Prepared) -> _Points:
@@ -306,9 +392,10 @@ def _as_term(node: Node) -> str:
 def _formula_covariance(design: Design) -> Floats:
     """Find the formula's covariance for one person."""
     curves = Curves.of(design)
-    # Estimates can put an arm's success probability just above 1.
-    possible = np.minimum(curves.effect, -np.log(curves.baseline)[:, None])
-    return asymptotic_variance(replace(curves, effect=possible))
+    if curves.kind.has_events:  # estimates can put an arm's success probability just above 1
+        possible = np.minimum(curves.effect, -np.log(curves.baseline)[:, None])
+        curves = replace(curves, effect=possible)
+    return asymptotic_variance(curves)
 
 
 def _late_availability(points: _Points, people: int) -> float:

@@ -14,8 +14,9 @@ from ..formulas.syntax import Call, Node, Variable, is_call
 from ..formulas.vectors import Scope, Vector
 from . import planned
 from .columns import Columns
+from .outcomes import OutcomeType
 from .probabilities import PerArm, Randomization, read_randomization, warn_of_misfit
-from .roles import Arms, Binary, read_arms, treatment_columns
+from .roles import Arms, Source, read_arms, treatment_columns
 from .timeline import OUTSIDE, Timeline, time_columns
 from .variables import scope_of
 
@@ -28,6 +29,7 @@ class FitOptions:
     time: str | Sequence[str]
     treatment: str | Sequence[str]
     outcome: str
+    outcome_type: OutcomeType
     probability: PerArm
     availability: str | None
     moderators: str | Sequence[str] | None
@@ -51,7 +53,7 @@ class Observed:
     arms: Arms
     randomization: Randomization
     points: Points
-    outcome_source: Binary
+    outcome_source: Source
     missing: dict[str, Booleans]  # by what a message should call each ingredient
     scope: Scope  # for formulas
     planned_names: set[str]  # that a plan adds to the columns in the scope
@@ -60,22 +62,23 @@ class Observed:
 def observe(columns: Columns, options: FitOptions) -> Observed:
     id, times = columns.find(options.id, "id"), time_columns(columns, options.time)
     treatment = treatment_columns(columns, options.treatment)
-    binaries = {"outcome": Binary.of("outcome", options.outcome, columns)}
+    sources = {"outcome": Source.of("outcome", options.outcome, columns)}
     if options.availability is not None:
-        binaries["availability"] = Binary.of("availability", options.availability, columns)
+        sources["availability"] = Source.of("availability", options.availability, columns)
     named = [("id", id), *(("time", x) for x in times), *(("treatment", x) for x in treatment)]
-    _check_roles(named, binaries)
+    _check_roles(named, sources)
 
     everywhere, is_event = np.ones(len(columns.frame), bool), options.window_outcome == "any"
     availability = everywhere.astype(float)
-    if "availability" in binaries:
-        availability = binaries["availability"].values(columns, everywhere)
+    if "availability" in sources:
+        availability = sources["availability"].truths(columns, everywhere)
     available, window = availability == 1, options.window
     timeline = Timeline(columns, id, options.time, available)
     if plan := options.plan:
         timeline.time = planned.decision_points(columns, timeline, plan)
     # An event at an unavailable point still counts in the windows that reach it.
-    recorded = binaries["outcome"].values(columns, available | (is_event and window > 1))
+    needed = available | (is_event and window > 1)
+    recorded = options.outcome_type.read(sources["outcome"], columns, needed)
     arms = read_arms(
         columns, treatment, options.reference, availability == 0, window, options.ignore_unavailable
     )
@@ -95,7 +98,7 @@ def observe(columns: Columns, options: FitOptions) -> Observed:
         window,
         is_event,
     )
-    _check_window(timeline, points, binaries["outcome"].label)
+    _check_window(timeline, points, sources["outcome"].label)
 
     values = {"outcome": recorded, "availability": availability}
     missing = {
@@ -103,18 +106,18 @@ def observe(columns: Columns, options: FitOptions) -> Observed:
         timeline.name: np.isnan(timeline.time),
         arms.column: arms.assigned < 0,
     }
-    for role, binary in binaries.items():
-        missing[binary.label] = missing.get(binary.label, False) | np.isnan(values[role])
+    for role, source in sources.items():
+        missing[source.label] = missing.get(source.label, False) | np.isnan(values[role])
     missing[randomization.source] = np.isnan(randomization.assigned) & (arms.assigned >= 0)
     missing["the window"] = np.isnan(points.later_weight(options.per_decision)) | (
         np.isnan(points.window_outcome) & ~np.isnan(recorded)
     )
-    by_role = {x.label: Vector(values[role]) for role, x in binaries.items() if x.is_column}
+    by_role = {x.label: Vector(values[role]) for role, x in sources.items() if x.is_column}
     by_role |= {name: Vector(x) for name, x in timeline.variables.items()} | arms.as_variables()
     scope, planned_names = scope_of(columns, available, timeline, by_role), set[str]()
     if plan:
         scope, planned_names = planned.planned_scope(
-            scope, plan, columns, timeline, points, arms, binaries["outcome"]
+            scope, plan, columns, timeline, points, arms, sources["outcome"]
         )
     return Observed(
         columns=columns,
@@ -122,7 +125,7 @@ def observe(columns: Columns, options: FitOptions) -> Observed:
         arms=arms,
         randomization=randomization,
         points=points,
-        outcome_source=binaries["outcome"],
+        outcome_source=sources["outcome"],
         missing=missing,
         scope=scope,
         planned_names=planned_names,
@@ -146,17 +149,15 @@ def _check_window(timeline: Timeline, points: Points, outcome: str) -> None:
         )
 
 
-def _check_roles(named: list[tuple[str, str]], binaries: dict[str, Binary]) -> None:
+def _check_roles(named: list[tuple[str, str]], sources: dict[str, Source]) -> None:
     roles: dict[str, str] = {}
-    for role, name in [*named, *((role, x.label) for role, x in binaries.items() if x.is_column)]:
+    for role, name in [*named, *((role, x.label) for role, x in sources.items() if x.is_column)]:
         if name in roles:
             raise InputError(f"{roles[name]} and {role} are both column {name}. Give each its own.")
         roles[name] = role
-    if availability := binaries.get("availability"):
+    if availability := sources.get("availability"):
         later = {name for role, name in named if role == "treatment"}
-        for name in sorted(
-            _values_read(availability.source) & {*later, *binaries["outcome"].columns}
-        ):
+        for name in sorted(_values_read(availability.node) & {*later, *sources["outcome"].columns}):
             warnings.warn(
                 f"availability depends on {name}. It must be settled before the treatment is "
                 "assigned, or the estimates are biased.",

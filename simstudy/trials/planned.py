@@ -4,7 +4,7 @@ A plan numbers the decision points 1 … T and the arms 0 … K, whatever the da
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,19 +21,20 @@ from ..readers.cells import Moments
 from ..values import show
 from .columns import Columns
 from .probabilities import Randomization
-from .roles import Arms, Binary, position
+from .roles import Arms, Source, position
 from .timeline import Timeline, read_time
 
 FAR_FEWER = 0.8  # of the planned n
 ROUNDING = 0.005 + 1e-9  # of a probability that is recorded to two decimals
 FILLED = 0.7  # times are counted in even steps if rows occur at this share of those steps
-_DEFINE_THE_TEST = ("moderators", "window", "primary")
+_DEFINE_THE_TEST = ("outcome_type", "moderators", "window", "primary")
 _OWN_START = " counted from each person's first row"
 
 
 def planned_arguments(plan: Plan) -> dict[str, Any]:
     """Return the arguments of `emee` that a plan settles."""
     return {
+        "outcome_type": plan.design.outcome,
         "moderators": plan.real.moderators,
         "controls": plan.real.controls,
         "numerator": plan.real.numerator_kind,
@@ -55,11 +56,20 @@ def departures(planned: Mapping[str, object], given: Mapping[str, object]) -> li
         if name in _DEFINE_THE_TEST:
             raise InputError(
                 f"The plan has {name} {ours}, and {theirs} would test another hypothesis. Leave "
-                f"out --{name}, or fit without --design."
+                f"out --{name.replace('_', '-')}, or fit without --design."
             )
         found.append(f"This departs from the plan, which has {name} {ours}, not {theirs}.")
         warnings.warn(found[-1], stacklevel=2)
     return found
+
+
+def notes_on(plan: Plan) -> Iterator[str]:
+    """Yield what a reader must know of the way in which the plan randomizes."""
+    if getattr(plan, "pools_people", False):
+        yield (
+            "The randomization learned from everyone, but the standard errors treat people as "
+            "independent. Only the plan's simulation checks the level."
+        )
 
 
 def _typed(value: object) -> str:
@@ -228,7 +238,7 @@ def planned_scope(
     timeline: Timeline,
     points: Points,
     arms: Arms,
-    outcome: Binary,
+    outcome: Source,
 ) -> tuple[Scope, set[str]]:
     """Add the names of a plan's formulas, with their values in a simulation, and list them."""
     values = {name: at_points(curve, timeline) for name, curve in plan.real.columns.items()}

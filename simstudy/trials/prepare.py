@@ -21,6 +21,7 @@ from . import checks
 from .columns import Columns
 from .model_matrix import ModelMatrix, model_matrices
 from .observed import FitOptions, Observed, observe
+from .outcomes import OutcomeType
 from .planned import at_points, find_in_plan
 from .probabilities import SAME, PerArm, is_one_column, per_arm
 from .roles import Arms
@@ -51,14 +52,18 @@ class Prepared:
     def window(self) -> int:
         return self.options.window
 
+    @property
+    def outcome_type(self) -> OutcomeType:
+        return self.options.outcome_type
+
     def overview(self, method: str) -> str:
         """Say what was fitted, so that a slip in the arguments shows."""
         rows, numerator = self.rows, self.numerator_origin
         if np.ptp(rows.numerator, axis=0).max() < 1e-12:
             numerator += f" ({self._by_arm(rows.numerator[0])})"
-        counts = (f"{x.arm}: {x.successes:,}/{x.rows:,}" for x in self._counts.itertuples())
+        by_arm = map("{}: {}".format, self.arms.labels, self.outcome_type.in_words(rows))
         facts = [
-            ("Successes", ", ".join(counts)),
+            (self.outcome_type.summary, ", ".join(by_arm)),
             ("Probability", self._by_arm(self.randomization)),
             ("Numerator", numerator),
             ("Controls", ", ".join(self.controls.names)),
@@ -74,28 +79,23 @@ class Prepared:
 
     def document(self) -> dict[str, object]:
         """Say the same for `--json`."""
+        by_arm = self.outcome_type.by_arm(self.rows)
+        by_arm.insert(0, "arm", self.arms.labels)
         return {
             "n": self.rows.people,
             "rows": len(self.rows.arm),
             "treatment": self.arms.column,
             "reference": self.arms.labels[0],
             "outcome": self.outcome,
+            "outcome_type": self.outcome_type.kind.name,
             "window": self.window,
             "window_outcome": self.options.window_outcome,
             "numerator": self.numerator_origin,
             "moderators": self.moderators.names,
             "controls": self.controls.names,
-            "arms": self._counts,
+            "arms": by_arm,
             "notes": self.notes,
         }
-
-    @property
-    def _counts(self) -> pd.DataFrame:
-        arm = self.rows.arm
-        successes = np.bincount(arm, self.rows.outcome).astype(int)
-        return pd.DataFrame(
-            {"arm": self.arms.labels, "rows": np.bincount(arm), "successes": successes}
-        )
 
     def _by_arm(self, probabilities: Floats | None) -> str:
         if probabilities is None:
@@ -108,6 +108,7 @@ def prepare(columns: Columns, options: FitOptions) -> Prepared:
     needed = seen.points.available != 0
     asked = _read_numerator(columns, options.numerator, seen.arms, needed)
     frames = [_framed(role, seen, options) for role in ("moderators", "controls")]
+    _warn_of_codes(seen, [formula for formula, _ in frames])
     summaries = dict.fromkeys(label for formula, _ in frames for label in formula.summaries)
     if summaries and not needed.all():
         columns.notes.append(f"Computed from the available rows alone: {', '.join(summaries)}.")
@@ -120,17 +121,19 @@ def prepare(columns: Columns, options: FitOptions) -> Prepared:
         checks.check_categories(formula.role, frame, complete, person)
     arms = len(seen.arms.labels) - 1
     moderators, controls = model_matrices(frames, seen.scope, used, columns, person[used], arms)
-    _check_model(seen, used, moderators, controls, options.per_decision)
+    _check_model(seen, used, moderators, controls)
     numerator, origin = _numerator(seen, asked, used, moderators.matrix, options.plan)
     variables = partial(_variables, columns, person, seen.timeline.time, used)
     chosen = _chosen(seen, person, used)
     analysed = AnalysedRows(
         seen.points, chosen, numerator, moderators.matrix, controls.matrix, variables
     )
+    rows = analysed.of_trial(0, options.per_decision)
+    options.outcome_type.check(rows, seen.outcome_source.label, seen.arms, moderators)
     every_arm = seen.randomization.table[used]
     return Prepared(
         analysed=analysed,
-        rows=analysed.of_trial(0, options.per_decision),
+        rows=rows,
         used=used,
         timeline=seen.timeline,
         arms=seen.arms,
@@ -156,6 +159,16 @@ def _framed(role: str, seen: Observed, options: FitOptions) -> tuple[Formula, Fr
     if options.plan:
         _check_in_history(formula, ["arm"], ["outcome"], span)
     return formula, formula.frame(seen.scope)
+
+
+def _warn_of_codes(seen: Observed, formulas: list[Formula]) -> None:
+    """Files often hold a code at unavailable points, which does harm only if a lag reads it."""
+    source, outcome = seen.outcome_source, seen.points.outcome
+    if not source.is_column:  # an expression has warned of its own columns
+        return
+    is_lagged = any({source.label, "outcome"} & formula.lags.keys() for formula in formulas)
+    read = outcome if is_lagged else outcome[seen.points.available == 1]
+    seen.columns.warn_of_codes(source.label, read)
 
 
 def _check_in_history(
@@ -193,20 +206,13 @@ def _missing(
 
 
 def _check_model(
-    seen: Observed,
-    used: Integers,
-    moderators: ModelMatrix,
-    controls: ModelMatrix,
-    per_decision: bool,
+    seen: Observed, used: Integers, moderators: ModelMatrix, controls: ModelMatrix
 ) -> None:
     # A nearly collinear moderator would cost digits in every contrast; a control would not.
     check_rank("moderators", moderators.names, moderators.matrix, tolerance=1e-6)
     check_rank("controls", controls.names, controls.matrix, tolerance=1e-9)
     checks.check_shared(seen.timeline.person[used], seen.arms, used)
     checks.check_reach(seen.randomization.possible[used], seen.arms, moderators)
-    successes = (seen.points.window_outcome * seen.points.later_weight(per_decision))[used] > 0
-    outcome = seen.outcome_source.label
-    checks.check_successes(successes, seen.arms.assigned[used], seen.arms, outcome, moderators)
 
 
 def _people_in_order(seen: Observed, id: str) -> Integers:

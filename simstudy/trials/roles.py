@@ -1,8 +1,9 @@
-"""The outcome and the availability, each from a binary column or a condition such as steps > 0.
+"""The outcome and the availability, each from a column or an expression such as steps > 0.
 
 The arms of a trial: their labels, the reference, and the arm of each row.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -157,43 +158,58 @@ def position(wanted: object, labels: list[str], codes: dict[str, str] | None = N
 
 
 @dataclass(frozen=True)
-class Binary:
+class Source:
+    """This is the column, or the expression, that gives the values of a role."""
+
     role: str
-    source: Node
+    node: Node
 
     @staticmethod
-    def of(role: str, given: object, columns: Columns) -> "Binary":
+    def of(role: str, given: object, columns: Columns) -> "Source":
         """A column of that name wins over what the name might mean as an expression."""
-        if given in columns or not set(squeeze(given)) & set("<>=!&|%(`"):
-            return Binary(role, Variable(columns.find(given, role)))
+        if given in columns or not re.search(r"[<>=!&|%(`+*/^]| - ", squeeze(given)):
+            return Source(role, Variable(columns.find(given, role)))
         with in_role(role):
             source = parse(str(given), names_in(columns, role))
             if any(is_call(node, "lag") for node in walk(source)):
                 raise InputError("lag() is not supported here. Make it a column of the data.")
-        return Binary(role, source)
+        return Source(role, source)
 
     @property
     def label(self) -> str:
-        return self.source.label
+        return self.node.label
 
     @property
     def is_column(self) -> bool:
-        return isinstance(self.source, Variable)
+        return isinstance(self.node, Variable)
 
     @property
     def columns(self) -> list[str]:
-        return variables_in(self.source)
+        return variables_in(self.node)
 
-    def values(self, columns: Columns, needed: Booleans) -> Floats:
+    def truths(self, columns: Columns, needed: Booleans, other_ways: str = "") -> Floats:
         """Return 1, 0, or NaN where missing. Anything else is refused in the `needed` rows."""
         if self.is_column:
-            return columns.binary(self.label, needed)
+            return columns.binary(self.label, needed, other_ways)
         with in_role(self.role):
-            values = condition(self.source, scope_of(columns, np.ones(len(needed), bool)))[0]
+            values = condition(self.node, scope_of(columns, np.ones(len(needed), bool)))[0]
             is_binary = np.isin(values, (0, 1))
             if (other := needed & ~is_binary & ~np.isnan(values)).any():
                 raise InputError(
                     f"{self.label} is neither true nor false in {columns.rows(other)}. "
-                    "Write a condition, such as steps > 0."
+                    f"Write a condition, such as steps > 0.{other_ways}"
                 )
         return np.where(is_binary, values, np.nan)
+
+    def numbers(self, columns: Columns, needed: Booleans) -> Floats:
+        """Return numbers, or NaN where missing. Anything else is refused in the `needed` rows."""
+        if self.is_column:
+            return columns.numbers(self.label, needed)
+        with in_role(self.role):
+            values = condition(self.node, scope_of(columns, np.ones(len(needed), bool)))[0]
+            if (infinite := needed & np.isinf(values)).any():
+                raise InputError(
+                    f"{self.label} is infinite in {columns.rows(infinite)}. Where 0 occurs, a "
+                    "logarithm needs an offset, as in log(steps + 0.5)."
+                )
+        return np.where(np.isinf(values), np.nan, values)

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..readers.cells import EMPTY, IS_TEXT, coded, decimal_marks, read_number, squeeze
 from .codes import LabelledColumn
 from .columns import Columns
-from .roles import Binary
+from .roles import Source
 
 
 def select_rows(
@@ -133,7 +133,7 @@ def _subsetted(columns: Columns, subset: str) -> Columns:
     """Keep the rows that R's subset() would, which leaves out those where it is missing."""
     if not isinstance(subset, str) or not subset.strip():
         raise InputError("subset must be a condition in quotes, such as \"form == 'prompt'\".")
-    values = Binary.of("subset", subset, columns).values(columns, np.ones(len(columns.frame), bool))
+    values = Source.of("subset", subset, columns).truths(columns, np.ones(len(columns.frame), bool))
     kept = values == 1
     if not kept.any():
         raise InputError(f"subset: no row meets {subset}. Check its spelling and its values.")
