@@ -218,11 +218,11 @@ def wcls(
         A `Fit`, as from `emee`. Its tables have no columns of ratios.
 
     Example:
-        >>> design = simstudy.Design(30, [1, 1], outcome="continuous", effect=0.5)
-        >>> fit = simstudy.wcls(simstudy.draw(design, n=40), id="id", time="time",
-        ...     treatment="arm", outcome="outcome", probability="probability", controls="time")
-        >>> fit.table()["estimate"].between(0.3, 0.7).tolist()
-        [True]
+        >>> data = simstudy.example_trial().eval("minutes = 10 * opened + age / 10")
+        >>> fit = simstudy.wcls(data, id="id", time="day", treatment="message", reference="none",
+        ...     outcome="minutes", probability="prob", availability="available", controls="age")
+        >>> fit.table()[["arm", "estimate"]].round(1).values.tolist()
+        [['reminder', 0.5], ['tip', 1.7]]
     """
     if options.pop("outcome_type", None) not in (None, "continuous"):
         raise InputError("wcls fits a continuous outcome. For another outcome_type, use emee.")
