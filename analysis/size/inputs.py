@@ -49,7 +49,7 @@ def brief(value: object) -> str:
 def _keys(values: SettingValues, origin: dict[str, str]) -> Iterator[str]:
     for name in READERS:
         key = f"working.{name}" if f"working.{name}" in origin else f"design.{name}"
-        if values.get(key) is not None:
+        if values.get(key) is not None or key == "design.contrast":
             yield key
     yield from ("significance", "power")
     yield from (key for key in ("n", "working.knows") if key in origin)
