@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from .models.base import Previous as Previous
     from .models.base import Trial as Trial
     from .models.contract import check_model as check_model
+    from .models.policy import Past as Past
+    from .models.policy import Point as Point
+    from .models.policy import Policy as Policy
     from .models.trait_model import TraitModel as TraitModel
     from .models.traits import Traits as Traits
     from .readers.reader import read_trial as read_trial
@@ -47,6 +50,9 @@ _HOMES = {
     "Previous": "models.base",
     "Trial": "models.base",
     "check_model": "models.contract",
+    "Policy": "models.policy",
+    "Point": "models.policy",
+    "Past": "models.policy",
     "Method": "estimators.method",
     "Estimate": "estimators.method",
     "size": "answers.size",

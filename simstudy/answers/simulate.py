@@ -17,6 +17,7 @@ from ..design.analysis import Analysis
 from ..design.design import Design
 from ..estimators.method import Method
 from ..models.base import Marginals, Model
+from ..models.policy import Policy
 from ..settings.setting import Setting
 from ..simulation.frames import as_frame, one_trial
 from ..simulation.in_memory import Job, all_replicates
@@ -47,7 +48,8 @@ class Simulation(Answer):
         rejection_rate_unadjusted: The same without the small-sample correction of the variance.
         mcse: The Monte Carlo standard error of `rejection_rate`.
         predicted_power: The rate that large-sample theory gives, or NaN if it gives none.
-        marginals: The model's `aspn`, `aa` and `ate`, as from `check_model`.
+        marginals: The `aspn`, `aa` and `ate` that the trials have, as from `check_model`. It also
+            has `arm_shares` and `mean_outcome` over the available points, and `shares` by time.
         tests: A data frame with the rejection rate of each method and test.
         estimates: A data frame with the bias and coverage of each method and coefficient.
 
@@ -83,7 +85,7 @@ class Simulation(Answer):
             rejection_rate_unadjusted=float(unadjusted.mean()),
             mcse=rate.mcse,
             predicted_power=prediction.power,
-            marginals=setting.law.marginals,
+            marginals=setting.marginals,
             _setting=setting,
             _prediction=prediction,
             _columns=columns,
@@ -163,6 +165,7 @@ def simulate(
     design: Design,
     model: Model | type[Model] | None = None,
     *,
+    policy: Policy | type[Policy] | None = None,
     n: int | None = None,
     truth: Design | None = None,
     knows: str = "nothing",
@@ -188,7 +191,9 @@ def simulate(
         design: The trial as it is planned, which sets its size and its analysis.
         model: How the data arise: a model, its class, or several models joined by `+`. The default
             is GM-0, under which they are just as the design says.
-        n: The people in a trial. By default it is the formula's sample size.
+        policy: What sets the probabilities: a `Policy`, its class, or several joined by `+`. By
+            default they are the design's.
+        n: The people in a trial. By default it is the formula's n, which ignores any policy.
         truth: The design that generates the data, if it is not `design`.
         knows: What the formula is told of the truth and the model: `"nothing"` (the default),
             `"averages"` or `"curves"`.
@@ -233,6 +238,7 @@ def simulate(
         design,
         model,
         analysis,
+        policy=policy,
         n=n,
         truth=truth,
         knows=knows,
@@ -249,6 +255,7 @@ def draw(
     design: Design,
     model: Model | type[Model] | None = None,
     *,
+    policy: Policy | type[Policy] | None = None,
     n: int | None = None,
     seed: int = SEED,
     replicate: int = 0,
@@ -265,7 +272,9 @@ def draw(
         design: The trial as it is planned, which sets its size and its analysis.
         model: How the data arise: a model, its class, or several models joined by `+`. The default
             is GM-0, under which they are just as the design says.
-        n: The people in a trial. By default it is the formula's sample size.
+        policy: What sets the probabilities: a `Policy`, its class, or several joined by `+`. By
+            default they are the design's.
+        n: The people in a trial. By default it is the formula's n, which ignores any policy.
         truth: The design that generates the data, if it is not `design`.
         knows: What the formula is told of the truth and the model: `"nothing"` (the default),
             `"averages"` or `"curves"`.
@@ -294,6 +303,7 @@ def draw(
         design,
         model,
         Analysis.of(**analysis),
+        policy=policy,
         n=n,
         truth=truth,
         knows=knows,

@@ -1,7 +1,7 @@
 """The plan: the one record that says how a trial is analysed.
 
 The simulation fits it, a design file saves it, the protocol describes it, and `fit` runs it on
-the real data. It knows nothing of a generative model but the two facts in its last fields.
+the real data. It knows nothing of a model or a policy but the facts in its last fields.
 """
 
 from collections.abc import Iterator
@@ -31,6 +31,7 @@ class Plan:
     significance: float = 0.05
     drops_missing: bool = False  # some values will be missing, and their rows are left out
     is_adaptive: bool = False  # the randomization will depend on more than time
+    pools_people: bool = False  # and on other people's data
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "analysis", self.analysis.for_outcome(self.design.kind))

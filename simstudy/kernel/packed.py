@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Array, Booleans, Floats, Integers
 from ..models.batch import Batch
 from .algebra import fill
-from .compiling import BOOLEAN, INTEGER, array, entry_point, inlined, load_kernel
+from .compiling import BOOLEAN, INTEGER, array, entry_point, inlined
 
 
 @dataclass(eq=False)
@@ -29,6 +29,8 @@ class PackedBatch(Batch):
     covariate: str | None = None
     level: Integers = field(default_factory=lambda: np.empty((0, 0, 0), int))  # (replicates, n, T)
     by_level: Floats | None = None  # the randomization that gave `assigned`, (T, L, K + 1)
+    every: Floats | None = None  # or every arm's probability, (replicates, T, n, K + 1)
+    values: Floats | None = None  # a continuous outcome, of which a state has only the sign
 
     def __post_init__(self) -> None:
         self.n = self.states.shape[2]
@@ -44,6 +46,8 @@ class PackedBatch(Batch):
             unrecorded=None if self.unrecorded is None else self.unrecorded[trials],
             assigned=None if self.assigned is None else self.assigned[trials],
             level=self.level[trials] if self.covariate else self.level,
+            every=None if self.every is None else self.every[trials],
+            values=None if self.values is None else self.values[trials],
         )
 
     @cached_property
@@ -60,7 +64,7 @@ class PackedBatch(Batch):
 
     @cached_property
     def outcome(self) -> Array:
-        return self._states_by_person & 1
+        return self._states_by_person & 1 if self.values is None else _by_person(self.values)
 
     @cached_property
     def missing(self) -> Booleans | None:
@@ -74,6 +78,8 @@ class PackedBatch(Batch):
 
     @cached_property
     def probability(self) -> Floats | None:
+        if self.every is not None:
+            return _by_person(self.every)
         if self.by_level is None:
             return None
         points = len(self.by_level)
@@ -102,7 +108,9 @@ def pack(batch: Batch) -> PackedBatch:
 
 
 def _by_person(values: Array) -> Array:
-    return np.ascontiguousarray(values.swapaxes(1, 2)).reshape(-1, values.shape[1])
+    return np.ascontiguousarray(values.swapaxes(1, 2)).reshape(
+        -1, values.shape[1], *values.shape[3:]
+    )
 
 
 def analysed_states(states: Integers, missing: Booleans | None, window: int) -> Integers:
@@ -128,7 +136,6 @@ def cell_weights(
     per_decision: bool,
 ) -> Floats:
     """Return J = p̃_t(A_t)/p_t(A_t) × the window's factors. `probability` overrides the design."""
-    load_kernel()
     inverse = np.ones(randomization.shape)
     if probability is None:
         np.divide(1, randomization, out=inverse, where=randomization > 0)

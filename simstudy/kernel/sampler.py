@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Booleans, Floats, Integers
 from ..models.exact import ExactLaw
 from ..models.rules import FIRST_STATE, Rules, decode_states
-from .compiling import array, entry_point, load_kernel
+from .compiling import array, entry_point
 from .packed import PackedBatch
 
 CELLS_DRAWN_AT_ONCE = 60_000  # few enough that the uniforms stay in the processor's cache
@@ -42,7 +42,6 @@ def alias_table(transition: Floats) -> Integers:
     slot is packed as threshold·2³² + alias, with the threshold in units of 2⁻³². Working in
     whole numbers keeps a machine's last digit of exp from deciding a tie between states.
     """
-    load_kernel()
     states = transition.shape[2]
     masses = np.rint(transition * (states * _SLOT)).astype(np.int64, order="C")
     table = np.empty(transition.shape, np.uint64)
@@ -112,7 +111,6 @@ def draw_with_traits(
 
 def _walker(rules: Rules) -> Callable[..., None]:
     """Return `walk_people` with a model's tables filled in."""
-    load_kernel()
     _, arm, outcome = decode_states(np.arange(rules.available.shape[1]))
     chain = (rules.remaining, rules.available, rules.edges, rules.success, rules.by_level)
     by_state = (rules.missing[arm, outcome], rules.randomization[..., arm])

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from functools import cache, reduce
 from operator import add
 from types import UnionType
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from ..arrays import Booleans, Floats, Integers
 from ..design.curves import Curves
 from ..errors import InputError, suggestion
 from ..plugins.loading import BUILT_IN, load_plugin, users_code
-from ..values import flag, number, show
+from ..values import flag, number, show, whole_number
 from .batch import Trial as Trial
 
 _PROBABILITIES = ("availability", "success")
@@ -82,8 +82,8 @@ class Previous:
     outcome: Integers
 
 
-class Model:
-    """A model's parameters are its public class attributes, and their values the defaults."""
+class Parameterised:
+    """Its parameters are its public class attributes, and their values the defaults."""
 
     labels: ClassVar[dict[str, str]] = {}  # words for the parameters in figures
     # Parameters that came after a release. Left at None they are no part of any id.
@@ -102,6 +102,23 @@ class Model:
     def __repr__(self) -> str:
         given = ", ".join(f"{key}={show(value)}" for key, value in parameters_of(self).items())
         return f"{type(self).__name__}({given})"
+
+
+Part = TypeVar("Part", bound=Parameterised)
+
+
+class Joined(Generic[Part]):
+    """Models, or policies, joined by `+`."""
+
+    def __init__(self, *parts: Part) -> None:
+        self.parts = parts
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+
+class Model(Parameterised):
+    """A model says how a trial's data arise."""
 
     def assumed_availability(self, curves: Curves) -> Floats | None:
         """State the availability that `working.knows` gives the formula, if not the model's own.
@@ -131,7 +148,7 @@ class Model:
         return not isinstance(self, ChainModel)
 
 
-def _checked_parameter(kind: type[Model], key: str, value: object) -> object:
+def _checked_parameter(kind: type[Parameterised], key: str, value: object) -> object:
     """Refuse true or false for a number, since Python would read it as 1 or 0."""
     if _holds(float, getattr(kind, key, None)) and _holds(bool | np.bool_, value):
         raise InputError(f"{kind.__name__}'s parameter {key} takes numbers, not {show(value)}.")
@@ -140,6 +157,8 @@ def _checked_parameter(kind: type[Model], key: str, value: object) -> object:
     annotation = inspect.get_annotations(kind).get(key)
     if annotation is bool and isinstance(value, str):  # any word would count as true
         return flag(key, value)
+    if annotation in (int, int | None) and (value is not None or annotation is int):
+        return whole_number(key, value)
     return number(key, value) if annotation is float else value
 
 
@@ -214,14 +233,8 @@ class ChainModel(Model):
         return Combined(*parts)
 
 
-class Parts(Model):
+class Parts(Joined[Model], Model):
     """Models joined by `+`."""
-
-    def __init__(self, *parts: Model) -> None:
-        self.parts = parts
-
-    def __repr__(self) -> str:
-        return " + ".join(map(repr, self.parts))
 
     def assumed_availability(self, curves: Curves) -> Floats | None:
         assumed = (part.assumed_availability(curves) for part in self.parts)
@@ -303,11 +316,11 @@ def as_model(model: object) -> ChainModel | ArrayModel:
     return model
 
 
-def parts_of(model: Model) -> tuple[Model, ...]:
-    return model.parts if isinstance(model, Parts) else (model,)
+def parts_of(whole: Part) -> tuple[Part, ...]:
+    return whole.parts if isinstance(whole, Joined) else (whole,)
 
 
-def parameters_of(model: Model) -> dict[str, object]:
+def parameters_of(model: Parameterised) -> dict[str, object]:
     given = {name: getattr(model, name) for name in parameter_names(type(model))}
     return {name: x for name, x in given.items() if x is not None or name not in model._optional}
 
@@ -331,17 +344,19 @@ def _parameter_names(kind: type) -> tuple[str, ...]:
 
 def build_model(targets: Sequence[str], parameters: Mapping[str, object]) -> Model:
     """Combine the models named, and give each those of the parameters that it has."""
-    parts = []
-    for target in targets:
-        kind = load_plugin(target, Model).kind
-        own = {
-            name: _like(getattr(kind, name, None), parameters[name])
-            for name in parameter_names(kind)
-            if name in parameters
-        }
-        with users_code(target):
-            parts.append(kind(**own))
-    return reduce(add, parts)
+    return reduce(add, [built(target, Model, parameters) for target in targets])
+
+
+def built(target: str, base: type[Part], parameters: Mapping[str, object]) -> Part:
+    """Load the model or policy named, and give it those of the parameters that it has."""
+    kind = load_plugin(target, base).kind
+    own = {
+        name: _like(getattr(kind, name, None), parameters[name])
+        for name in parameter_names(kind)
+        if name in parameters
+    }
+    with users_code(target):
+        return cast(Part, kind(**own))
 
 
 def _like(default: object, value: object) -> object:

@@ -17,7 +17,7 @@ from ..design.design import Design
 from ..errors import InputError
 from ..plugins.loading import ModelError, users_code
 from ..plugins.notebook import pickled
-from .base import ArrayModel, Marginals, Model, Trial, as_model, parts_of
+from .base import ArrayModel, Marginals, Model, Parameterised, Trial, as_model, parts_of
 from .batch import weighting_probability
 from .drawing import draw_reference_sample, draw_trial
 from .exact import ExactLaw
@@ -73,12 +73,16 @@ def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Ma
 def check_quickly(model: Model, curves: Curves) -> None:
     """Make the checks that need no large draw, and a coarse one of the arms."""
     if is_exact(model):
-        _check_randomness(model, lambda seed: _tables(rules_of(parts_of(model), curves)))
+        way_out = "Such a model states probabilities and draws nothing; an ArrayModel may draw."
+        check_randomness(model, lambda seed: _tables(rules_of(parts_of(model), curves)), way_out)
     else:
         assert isinstance(model, ArrayModel)
         check_success(curves)
         n = 52 if curves.decision_points == 51 else 51  # n = T would hide a swapped shape
-        _check_randomness(model, lambda seed: _arrays(_watched(model, curves, n, seed)))
+        way_out = (
+            "Take all randomness from the `rng` passed to draw, and keep no state between calls."
+        )
+        check_randomness(model, lambda seed: _arrays(_watched(model, curves, n, seed)), way_out)
         _check_arms(model, _watched(model, curves, 200, 3), curves)
     with users_code(f"{type(model).__name__} cannot be sent to worker processes"):
         pickle.loads(pickled(model))
@@ -98,22 +102,24 @@ def _tables(rules: Rules) -> list[Array]:
     return [rules.available, rules.success, *traits, np.array(rules.traits.spreads or ())]
 
 
-def _check_randomness(model: Model, draw: Callable[[int], list[Array]]) -> None:
-    """Check that one generator gives the same arrays, and that no other is used or seeded."""
+def check_randomness(
+    model: Parameterised, draw: Callable[[int], list[Array]], way_out: str, may_seed: bool = False
+) -> None:
+    """Check that one generator gives the same arrays, and that no other is used or seeded.
+
+    A policy `may_seed` one, since a probability found by simulation is still the one that is used.
+    """
     state = _global_state()
     first, again = draw(1), draw(1)
     seeds, other_seeds = (_seeds_given(model, partial(draw, seed)) for seed in (1, 2))
     if state != _global_state():
         fault = "draws from the global generator of np.random or random"
-    elif seeds & other_seeds:
+    elif seeds & other_seeds and not may_seed:
         fault = "makes a generator of its own"
     elif not all(map(partial(np.array_equal, equal_nan=True), first, again)):
         fault = "gives different results on the same input"
     else:
         return
-    way_out = "Take all randomness from the `rng` passed to draw, and keep no state between calls."
-    if is_exact(model):
-        way_out = "Such a model states probabilities and draws nothing; an ArrayModel may draw."
     raise ModelError(f"{model!r} {fault}, so its runs could not be trusted or repeated. {way_out}")
 
 
@@ -121,7 +127,7 @@ def _global_state() -> bytes:
     return pickle.dumps([np.random.get_state(), random.getstate()])
 
 
-def _seeds_given(model: Model, draw: Callable[[], object]) -> set[bytes]:
+def _seeds_given(model: Parameterised, draw: Callable[[], object]) -> set[bytes]:
     """Collect the seeds that the model's own code hands to NumPy during the draw."""
     seeds: set[bytes] = set()
     methods = [x for part in parts_of(model) for _, x in inspect.getmembers(part, inspect.ismethod)]

@@ -21,14 +21,24 @@ from ..errors import InputError
 from ..estimators.method import EMEES
 from ..estimators.wald import ScaledF
 from ..kernel.layout import Layout, layout_of
-from ..models.base import ArrayModel, Marginals, Model, Trial, parameters_of, parts_of
+from ..models.base import (
+    ArrayModel,
+    Marginals,
+    Model,
+    Parameterised,
+    Trial,
+    parameters_of,
+    parts_of,
+)
 from ..models.drawing import ReferenceSample, draw_reference_sample, draw_trial
 from ..models.exact import ExactLaw
+from ..models.policy import Policy, is_fixed, sets_probabilities
 from ..models.trait_model import TraitModel, is_exact
 from ..models.traits import gather_traits
 from ..plugins.loading import ModelError, users_code
 from ..values import anything
 from .memory import check_rows_fit
+from .randomized import PolicyLaw, TrialMarginals, fixed_marginals
 from .variables import PanelFormula, example_trial, panel_formula, variables_of
 
 KNOWS = ("nothing", "averages", "curves")
@@ -54,6 +64,7 @@ class Setting:
     given_n: int | None = None
     analysis: Analysis = field(default_factory=Analysis)
     shared_draws: bool = False  # take the random numbers that all such settings share
+    policy: Policy = field(default_factory=Policy)
 
     def __reduce__(self) -> tuple[type["Setting"], tuple[object, ...]]:
         return Setting, tuple(getattr(self, item.name) for item in fields(self))
@@ -67,17 +78,11 @@ class Setting:
     @cached_property
     def stream(self) -> str:
         """This is a digest of the fields that pick the trials."""
-        model = [
-            [
-                type(part).__name__,
-                sorted((k, anything(k, v)) for k, v in parameters_of(part).items()),
-            ]
-            for part in parts_of(self.model)
-        ]
         designs = [_design_content(self.truth), _design_content(self.working)]
         test = [self.hypothesis, self.significance, self.power, self.given_n]
         analysis = self.analysis.in_stream(self._is_covariate)
-        return digest([designs, model, self.knows, test, analysis])
+        policy = [_parts_content(self.policy)] if self.has_policy else []
+        return digest([designs, _parts_content(self.model), self.knows, test, analysis, *policy])
 
     def _is_covariate(self, name: str) -> bool:
         return name in self.example.covariates
@@ -98,8 +103,34 @@ class Setting:
 
     @cached_property
     def law(self) -> ExactLaw | ReferenceSample:
-        """This is the distribution of a person's data under the model and the hypothesis."""
+        """This is the distribution of a person's data under the model, were there no policy."""
         return _law(self.model, self.true_curves)
+
+    @property
+    def has_policy(self) -> bool:
+        return not is_fixed(self.policy)
+
+    @cached_property
+    def policy_law(self) -> PolicyLaw:
+        """This is the distribution of a trial under the model and the policy."""
+        return PolicyLaw.of(self.model, self.law, self.policy, self.working, self.example)
+
+    @cached_property
+    def marginals(self) -> TrialMarginals:
+        """These are the averages that the trial will have, under the model and the policy."""
+        if self.has_policy:
+            return self.policy_law.marginals(self.n)
+        return fixed_marginals(self.model, self.law, self.true_curves)
+
+    @property
+    def pools_people(self) -> bool:
+        """This is true if a person's probabilities depend on other people's data."""
+        return self.has_policy and self.policy_law.pools_people
+
+    @property
+    def policy_words(self) -> str:
+        """These sentences describe the policy for a protocol. A fixed one needs none."""
+        return self.policy_law.words if self.has_policy else ""
 
     @cached_property
     def informed(self) -> Design:
@@ -124,7 +155,15 @@ class Setting:
     def plan(self) -> Plan:
         """The plan says how each of the setting's trials is analysed."""
         drops_missing, is_adaptive = _gaps_and_adaptation(self.model, Curves.of(self.truth))
-        return Plan(self.informed, self.analysis, self.significance, drops_missing, is_adaptive)
+        is_adaptive = is_adaptive or sets_probabilities(self.policy)
+        return Plan(
+            self.informed,
+            self.analysis,
+            self.significance,
+            drops_missing,
+            is_adaptive,
+            self.pools_people,
+        )
 
     @cached_property
     def n(self) -> int:
@@ -253,6 +292,8 @@ class Setting:
         if len(self.methods_by_time) < len(self.analysis.methods):
             check_rows_fit(self.n, self.truth.decision_points, self.coefficients)
         self.plan.check()
+        if self.has_policy:
+            self.policy_law.check(self.n)
         for contrast in self.tests.values():
             scaled_f(self.n, self.controls, len(contrast))
 
@@ -270,6 +311,13 @@ def blaming(side: str, sides_differ: bool) -> Iterator[None]:
 
 def digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _parts_content(whole: Parameterised) -> list[object]:
+    return [
+        [type(part).__name__, sorted((k, anything(k, v)) for k, v in parameters_of(part).items())]
+        for part in parts_of(whole)
+    ]
 
 
 def _stated(record: Design) -> dict[str, object]:

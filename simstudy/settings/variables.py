@@ -87,15 +87,15 @@ class PanelFormula:
         """Return `matrix` for rows that are no trial, with summaries of `trial` or the example."""
         if not self.pools_people:
             return self.matrix(data, rows)
-        like = _scope(self._example if trial is None else trial)
-        points = self.formula.points(_scope(data), rows)
+        like = scope_of(self._example if trial is None else trial)
+        points = self.formula.points(scope_of(data), rows)
         return self.encoding.matrix(
             *self.formula.frame_at(points, self.formula.points(like, like.counted))
         )
 
     def _frame(self, data: TrialArrays) -> Frame:
         try:
-            return self.formula.frame(_scope(data))
+            return self.formula.frame(scope_of(data))
         except InputError:
             raise FitFailure(SINGULAR) from None
 
@@ -103,9 +103,9 @@ class PanelFormula:
 def panel_formula(role: str, terms: Terms, example: Trial, arms: int) -> PanelFormula:
     """Read the formula, or raise `InputError` if no trial like the example could be fitted."""
     data, role = variables_of(example), f"analysis.{role}"
-    formula = Formula.of(role, terms, Names(data, partial(_find, list(data))))
+    formula = Formula.of(role, terms, Names(data, partial(find_variable, list(data))))
     formula.check_known_before(["arm", "outcome"])
-    scope = _scope(data)
+    scope = scope_of(data)
     frame = formula.frame(scope)
     rows = _defined(formula, frame, data)
     encoding = Encoding.of(formula, frame, rows)
@@ -127,7 +127,7 @@ def _check_columns(role: str, names: list[str], matrix: Floats) -> None:
     check_rank(role, names, matrix, tolerance=1e-9)
 
 
-def _find(known: list[str], name: str) -> str:
+def find_variable(known: list[str], name: str) -> str:
     if name not in known:
         covariates = [x for x in known if x not in ("time", "available", "arm", "outcome")]
         usable = ["time", *covariates, "lag(outcome)", "lag(arm)"]
@@ -150,7 +150,7 @@ def _defined(formula: Formula, frame: Frame, data: TrialArrays) -> Booleans:
     return np.asarray(rows)
 
 
-def _scope(data: TrialArrays) -> Scope:
+def scope_of(data: TrialArrays) -> Scope:
     def read(name: str, use: Use) -> Vector:
         values = data[name]
         if values.strides[0] == 0:  # the same for everyone, so one row will do

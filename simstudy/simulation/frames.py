@@ -5,7 +5,6 @@ import pandas as pd
 
 from ..arrays import Array, Floats
 from ..estimators.weights import along_last_axis, any_event
-from ..kernel.cache import warm_up
 from ..models.base import Trial
 from ..models.batch import weighting_probability
 from ..settings.setting import Setting
@@ -14,7 +13,6 @@ from .streams import drawn_trials
 
 
 def one_trial(setting: Setting, seed: int, replicate: int) -> Trial:
-    warm_up()
     return next(drawn_trials(setting, seed, replicate, replicate + 1))
 
 
@@ -33,16 +31,16 @@ def as_frame(setting: Setting, trial: Trial) -> pd.DataFrame:
     columns["probability"] = weighting_probability(trial, schedule)
     if window > 1:
         columns["window_outcome"] = any_event(event, window, along_last_axis)
-    columns |= _probability_columns(trial, schedule)
+    columns |= _probability_columns(trial, schedule, setting.has_policy)
     columns |= {name: x for name, x in trial.covariates.items() if name not in columns}
     return pd.DataFrame({name: np.ravel(array) for name, array in columns.items()})
 
 
-def _probability_columns(trial: Trial, schedule: Floats) -> dict[str, Array]:
-    """Give each arm a column, if its probabilities are known and are not the design's constants."""
+def _probability_columns(trial: Trial, schedule: Floats, has_policy: bool) -> dict[str, Array]:
+    """Give each arm a column, under a policy or if its probabilities are known and vary."""
     every = schedule if trial.probability is None else trial.probability
     is_known = trial.probability is None or every.ndim == 3
-    if not is_known or (every == schedule[0]).all():
+    if not is_known or (not has_policy and (every == schedule[0]).all()):
         return {}
     every = np.broadcast_to(every, (*trial.arm.shape, schedule.shape[1]))
     return {f"probability_{arm}": every[..., arm] for arm in range(schedule.shape[1])}

@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..errors import InputError
-from ..kernel.cache import warm_up
 from ..settings.memory import workers_that_fit
 from ..settings.setting import Setting
 from .batches import cut_batches, replicate_bytes, replicate_seconds
@@ -50,7 +49,6 @@ def run_jobs(
             for index, job in batch
         ]
 
-    warm_up()
     for result in map_batches(work, batches, workers if workers > 1 else 0):
         if not isinstance(result, Death):
             yield from result

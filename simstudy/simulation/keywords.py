@@ -13,6 +13,7 @@ from ..design.curves import Curves
 from ..design.design import Design
 from ..errors import InputError
 from ..models.base import ChainModel, Model, as_model
+from ..models.policy import Policy, as_policy
 from ..settings.setting import HYPOTHESES, KNOWS, Setting
 from .plugin_checks import check_plugins
 
@@ -34,6 +35,7 @@ def setting_from(
     model: Model | type[Model] | None,
     analysis: Analysis,
     *,
+    policy: Policy | type[Policy] | None = None,
     n: int | None = None,
     truth: Design | None = None,
     knows: str = "nothing",
@@ -53,6 +55,7 @@ def setting_from(
         power=power,
         given_n=None if n is None else values.whole_number("n", n, least=1),
         analysis=analysis,
+        policy=as_policy(policy),
     )
 
 

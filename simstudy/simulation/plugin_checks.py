@@ -1,29 +1,64 @@
-"""Check a user's model and methods on a setting, before any result rests on them."""
+"""Check a user's model, policy and methods on a setting, before any result rests on them."""
 
 import pickle
 
 import numpy as np
 
+from ..arrays import Array
 from ..estimators.calling import Usable, attempt, each_warning_once, place_of
 from ..estimators.method import METHODS, Method, TrialRows
 from ..estimators.numerics import FitFailure
-from ..kernel.cache import warm_up
-from ..models.base import parts_of
-from ..models.contract import check_quickly
+from ..models.base import Marginals, Parameterised, parts_of
+from ..models.contract import check_quickly, check_randomness
 from ..plugins.loading import BUILT_IN, ModelError, users_code
 from ..plugins.notebook import pickled
 from ..settings.setting import Setting
 
 TRIES = 50  # a method that fails this many trials which EMEE-catA fits has failed them all
 MOST_TRIALS = 500
+PEOPLE_TRIED = 200
 
 
 def check_plugins(setting: Setting) -> None:
     """Raise `ModelError` with the first breach of a contract. Built-in parts cost nothing."""
-    if not all(type(part).__module__.startswith(BUILT_IN) for part in parts_of(setting.model)):
+    if not _is_ours(setting.model):
         check_quickly(setting.model, setting.true_curves)
+    if setting.has_policy and not _is_ours(setting.policy):
+        _check_policy_quickly(setting)
     for method in setting.analysis.own_methods:
         check_method(method, setting)
+
+
+def _is_ours(whole: Parameterised) -> bool:
+    return all(type(part).__module__.startswith(BUILT_IN) for part in parts_of(whole))
+
+
+def check_policy(setting: Setting) -> Marginals:
+    """Hold the policy to its contract on many trials, and return their marginals."""
+    setting.check()
+    if setting.has_policy:
+        _check_policy_quickly(setting)
+    return setting.marginals
+
+
+def _check_policy_quickly(setting: Setting) -> None:
+    """Check that the policy can reach a worker, has words, and runs a trial the same way twice."""
+    policy, law = setting.policy, setting.policy_law
+    with users_code(f"{policy!r} cannot be sent to worker processes"):
+        pickle.loads(pickled(policy))
+    law.words  # noqa: B018
+    n = min(setting.n, PEOPLE_TRIED)
+    chances = law.model.chances(n, np.random.default_rng(0))
+
+    def decisions(seed: int) -> list[Array]:
+        trial = law.plain(chances, n)
+        return [trial.available, np.asarray(trial.probability)]
+
+    way_out = (
+        "A policy states probabilities and draws nothing. For posterior draws, work out the chance "
+        "that each arm would win. Keep any notes on `self`, which each trial has afresh."
+    )
+    check_randomness(policy, decisions, way_out, may_seed=True)
 
 
 def check_method(method: Method, setting: Setting) -> bool:
@@ -49,7 +84,6 @@ def check_method(method: Method, setting: Setting) -> bool:
 
 def _first_fit(method: Method, setting: Setting) -> tuple[TrialRows, Usable] | None:
     """Return None if the design's trials are too thin for any method to be judged on them."""
-    warm_up()
     from .rows import trial_rows  # these load numba
     from .streams import drawn_trials
 

@@ -20,10 +20,18 @@ REPLICATES_AT_ONCE = 1_000
 _JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835  # the step of NumPy's PCG64.jumped
 
 
-def drawn_batches(setting: Setting, seed: int, start: int, stop: int) -> Iterator[Batch]:
-    """Yield replicates `start` to `stop` − 1 of any model, many at a time."""
+def drawn_batches(
+    setting: Setting, seed: int, start: int, stop: int, every_arm: bool = False
+) -> Iterator[Batch]:
+    """Yield replicates `start` to `stop` − 1 of any model, many at a time.
+
+    A fit needs only the probability of the arm given, so a policy may keep no other unless asked
+    for `every_arm`.
+    """
     check_draw_fits(setting.n, drawing_bytes(setting))
     law, replicates = setting.law, range(start, stop)
+    if setting.has_policy:
+        return _policy_batches(setting, seed, replicates, every_arm)
     if not isinstance(law, ExactLaw):
         return _own_batches(setting, seed, replicates)
     if law.has_traits:
@@ -33,7 +41,7 @@ def drawn_batches(setting: Setting, seed: int, start: int, stop: int) -> Iterato
 
 def drawn_trials(setting: Setting, seed: int, start: int, stop: int) -> Iterator[Trial]:
     """Yield the same replicates one by one."""
-    for batch in drawn_batches(setting, seed, start, stop):
+    for batch in drawn_batches(setting, seed, start, stop, every_arm=True):
         yield from map(batch.trial, range(len(batch)))
 
 
@@ -54,6 +62,15 @@ def _trait_batches(
     cells = CELLS_WITH_COVARIATES if law.rules.traits.covariate else CELLS_FITTED_AT_ONCE
     for group in _groups(setting, replicates, cells):
         yield draw_with_traits(law, setting.n, len(group), _generators(setting, seed, group))
+
+
+def _policy_batches(
+    setting: Setting, seed: int, replicates: range, every_arm: bool
+) -> Iterator[Batch]:
+    law, n = setting.policy_law, setting.n
+    for group in _groups(setting, replicates, CELLS_WITH_COVARIATES):
+        chances = (law.model.chances(n, rng) for rng in _generators(setting, seed, group))
+        yield law.draw(chances, n, len(group), every_arm)
 
 
 def _own_batches(setting: Setting, seed: int, replicates: range) -> Iterator[Batch]:
@@ -80,7 +97,9 @@ def seeds_of(setting: Setting, seed: int, *replicate: int) -> np.random.SeedSequ
 
 def _generators(setting: Setting, seed: int, replicates: range) -> Iterator[np.random.Generator]:
     """Yield a generator for each replicate, to be used before the next is asked for."""
-    if len(parts_of(setting.model)) == 1:  # stored runs have these trials
+    if (
+        len(parts_of(setting.model)) == 1 and not setting.has_policy
+    ):  # stored runs have these trials
         yield from (np.random.default_rng(seeds_of(setting, seed, r)) for r in replicates)
         return
     # Jumping along one stream is ten times as fast as seeding another.

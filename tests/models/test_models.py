@@ -37,6 +37,7 @@ SHAPED = replace(
 )
 CURVES = Curves.of(SHAPED)
 FILES = sorted(Path(generative_models.__file__).parent.glob("[!_]*.py"))
+FILES = [path for path in FILES if "(simstudy.Policy)" not in path.read_text(encoding="utf-8")]
 
 
 def marginals(model, design=SHAPED):
