@@ -137,14 +137,40 @@ class Simulation(Answer):
             f"n = {self.n:,}. Replicates: {self.replicates:,}. Failed fits: {self.failed:,}.\n"
             f"Rejection rate{whose} {self.rejection_rate:.3f} (Monte Carlo SE {self.mcse:.4f}); "
             f"unadjusted {self.rejection_rate_unadjusted:.3f}{predicted}.\n"
-            f"The model has {self.marginals}."
+            f"The {'trials have' if setting.has_policy else 'model has'} {self.marginals}."
         )
+        if setting.has_policy:
+            yield self._policy_in_words()
         if len(names) > 1 or setting.tests:
             yield Table(self.tests[["method", "test", "rejection_rate", "mcse", "failed"]])
         estimates = self.estimates[["method", "arm", "term", *_MEASURES]]
         if setting.working.names:
             estimates = estimates.assign(arm=estimates["arm"].map(setting.working.arm_label))
         yield Table(estimates, "Log relative risks, over the fits that did not fail.")
+
+    def _policy_in_words(self) -> str:
+        setting, columns = self._setting, self._columns
+        weight = columns["available_share"]
+
+        def mean(name: str) -> float:
+            return float(np.nansum(columns[name] * weight) / (weight.sum() or np.nan))
+
+        arms = ["no treatment", *map(setting.working.arm_label, range(1, setting.truth.arms + 1))]
+        shares = ", ".join(f"{arm} {mean(f'share_{k}'):.3f}" for k, arm in enumerate(arms))
+        lines = [
+            f"Under {setting.policy!r}, the shares of the available points were: {shares}. "
+            f"The mean outcome there was {mean('mean_outcome'):.3f}."
+        ]
+        if setting.given_n is None:
+            lines.append("This n is the formula's, which ignores the policy. `size` allows for it.")
+        if setting.pools_people:
+            lines.append(
+                "The policy pools people, whom the standard errors treat as independent. Check "
+                "the level under a null hypothesis."
+            )
+        if not self._prediction.exact:
+            lines.append("The truth and the target below are estimated by simulation.")
+        return "\n".join(lines)
 
     @cached_property
     def _tally(self) -> Tally:

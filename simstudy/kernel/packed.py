@@ -113,6 +113,23 @@ def _by_person(values: Array) -> Array:
     )
 
 
+def state_counts(states: Integers, kinds: int) -> Integers:
+    """Count each of so many states in each trial, into shape (replicates, kinds)."""
+    counts = np.empty((len(states), kinds), np.int64)
+    fill_state_counts(np.ascontiguousarray(states).reshape(len(states), -1), counts)
+    return counts
+
+
+@entry_point(array(2, "uint8"), array(2, "int64"))
+def fill_state_counts(trials: Integers, counts: Integers) -> None:
+    for r in range(len(trials)):
+        for state in range(counts.shape[1]):
+            count, wanted = np.int32(0), np.uint8(state)
+            for cell in range(trials.shape[1]):
+                count = np.int32(count + (trials[r, cell] == wanted))
+            counts[r, state] = count
+
+
 def analysed_states(states: Integers, missing: Booleans | None, window: int) -> Integers:
     """A success at any point of the window counts. A window with a gap is as if unavailable."""
     if missing is None and window == 1:

@@ -88,8 +88,13 @@ COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {
 
 def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
     """Fit replicates `start` to `stop` − 1, with a row for each method."""
+    return fit_batches(setting, drawn_batches(setting, seed, start, stop), seed, start)
+
+
+def fit_batches(setting: Setting, drawn: Iterable[Batch], seed: int, start: int) -> Fits:
+    """Fit the replicates that have been drawn, which begin at `start`."""
     batches = []
-    for batch in drawn_batches(setting, seed, start, stop):
+    for batch in drawn:
         batches.append(_fit_batch(setting, batch, seed, start))
         start += len(batch)
     return Fits.joined(batches)

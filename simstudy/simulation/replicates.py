@@ -1,20 +1,37 @@
 """A setting's replicates as they are stored: each fit, and the decision of each test."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Array, Booleans, Floats
 from ..estimators.calling import each_warning_once
 from ..estimators.wald import ScaledF, wald_p_values
+from ..models.batch import Batch
 from ..settings.setting import Setting
-from .fitting import Fits, fit_replicates
+from .fitting import Fits, fit_batches
+from .shares import share_columns
+from .streams import drawn_batches
 
 Columns = dict[str, Array]
 
 
 def simulate_replicates(setting: Setting, seed: int, start: int, stop: int) -> Columns:
     """Return replicates `start` to `stop` − 1 as stored, with a row a replicate and method."""
+    shares: list[Columns] = []
+
+    def drawn() -> Iterator[Batch]:
+        for batch in drawn_batches(setting, seed, start, stop):
+            if setting.has_policy:  # otherwise the marginals give these exactly
+                shares.append(share_columns(batch, setting.truth.arms))
+            yield batch
+
     with each_warning_once():
-        return as_columns(setting, fit_replicates(setting, seed, start, stop), start)
+        columns = as_columns(setting, fit_batches(setting, drawn(), seed, start), start)
+    for name in shares[0] if shares else ():
+        by_trial = np.concatenate([batch[name] for batch in shares])
+        columns[name] = by_trial.repeat(len(setting.analysis.methods))
+    return columns
 
 
 def as_columns(setting: Setting, fits: Fits, start: int) -> Columns:

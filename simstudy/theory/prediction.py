@@ -19,6 +19,7 @@ from ..plugins.loading import ModelError, users_code
 from ..settings.setting import Setting
 from .expected_rows import ExpectedRows, Regressors, Window, regressors_of
 from .large_sample import exact_variance, large_sample_limit, projected_effects, sampled_variance
+from .under_policy import is_exact_under_policy, rows_under_policy
 
 _PER_DECISION = "emee_per_decision"
 
@@ -60,7 +61,7 @@ class Asymptotics:
             limit = large_sample_limit(rows, f.values, g.values, self._numerator(rows))
         except (FitFailure, np.linalg.LinAlgError):
             return None, None
-        if self.g is None:
+        if self.g is None or setting.has_policy:
             return limit.beta, None
         influence = limit.influence * known[..., None, None, None]
         if not isinstance(law, ReferenceSample):
@@ -99,6 +100,8 @@ class Asymptotics:
         return not (is_fitted and isinstance(law, ReferenceSample) and law.people is None)
 
     def _rows(self, window: Window, kept: Floats, complete: bool) -> ExpectedRows:
+        if self.setting.has_policy:
+            return rows_under_policy(self.setting, window, kept, complete).gathered(kept)
         law, randomization = self.setting.law, self.setting.true_curves.randomization
         is_simple = complete and window.length == 1 and kept.size == len(kept)
         if isinstance(law, ReferenceSample) or (
@@ -134,7 +137,7 @@ class Prediction:
     beta: Floats  # where EMEE-catA's β̂ converges, (Kp,)
     target: Floats  # what the investigator means by β, (Kp,)
     calculator_se: Floats  # the standard error that the working assumptions imply, (Kp,)
-    exact: bool  # False if the power rests on a large draw from the model
+    exact: bool  # False if these numbers rest on a large draw
     others: dict[str, Floats] = field(default_factory=dict)  # methods with another `beta`
     # The power of any contrast follows from these two. Unlike `beta`, `limit` is given even where
     # it is approximate. Both are None if they cannot be known, or the method is not EMEE-catA.
@@ -178,7 +181,9 @@ def predict(setting: Setting) -> Prediction:
         stated(beta),
         stated(target),
         unknown if calculator_se is None else calculator_se,
-        exact=not isinstance(law, ReferenceSample) and not any(pooled),
+        exact=not isinstance(law, ReferenceSample)
+        and not any(pooled)
+        and (not setting.has_policy or is_exact_under_policy(setting)),
         others={name: stated(value) for name, value in others.items()},
         limit=limit,
         variance=variance,
