@@ -25,7 +25,6 @@ from ..models.base import Trial
 from ..models.batch import ArrayBatch, Batch
 from ..settings.setting import Setting
 from .rows import StackedRows
-from .streams import drawn_batches
 
 _REASONS = np.array(REASONS, object)
 
@@ -86,13 +85,8 @@ COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {
 }
 
 
-def fit_replicates(setting: Setting, seed: int, start: int, stop: int) -> Fits:
-    """Fit replicates `start` to `stop` − 1, with a row for each method."""
-    return fit_batches(setting, drawn_batches(setting, seed, start, stop), seed, start)
-
-
 def fit_batches(setting: Setting, drawn: Iterable[Batch], seed: int, start: int) -> Fits:
-    """Fit the replicates that have been drawn, which begin at `start`."""
+    """Fit these replicates, of which the first is `start`, with a row for each method."""
     batches = []
     for batch in drawn:
         batches.append(_fit_batch(setting, batch, seed, start))
