@@ -5,18 +5,21 @@ The fields are plain HTML. `static/app.js` gathers them into one form, which it 
 
 import json
 
-from htmltools import Tag, TagChild, tags
+from htmltools import HTML, Tag, TagChild, tags
 from shiny import ui
 
 from . import forms, limits
 from .design_keys import KEPT
 from .fields import Choice, Column, Columns, Field, Grid, Group, Number
 
+SHINY_FILES = "<!-- Shiny puts its scripts here. -->"
 PAGES = {"plan": "Plan", "stress": "Stress", "analyse": "Analyse"}
 
 
-def page() -> Tag:
+def page() -> str:
     head = tags.head(
+        tags.meta(charset="utf-8"),
+        HTML(SHINY_FILES),
         tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
         tags.title("simstudy: plan and analyse a micro-randomized trial"),
         tags.link(rel="icon", href="data:,"),
@@ -35,7 +38,7 @@ def page() -> Tag:
         hidden="",
     )
     body = tags.body(header, lost, tags.main(_plan(), _stress(), _analyse()))
-    return tags.html(head, body, lang="en")
+    return f"<!DOCTYPE html>\n{tags.html(head, body, lang='en')}"
 
 
 def _plan() -> Tag:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import uvicorn
-from shiny import App
+from shiny import App, ui
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
@@ -50,15 +50,8 @@ def serve(host: str | None, port: int | None, opens_browser: bool) -> None:
         if host:
             names |= {socket.gethostname().lower(), socket.getfqdn().lower()}
         token = secrets.token_urlsafe(24) if host else None
-        app = App(
-            layout.page(),
-            lambda input, output, session: Visit(input, session, processes).start(),
-            static_assets={"/static": Path(__file__).with_name("static")},
-            test_mode=False,
-        )
-        app.sanitize_errors = True
         config = uvicorn.Config(
-            Guard(app, names, token, cookie=f"simstudy-{port}"),
+            Guard(_shiny_app(processes), names, token, cookie=f"simstudy-{port}"),
             log_level="warning",
             ws_max_size=limits.MESSAGE_BYTES,
             timeout_graceful_shutdown=2,
@@ -71,6 +64,20 @@ def serve(host: str | None, port: int | None, opens_browser: bool) -> None:
             webbrowser.open(link)
         with suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])
+
+
+def _shiny_app(processes: Processes) -> App:
+    app = App(
+        ui.page_html(layout.page(), deps_replace_pattern=layout.SHINY_FILES),
+        lambda input, output, session: Visit(input, session, processes).start(),
+        static_assets={"/static": Path(__file__).with_name("static")},
+        test_mode=False,
+    )
+    app.sanitize_errors = True
+    if isinstance(app.ui, dict):
+        # Our policy forbids inline scripts, and Shiny's only turns on spinners that we do not use.
+        app.ui["html"] = re.sub(r"<script>.*?</script>", "", app.ui["html"])
+    return app
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

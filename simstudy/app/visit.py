@@ -93,7 +93,7 @@ class Visit:
         self.plan = _changing(lambda: read_plan(self.form()), Plan({}, {}, {}))
         self.ranges = _changing(lambda: read_ranges(self.form(), self.plan()), Plan({}, {}, {}))
         self.what_ifs = _changing(self._what_ifs, [])
-        self.upload = reactive.calc(partial(self._file, "upload", limits.DATA_BYTES))
+        self.upload = reactive.calc(lambda: self._file("upload", limits.DATA_BYTES))
         self.opening = Job(self, "open", self._opening)
         self.quick = Job(self, "quick", lambda: _sizing(self.plan(), check=False))
         self.checked = Job(self, "checked", self._checking)
