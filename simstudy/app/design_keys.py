@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from .. import values
 from ..config.groups import Groups
-from ..config.keys import COST_KEYS, FORMULA_KEYS, LABEL_KEYS, SETTING_KEYS, TEXT_KEYS
+from ..config.keys import COST_KEYS, FORMULA_KEYS, LABEL_KEYS, SETTING_KEYS, TEXT_KEYS, flatten
 from ..design.design import READERS
 from ..errors import InputError
 from ..estimators.method import METHODS
@@ -94,7 +94,8 @@ def read_plan(form: Form) -> Plan:
     elif chances == "equal" and arms:
         keys["design.randomization"] = [1] * (int(str(arms)) + 1)
     elif isinstance(given := keys.get("design.randomization"), list) and not faults:
-        if not math.isclose(total := math.fsum(given), 1):
+        total = math.fsum(given)
+        if not math.isclose(total, 1):
             faults["design.randomization/0"] = f"The chances add up to {100 * total:g}%, not 100%."
     return Plan(_with_model(keys, kept), kept, faults)
 
@@ -222,8 +223,12 @@ def _text_for(item: Field, keys: Keys) -> str:
 
 
 def allowed(content: Mapping[str, object]) -> Keys:
-    """Return the keys with their numbers read, or refuse one that is not known to be harmless."""
-    return {key: _allowed_value(key, value) for key, value in content.items()}
+    """Return a file's keys in full, or refuse one that is not known to be harmless."""
+    keys = {}
+    for name, value in flatten(content).items():
+        key = f"design.{name}" if f"design.{name}" in SETTING_KEYS else name
+        keys[key] = _allowed_value(key, value)
+    return keys
 
 
 def _allowed_value(key: str, value: object) -> object:
@@ -236,7 +241,7 @@ def _allowed_value(key: str, value: object) -> object:
     if key in LABEL_KEYS:
         return values.labels(key, value)
     if key in (*FORMULA_KEYS, *TEXT_KEYS, "policy.by"):  # our own parser reads these
-        if "${" in json.dumps(value) or isinstance(value, Mapping):
+        if "${" in json.dumps(value):
             raise _refused(key)
         return value
     if key not in (*SETTING_KEYS, *_OTHER_KEYS) and not _PARAMETER.fullmatch(key):

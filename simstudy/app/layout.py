@@ -47,8 +47,8 @@ def _plan() -> Tag:
         "design_file",
         "Open a design",
         limits.DESIGN_BYTES,
-        tags.button("Back to the example", type="button", data_fill=json.dumps(example)),
-        "Change any input, and the answer follows. It opens on a worked example.",
+        tags.button("Use the example", type="button", data_fill=json.dumps(example)),
+        "Start from the worked example. The answer follows each change.",
     )
     return _page(
         "plan",
@@ -116,8 +116,7 @@ def _field(item: Field) -> Tag:
     return tags.div(
         tags.label(item.label, id=f"{item.name}-label", for_=item.name),
         _control(item),
-        _fault(item.name),
-        tags.p(item.help, id=f"{item.name}-help", class_="help"),
+        tags.div(_fault(item.name), tags.p(item.help, id=f"{item.name}-help", class_="help")),
         _when(item),
         class_="field wide" if is_wide else "field",
     )

@@ -23,8 +23,6 @@ from simstudy.analysis.stress import narrative
 from ..answers.size import Size, size
 from ..answers.stress_folder import run_stress
 from ..config.arguments import Arguments
-from ..config.groups import _placed
-from ..config.keys import flatten
 from ..config.request import read_request
 from ..config.user_files import read_yaml
 from ..errors import InputError
@@ -218,7 +216,7 @@ def _as_pilot(fit: Fit) -> dict[str, str] | str:
 
 def _form_from(file: Path) -> dict[str, str]:
     """Only the allowed keys reach the library, which then judges them as it would for a command."""
-    keys = allowed({_placed("design", key): x for key, x in flatten(read_yaml(file)).items()})
+    keys = allowed(read_yaml(file))
     _write_keys(keys, DESIGN_FILE)
     next(read_request(Arguments.split([f"design={DESIGN_FILE}"])).settings()).setting()
     return form_of(keys)

@@ -54,7 +54,12 @@ def plan(quick: object, checked: object, ranges: Plan, has_room: bool) -> TagChi
 
 def _formula_tile(shown: object, is_coming: bool) -> Tag:
     if isinstance(shown, Shown) and shown.figures["formula_n"]:
-        return _tile("formula-n", "The formula's n", shown.figures["formula_n"], "If all goes well")
+        return _tile(
+            "formula-n",
+            "The formula's n",
+            shown.figures["formula_n"],
+            "If no one drops out, and all else is ideal",
+        )
     remark = "Working it out…" if is_coming else "No formula covers this trial"
     return _tile("formula-n", "The formula's n", None, remark)
 

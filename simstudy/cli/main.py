@@ -18,6 +18,7 @@ COMMANDS = {
     "size": "the sample size for a design, or the power at a given n",
     "stress": "how one design's power holds when its assumptions fail",
     "fit": "analyse a real trial from a data file",
+    "app": "plan, stress and analyse a trial in the browser",
     "check": "test that a model or a method keeps its contract",
     "plan": "list a sweep's settings, their n, and its cost; runs nothing",
     "run": "size, simulate, store and report a sweep",
