@@ -3,6 +3,7 @@ defaults:
   - _self_
 
 model: gm0
+policy: fixed
 violation: none
 study: null
 
@@ -13,7 +14,9 @@ design:
   names: null
   randomization: [1, 1, 1]
   contrast: null
+  outcome: binary
   ate: [1.2, 1.6]
+  effect: null
   aspn: 0.2
   aa: 1.0
   effect_shape: constant

@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection
 
 TERMS = {
-    "ATE": "an arm's average treatment effect: its chance of success divided by that with no "
-    "treatment, each averaged over the available decision points",
+    "ATE": "an arm's average treatment effect: the mean outcome under it, divided by that with no "
+    "treatment (less it, for a continuous outcome), each over the available decision points",
     "rATE": "the ratio of two arms' average treatment effects",
-    "MEE": "the marginal excursion effect: an arm's log relative risk at one decision point",
+    "MEE": "the marginal excursion effect: an arm's effect at one decision point, on the log scale "
+    "if the outcome is binary",
     "ASPN": "the baseline: the chance of success with no treatment, averaged over the available "
     "decision points",
     "SPNC": "the chance of success with no treatment at each decision point",
@@ -22,13 +23,14 @@ TERMS = {
     "(WA-e)": "the formula's assumption that availability does not depend on earlier treatments "
     "or outcomes",
     "GM-0": "the model in which a person's decision points are independent",
-    "GM-SC": "the model with serial correlation: a success changes the chance of the next",
+    "GM-SC": "the model with serial correlation: each outcome depends on the one before",
     "GM-EA": "the model in which the last treatment and outcome change availability",
     "EMEE-catA": "Lin and Qian's estimator of each arm's marginal excursion effect",
+    "WCLS": "weighted and centred least squares, which estimates each arm's mean difference",
     "Per-decision": "weights for an outcome window that stop at the first success, which keeps the "
     "estimand and lowers the variance",
-    "GEE": "generalized estimating equations with a log link, and an independent (ind) or "
-    "exchangeable (exch) working correlation",
+    "GEE": "generalized estimating equations with an independent (ind) or exchangeable (exch) "
+    "working correlation, and for a binary outcome a log link",
     "MCSE": "Monte Carlo standard error: how far a simulated result would move with another seed",
     "Large-sample": "calculated from the true model by theory for large n, with nothing simulated",
 }

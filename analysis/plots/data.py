@@ -13,7 +13,8 @@ from scipy import special
 from simstudy.arrays import Floats, Integers
 from simstudy.config.grid import About
 from simstudy.design.analysis import as_list
-from simstudy.store.plans import Plan, read_plan
+from simstudy.estimators.outcomes import OUTCOMES
+from simstudy.store.plans import Plan, SharesByTime, read_plan
 from simstudy.store.results import Results
 from simstudy.store.tally import PRIMARY
 
@@ -84,7 +85,17 @@ class Sweep:
     def labels(self) -> Labels:
         sizes = self.columns(["violation", "violation.size"]).dropna().drop_duplicates()
         single = sizes.drop_duplicates("violation", keep=False).to_numpy()
-        return Labels(self.results.manifest.get("labels", {}), dict(single), self.arm_names)
+        kinds = [OUTCOMES[name] for name in self.column("design.outcome").fillna("binary").unique()]
+        return Labels(self.results.manifest.get("labels", {}), dict(single), self.arm_names, kinds)
+
+    @cached_property
+    def shares_by_time(self) -> dict[str, SharesByTime]:
+        """Return the arms' probabilities over time, for each setting that has a policy."""
+        return self._plan.shares_by_time if self._plan else {}
+
+    @property
+    def share_columns(self) -> list[str]:
+        return list(self.settings.filter(regex=r"^share_\d+$"))
 
     @cached_property
     def methods(self) -> list[str]:
@@ -119,7 +130,7 @@ class Sweep:
     @cached_property
     def trials(self) -> pd.Series:
         """Number the settings' trials, which they share if only analysis or name differs."""
-        drawn = r"^(design|truth|working|model)\b|^(hypothesis|seed|n|significance|power)$"
+        drawn = r"^(design|truth|working|model|policy)\b|^(hypothesis|seed|n|significance|power)$"
         numbers = pd.util.hash_pandas_object(self.settings.filter(regex=drawn), index=False)
         return numbers.groupby(self.settings["setting_id"]).first()
 
@@ -290,6 +301,8 @@ def _rows(sweep: Sweep, spec: Spec) -> tuple[pd.DataFrame, list[str]]:
     """Return a row a setting, or finer if the spec asks, and the keys that tell them apart."""
     named, is_rate = set(spec.columns), spec.measure[0] in RATES
     keys = dict.fromkeys([*_ALWAYS, *RATES, "n", "power", *sweep.factors, *spec.columns])
+    if spec.measure == ("mean_outcome",):
+        keys["mean_outcome_mcse"] = None
     rows = sweep.columns(key for key in keys if key not in WITHIN_A_SETTING)[sweep.valid]
     by_coefficient = bool(named & {*OF_ESTIMATES, "coefficient"})
     by_test = bool(named & {"method", "test"}) or (by_coefficient and bool(named & {*RATES}))

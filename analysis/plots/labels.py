@@ -11,6 +11,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from simstudy.estimators.kind import Kind
+from simstudy.estimators.outcomes import OUTCOMES
+
 from .specs import WITHIN_A_SETTING
 from .symbols import literal
 
@@ -22,6 +25,8 @@ _DESIGN = {
     "randomization": ("randomization", ""),
     "contrast": ("contrast", "L"),
     "ate": ("average effect", "ATE"),
+    "outcome": ("outcome", ""),
+    "effect": ("average effect", "ATE"),
     "aspn": ("average baseline", "ASPN"),
     "aa": ("average availability", "AA"),
     "effect_shape": ("effect shape", ""),
@@ -36,6 +41,8 @@ _SIDES = {"design": ("", ""), "truth": ("true ", "^*"), "working": ("working ", 
 _KEYS = {
     "n": "Sample size, n",
     "model": "Generative model",
+    "policy": "Policy",
+    "mean_outcome": "Mean outcome",
     "violation.size": "Size of the violation",
     "working.knows": "Calculator knows",
     "analysis.methods": "Methods",
@@ -69,8 +76,10 @@ _VALUES = {
     "model": {"gm0": "GM-0", "gm_sc": "GM-SC", "gm_ea": "GM-EA", "weekend": "Weekend",
               "covariate": "Covariate", "carry_over": "Carry-over", "dropout": "Dropout",
               "heterogeneous": "People differ", "missing": "Missing outcomes"},
+    "policy": {"fixed": "Fixed probabilities", "thompson": "Thompson sampling",
+               "stratified": "By strata", "limit": "Limited prompts"},
     "method": {"emee": "EMEE-catA", "gee_independence": "GEE-ind", "gee_exchangeable": "GEE-exch",
-               "emee_per_decision": "Per-decision EMEE-catA"},
+               "emee_per_decision": "Per-decision EMEE-catA", "wcls": "WCLS"},
     "test": {"primary": "The design's test", "any_effect": "Any effect",
              "arms_differ": "Arms differ", "effect_changes": "Effect changes",
              "average_effect": "Average effect",
@@ -93,9 +102,21 @@ class Labels:
     own: Mapping[str, str] = field(default_factory=dict)  # from models, violations and the study
     sizes: Mapping[str, float] = field(default_factory=dict)  # of the violations that have just one
     arms: Sequence[str] = ()  # the active arms' names, as the user typed them
+    kinds: Sequence[Kind] = (OUTCOMES["binary"],)  # of outcome, among the settings
+
+    @property
+    def coefficient(self) -> str:
+        """Say what a coefficient is, as in "log relative risk"."""
+        return " or ".join(kind.coefficient_words for kind in self.kinds)
+
+    @property
+    def coefficients(self) -> str:
+        return " or ".join(f"{kind.coefficient_words}s" for kind in self.kinds)
 
     def arm(self, number: int) -> str:
-        """Return an active arm's name as plain text, which is no label."""
+        """Return an arm's name as plain text, which is no label."""
+        if number == 0:
+            return "No treatment"
         return self.arms[number - 1] if 0 < number <= len(self.arms) else f"Arm {number}"
 
     def of(self, key: str, violations: Iterable[str] = ()) -> str:
@@ -105,12 +126,22 @@ class Labels:
         sizes = {self.own.get(f"{key}:{name}") for name in violations} - {None}
         if len(sizes) == 1:
             return str(sizes.pop())
+        if share := re.fullmatch(r"share_(\d+)", key):
+            return f"{literal(self.arm(int(share[1])))}: share of points"
         return _KEYS.get(key) or _design_label(key, self.arms) or _capital(_words(key))
 
     def short(self, key: str) -> str:
-        words, comma, symbol = self.of(key).rpartition(", ")
-        is_symbol = " " not in symbol and not re.fullmatch("[a-z]{2,}", symbol)
-        return symbol if is_symbol else words + comma + symbol
+        return self._words_and_symbol(key)[1] or self.of(key)
+
+    def without_symbol(self, key: str) -> str:
+        return self._words_and_symbol(key)[0]
+
+    def _words_and_symbol(self, key: str) -> tuple[str, str]:
+        label = self.of(key)
+        words, _, symbol = label.rpartition(", ")
+        is_symbol = words and " " not in symbol and not re.fullmatch("[a-z]{2,}", symbol)
+        ends_in_name = any(label.endswith(literal(name)) for name in self.arms if ", " in name)
+        return (words, symbol) if is_symbol and not ends_in_name else (label, "")
 
     def value(self, key: str, value: object) -> str:
         """Return the label of a value. A violation's has its size."""
@@ -125,6 +156,8 @@ class Labels:
             return " vs ".join(self.arm(int(x)) for x in re.findall(r"\d+", str(value)))
         if key == "design.names" and self.arms:
             return "; ".join(self.arms)
+        if key == "analysis.methods" and len(self.kinds) == 1:
+            value = re.sub(r"\bemee\b(?!\.)", self.kinds[0].method, str(value))
         return value_words(key, value)
 
     def level(self, keys: Iterable[str], values: Iterable[object]) -> str:
@@ -135,7 +168,9 @@ class Labels:
 
     def _phrase(self, key: str, value: object) -> str:
         words = self.value(key, value)
-        if key in ("model", "violation", *WITHIN_A_SETTING) or value in _VALUES.get(key, ()):
+        if key in ("model", "policy", "violation", *WITHIN_A_SETTING) or value in _VALUES.get(
+            key, ()
+        ):
             return words
         if key.endswith("_shape") and key not in self.own and _design_label(key):
             return f"{_capital(words)} {self.of(key).lower().removesuffix(' shape')}"
@@ -151,7 +186,7 @@ def value_words(key: str, value: object) -> str:
     if isinstance(value, Real):
         return f"{value:z.10g}".replace("-", "−")
     text = str(value)
-    if key == "model":
+    if key in ("model", "policy"):
         return " + ".join(_VALUES[key].get(part, part) for part in text.split("+"))
     if key == "analysis.methods":
         return " + ".join(value_words("method", part) for part in text.strip("[]").split(","))
@@ -174,7 +209,7 @@ def _design_label(key: str, arms: Sequence[str] = ()) -> str:
     if not found or found[1] not in _SIDES or found[2] not in _DESIGN:
         return ""
     (side, mark), (words, symbol) = _SIDES[found[1]], _DESIGN[found[2]]
-    if found[3] and found[2] == "ate":
+    if found[3] and found[2] in ("ate", "effect"):
         names = {str(number): name for number, name in enumerate(arms, 1)}
         if name := arms[-1] if arms and found[3] == "last" else names.get(found[3]):
             return f"{_capital(side + words)} of {literal(name)}"

@@ -4,11 +4,15 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 
+from simstudy import limits
 from simstudy.errors import InputError, suggestion
 
 KINDS = ("lines", "points", "histogram", "heatmap", "contours", "nested_loop")
 RATES = ("rejection_rate", "rejection_rate_unadjusted", "predicted_power")
-OF_SETTINGS = (*RATES, "n", "failed", "marginal_aspn", "marginal_aa", "sized_aspn", "sized_aa")
+OF_SETTINGS = (
+    *(*RATES, "n", "failed", "marginal_aspn", "marginal_aa", "sized_aspn", "sized_aa"),
+    *("mean_outcome", *(f"share_{arm}" for arm in range(limits.ARMS + 1))),
+)
 COVERAGES = ("coverage", "bias_eliminated_coverage")
 AROUND_ZERO = ("bias", "target_bias", "relative_bias", "relative_se_error", "relative_precision")
 SPREADS = ("sd", "mean_se", "model_se", "calculator_se")

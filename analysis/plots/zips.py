@@ -21,7 +21,7 @@ from .symbols import literal
 MOST_ROWS, MOST_ACROSS, MOST_INTERVALS = 6, 4, 1000
 _COVERS, _MISSES = "#8DC3E6", style.RED
 CAPTION = (
-    "Each horizontal line is one trial's 95% interval for a log relative risk (RR), ranked by its "
+    "Each horizontal line is one trial's 95% interval for a {coefficient}, ranked by its "
     "distance from the truth in its own half-widths. The colour should change at the dashed line. "
     "A zip that leans shows bias; one that opens early and evenly, standard errors that are too "
     "small."
@@ -43,6 +43,7 @@ class Zip:
     truth: float
     estimate: Floats
     half_width: Floats
+    scale: str  # what the coefficient is, in words
 
     @property
     def distance(self) -> Floats:
@@ -61,7 +62,7 @@ def zips_of(replicates: pd.DataFrame, estimates: pd.DataFrame, labels: Labels) -
         common = row.interval_width / (2 * row.mean_se) if row.mean_se else 0
         quantile = np.where(np.isnan(df), common, special.stdtrit(df, 0.5 + COVERAGE / 2))
         method = value_words("method", row.method)
-        found.append(Zip(method, row.name, row.truth, estimate, quantile * se))
+        found.append(Zip(method, row.name, row.truth, estimate, quantile * se, labels.coefficient))
     return found
 
 
@@ -104,5 +105,5 @@ def _draw_zip(axes: Axes, one: Zip, width: int) -> None:
     axes.axhline(100 * COVERAGE, color=style.INK, linewidth=0.7, linestyle="--")
     coverage = np.mean(one.distance <= 1)
     axes.set_title(f"{wrapped(one.method, width, lines=2)}\n{coverage:.1%} cover")
-    axes.set(xlabel=wrapped(f"{literal(one.coefficient)} (log RR)", width), ylim=(0, 101))
+    axes.set(xlabel=wrapped(f"{literal(one.coefficient)} ({one.scale})", width), ylim=(0, 101))
     axes.locator_params("x", nbins=4)

@@ -4,6 +4,7 @@ Its table has the keys and values as they are typed, where the report has words.
 Matplotlib.
 """
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import pandas as pd
@@ -25,6 +26,7 @@ _RATES = {
     "rejection_rate_unadjusted": "unadjusted",
     "predicted_power": "predicted",
 }
+_ALLOCATION = r"share_\d+|mean_outcome"
 _QUANTILES = {"lowest": 0, "25%": 0.25, "median": 0.5, "75%": 0.75, "highest": 1}
 
 
@@ -41,7 +43,7 @@ def blocks_of(results: Results) -> Iterator[Element]:
         yield _rates_table(results, sweep.labels)
         yield as_text(text.findings(sweep))
         yield from map(Note, text.cautions(sweep))
-    yield _progress(results)
+    yield " ".join([_progress(results), *_fringe(results.summary)])
 
 
 def factor_columns(factors: Sequence[str], columns: Collection[str]) -> list[str]:
@@ -56,7 +58,7 @@ def cells(name: str, values: Iterable[object]) -> list[str]:
 
 
 def _cell(name: str, value: object) -> str:
-    shown = f"{value:.3f}" if name in _RATES else show(value)
+    shown = f"{value:z.3f}" if name in _RATES or re.fullmatch(_ALLOCATION, name) else show(value)
     return shown if name == "reason" or len(shown) <= 40 else shown[:39] + "…"
 
 
@@ -73,6 +75,8 @@ def _rates_table(results: Results, labels: Labels) -> Table:
         return _spread(rates[rates["status"] != "invalid"], compared)
     names = [*factor_columns(results.manifest["factors"], rates.columns), "n", *compared]
     names += [name for name in _RATES if rates[name].notna().any()]
+    if (rates.get("policy", pd.Series(dtype=object)).dropna() != "fixed").any():
+        names += [name for name in rates if re.fullmatch(_ALLOCATION, name)]
     if rates["failed"].any():
         names.append("failed")
     if (rates["status"] != "done").any():
@@ -105,6 +109,20 @@ def _spread(valid: pd.DataFrame, compared: Sequence[str]) -> Table:
     if "median" not in frame:
         return Table(frame)
     return Table(frame, "Rejection rates, with the small-sample correction:")
+
+
+def _fringe(summary: pd.DataFrame) -> Iterator[str]:
+    """Say where to read of the settings that are too many to have been named."""
+    warned = summary["warnings"].notna().sum()
+    if len(summary) <= MOST_SETTINGS:
+        return
+    remarks = []
+    if (summary["status"] == "invalid").any():
+        remarks.append("why each invalid setting cannot occur")
+    if warned:
+        remarks.append(f"the cautions that apply to {text.counted(warned, 'setting')}")
+    if remarks:
+        yield f"The report and the summary give {' and '.join(remarks)}."
 
 
 def _progress(results: Results) -> str:

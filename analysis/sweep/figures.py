@@ -14,6 +14,7 @@ from ..plots.data import NOMINAL_KEYS, STEMS, Plot, Sweep, is_numeric, levels, p
 from ..plots.figure import Drawing, draw
 from ..plots.panel import MOST_SERIES, legend_below
 from ..plots.specs import COVERAGE, Spec, read_figure
+from .policies import probabilities_plot
 from .text import influence
 
 MOST_COLOURS, MOST_PANELS, FACTORS_A_FIGURE = 7, 9, 12
@@ -192,7 +193,11 @@ def zip_plot(sweep: Sweep) -> Drawing | None:
         caption += f" of the setting where some coverage is most clearly not 95% ({named})"
     if len(rows) > zips.MOST_ROWS:
         caption += f", with the first {zips.MOST_ROWS} of its {len(rows)} rows"
-    return Drawing(figure, f"{caption}. {zips.CAPTION}")
+    meaning = zips.CAPTION.format(coefficient=sweep.labels.coefficient)
+    return Drawing(figure, f"{caption}. {meaning}")
+
+
+_OF_THEIR_OWN = {"zip": zip_plot, "probabilities": probabilities_plot}  # no spec describes these
 
 
 def plot_results(results: Results, name: str | None, spec: Mapping[str, object]) -> Figure:
@@ -200,12 +205,12 @@ def plot_results(results: Results, name: str | None, spec: Mapping[str, object])
     sweeps = list(map(Sweep, results.studies.values() or [results]))
     if spec and name is not None:
         raise InputError(f"Give plot() a figure's name or its {', '.join(spec)}, not both.")
-    if len(sweeps) > 1 and (spec or name == "zip"):
+    if len(sweeps) > 1 and (spec or name in _OF_THEIR_OWN):
         raise InputError(
             f"Choose a study first: .studies['{next(iter(results.studies))}'].plot(…)."
         )
-    if name == "zip":
-        drawing = zip_plot(sweeps[0])
+    if name in _OF_THEIR_OWN:
+        drawing = _OF_THEIR_OWN[name](sweeps[0])
     elif spec:
         drawing = draw(plot) if (plot := _described(sweeps[0], spec)) else None
     else:
@@ -227,7 +232,8 @@ def _named(sweeps: list[Sweep], name: str | None) -> Plot | None:
             names.append(found)
     if name is None:
         return None
-    raise InputError(f"This run has no figure {name}. {suggestion(str(name), [*names, 'zip'])}")
+    hint = suggestion(str(name), [*names, *_OF_THEIR_OWN])
+    raise InputError(f"This run has no figure {name}. {hint}")
 
 
 def _described(sweep: Sweep, entry: Mapping[str, object]) -> Plot | None:

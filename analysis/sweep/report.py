@@ -14,7 +14,7 @@ from ..plots.data import Sweep
 from ..plots.figure import draw
 from ..plots.specs import Spec
 from ..plots.symbols import as_html
-from . import figures, tables, text, varied
+from . import figures, policies, tables, text, varied
 from .figures import zip_plot
 
 
@@ -30,6 +30,7 @@ def write_report(results: Results) -> Path:
 def _sweep_blocks(sweep: Sweep, output: Output) -> list[Element]:
     parts = {
         "The study's figures": own_figures,
+        "What the policy gives participants": allocation,
         "What varies and what is fixed": inputs,
         "Methods side by side": methods,
         "Each test": tests,
@@ -58,6 +59,12 @@ def inputs(sweep: Sweep, output: Output) -> Iterator[Element]:
 
 def own_figures(sweep: Sweep, output: Output) -> Iterator[Element]:
     return pictures(sweep, output, sweep.figures)
+
+
+def allocation(sweep: Sweep, output: Output) -> Iterator[Element]:
+    if drawing := policies.probabilities_plot(sweep):
+        yield output.table("policies", policies.trade(sweep))
+        yield output.picture("probabilities", *drawing)
 
 
 def methods(sweep: Sweep, output: Output) -> Iterator[Element]:

@@ -7,6 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.estimators.outcomes import OUTCOMES
+
 from ..plots import style, zips
 from ..plots.data import exact_interval
 from ..plots.labels import Labels
@@ -20,9 +22,10 @@ def plot_simulation(
     tests: pd.DataFrame,
     nominal: float | None,
     arm_names: Sequence[str] = (),
+    outcome: str = "binary",
 ) -> Figure:
     """Draw each rejection rate, against `nominal` if there is one, over a zip plot."""
-    labels = Labels(arms=arm_names)
+    labels = Labels(arms=arm_names, kinds=[OUTCOMES[outcome]])
     rows = zips.zip_grid(zips.zips_of(replicates, estimates, labels))[: zips.MOST_ROWS]
     heights = [0.75 + 0.22 * len(tests), 2.1 * len(rows) or 0.01]
     figure = style.new_figure(height=0.3 + sum(heights))

@@ -112,7 +112,7 @@ def estimates(sweep: Sweep) -> Table:
     shown = {"n": "n", "method": "Method", "coefficient": "Coefficient"} | _ESTIMATES
     if _is_on_target(rows):
         del shown["target_bias"]
-    caption = "Estimates of the log relative risks, from the fits that did not fail."
+    caption = f"Estimates of the {sweep.labels.coefficients}, from the fits that did not fail."
     return Table(described(sweep, rows, shown), caption, folded=True)
 
 
@@ -186,7 +186,7 @@ def methods(sweep: Sweep) -> Table:
         caption += f" at n = {settings['n'].iloc[0]:,.0f}"
     elif settings["size"].notna().all():
         caption += " by sample size"
-    caption += ", with the MCSE in brackets. Coefficients are log relative risks."
+    caption += f", with the MCSE in brackets. Coefficients are {sweep.labels.coefficients}."
     if settings["n"].nunique() > MOST_SIZES:
         caption += " Measures that depend on n, such as the SD, are in estimates.parquet."
     if len(frame) > MOST_ROWS:

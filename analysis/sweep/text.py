@@ -13,7 +13,7 @@ from ..plots.specs import COVERAGE
 RISK = 0.05
 CLEARLY = "“Clearly” means by more than Monte Carlo error, allowing for the number of settings."
 MOST_FACTORS_NAMED, FEW_REPLICATES = 4, 200
-OFF_TARGET = 0.005  # in log relative risk
+OFF_TARGET = 0.005  # on the scale of the coefficients
 
 
 def findings(sweep: Sweep) -> str:
@@ -79,8 +79,13 @@ def cautions(sweep: Sweep) -> Iterator[str]:
         yield (
             f"In {counted(off, 'setting')} the estimates tend to a value other than the target "
             f"effect, which is what the trial is meant to measure: up to {gaps.max():.3f} away in "
-            "log relative risk. Bias and coverage are against that value, so read the bias against "
-            "the target too."
+            f"{sweep.labels.coefficient}. Bias and coverage are against that value, so read the "
+            "bias against the target too."
+        )
+    if estimated := (sweep.column("true_effects")[sweep.simulated] == "simulated").sum():
+        yield (
+            f"In {counted(estimated, 'setting')} the true effects are themselves estimated by "
+            "simulation, so bias and coverage have an error beyond their MCSE."
         )
     if earlier := len(sweep.results.summary) - len(rows):
         yield (
@@ -187,7 +192,7 @@ def _main_factor(sweep: Sweep, rows: pd.DataFrame, quantity: str) -> str:
         f"{means[x]:.3f} at {quoted.format(clipped(sweep.labels.value(key, x), 80))}"
         for x in (means.idxmin(), means.idxmax())
     )
-    label = in_a_sentence(sweep.labels.of(key).split(", ")[0])
+    label = in_a_sentence(sweep.labels.without_symbol(key))
     if len(factors) == 1:
         return f"{_subject(quantity)} followed the {label}: it went from {low} to {high}."
     return f"The {label} moved {subject} most, from a mean of {low} to {high}."

@@ -12,11 +12,13 @@ from .tables import without_empty_columns
 from .text import counted, span
 
 MOST_VALUES = 8
-_UNDOTTED = ("model", "violation", "hypothesis", "significance", "power", "n", "seed")
+_UNDOTTED = ("model", "policy", "violation", "hypothesis", "significance", "power", "n", "seed")
 _SIDES = ("truth.", "working.")
 # Unless they are swept, these values say only that something is absent.
 _UNREMARKABLE = {
     "design.points_per_day": 1,
+    "design.outcome": "binary",
+    "policy": "fixed",
     "analysis.window": 1,
     "analysis.tests": "[]",
     "analysis.multiplicity": "none",
@@ -107,6 +109,8 @@ def _differ(first: pd.Series, second: pd.Series) -> pd.Series:
 
 def _is_worth_listing(sweep: Sweep, key: str) -> bool:
     values = sweep.column(key).dropna()
+    if key == "design.baseline_theta" and not any(x.has_events for x in sweep.labels.kinds):
+        return False
     if key == "power":
         return not sweep.settings["n_is_given"].all()
     if key.endswith("_theta") and key.replace("_theta", "_shape") in sweep.settings:

@@ -5,3 +5,4 @@ violation:
   label: Assumed over true ATE of the last arm
 working:
   ate_last: ${truth.ate_last} * ${violation.size}
+  effect_last: ${truth.effect_last} * ${violation.size}

@@ -5,3 +5,4 @@ violation:
   label: Assumed over true ATE of every arm
 working:
   ate: ${truth.ate} * ${violation.size}
+  effect: ${truth.effect} * ${violation.size}

@@ -1,4 +1,4 @@
-"""`simstudy check`: does a model or a method keep its contract?"""
+"""`simstudy check`: does a model, a policy or a method keep its contract?"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 HELP = """\
 usage: simstudy check model=FILE.py [OVERRIDES]
+       simstudy check policy=FILE.py [OVERRIDES]
        simstudy check analysis.methods=[FILE.py] [OVERRIDES]
 
 Check a generative model before trusting a run of it. The check finds wrong shapes,
@@ -20,14 +21,20 @@ probabilities outside 0 to 1, treatment while unavailable, arms that do not foll
 randomization, marginals that disagree with the draws, and randomness that does not come
 from the generator passed in.
 
+Or check a policy: that its probabilities sum to 1, and that no arm's chance falls to 0
+because of what has happened.
+
 Or check a method: that it fits simulated trials, returns a usable estimate, and gives the
 same one for the same rows.
+
+A model or a method may be a FILE.R.
 
 It uses the default design with availability 0.7, unless you give a design.
 
 examples:
   simstudy check model=mine.py
   simstudy check model=mine.py model.fatigue=0.1,0.5 design=trial.yaml
+  simstudy check policy=evenings.py design.points_per_day=2
   simstudy check analysis.methods=[pooled.py] analysis.moderators=time"""
 
 

@@ -21,16 +21,19 @@ KEYS = """\
 Settings (sweep any of them with a,b or range(start,stop,step); range leaves out its stop):
   design=FILE.yaml      the trial, or its keys one by one: design.decision_points,
                         .randomization, .ate, .aspn, .aa and the shapes (`simstudy size --help`)
+  design.outcome=continuous design.effect=[0.1,0.2]   mean differences, for .ate and .aspn
   truth.KEY, working.KEY  change only what generates the data, or only what is assumed
   working.knows         what the calculator is told of the model: nothing, averages or curves
-  model, model.KEY      a generative model or your FILE.py, and its parameters
+  model, model.KEY      a generative model or your FILE.py or FILE.R, and its parameters
+  policy, policy.KEY    what randomizes: fixed, thompson, stratified, limit or your FILE.py
   violation, violation.size   a named gap between truth and working, and its size
   study                 a named grid, or your FILE.yaml
   hypothesis            alternative (power), no_effect or equal_effects (type I error)
   analysis.methods=[emee,FILE.py]   also emee_per_decision, gee_independence, gee_exchangeable
+  method.KEY            a parameter of your own method, in FILE.py or FILE.R
   analysis.moderators, analysis.controls   formulas, as in "analysis.controls=time + lag(outcome)"
   analysis.numerator    randomization, average or estimate
-  analysis.window=1     the outcome is a success at any of this many points
+  analysis.window=1     a binary outcome is a success at any of this many points
   analysis.tests=[each_arm] analysis.multiplicity=holm   further hypotheses
   significance=0.05  power=0.8  n (in place of the calculator's)  seed"""
 RUN_KEYS = """\

@@ -28,7 +28,7 @@ ROWS_ON_A_SCREEN = 30
 
 def main(words: Sequence[str]) -> None:
     if wants_help(words):
-        return print(f"{HELP}\n{group_options('model', 'violation', 'design', 'study')}")
+        return print(f"{HELP}\n{group_options('model', 'policy', 'violation', 'design', 'study')}")
     from ..config.arguments import Arguments
     from ..config.request import read_request
     from ..sweep.planner import forecast

@@ -16,21 +16,24 @@ from typing import Any
 import numpy as np
 
 from ..atomic import write_file
-from ..design.analysis import as_list, target_of
+from ..design.analysis import as_list
 from ..design.design import READERS, Design
 from ..design.plan import Plan
 from ..errors import InputError
+from ..estimators.calling import method_parameters
 from ..estimators.method import Method
 from ..models.base import Model, parameters_of, parts_of
+from ..models.policy import Policy
 from ..plugins import notebook
-from ..plugins.loading import BUILT_IN, file_of
+from ..plugins.loading import BUILT_IN, file_of, target_of
 from ..settings.setting import Setting
 from ..values import flag
 from . import grid as grids
 from .arguments import Arguments
 from .groups import YAML, Groups, Layer
-from .keys import DESIGN_ALONE, flatten
+from .keys import CURVE_KEYS, DESIGN_ALONE, flatten
 from .request import Request, read_request
+from .roles import MODEL, POLICY
 from .setting_values import SettingValues
 from .user_files import TYPOGRAPHY, find_file, read_yaml
 
@@ -43,6 +46,7 @@ _REMARKS = {
     "advised_n": "while n equals this, size and stress work n out afresh",
     "design.randomization": "no treatment first",
     "design.ate": "relative risks",
+    "design.effect": "mean differences, in standard deviations",
     "design.aspn": "success probability with no treatment",
     "design.aa": "availability",
     "design.contrast": "the primary hypothesis",
@@ -51,7 +55,7 @@ _REMARKS = {
     "size_for": "the tests that must each reach the power",
     "truth": "where the simulated trials differ from the design",
     "pilot": "what a pilot knows; leave it as it is",
-    "fit": "what the model says of the data, so that `fit` need not run it",
+    "fit": "what your code says of the data, so that `fit` need not run it",
 }
 _DEFAULTS = {item.name: item.default for item in fields(Design)}
 _WIDTH = 100
@@ -106,18 +110,26 @@ def design_text(
     aims: Keys = {"significance": setting.significance, "power": setting.power}
     aims["size_for"] = size_for
 
-    def name(plugin: Model | Method) -> str:
+    def name(plugin: Model | Policy | Method) -> str:
         return _plugin_name(plugin, path, saves_code)
 
     methods = [x if isinstance(x, str) else name(x) for x in setting.analysis.methods]
-    simulation = {"model": "+".join(map(name, parts_of(setting.model)))} | _simulation(setting)
+
+    def joined(key: str, plugin: Model | Policy) -> Keys:
+        keys: Keys = {key: "+".join(map(name, parts_of(plugin)))}
+        for part in parts_of(plugin):
+            keys |= _parameter_keys(key, part, parameters_of(part))
+        return keys
+
+    simulation = joined(MODEL.key, setting.model) | _simulation(setting)
     simulation["seed"] = seed
     if replicates is not None:
         simulation["replicates"] = replicates
     paragraphs: list[Mapping[str, object]] = [
         size | aims,
         {"design": _design(setting.working)},
-        {"analysis": vars(setting.analysis) | {"methods": methods}},
+        joined(POLICY.key, setting.policy) if setting.has_policy else {},
+        {"analysis": vars(setting.analysis) | {"methods": methods}, **_method_keys(setting)},
         simulation,
         more or {},
         {"fit": _expected_data(setting)},
@@ -144,22 +156,31 @@ def without_advised_n(request: Request) -> Request:
 
 
 def read_plan(path: str | os.PathLike[str]) -> tuple[Plan, int | None]:
-    """Read a design file's plan and its n. A user's model is run only for `working.knows`."""
+    """Read a design file's plan and its n. A user's code is run only for `working.knows`."""
     file = find_file(os.fspath(path), ())
     if not file.name.lower().endswith(YAML):
         raise InputError(f"{path} is not a design file, whose name ends in .yaml.")
     content, groups = flatten(read_yaml(file)), Groups()
-    models = "+".join(map(str, as_list(content.get("model", "gm0")))).lower().split("+")
-    is_needed = str(content.get("working.knows", "nothing")).lower() != "nothing"
-    runs_model = is_needed or all(name in groups.files("model") for name in models)
-    values, request = _read(file, groups, {} if runs_model else {"model": ["gm0"]})
+    stand_ins: dict[str, list[object]] = {}
+    for key in (MODEL.key, POLICY.key):
+        names = "+".join(map(str, as_list(content.get(key, groups.defaults[key])))).lower()
+        if not all(name in groups.files(key) for name in names.split("+")):
+            stand_ins[key] = [groups.defaults[key]]
+    if str(content.get("working.knows", "nothing")).lower() != "nothing":
+        stand_ins = {}
+    if MODEL.key in stand_ins:  # a policy may need that model's covariates
+        stand_ins[POLICY.key] = [groups.defaults[POLICY.key]]
+    values, request = _read(file, groups, stand_ins)
     plan = values.setting().plan
-    if not runs_model:
-        expected = request.options.fit
+    if stand_ins:
+        expected, has_policy = request.options.fit, content.get(POLICY.key, "fixed") != "fixed"
         plan = replace(
             plan,
-            drops_missing=flag("fit.drop_missing", expected.get("drop_missing", False)),
-            is_adaptive=flag("fit.adaptive", expected.get("adaptive", False)),
+            drops_missing=flag(
+                "fit.drop_missing", expected.get("drop_missing", plan.drops_missing)
+            ),
+            is_adaptive=flag("fit.adaptive", expected.get("adaptive", has_policy)),
+            pools_people=flag("fit.pooled", expected.get("pooled", False)),
         )
     plan.check()
     return plan, values.n
@@ -195,10 +216,11 @@ def _check_reads_back(text: str, path: Path, setting: Setting) -> None:
         raise InputError(f"{path} was not written, as it could not be read: {reason}") from None
     finally:
         Path(draft).unlink()
-    if replace(again, given_n=setting.given_n).content != setting.content:
+    is_same = replace(again, given_n=setting.given_n).content == setting.content
+    if not is_same or _method_values(again) != _method_values(setting):
         raise InputError(
-            f"{path} was not written, as keys cannot describe the model {setting.model!r}. "
-            "Give each of its parameters a name of its own."
+            f"{path} was not written, as keys cannot describe its model, policy or methods. "
+            "Give each of their parameters a name of its own."
         )
 
 
@@ -210,7 +232,9 @@ def _design(design: Design) -> Keys:
     keys["points_per_day"] = design.points_per_day
     if design.names:
         keys["names"] = design.names
-    keys |= {key: getattr(design, key) for key in ("randomization", "ate", "aspn", "aa")}
+    if design.outcome != _DEFAULTS["outcome"]:
+        keys["outcome"] = design.outcome
+    keys |= {key: x for key in CURVE_KEYS if (x := getattr(design, key)) is not None}
     keys["contrast"] = Plan(design).primary
     shapes = (key for key in READERS if key.endswith(("_shape", "_theta")))
     return keys | {
@@ -218,17 +242,39 @@ def _design(design: Design) -> Keys:
     }
 
 
-def _simulation(setting: Setting) -> Keys:
-    """List the model's parameters, and of the truth only what differs, so the rest follows."""
+def _parameter_keys(role: str, plugin: object, parameters: Mapping[str, object]) -> Keys:
+    for name, value in parameters.items():
+        if not _is_plain(value):
+            raise InputError(
+                f"A design file cannot hold {type(plugin).__name__}'s parameter {name}, which "
+                f"is a {type(value).__name__}. Make it a number, a word or a list of them."
+            )
+    return {f"{role}.{name}": value for name, value in parameters.items()}
+
+
+def _method_keys(setting: Setting) -> Keys:
+    """List the parameters that were given to a user's methods. The rest keep their defaults."""
     keys: Keys = {}
-    for part in parts_of(setting.model):
-        for name, value in parameters_of(part).items():
-            if not _is_plain(value):
-                raise InputError(
-                    f"A design file cannot hold {type(part).__name__}'s parameter {name}, which "
-                    f"is a {type(value).__name__}. Make it a number, a word or a list of them."
-                )
-            keys[f"model.{name}"] = value
+    for method in setting.analysis.own_methods:
+        keys |= _parameter_keys("method", method, _given_to(method) or {})
+    return keys
+
+
+def _given_to(method: Method) -> Keys | None:
+    """Return the values that a method holds, or None if they are not all plain parameters."""
+    given = vars(method)
+    is_settable = given.keys() <= method_parameters(method).keys()
+    return given if is_settable and all(map(_is_plain, given.values())) else None
+
+
+def _method_values(setting: Setting) -> list[dict[str, str]]:
+    found = map(method_parameters, setting.analysis.own_methods)
+    return [{name: _yaml(x) for name, x in own.items() if _is_plain(x)} for own in found]
+
+
+def _simulation(setting: Setting) -> Keys:
+    """List of the truth only what differs from the design, so that the rest follows it."""
+    keys: Keys = {}
     truth = {key: getattr(setting.truth, key) for key in READERS if key not in DESIGN_ALONE}
     keys["truth"] = {key: x for key, x in truth.items() if x != getattr(setting.working, key)}
     if setting.knows != "nothing":
@@ -239,17 +285,20 @@ def _simulation(setting: Setting) -> Keys:
 
 
 def _expected_data(setting: Setting) -> Keys:
-    if all(map(_is_built_in, parts_of(setting.model))):
+    if all(map(_is_built_in, (*parts_of(setting.model), *parts_of(setting.policy)))):
         return {}
-    return {"drop_missing": setting.plan.drops_missing, "adaptive": setting.plan.is_adaptive}
+    keys: Keys = {"drop_missing": setting.plan.drops_missing, "adaptive": setting.plan.is_adaptive}
+    return keys | {"pooled": True} if setting.pools_people else keys
 
 
-def _plugin_name(plugin: Model | Method, path: Path, saves_code: bool) -> str:
-    """Name a built-in model, or give the user's file as it is seen from the design file."""
+def _plugin_name(plugin: Model | Policy | Method, path: Path, saves_code: bool) -> str:
+    """Name a built-in plug-in, or give the user's file as it is seen from the design file."""
     kind = type(plugin)
+    if kind is Policy:
+        return "fixed"
     if _is_built_in(plugin):
         return kind.__module__.removeprefix(BUILT_IN)
-    has_own_values = isinstance(plugin, Method) and bool(vars(plugin))  # a model's become keys
+    has_own_values = isinstance(plugin, Method) and _given_to(plugin) is None
     file, class_name = file_of(target_of(kind) or "")
     if file is None or has_own_values:
         if not saves_code:
@@ -265,8 +314,8 @@ def _plugin_name(plugin: Model | Method, path: Path, saves_code: bool) -> str:
     return f"{name}:{class_name}" if class_name else name
 
 
-def _is_built_in(plugin: Model | Method) -> bool:
-    return type(plugin).__module__.startswith(BUILT_IN)
+def _is_built_in(plugin: Model | Policy | Method) -> bool:
+    return type(plugin) is Policy or type(plugin).__module__.startswith(BUILT_IN)
 
 
 def _is_plain(value: object) -> bool:

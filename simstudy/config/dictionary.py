@@ -14,6 +14,7 @@ from ..design.design import Design
 from ..errors import InputError
 from ..estimators.method import Method
 from ..models.base import Model, as_model, parameters_of, parts_of
+from ..models.policy import Policy, as_policy
 from ..plugins import notebook
 from ..plugins.loading import BUILT_IN
 from ..shell import split_words
@@ -32,7 +33,8 @@ from .keys import (
 )
 
 # How many levels of brackets one value of these keys has. Any more make a sweep.
-_DEPTHS = dict.fromkeys(("ate", "randomization", "methods", "moderators", "controls"), 1)
+_DEPTHS = dict.fromkeys(("ate", "effect", "randomization", "methods", "moderators", "controls"), 1)
+_OBJECTS = {"model": as_model, "policy": as_policy}
 _DEFAULT_POINTS = 30
 
 
@@ -74,7 +76,7 @@ def _from_dictionary(given: Mapping[str, object], folder: Path) -> Arguments:
 
 
 def _spelled_out(keys: dict[str, object]) -> Iterator[tuple[str, object]]:
-    """Give a `Design` as its keys, and a model's parameters as theirs. Keys beside them win."""
+    """Give a `Design` as its keys, and a plug-in's parameters as theirs. Keys beside them win."""
     for key, value in keys.items():
         own: dict[str, object] = {}
         if isinstance(value, Design):
@@ -84,9 +86,9 @@ def _spelled_out(keys: dict[str, object]) -> Iterator[tuple[str, object]]:
                 own[NAMES] = value.names
             if DAYS in keys:
                 own.pop(POINTS, None)
-        elif isinstance(value, Model):
+        elif isinstance(value, Model | Policy):
             parameters = (x for part in parts_of(value) for x in parameters_of(part).items())
-            own = {canonical(f"model.{name}"): _one_value(x) for name, x in parameters}
+            own = {canonical(f"{key}.{name}"): _one_value(x) for name, x in parameters}
             yield key, [tuple(map(type, parts_of(value)))]
         else:
             yield key, value
@@ -121,6 +123,8 @@ def _is_sweep(key: str, value: list[object], points: object) -> bool:
     name = key.rpartition(".")[2]
     if name in ("tests", "names", "size_for") or key.startswith(("stress.", "pilot.")):
         return False
+    if key == "policy.table":
+        return _depth(value) > 2
     if name == "contrast":
         return any(isinstance(item, str) for item in value) or _depth(value) > 2
     is_curve = name in CURVE_KEYS and len(value) == points
@@ -133,11 +137,11 @@ def _depth(value: object) -> int:
 
 
 def _as_data(key: str, value: object, folder: Path) -> object:
-    """Turn a value into numbers, text and lists. A model or a method becomes its file's name."""
+    """Turn a value into numbers, text and lists. A plug-in becomes its file's name."""
     value = _plain(value)
-    if key == "model" and not isinstance(value, str | PathLike):
-        parts = value if isinstance(value, tuple) else parts_of(as_model(value))
-        return "+".join(_model_name(part, folder) for part in parts)
+    if key in _OBJECTS and not isinstance(value, str | PathLike):
+        parts = value if isinstance(value, tuple) else parts_of(_OBJECTS[key](value))
+        return "+".join(_part_name(part, folder) for part in parts)
     if isinstance(value, list | tuple):
         return [_as_data(key, item, folder) for item in value]
     if isinstance(value, Method) or (isinstance(value, type) and issubclass(value, Method)):
@@ -157,8 +161,10 @@ def _text(key: str, value: object) -> str:
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
-def _model_name(part: Model | type[Model], folder: Path) -> str:
+def _part_name(part: object, folder: Path) -> str:
     kind = part if isinstance(part, type) else type(part)
+    if kind is Policy:
+        return "fixed"
     is_default = part is kind or not vars(part)
     if is_default and kind.__module__.startswith(BUILT_IN):
         return kind.__module__.removeprefix(BUILT_IN)

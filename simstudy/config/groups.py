@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import yaml
 from hydra import version
@@ -21,12 +21,12 @@ from omegaconf.errors import OmegaConfBaseException
 from ..design.analysis import as_list
 from ..design.design import READERS as DESIGN_READERS
 from ..errors import InputError, suggestion
-from ..models.base import Model, parameter_names
-from ..plugins import notebook
-from ..plugins.loading import file_of, load_plugin
-from ..values import Value, anything
-from .keys import NAMES, TARGETS, Expression, flatten, read_value
-from .user_files import check_config_folder, conf_folder, find_file, read_yaml
+from ..models.base import parameter_names
+from ..plugins.loading import file_of, short_name
+from ..values import Value, anything, show
+from .keys import NAMES, Expression, flatten, read_value
+from .roles import HIDDEN_KEYS, METHOD, MODEL, POLICY, ROLE_OF_KEY, ROLES, Role, method_defaults
+from .user_files import check_config_folder, code_file_named, conf_folder, find_file, read_yaml
 
 _OWN_KEYS = {"design": (*DESIGN_READERS, "days", "names"), "violation": ("size", "label")}
 YAML = (".yaml", ".yml")
@@ -42,7 +42,8 @@ class Layer:
     values: dict[str, Given] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     source: str = ""
-    has_other_model: bool = False  # the command has chosen another model than the one it names
+    role: Role | None = None  # that of the plug-ins which it loads
+    replaced: tuple[str, ...] = ()  # the prefixes of plug-ins that the command chose otherwise
 
 
 class Groups:
@@ -90,8 +91,8 @@ class Groups:
             return find_file(option, folders)
         named = self.files(group)
         if option.lower() not in map(str.lower, named):
-            own = f"{option}.py" if group == "model" else f"{option}.yaml"
-            hint = f"For your file, write {group}={own}." if Path(own).exists() else ""
+            own = code_file_named(option) if group in ROLE_OF_KEY else f"{option}.yaml"
+            hint = f"For your file, write {group}={own}." if own and Path(own).exists() else ""
             raise InputError(f"There is no {group} {option}. {hint or suggestion(option, named)}")
         return named.get(option) or next(named[x] for x in named if x.lower() == option.lower())
 
@@ -106,31 +107,34 @@ class Groups:
         name = "+".join(map(str, option)) if isinstance(option, list) else str(option)
         call = (group, name, folders, overridden)
         if call not in self._layers:
-            is_model = group == "model"
-            self._layers[call] = self._models(name, folders) if is_model else self._option(*call)
+            role = ROLE_OF_KEY.get(group)
+            self._layers[call] = self._joined(role, name, folders) if role else self._option(*call)
         return self._layers[call]
 
     def built_in_parameters(self) -> dict[str, str]:
-        """Give each key that is a built-in model's parameter, with that model's name."""
-        names = (path.stem for path in sorted(conf_folder().glob("model/*.yaml")))
-        layers = [self.layer("model", name) for name in names]
-        return {key: layer.name for layer in layers for key in layer.values if key != TARGETS}
+        """Give each key that is a parameter of a built-in model or policy, with its name."""
+        layers = [
+            self.layer(role.key, path.stem)
+            for role in (MODEL, POLICY)
+            for path in sorted(conf_folder().glob(f"{role.key}/*.yaml"))
+        ]
+        return {key: x.name for x in layers for key in x.values if key not in HIDDEN_KEYS}
 
     def _option(
         self, group: str, name: str, folders: tuple[Path, ...], overridden: frozenset[str]
     ) -> Layer:
         path = self.file(group, name, folders)
         if name.lower().endswith(YAML):
-            content = {_placed(group, key): x for key, x in flatten(read_yaml(path)).items()}
+            content = {placed(group, key): x for key, x in flatten(read_yaml(path)).items()}
         else:
             name, content = path.stem, self._compose(None, [f"+{group}={path.stem}"])
             # Without `# @package _global_`, Hydra puts every key of the file under its group.
             content = {
-                _placed(group, key.partition(".")[2]) if key.startswith(f"{group}.") else key: x
+                placed(group, key.partition(".")[2]) if key.startswith(f"{group}.") else key: x
                 for key, x in content.items()
             }
             if NAMES in content:  # Hydra would read the names 007 and no as 7 and false
-                own = {_placed(group, key): x for key, x in flatten(read_yaml(path)).items()}
+                own = {placed(group, key): x for key, x in flatten(read_yaml(path)).items()}
                 content[NAMES] = own.get(NAMES, content[NAMES])
         beside = (path.parent, *self.folders, *(folder.parent for folder in self.folders))
         try:
@@ -143,41 +147,61 @@ class Groups:
             raise type(error)(f"{path.name}: {error}") from None
         label = values.pop("violation.label", None)
         labels = {f"violation.size:{name}": str(label)} if label else {}
-        return Layer(name, values, labels, path.name, "model" in overridden and "model" in content)
+        replaced = tuple(x.prefix for x in ROLES if x.key in overridden and x.key in content)
+        return Layer(name, values, labels, path.name, replaced=replaced)
 
     def read(self, key: str, value: object, folders: tuple[Path, ...]) -> Given:
         """Read a key's value in its own type, or for a group the layer that it names."""
         if self.files(key):
             return self.layer(key, value, folders)
-        if key == TARGETS:
-            return (_locate(str(value), folders),)
+        if key in HIDDEN_KEYS:
+            return tuple(_locate(str(target), folders) for target in as_list(value))
+        if key == METHOD.key:
+            return self._methods(cast("tuple[str, ...]", read_value(key, value, folders)))
         return read_value(key, value, folders)
 
-    def _models(self, name: str, folders: tuple[Path, ...]) -> Layer:
-        """Load a model, or several joined by `+`, with the defaults of their parameters."""
+    def _joined(self, role: Role, name: str, folders: tuple[Path, ...]) -> Layer:
+        """Load a model or a policy, or several joined by `+`, with their parameters' defaults."""
         is_one_file = any((folder / name).is_file() for folder in (*folders, Path()))
+        key = role.targets_key
         parts = [
-            Layer(_short_name(part), {TARGETS: (_locate(part, folders),)})
+            Layer(short_name(part), {key: (_locate(part, folders),)})
             if file_of(part)[0]
-            else self._option("model", part, folders, frozenset())
+            else self._option(role.key, part, folders, frozenset())
             for part in ([name] if is_one_file else name.split("+"))
         ]
         targets: tuple[str, ...] = ()
-        values: dict[str, Given] = {TARGETS: targets}
-        labels: dict[str, str] = {}
+        values: dict[str, Given] = {key: targets}
         for part in parts:
-            if TARGETS not in part.values:
-                raise InputError(f"{part.source} must name its model, as `_target_: my_model.py`.")
-            targets += tuple(map(str, as_list(part.values[TARGETS])))
-            plugin = load_plugin(targets[-1], Model)
-            kind, example = plugin.kind, plugin.example
-            own = {f"model.{x}": getattr(example, x, None) for x in parameter_names(kind)}
-            for key in part.values.keys() - own.keys() - {TARGETS}:
-                raise InputError(f"{part.source}: no parameter {key}. {suggestion(key, own)}")
-            values |= {key: anything(key, x) for key, x in own.items()}
-            values |= part.values | {TARGETS: targets}
-            labels |= {f"model.{key}": str(label) for key, label in kind.labels.items()}
-        return Layer("+".join(part.name for part in parts), values, labels)
+            if key not in part.values:
+                raise InputError(
+                    f"{part.source} must name its {role.name}, as `_target_: my_{role.name}.py`."
+                )
+            named = role.targets(part.values)
+            own = {}
+            for plugin in map(role.load, named):
+                names = parameter_names(plugin.kind)
+                own |= {role.prefix + x: getattr(plugin.example, x, None) for x in names}
+            for unknown in part.values.keys() - own.keys() - {key}:
+                hint = suggestion(unknown, own)
+                raise InputError(f"{part.source}: no parameter {unknown}. {hint}")
+            targets += named
+            values |= {x: anything(x, default) for x, default in own.items()}
+            values |= part.values | {key: targets}
+        return Layer(
+            "+".join(part.name for part in parts), values, _labels(role, targets), role=role
+        )
+
+    def _methods(self, methods: tuple[str, ...]) -> Given:
+        """Make a layer of methods that include a user's, with the defaults of its parameters."""
+        if not (targets := METHOD.targets({METHOD.key: methods})):
+            return methods
+        if (call := (METHOD.key, methods)) not in self._layers:
+            values: dict[str, Given] = {METHOD.key: methods}
+            values |= {METHOD.prefix + name: x for name, x in method_defaults(targets).items()}
+            name = show([Path(method).name for method in methods])
+            self._layers[call] = Layer(name, values, _labels(METHOD, targets), role=METHOD)
+        return self._layers[call]
 
     def _compose(self, config: str | None, overrides: list[str]) -> dict[str, object]:
         """Have Hydra compose a config. What comes from the package's own tree alone is kept."""
@@ -197,18 +221,20 @@ class Groups:
         return flatten(OmegaConf.to_container(own, resolve=False))  # type: ignore[arg-type]
 
 
-def _placed(group: str, key: str) -> str:
+def placed(group: str, key: str) -> str:
     """A user's file may leave out its own group's name: `aspn` for `design.aspn`."""
     own = key in _OWN_KEYS[group] if group in _OWN_KEYS else "." not in key
     return f"{group}.{key}" if own else key
 
 
-def _short_name(target: str) -> str:
-    return Path(target).stem if target.endswith(notebook.SUFFIX) else target
+def _labels(role: Role, targets: tuple[str, ...]) -> dict[str, str]:
+    given = (getattr(role.load(target).kind, "labels", None) for target in targets)
+    pairs = (pair for labels in given if isinstance(labels, dict) for pair in labels.items())
+    return {f"{role.prefix}{name}": str(label) for name, label in pairs}
 
 
 def _locate(target: str, folders: tuple[Path, ...]) -> str:
-    """Give a model's target with its file, if it has one, as an absolute path."""
+    """Give a plug-in's target with its file, if it has one, as an absolute path."""
     file, name = file_of(target)
     if file:
         return f"{find_file(str(file), folders)}{f':{name}' if name else ''}"

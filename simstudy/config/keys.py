@@ -21,21 +21,28 @@ from ..design.analysis import READERS as ANALYSIS_READERS
 from ..design.analysis import as_list
 from ..design.design import READERS as DESIGN_READERS
 from ..errors import InputError, suggestion
-from ..estimators.method import METHODS, Method
-from ..plugins.loading import file_of, load_plugin
+from ..estimators.method import METHODS
+from ..plugins.loading import file_of
 from ..settings.setting import HYPOTHESES, KNOWS
 from ..values import Value
 from .curve_files import names_curve_file, read_curve
-from .user_files import find_file
+from .roles import HIDDEN_KEYS, METHOD, MODEL, PREFIXES
+from .user_files import code_file_named, find_file
 
 Reader = Callable[[str, object], Value]
-GROUPS = ("violation", "model", "design")  # a later one wins a key that both set
-DESIGN_ALONE = ("decision_points", "points_per_day", "randomization", "contrast")
-TARGETS, METHODS_KEY = "model._target_", "analysis.methods"
-FORMULA_KEYS = ("analysis.moderators", "analysis.controls")
-CURVE_KEYS = ("randomization", "ate", "aspn", "aa")  # these may have a row a decision point
+GROUPS = ("violation", "model", "policy", "design")
+DESIGN_ALONE = ("decision_points", "points_per_day", "randomization", "contrast", "outcome")
+TARGETS, METHODS_KEY = MODEL.targets_key, METHOD.key
+FORMULA_KEYS = ("analysis.moderators", "analysis.controls", "policy.by")
+CURVE_KEYS = ("randomization", "ate", "effect", "aspn", "aa")  # these may have a row a point
 POINTS, DAYS, NAMES = "design.decision_points", "design.days", "design.names"
-LEAST = "design.min_probability"
+LEAST, OUTCOME = "design.min_probability", "design.outcome"
+# A setting lacks the keys that belong to another kind of outcome than its own.
+OUTCOME_OF_KEY = {
+    f"{side}.{name}": outcome
+    for side in ("design", "truth", "working")
+    for name, outcome in {"ate": "binary", "aspn": "binary", "effect": "continuous"}.items()
+}
 COST_KEYS = ("cost.person", "cost.day", "cost.prompt", "cost.budget")
 # Labels and formulas from a user's data stay text, whatever they look like.
 LABEL_KEYS = (NAMES, "stress.names", "pilot.arms")
@@ -107,7 +114,7 @@ _READERS: dict[str, Reader] = {
     **SETTING_KEYS,
     **RUN_KEYS,
     "violation.label": _text,
-    TARGETS: _names,
+    **dict.fromkeys(HIDDEN_KEYS, _names),
 }
 
 # The words that people bring from R, from other calculators and from the paper's symbols.
@@ -128,6 +135,8 @@ _WORDS = {
     "design.randomization": "p pt prob probs probability probabilities randprob randomisation "
     "allocation rho",
     "design.ate": "rr relativerisk riskratio effect effects effectsize mee",
+    "design.effect": "meandifference smd cohensd d",
+    "design.outcome": "outcometype family",
     "design.aspn": "baseline baselinerate spnc p0 baserate controlrate eventrate successrate",
     "design.aa": "availability avail availpattern tau τ taut",
     "design.contrast": "l lmatrix contrastmatrix test",
@@ -147,6 +156,8 @@ _WORDS = {
     "model.weekend_effect": "thetaw θw",
     "model.dropout": "attrition dropoutrate losstofollowup withdrawal",
     "model.missing": "missingness missingrate nonresponse",
+    "policy.floor": "clip clipping",
+    "policy.per_day": "cap dailycap maxperday",
 }
 _MEANINGS = {word: key for key, words in _WORDS.items() for word in words.split()}
 _AMBIGUOUS = {
@@ -156,12 +167,17 @@ _AMBIGUOUS = {
     "k": "The number of arms follows from design.randomization and design.ate.",
     "arms": "The number of arms follows from design.randomization and design.ate.",
 }
+_WITHOUT_PARAMETERS = {
+    "model.": "Pick a model that does, as in model=gm_sc.",
+    "policy.": "Pick a policy that does, as in policy=thompson.",
+    "method.": "Only your own method has parameters: name it, as in analysis.methods=[mine.py].",
+}
 
 
 def canonical(key: object) -> str:
     """Spell a key our way. Hydra's `ate.0` counts from 0, and is our `ate_1`."""
     name = re.sub(r"[\s-]+", "_", str(key).strip())
-    name = name if name.startswith(("model.", "factor.")) else name.lower()
+    name = name if name.startswith((*PREFIXES, "factor.")) else name.lower()
     return re.sub(r"\.(\d{1,30})$", lambda match: f"_{int(match[1]) + 1}", name)
 
 
@@ -184,47 +200,57 @@ def element_of(key: str, known: Collection[str]) -> tuple[str, int] | None:
     return base, -1 if position == "last" else int(position) - 1
 
 
+def outcome_of(key: str) -> str | None:
+    """Name the one kind of outcome that a key, or an element of it, belongs to."""
+    return OUTCOME_OF_KEY.get((element_of(key, OUTCOME_OF_KEY) or (key,))[0])
+
+
 def check_key(key: str, known: Collection[str], built_in: Callable[[], dict[str, str]]) -> None:
-    """Refuse an unknown key. `built_in` gives the model that has each built-in parameter."""
+    """Refuse an unknown key. `built_in` gives the plug-in that has each built-in parameter."""
     if key in known or element_of(key, known) or key.startswith("factor."):
         return
     side, _, name = key.rpartition(".")
     if name in (*DESIGN_ALONE, "days", "names", "min_probability") and side in ("truth", "working"):
         raise InputError(f"{key} cannot differ from the design's. Set design.{name}.")
     alike = [option for option in known if option.endswith(f".{name}") or option == name]
-    if alike:
+    if key in built_in():
+        hint = f"It needs {side}={built_in()[key]}."
+    elif key == "effect":
+        hint = "Did you mean design.ate, or for a continuous outcome design.effect?"
+    elif alike:
         hint = f"Did you mean {alike[0]}?"
     else:
         hint = _familiar_word(key, known, built_in()) or _nearest_key(key, known)
-    if side == "model":
-        raise InputError(f"{key} is not a parameter that the chosen model has. {hint}")
+    if f"{side}." in PREFIXES:
+        raise InputError(f"{key} is not a parameter that the chosen {side} has. {hint}")
     raise InputError(f"There is no key {key}. {hint}")
 
 
-def _familiar_word(key: str, known: Collection[str], models: dict[str, str]) -> str | None:
-    """Point from a word of another tool, or of a model that was not chosen, to our key for it."""
+def _familiar_word(key: str, known: Collection[str], built_in: dict[str, str]) -> str | None:
+    """Point from a word of another tool, or of a plug-in that was not chosen, to our key for it."""
     word = _squeezed(key)
-    parameters = {_squeezed(name): name for name in models}
-    if word not in _MEANINGS and not key.startswith("model."):
+    parameters = {_squeezed(name): name for name in built_in}
+    choices = {name: f"{name.partition('.')[0]}={option}" for name, option in built_in.items()}
+    if word not in _MEANINGS and not key.startswith(PREFIXES):
         word = next(iter(get_close_matches(word, parameters, n=1, cutoff=0.85)), word)
     meant = (parameters | _MEANINGS).get(word)
     if meant is None:
-        named = {_squeezed(model): model for model in models.values()}
-        return f"Did you mean model={named[word]}?" if word in named else _AMBIGUOUS.get(word)
+        named = {_squeezed(option): choices[name] for name, option in built_in.items()}
+        return f"Did you mean {named[word]}?" if word in named else _AMBIGUOUS.get(word)
     if meant in known:
         return f"Did you mean {meant}?"
-    needs = f"It needs model={models[meant]}."
-    return needs if meant == key else f"Did you mean {meant}? {needs}"
+    return f"Did you mean {meant}? It needs {choices[meant]}."
 
 
 def _squeezed(key: str) -> str:
-    return re.sub(r"^(design|truth|working|analysis|model)\.|[._]", "", key).lower()
+    return re.sub(r"^(design|truth|working|analysis|model|policy)\.|[._]", "", key).lower()
 
 
 def _nearest_key(key: str, known: Collection[str]) -> str:
-    if key.startswith("model."):
-        own = [option for option in known if option.startswith("model.") and option != TARGETS]
-        return suggestion(key, own) if own else "Pick a model that does, as in model=gm_sc."
+    prefix = f"{key.partition('.')[0]}."
+    if key.startswith(PREFIXES):
+        own = [name for name in known if name.startswith(prefix) and name not in HIDDEN_KEYS]
+        return suggestion(key, own) if own else _WITHOUT_PARAMETERS[prefix]
     top = [name for name in (*_READERS, *GROUPS, "study") if "." not in name]
     nearest = suggestion(key, [*top, *DESIGN_READERS]).removesuffix("?").split()[-1]
     return suggestion(key if "." in key or nearest in top else f"design.{key}", known)
@@ -239,7 +265,7 @@ def read_value(key: str, value: object, folders: tuple[Path, ...] = ()) -> "Valu
     if key in TEXT_KEYS:
         return None if value is None else str(value)
     if key in FORMULA_KEYS and "${" not in str(value):
-        return _READERS[key](key, value)
+        return _READERS.get(key, values.anything)(key, value)
     if isinstance(value, list) and any(map(Expression.is_one, value)):
         value = values.show(value)
     if Expression.is_one(value) and key not in RUN_KEYS and key != "violation.label":
@@ -273,11 +299,11 @@ def _method(name: str, folders: tuple[Path, ...]) -> str:
     """Return a built-in method's name, or a user's target with its file as an absolute path."""
     path, kind = file_of(name)
     if path is None:
-        if Path(f"{name}.py").is_file() and name not in METHODS:
-            raise InputError(f"There is no method {name}. For your file, write {name}.py.")
+        if name not in METHODS and (file := code_file_named(name)):
+            raise InputError(f"There is no method {name}. For your file, write {file}.")
         return values.choice(METHODS_KEY, name, METHODS)
     target = f"{find_file(str(path), folders)}{f':{kind}' if kind else ''}"
-    load_plugin(target, Method)
+    METHOD.load(target)
     return target
 
 

@@ -4,11 +4,9 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..design.analysis import as_list
 from ..errors import InputError
 from ..values import Value, shape, show
 from . import grid as grids
@@ -19,21 +17,31 @@ from .keys import (
     COST_KEYS,
     DAYS,
     GROUPS,
+    LEAST,
     METHODS_KEY,
     NAMES,
+    OUTCOME,
+    OUTCOME_OF_KEY,
     POINTS,
     RUN_KEYS,
     SETTING_KEYS,
-    TARGETS,
     Expression,
     check_key,
     element_of,
     flatten,
+    outcome_of,
     read_value,
 )
+from .roles import HIDDEN_KEYS, POLICY, Role
 from .setting_values import SettingValues, merge_layers, resolve
 
 SECTIONS = ("stress", "pilot", "fit", "cost")  # each is checked by the command that uses it
+_WAYS_OUT = {
+    "binary": "Leave it out: a continuous one needs only design.effect, each active arm's mean "
+    "difference in standard deviations, as in design.effect=[0.1,0.2].",
+    "continuous": "Add design.outcome=continuous, or for a binary one give relative risks, as in "
+    "design.ate=[1.2,1.6].",
+}
 
 
 @dataclass(frozen=True)
@@ -101,10 +109,23 @@ class Request:
         found = [x for values in chosen.values() for x in values if isinstance(x, Layer)]
         return found + [x for layer in found for x in layer.values.values() if isinstance(x, Layer)]
 
-    def targets(self, key: str) -> list[str]:
-        """List every model or method that some setting names under `key`."""
-        named = [*(x.values.get(key, ()) for x in self.layers), *self.given.get(key, ())]
-        return list(dict.fromkeys(str(target) for x in named for target in as_list(x)))
+    @cached_property
+    def outcomes(self) -> set[object]:
+        """These are the kinds of outcome that the settings may have."""
+        stated = [x.values[OUTCOME] for x in self.layers if OUTCOME in x.values]
+        designs = [x for x in self.given.get("design", ()) if isinstance(x, Layer)]
+        if not stated or any(OUTCOME not in design.values for design in designs):
+            stated.append(self.defaults[OUTCOME])
+        given = self.given.get(OUTCOME, [])
+        if not given or OUTCOME in grids.optional_keys(self.grid):
+            given = [*given, *stated]
+        is_tied = any(isinstance(outcome, Expression) for outcome in given)
+        return set(OUTCOME_OF_KEY.values() if is_tied else given)
+
+    def targets(self, role: Role) -> list[str]:
+        """List every plug-in in this role that some setting names."""
+        named = (role.targets(layer.values) for layer in self.layers if layer.role is role)
+        return list(dict.fromkeys(target for targets in named for target in targets))
 
     @property
     def labels(self) -> dict[str, str]:
@@ -126,13 +147,23 @@ class Request:
     def config(self) -> dict[str, str]:
         """Show every key with its value, or with the values that it is swept over."""
         first = merge_layers(self.defaults, next(grids.points(self.grid)))
-        listed = {key: [value] for key, value in first.items()} | self.given
+        listed = {key: [x] for key, x in first.items() if key != POLICY.targets_key} | self.given
         for key in SETTING_KEYS:
             if key.startswith(("truth.", "working.")) and key not in listed:
                 listed[key] = listed[f"design.{key.partition('.')[2]}"]
         if listed[DAYS] != [None] and listed[POINTS] == [None]:
             del listed[POINTS]
-        return {key: ",".join(_shown(key, x) for x in values) for key, values in listed.items()}
+        return {
+            key: ",".join(map(_shown, values))
+            for key, values in listed.items()
+            if outcome_of(key) in (None, *self.outcomes)
+        }
+
+    def refuse_keys_of_size(self) -> None:
+        """Refuse the keys that only `size` acts on. A design file may hold them all the same."""
+        for key in self.given:
+            if key in (*COST_KEYS, LEAST):
+                raise InputError(f"{key} is for `simstudy size`. Leave it out of this command.")
 
 
 def read_request(
@@ -151,6 +182,8 @@ def read_request(
 
     def read(factor: Factor) -> Factor:
         key, folders = factor.key, factor.folders
+        if key == METHODS_KEY:
+            return Factor(key, [groups.read(key, x, folders) for x in factor.values])
         if not groups.files(key):
             return Factor(key, [read_value(key, x, folders) for x in factor.values])
         overridden = frozenset(keys if key == "design" else ())
@@ -196,15 +229,15 @@ def _without(grid: Grid, keys: set[str]) -> Grid:
 
 
 def _check(request: Request, own_keys: Sequence[str]) -> None:
-    models = [layer for layer in request.layers if TARGETS in layer.values]
-    parameters = {key: value for layer in models for key, value in layer.values.items()}
+    plugins = [layer for layer in request.layers if layer.role]
+    parameters = {key: value for layer in plugins for key, value in layer.values.items()}
     known = dict.fromkeys(
         [*SETTING_KEYS, *RUN_KEYS, *COST_KEYS, *GROUPS, "study", *parameters, *own_keys]
     )
     entries = [("", key, values) for key, values in request.given.items()]
     for layer in request.layers:
         for key, value in layer.values.items():
-            is_left_over = layer.has_other_model and key.startswith("model.") and key not in known
+            is_left_over = key.startswith(layer.replaced) and key not in known
             if not is_left_over:
                 entries.append((f"{layer.source}: ", key, [value]))
     for source, key, values in entries:
@@ -218,13 +251,38 @@ def _check(request: Request, own_keys: Sequence[str]) -> None:
             raise InputError(f"{source}{error}") from None
         if is_option(key) and len(values) > 1:
             raise InputError(f"{key} belongs to the whole run and cannot be swept.")
-        if (whole := (element_of(key, parameters) or (key,))[0]) in parameters and key != TARGETS:
+        whole = (element_of(key, parameters) or (key,))[0]
+        if whole in parameters and key not in (*HIDDEN_KEYS, METHODS_KEY):
             _check_type(key, parameters[whole], values)
+    _check_outcome(request)
     _check_brackets(request)
     if "violation.size" in request.given and not any(
         "violation.size" in layer.values for layer in request.layers
     ):
         raise InputError("violation.size needs a violation, such as violation=aspn.")
+
+
+def _check_outcome(request: Request) -> None:
+    """Refuse a key of a kind of outcome that no setting has, since it would be ignored."""
+    given, outcomes = request.given, request.outcomes
+    stated = [("", key) for key, values in given.items() if values != [None]]
+    for violation in (x for x in request.layers if "violation.size" in x.values):
+        kinds = set(map(outcome_of, violation.values)) - {None}
+        if any(key.endswith(".baseline_theta") for key in violation.values):
+            kinds = {"binary"}  # only its baseline has a course over time
+        if kinds and outcomes - kinds:
+            raise InputError(
+                f"violation={violation.name} is for a {kinds.pop()} outcome alone. Choose another, "
+                "such as effect_scale or availability."
+            )
+    if OUTCOME not in given:  # else the command has set aside a file's own kind of outcome
+        files = (x for x in request.layers if "violation.size" not in x.values)
+        stated += [
+            (f"{x.source}: ", k) for x in files for k, v in x.values.items() if v is not None
+        ]
+    for source, key in stated:
+        if (outcome := outcome_of(key)) and outcome not in outcomes:
+            raise InputError(f"{source}{key} is for a {outcome} outcome. {_WAYS_OUT[outcome]}")
 
 
 def _check_brackets(request: Request) -> None:
@@ -237,7 +295,8 @@ def _check_brackets(request: Request) -> None:
     widths = {shape(x)[-1:] for x in schedules or [request.defaults[key]]}
     if (2,) in widths or () in widths:  # one active arm, or an expression
         return
-    for name in (key, "design.ate", "truth.ate", "working.ate", "design.contrast"):
+    effects = (f"{side}.{x}" for side in ("design", "truth", "working") for x in ("ate", "effect"))
+    for name in (key, *effects, "design.contrast"):
         swept, text = request.given.get(name, ()), request.arguments.overrides.get(name, "")
         if "," in text and all(isinstance(x, tuple) and shape(x)[-1] == 1 for x in swept):
             raise InputError(
@@ -266,9 +325,7 @@ def _is_file(text: str) -> bool:
     return "." in text and os.path.isfile(text)  # noqa: PTH113 (Path raises on overlong names)
 
 
-def _shown(key: str, value: object) -> str:
-    if key == METHODS_KEY:
-        return show([Path(str(target)).name for target in as_list(value)])
+def _shown(value: object) -> str:
     if isinstance(value, Layer):
         return value.name
     return value.text if isinstance(value, Expression) else show(value)

@@ -15,36 +15,54 @@ from ..design.calculator import error_rates
 from ..design.design import READERS as DESIGN_READERS
 from ..design.design import Design, count_points
 from ..errors import InputError
-from ..estimators.method import METHODS, Method
-from ..models.base import Model, build_model
-from ..plugins.loading import BUILT_IN, Plugin, load_plugin
+from ..models.base import build_model
+from ..models.policy import build_policy
+from ..plugins.loading import Plugin
 from ..settings.setting import Setting, blaming
-from ..values import Value, anything, number, show, whole_number
+from ..values import Value, number, show, whole_number
 from .curve_files import CurveFile, arm_names, arranged
 from .grid import GridPoint
 from .groups import Layer
 from .keys import (
     DAYS,
     DESIGN_ALONE,
-    GROUPS,
     LEAST,
     METHODS_KEY,
     NAMES,
+    OUTCOME,
+    OUTCOME_OF_KEY,
     POINTS,
     SETTING_KEYS,
-    TARGETS,
     Expression,
     element_of,
     read_value,
 )
+from .roles import (
+    HIDDEN_KEYS,
+    METHOD,
+    MODEL,
+    POLICY,
+    ROLES,
+    Role,
+    build_methods,
+    changed_method_parameters,
+    is_own,
+)
 
 _FORMAT_1_ANALYSIS = ("methods", "moderators", "controls")
 # Keys that came after format 1. At these values they are no part of any id.
-_LATER_DEFAULTS = {"design.points_per_day": 1} | {
+_LATER_DEFAULTS: dict[str, object] = {
+    "design.points_per_day": 1,
+    OUTCOME: "binary",
+    POLICY.key: "fixed",
+    POLICY.targets_key: (),
+} | {
     f"analysis.{item.name}": item.default
     for item in fields(Analysis)
     if item.name not in _FORMAT_1_ANALYSIS
 }
+_LAYERED = ("violation", *(role.key for role in ROLES), "design")  # a later one wins a shared key
+_PLAIN = {bool, int, float, str, tuple, type(None)}
 _IN_NO_ID = (DAYS, NAMES, LEAST)  # a setting has these keys only if they are given
 
 
@@ -79,37 +97,20 @@ class SettingValues(Mapping[str, Value]):
     def n(self) -> int | None:
         return None if self["n"] is None else whole_number("n", self["n"])
 
-    @property
-    def model_targets(self) -> tuple[str, ...]:
-        return tuple(map(str, as_list(self[TARGETS])))
+    def code(self, role: Role) -> str | None:
+        """Return the digests of the code in this role, joined by +. A user's is run for them."""
+        return role.code(role.targets(self.by_key))
 
-    @property
-    def method_targets(self) -> tuple[str, ...]:
-        """These are the files of a user's methods."""
-        return tuple(str(x) for x in as_list(self[METHODS_KEY]) if x not in METHODS)
+    def has_own(self, role: Role) -> bool:
+        return any(map(is_own, role.targets(self.by_key)))
 
-    @property
-    def has_own_model(self) -> bool:
-        return not all(target.startswith(BUILT_IN) for target in self.model_targets)
-
-    @property
-    def model_code(self) -> str:
-        return "+".join(load_plugin(target, Model).code for target in self.model_targets)
-
-    @property
-    def method_code(self) -> str | None:
-        return "+".join(load_plugin(x, Method).code for x in self.method_targets) or None
-
-    def plugins(self) -> dict[str, Plugin]:
-        """Load the user's models and methods by target. Their code is run to find them."""
-        models = {
-            x: load_plugin(x, Model) for x in self.model_targets if not x.startswith(BUILT_IN)
-        }
-        return models | {x: load_plugin(x, Method) for x in self.method_targets}
+    def own_plugins(self) -> dict[str, Plugin]:
+        """Load a user's plug-ins, by target."""
+        return {x: role.load(x) for role in ROLES for x in role.targets(self.by_key) if is_own(x)}
 
     def moved(self, targets: Mapping[str, str]) -> "SettingValues":
         """Return the same setting with some of the user's files in other places."""
-        keys = (TARGETS, METHODS_KEY)
+        keys = (role.targets_key for role in ROLES)
         found = {
             key: tuple(targets.get(str(x), str(x)) for x in as_list(self[key])) for key in keys
         }
@@ -118,30 +119,31 @@ class SettingValues(Mapping[str, Value]):
     @cached_property
     def shown(self) -> dict[str, Value]:
         """These are the keys as a table has them, with no folder of this machine."""
-        methods = tuple(Path(str(x)).name for x in as_list(self[METHODS_KEY]))
-        return {key: x for key, x in self.by_key.items() if key != TARGETS} | {METHODS_KEY: methods}
+        shown = dict(self.by_key)
+        for key in HIDDEN_KEYS:
+            del shown[key]
+        if METHOD.targets(shown):
+            shown[METHODS_KEY] = tuple(Path(str(x)).name for x in as_list(shown[METHODS_KEY]))
+        return shown
 
     def stated(self) -> dict[str, Value]:
         """Return what identifies values that make no setting."""
+        changed = changed_method_parameters(self.by_key)
         return {
             key: value
             for key, value in self.shown.items()
             if key not in _IN_NO_ID and (key, value) not in _LATER_DEFAULTS.items()
             if (key, value) != ("model.dropout_days", None)
+            if not key.startswith(METHOD.prefix) or key.removeprefix(METHOD.prefix) in changed
         }
 
     def setting(self) -> Setting:
         """Build the setting, or raise `InputError` if the values do not fit together."""
         values = self.by_key
-        parameters = {
-            key.removeprefix("model."): anything(key, value)
-            for key, value in values.items()
-            if key.startswith("model.") and key != TARGETS
-        }
         significance, power = error_rates(
             *(number(x, values[x]) for x in ("significance", "power"))
         )
-        sides = {side: tuple(values[x] for x in keys) for side, keys in _SIDES.items()}
+        sides = {side: tuple(map(values.get, keys)) for side, keys in _SIDES.items()}
         designs = {}
         for side, given in sides.items():
             with blaming(side, sides["truth"] != sides["working"]):
@@ -155,7 +157,8 @@ class SettingValues(Mapping[str, Value]):
         return Setting(
             truth=designs["truth"],
             working=designs["working"],
-            model=build_model(self.model_targets, parameters),
+            model=build_model(MODEL.targets(values), MODEL.parameters(values)),
+            policy=build_policy(POLICY.targets(values), POLICY.parameters(values)),
             knows=str(values["working.knows"]),
             hypothesis=str(values["hypothesis"]),
             significance=significance,
@@ -166,8 +169,9 @@ class SettingValues(Mapping[str, Value]):
 
     def _analysis(self) -> Analysis:
         given: dict[str, object] = {key: self[f"analysis.{key}"] for key in ANALYSIS_READERS}
-        # A user's file may be edited between calls.
-        return Analysis.of(**given) if self.method_targets else _built_in_analysis(**given)
+        if not METHOD.targets(self.by_key):
+            return _built_in_analysis(**given)
+        return Analysis.of(**given | {"methods": build_methods(self.by_key)})
 
 
 _SIDES = {
@@ -188,7 +192,7 @@ def _frozen(value: object) -> Value:
 
 def merge_layers(defaults: GridPoint, point: GridPoint) -> GridPoint:
     """Lay down the defaults, then what each chosen group sets, then the point's own keys."""
-    chosen = dict.fromkeys(GROUPS) | defaults | point
+    chosen = dict.fromkeys(_LAYERED) | defaults | point
     for layer in [value for value in chosen.values() if isinstance(value, Layer)]:
         chosen |= {k: x for k, x in layer.values.items() if isinstance(x, Layer) and k not in point}
     merged = dict(defaults)
@@ -206,10 +210,15 @@ def _overridden(earlier: GridPoint, later: Mapping[str, object]) -> GridPoint:
 
 
 def resolve(given: GridPoint) -> SettingValues:
-    """Work out copies, elements and expressions. Keys that this model lacks are left out."""
-    layers = {group: x for group in reversed(GROUPS) if isinstance(x := given.get(group), Layer)}
-    model, violation = layers["model"], layers["violation"]
-    own = [*model.values, *SETTING_KEYS, *(key for key in given if key.startswith("factor."))]
+    """Work out copies, elements and expressions. Keys that its plug-ins lack are left out."""
+    layers = {key: x for key in reversed(_LAYERED) if isinstance(x := given.get(key), Layer)}
+    violation = layers["violation"]
+    parameters = [key for role in ROLES if role.key in layers for key in layers[role.key].values]
+    own = [*parameters, *SETTING_KEYS, *(key for key in given if key.startswith("factor."))]
+    outcome = given[OUTCOME]
+    if isinstance(outcome, Expression):
+        outcome = _Resolver(given, dict.fromkeys(own)).value(OUTCOME)
+    own = [key for key in own if OUTCOME_OF_KEY.get(key, outcome) == outcome]
     resolver = _Resolver(given, dict.fromkeys(own))
     values: dict[str, Value] = {group: layer.name for group, layer in layers.items()}
     values |= {key: resolver.value(key) for key in own}
@@ -230,17 +239,22 @@ def resolve(given: GridPoint) -> SettingValues:
 class _Resolver:
     def __init__(self, given: GridPoint, known: Mapping[str, None]) -> None:
         self.given, self.known = given, known
-        self.done: dict[str, Value] = {}
         self.started: set[str] = set()
         self.referenced: set[str] = set()
-        self.elements = {key: at for key in given if (at := element_of(key, known))}
+        others = (key for key in given if key not in known)
+        self.elements = {key: at for key in others if (at := element_of(key, known))}
+        # Most keys stand as they are given, and a sweep has many settings.
+        self.done = cast("dict[str, Value]", {k: x for k, x in given.items() if type(x) in _PLAIN})
+        for key in (POINTS, *(base for base, _ in self.elements.values())):
+            self.done.pop(key, None)
 
     def value(self, key: str) -> Value:
         if key not in self.done:
             if key in self.started:
                 raise InputError(f"{key} is defined through itself. Break the circle of ${{…}}.")
             self.started.add(key)
-            self.done[key] = self._with_elements(key, self._whole(key))
+            whole = self._whole(key)
+            self.done[key] = self._with_elements(key, whole) if self.elements else whole
         return self.done[key]
 
     def _whole(self, key: str) -> Value:
@@ -248,6 +262,8 @@ class _Resolver:
         if key not in self.given and side in ("truth", "working"):
             return self.value(f"design.{name}")
         value = self.given.get(key)
+        if isinstance(value, Layer):
+            return cast(Value, value.values[key])
         if isinstance(value, Expression):
             value = read_value(key, value.evaluate(self._lookup))
         if isinstance(value, CurveFile):

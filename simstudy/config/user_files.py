@@ -1,5 +1,6 @@
 """YAML files: the package's own config tree, and a user's as people save them."""
 
+import os
 import re
 from collections.abc import Hashable
 from contextlib import suppress
@@ -56,6 +57,12 @@ def find_file(name: str, folders: tuple[Path, ...]) -> Path:
         if (path := folder / Path(name).expanduser()).is_file():
             return path.resolve()
     raise InputError(f"The file {name} does not exist. Check its name and folder.")
+
+
+def code_file_named(stem: str) -> str | None:
+    """Return the Python or R file that a user may mean by a name with no ending."""
+    names = (f"{stem}{ending}" for ending in (".py", ".R"))
+    return next(filter(os.path.isfile, names), None)  # Path raises on overlong names
 
 
 def _check_extent(path: Path, text: str | bytes) -> None:

@@ -106,7 +106,7 @@ class Design:
             raise InputError("A design needs a randomization, such as [0.4, 0.3, 0.3].")
         points = count_points(self.decision_points, days, self.points_per_day)
         object.__setattr__(self, "decision_points", points)
-        for key, read in (READERS | OUTCOME_READERS).items():
+        for key, read in READERS.items():
             object.__setattr__(self, key, read(key, getattr(self, key)))
         _check_keys_of_kind(self)
         limits.check("decision_points", self.decision_points, limits.DECISION_POINTS)
@@ -257,13 +257,14 @@ def _optional(read: Callable[[str, object], Numbers]) -> Callable[[str, object],
     return lambda key, value: None if value is None else read(key, value)
 
 
-OUTCOME_READERS = {"outcome": _read_outcome, "effect": _optional(_read_row)}
 READERS: dict[str, Callable[[str, object], Numbers]] = {
     "decision_points": partial(values.whole_number, least=1),
     "points_per_day": partial(values.whole_number, least=1),
     "randomization": _read_randomization,
     "contrast": _read_contrast,
+    "outcome": _read_outcome,
     "ate": _optional(_read_row),
+    "effect": _optional(_read_row),
     "aspn": _optional(_read_curve),
     "aa": _read_curve,
     "effect_shape": partial(values.choice, options=SHAPES),

@@ -1,35 +1,40 @@
 """A plan is one command's settings, each sized and checked.
 
 A run keeps all its plans in `plans/`, and works out from them which settings are still current.
-It keeps a copy of each user's model and method in `code/`, so that it can be replayed anywhere.
+It keeps a copy of each of a user's plug-ins in `code/`, so that it can be replayed anywhere.
 """
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..arrays import Floats, Integers
 from ..atomic import contents, write_file
 from ..config.keys import METHODS_KEY
+from ..config.roles import ROLES, is_own
 from ..config.setting_values import SettingValues
 from ..design.analysis import as_list
 from ..estimators.method import METHODS
-from ..plugins.loading import BUILT_IN, file_of
+from ..models.base import Marginals
+from ..plugins.loading import file_of
 from .replicates import Header
 from .tables import LOST, read_notes, read_table, stack, write_table
 
 # Columns that the engine needs and the summary leaves out.
 PRIVATE = (
-    *("content", "code", "seconds", "trial_bytes", "changes", "fault"),
-    *("methods", "method_code", "own_method", "tests"),
+    *("content", "seconds", "trial_bytes", "changes", "fault", "methods", "own_method", "tests"),
+    *("stores_shares", "shares_by_time", *(role.code_column for role in ROLES)),
 )
-Versions = frozenset[tuple[str, str]]  # each model and user's method, with the digest of its code
+Versions = frozenset[tuple[str, str]]  # each plug-in, with the digest of its code
 CODE = "code"
+MOST_POINTS_KEPT = 200
 
 
 class Recipe(NamedTuple):
@@ -37,9 +42,8 @@ class Recipe(NamedTuple):
 
     base: Mapping[str, object]
     changes: str  # JSON of the values that differ from `base`
-    code: str  # a digest of the model's source
-    method_code: str | None = None  # and of the user's methods'
-    methods: str | None = None  # their names, joined by commas; format 1 has them in the values
+    codes: Mapping[str, str]  # by role, the digests of its plug-ins; an older plan lacks some
+    methods: str  # their names, joined by commas; format 1 has them in the values alone
 
     @property
     def values(self) -> SettingValues:
@@ -53,12 +57,34 @@ class Recipe(NamedTuple):
 
     @property
     def own_code(self) -> dict[str, str]:
-        """Map each of the user's models and methods to its digest. None of them is run."""
-        values = self.values
-        models = zip(values.model_targets, self.code.split("+"), strict=True)
-        methods = zip(values.method_targets, (self.method_code or "").split("+"), strict=False)
-        own = {x: code for x, code in models if file_of(x)[0] or not x.startswith(BUILT_IN)}
-        return own | dict(methods)
+        """Map each of the user's plug-ins to its digest. None of them is run."""
+        values, own = self.values, {}
+        for role in ROLES:
+            codes = self.codes.get(role.name, "").split("+")
+            own |= {x: y for x, y in zip(role.targets(values), codes, strict=False) if is_own(x)}
+        return own
+
+
+class SharesByTime(NamedTuple):
+    """These are each arm's probabilities under a policy, as a plan keeps them for the report."""
+
+    time: Integers  # (points,), from 1; a long trial is thinned
+    mean: Floats  # (points, K + 1), over the people who are available
+    ends: Floats  # (2, points, K + 1): the 10th and 90th percentiles over those people
+
+    @staticmethod
+    def of(marginals: Marginals) -> "SharesByTime":
+        mean, ends = marginals.shares, marginals.share_range
+        ends = np.stack([mean, mean]) if ends is None else ends
+        kept = np.linspace(0, len(mean) - 1, min(len(mean), MOST_POINTS_KEPT)).round().astype(int)
+        return SharesByTime(kept + 1, mean[kept], ends[:, kept])
+
+    @staticmethod
+    def in_text(text: str) -> "SharesByTime":
+        return SharesByTime(*map(np.array, json.loads(text)))
+
+    def text(self) -> str:
+        return json.dumps([array.round(3).tolist() for array in self], separators=(",", ":"))
 
 
 @dataclass(frozen=True)
@@ -70,9 +96,26 @@ class Plan:
     own_model: bool  # whether any setting runs a user's code
 
     def recipe(self, position: int) -> Recipe:
-        table = self.settings
-        names = [name for name in Recipe._fields if name in table.schema.names]
-        return Recipe(self.base, **{name: table[name][position].as_py() for name in names})
+        def cell(name: str) -> str:
+            return (self.settings[name][position].as_py() or "") if name in columns else ""
+
+        columns = self._columns
+        codes = {role.name: code for role in ROLES if (code := cell(role.code_column))}
+        return Recipe(self.base, cell("changes"), codes, cell("methods"))
+
+    @cached_property
+    def _columns(self) -> set[str]:
+        return set(self.settings.schema.names)
+
+    def by_code(self) -> list[list[int]]:
+        """Group the positions of the valid settings by the plug-ins that they run."""
+        names = [name for role in ROLES for name in (role.code_column, role.key)]
+        groups: dict[tuple[str, ...], list[int]] = {}
+        rows = zip(*(text_column(self.settings, name) for name in names), strict=True)
+        for position, row in enumerate(rows):
+            if row[0]:
+                groups.setdefault(row, []).append(position)
+        return list(groups.values())
 
     def stated(self, key: str) -> dict[str, object]:
         """Return the value that the command gave this key, by setting id, where it gave one."""
@@ -110,11 +153,17 @@ class Plan:
         return {setting_id: names.split(",") for setting_id, names in pairs if names}
 
     @property
+    def shares_by_time(self) -> dict[str, SharesByTime]:
+        ids, texts = (text_column(self.settings, x) for x in ("setting_id", "shares_by_time"))
+        return {x: SharesByTime.in_text(text) for x, text in zip(ids, texts, strict=True) if text}
+
+    @property
     def trial_bytes(self) -> int:
         """Return the memory that its largest trial needs, or 0 if the plan does not say."""
-        if "trial_bytes" not in self.settings.schema.names:
-            return 0
-        return pc.max(self.settings["trial_bytes"]).as_py() or 0
+        return self._largest("trial_bytes")
+
+    def _largest(self, name: str) -> int:
+        return (pc.max(self.settings[name]).as_py() or 0) if name in self._columns else 0
 
     @property
     def header(self) -> Header:
@@ -123,6 +172,7 @@ class Plan:
             width=pc.max(self.coefficients["coefficient"]).as_py() or 0,
             has_df=any(text_column(self.settings, "method_code")),
             tests=tuple(dict.fromkeys(name for names in self.tests.values() for name in names)),
+            shares=self._largest("stores_shares"),
         )
 
 
@@ -188,33 +238,29 @@ def current_plans(plans: Sequence[Plan], stored: Collection[str]) -> list[Plan]:
 
 
 def _versions(settings: pa.Table) -> Iterator[Versions]:
-    return map(
-        _of_setting,
-        *(text_column(settings, x) for x in ("model", "code", "methods", "method_code")),
-    )
+    names = [name for role in ROLES for name in (role.names_column, role.code_column)]
+    return map(_of_setting, *(text_column(settings, name) for name in names))
 
 
 @lru_cache(maxsize=1024)
-def _of_setting(model: str, code: str, methods: str, method_code: str) -> Versions:
-    if not code:  # an invalid setting
-        return frozenset()
-    models, codes = model.split("+"), code.split("+")
-    if len(models) != len(codes):  # a file with a + in its name
-        models, codes = [model], [code]
-    own = [f"method {name}" for name in methods.split(",") if name and name not in METHODS]
-    return frozenset(zip(models + own, codes + method_code.split("+"), strict=False))
+def _of_setting(*texts: str) -> Versions:
+    """Pair the names in each role with their digests. An invalid setting has none."""
+    versions: set[tuple[str, str]] = set()
+    for role, joined, code in zip(ROLES, texts[::2], texts[1::2], strict=True):
+        names = [name for name in joined.split(role.separator) if name not in METHODS]
+        codes = code.split("+")
+        if len(names) != len(codes):  # a file with a + in its name
+            names, codes = [joined], [code]
+        versions |= {(f"{role.name} {x}", y) for x, y in zip(names, codes, strict=True) if y}
+    return frozenset(versions)
 
 
 def keep_code(run: Path, plan: Plan) -> None:
     """Copy each file, and the neighbours that it imports, to a folder named by their digest."""
     if not plan.own_model:
         return
-    columns = (
-        text_column(plan.settings, x) for x in ("code", "method_code", "model", "analysis.methods")
-    )
-    kinds = {kind: i for i, kind in enumerate(zip(*columns, strict=True)) if kind[0]}
-    for position in kinds.values():
-        for target, plugin in plan.recipe(position).values.plugins().items():
+    for first, *_ in plan.by_code():
+        for target, plugin in plan.recipe(first).values.own_plugins().items():
             if file := file_of(target)[0]:
                 for source in plugin.sources:
                     copy = run / CODE / plugin.code / source.relative_to(file.parent)
@@ -234,7 +280,7 @@ def kept_copies(run: Path, recipe: Recipe) -> dict[str, str]:
             continue
         # A run may come from another system, and this kind of path takes both slashes.
         kept = run.resolve() / CODE / code / PureWindowsPath(file).name
-        copies = {kept, *kept.parent.rglob("[!.]*.py")}
+        copies = (x for x in kept.parent.rglob("[!.]*") if x.is_file() and x.suffix != ".pyc")
         if kept.is_file() and not all(
             _is_same(copy, file.parent / copy.relative_to(kept.parent)) for copy in copies
         ):

@@ -46,12 +46,24 @@ class Header(NamedTuple):
     width: int  # the most coefficients that a fit has
     has_df: bool = False
     tests: tuple[str, ...] = ()
+    shares: int = 0  # the most arms, with no treatment, of a setting that has a policy
 
     @staticmethod
     def among(names: Iterable[str]) -> "Header":
         distinct = dict.fromkeys(names)
         tests = (x.removeprefix(TEST_PREFIX) for x in distinct if x.startswith(TEST_PREFIX))
-        return Header(sum(x.startswith("estimate_") for x in distinct), "df" in distinct, (*tests,))
+        return Header(
+            width=sum(name.startswith("estimate_") for name in distinct),
+            has_df="df" in distinct,
+            tests=tuple(tests),
+            shares=sum(name.startswith("share_") for name in distinct),
+        )
+
+    @property
+    def allocation(self) -> list[str]:
+        """Name the columns that say what a policy gave in each trial, and what came of it."""
+        shares = [f"share_{k}" for k in range(self.shares)]
+        return [*shares, "mean_outcome", "available_share"] if shares else []
 
     @property
     def schema(self) -> pa.Schema:
@@ -64,6 +76,7 @@ class Header(NamedTuple):
             | {f"{kind}_{j + 1}": pa.float64() for j in range(self.width) for kind in kinds}
             | ({"df": pa.float64()} if self.has_df else {})
             | {TEST_PREFIX + name: pa.bool_() for name in self.tests}
+            | dict.fromkeys(self.allocation, pa.float64())
         )
 
 

@@ -160,7 +160,19 @@ def _with_results(
         **arrow_columns(results),
     }
     rest = [name for name in settings.column_names if name not in (*first, *PRIVATE)]
-    return pa.table(first | {name: settings[name] for name in rest})
+    return pa.table(first | {name: settings[name] for name in rest} | _allocated(settings, tally))
+
+
+def _allocated(settings: pa.Table, tally: Tally) -> dict[str, pa.Array]:
+    """Put what a policy gave in the replicates in place of the plan's rougher estimate."""
+    means = {x: allocation.means() for x, allocation in tally.allocations.items()}
+    ids, columns = settings["setting_id"].to_pylist(), {}
+    for name in dict.fromkeys(name for found in means.values() for name in found):
+        column = pa.array([means.get(x, {}).get(name) for x in ids], pa.float64())
+        columns[name] = (
+            pc.coalesce(column, settings[name]) if name in settings.schema.names else column
+        )
+    return columns
 
 
 def with_targets(plan: Plan) -> Plan:

@@ -122,7 +122,7 @@ def flat_table(rows: Sequence[Mapping[str, object]], types: Mapping[str, pa.Data
         columns[key] = (
             pa.array(values, types[key], from_pandas=True) if key in types else _column(values)
         )
-        lists = list(map(_elements, values))
+        lists = list(map(_elements, values)) if tuple in set(map(type, values)) else [()]
         for j in range(max(map(len, lists))):
             elements = [row[j] if j < len(row) else None for row in lists]
             columns.setdefault(f"{key}_{j + 1}", pa.array(elements, pa.float64()))

@@ -61,6 +61,35 @@ class _Place(NamedTuple):
     test_columns: list[str]
 
 
+class Allocation:
+    """These sums give each arm's share and the mean outcome, over all the available points."""
+
+    def __init__(self) -> None:
+        self.totals: dict[str, float] = {}  # each column's sum, weighted by availability w
+        self.weight, self.trials = 0.0, 0
+        self.squares = np.zeros(3)  # of w², w²y and w²y², for the mean outcome y
+
+    def add(self, rows: pa.Table, methods: int) -> None:
+        def column(name: str) -> Floats:
+            return np.nan_to_num(rows[name].to_numpy()[::methods])
+
+        weight, outcome = column("available_share"), column("mean_outcome")
+        for name in rows.schema.names:
+            if name.startswith(("share_", "mean_outcome")) and rows[name].null_count < len(rows):
+                self.totals[name] = self.totals.get(name, 0.0) + weight @ column(name)
+        self.weight, self.trials = self.weight + weight.sum(), self.trials + len(weight)
+        self.squares += [weight**2 @ outcome**power for power in range(3)]
+
+    def means(self) -> dict[str, float]:
+        """Return the summary's columns. The Monte Carlo error is that of a ratio of sums."""
+        means = {name: total / self.weight for name, total in self.totals.items()}
+        if "mean_outcome" in means and self.trials > 1:
+            mean = means["mean_outcome"]
+            spread = max(0.0, self.squares @ [mean**2, -2 * mean, 1]) / (1 - 1 / self.trials)
+            means["mean_outcome_mcse"] = spread**0.5 / self.weight
+        return means
+
+
 class Tally:
     """A tally keeps sums for each coefficient and each test, of each setting and method."""
 
@@ -87,6 +116,7 @@ class Tally:
         self.replicates, self.covered_mean = np.zeros((2, len(coefficients)))
         # Replicates, failed fits, rejections, and rejections with the plain sandwich.
         self.decisions = np.zeros((4, len(self.test_keys)))
+        self.allocations: dict[str, Allocation] = {}  # of the settings that have a policy
 
     def add(self, setting_id: str, rows: pa.Table) -> None:
         """Count some of a setting's replicates."""
@@ -102,6 +132,8 @@ class Tally:
         failed = np.isnan(error[:, :1]).sum(axis=-1)
         counts = np.broadcast_arrays(error.shape[-1], failed, rejected[:, :-1], rejected[:, -1:])
         self.decisions[:, place.tests] += np.reshape(counts, (4, -1))
+        if "available_share" in rows.schema.names and not rows["available_share"].null_count:
+            self.allocations.setdefault(setting_id, Allocation()).add(rows, place.methods)
 
     def add_around_mean(self, setting_id: str, rows: pa.Table) -> None:
         """Count the intervals that hold the mean estimate. All of the setting must be added."""

@@ -1,21 +1,21 @@
-"""`simstudy check`: the models and methods of a request, each held to its contract."""
+"""`simstudy check`: the models, policies and methods of a request, each held to its contract."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..config.arguments import Arguments
-from ..config.keys import METHODS_KEY
 from ..config.request import Request, read_request
+from ..config.roles import METHOD, MODEL, POLICY, ROLE_OF_KEY
 from ..errors import InputError
 from ..models.contract import TRIAL_DESIGN, check_model
-from ..simulation.plugin_checks import check_method
+from ..simulation.plugin_checks import check_method, check_policy
 
 
 class Passed(NamedTuple):
-    """This model or method keeps its contract."""
+    """This plug-in keeps its contract."""
 
     name: str
-    marginals: object = None  # a model's
+    marginals: object = None  # a model's or a policy's
 
 
 def read_check(words: Sequence[str]) -> Request:
@@ -26,24 +26,27 @@ def read_check(words: Sequence[str]) -> Request:
 
 
 def check(request: Request) -> Iterator[Passed]:
-    """Yield each model and method that passes. The first that does not raises `InputError`."""
+    """Yield each plug-in that passes. The first that does not raises `InputError`."""
     named = {*request.given, *(key for layer in request.layers for key in layer.values)}
-    if not named & {"model", METHODS_KEY}:
+    if not named & ROLE_OF_KEY.keys():
         raise InputError(
             "Name the model to check, as in `simstudy check model=mine.py`, "
-            "or the method, as in analysis.methods=[mine.py]."
+            "the policy, as in policy=mine.py, or the method, as in analysis.methods=[mine.py]."
         )
     for setting in (values.setting() for values in request.settings()):
-        if "model" in named:
+        if MODEL.key in named:
             marginals = check_model(setting.model, setting.truth)
             yield Passed(repr(setting.model), marginals)
-        if METHODS_KEY in named:
+        if POLICY.key in named:
+            setting.check()
+            yield Passed(repr(setting.policy), check_policy(setting))
+        if METHOD.key in named:
             setting.check()
             analysis = setting.analysis
             for name, method in zip(analysis.method_names, analysis.estimators, strict=True):
                 if not check_method(method, setting):
-                    raise InputError(
-                        f"{name} cannot be checked, as this design's trials have too few "
-                        "successes to fit. Raise n or design.aspn."
-                    )
+                    cause = "are too small to fit. Raise n."
+                    if setting.truth.kind.has_events:
+                        cause = "have too few successes to fit. Raise n or design.aspn."
+                    raise InputError(f"{name} cannot be checked, as this design's trials {cause}")
                 yield Passed(name)

@@ -3,12 +3,13 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -16,25 +17,23 @@ from simstudy.analysis.plots.specs import check_figures
 from simstudy.generative_models import gm0
 
 from ..config import grid as grids
-from ..config.keys import METHODS_KEY, TARGETS
 from ..config.request import Request
+from ..config.roles import METHOD, MODEL, POLICY, ROLES, Role, changed_method_parameters, is_own
 from ..config.setting_values import SettingValues
 from ..design.cautions import cautions
 from ..errors import InputError
-from ..estimators.method import METHODS, Method
-from ..kernel.cache import warm_up
-from ..models.base import Model
-from ..plugins.loading import BUILT_IN, ModelError, load_plugin
+from ..models.drawing import ReferenceSample
+from ..plugins.loading import ModelError
 from ..settings.memory import workers_that_fit
 from ..settings.setting import Setting, digest
 from ..simulation.batches import SETTING_SECONDS, replicate_bytes, replicate_seconds
 from ..simulation.plugin_checks import check_plugins
 from ..simulation.workers import Death, map_batches, pool_size, usable_cores
 from ..sizing.formula import beyond_formula
-from ..store.plans import Plan, read_plan
+from ..store.plans import Plan, SharesByTime, read_plan
 from ..store.tables import flat_table, stack
 from ..store.tally import COEFFICIENTS, coefficient_rows
-from ..theory.prediction import predict
+from ..theory.prediction import Prediction, predict
 from ..values import Value
 from .launcher import array_warning
 from .progress import note, progress_bar, report_warnings
@@ -42,9 +41,10 @@ from .progress import note, progress_bar, report_warnings
 CHUNK_SIZE, BATCH_SIZE, OWN_CODE_BATCH_SIZE = 4_000, 100, 5  # settings
 FAULTS_TO_STOP = 20
 _TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()}
-_TYPES |= dict.fromkeys(("reason", "marginals", "warnings", "code"), pa.string())
-_TYPES |= {"method_code": pa.string(), "own_method": pa.bool_(), "tests": pa.string()}
-_TYPES |= {"methods": pa.string(), "trial_bytes": pa.int64()}
+_TYPES |= dict.fromkeys(("reason", "marginals", "warnings", "methods", "tests"), pa.string())
+_TYPES |= {"true_effects": pa.string(), "marginal_aspn": pa.float64(), "sized_aspn": pa.float64()}
+_TYPES |= {role.code_column: pa.string() for role in ROLES}
+_TYPES |= {"trial_bytes": pa.int64(), "stores_shares": pa.int64(), "shares_by_time": pa.string()}
 # Eight bytes for each of two statistics, and for three numbers a coefficient.
 BYTES_A_FIT, BYTES_A_COEFFICIENT = 20, 24
 
@@ -56,6 +56,7 @@ class PlannedSetting(NamedTuple):
 
 def checked_plan(request: Request, run: Path | None = None) -> Plan:
     """Return the request's plan. It is an error if no setting is valid."""
+    request.refuse_keys_of_size()
     plan = make_plan(request, usable_cores(request.options.workers), run)
     invalid, settings = plan.invalid, plan.settings
     if len(invalid) == len(settings):
@@ -69,11 +70,10 @@ def checked_plan(request: Request, run: Path | None = None) -> Plan:
 
 def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     """Plan the request, or take its plan from the folder `run` if that cannot have changed."""
-    name, own_model = _name(request), _has_own_model(request)
+    name = _name(request)
+    own_model = any(is_own(target) for role in ROLES for target in request.targets(role))
     if run and not own_model and (stored := read_plan(run, name)):
         return stored
-    if _methods(request):
-        warm_up()  # a method is tried on some trials as it is planned
     count = grids.count(request.grid, thinned=True) // request.options.thin
     workers = pool_size(workers, count * SETTING_SECONDS, own_model)
     base, settings, coefficients = next(request.settings()), [], []
@@ -92,12 +92,6 @@ def make_plan(request: Request, workers: int, run: Path | None = None) -> Plan:
     return Plan(name, table, stack(coefficients), dict(base), own_model)
 
 
-def _has_own_model(request: Request) -> bool:
-    return not all(x.startswith(BUILT_IN) for x in request.targets(TARGETS)) or bool(
-        _methods(request)
-    )
-
-
 def _sized_chunks(
     settings: Iterator[SettingValues], workers: int, count: int, own_model: bool
 ) -> Iterator[list[tuple[SettingValues, PlannedSetting]]]:
@@ -114,7 +108,7 @@ def _sized_chunks(
                     sized |= result
                     bar.update(len(result))
                 elif result.again:
-                    reason = "A worker process died while the model or method was being checked."
+                    reason = "A worker process died while your own code was being checked."
                     sized[result.job[0]] = invalid_setting(result.job[1], reason, fault=True)
                 if not seen and count > len(sized):
                     _stop_if_all_failed(sized.values())
@@ -155,14 +149,8 @@ def _settings_table(
 
 def _name(request: Request) -> str:
     """Digest all that a plan follows from."""
-    code = [load_plugin(target, Model).code for target in request.targets(TARGETS)]
-    code += [load_plugin(target, Method).code for target in _methods(request)]
+    code = [role.code(request.targets(role)) for role in ROLES]
     return digest([request.fingerprint(), code, _library_code()])
-
-
-def _methods(request: Request) -> list[str]:
-    """Return the targets of the user's methods."""
-    return [target for target in request.targets(METHODS_KEY) if target not in METHODS]
 
 
 @cache
@@ -177,27 +165,29 @@ def size_setting(values: SettingValues) -> PlannedSetting:
         setting = values.setting()
         setting.check()
         check_plugins(setting)
-        prediction = predict(setting)
+        prediction, marginals = predict(setting), setting.marginals
     except InputError as error:
         return invalid_setting(values, str(error), fault=isinstance(error, ModelError))
-    setting_id = _identify(setting, values)
-    marginals, working = setting.law.marginals, setting.working_curves
+    codes = {role: values.code(role) for role in ROLES}
+    setting_id, working = _identify(setting, values, codes), setting.working_curves
+    has_events = working.kind.has_events
+    sized_aspn = working.baseline @ working.availability / working.availability.sum()
     row = {
         "setting_id": setting_id,
         "n": setting.n,
         "predicted_power": prediction.power,
-        "marginal_aspn": marginals.aspn,
+        "marginal_aspn": marginals.aspn if has_events else None,
         "marginal_aa": marginals.aa,
         **{f"marginal_ate_{k}": ate for k, ate in enumerate(marginals.ate.tolist(), 1)},
         "marginals": "exact" if marginals.exact else "simulated",
-        "sized_aspn": float(working.baseline @ working.availability / working.availability.sum()),
+        "true_effects": _source_of_truth(setting, prediction),
+        **_allocation(setting),
+        "sized_aspn": float(sized_aspn) if has_events else None,
         "sized_aa": float(working.availability.mean()),
-        "warnings": " ".join(_warnings(setting)) or None,
-        "content": digest([setting.content, [Path(x).name for x in values.model_targets]]),
-        "code": values.model_code,
-        "method_code": values.method_code,
+        "warnings": " ".join(_warnings(setting, prediction)) or None,
+        "content": _content(setting, values),
+        **{role.code_column: code for role, code in codes.items()},
         "methods": ",".join(setting.analysis.method_names),
-        "own_method": bool(values.method_targets),
         "tests": ",".join(setting.test_names) or None,
         "seconds": float(replicate_seconds(setting)),
         "trial_bytes": int(replicate_bytes(setting)),
@@ -207,13 +197,50 @@ def size_setting(values: SettingValues) -> PlannedSetting:
     )
 
 
-def _warnings(setting: Setting) -> Iterator[str]:
+def _allocation(setting: Setting) -> dict[str, Value]:
+    """Say how the arms share the available points, and under a policy how that goes over time."""
+    marginals = setting.marginals
+    row: dict[str, Value] = {f"share_{k}": x for k, x in enumerate(marginals.arm_shares.tolist())}
+    row["mean_outcome"] = float(marginals.mean_outcome)
+    if setting.has_policy:
+        row["stores_shares"] = setting.truth.arms + 1
+        row["shares_by_time"] = SharesByTime.of(marginals).text()
+    return row
+
+
+def _source_of_truth(setting: Setting, prediction: Prediction) -> str | None:
+    if np.isnan(prediction.beta).all():
+        return None
+    return "simulated" if setting.has_policy and not prediction.exact else "exact"
+
+
+def _warnings(setting: Setting, prediction: Prediction) -> Iterator[str]:
     if setting.given_n is None and (cause := beyond_formula(setting)):
         yield (
             f"n is the formula's, which does not allow for {cause}. "
             "`simstudy size` finds the n for this analysis."
         )
     yield from cautions(setting.informed, setting.n)
+    if np.isnan(prediction.target).all() and (lacking := _truth_to_state(setting)):
+        name = type(setting.model).__name__
+        yield f"Bias and coverage are blank, as {name} states no truth. {lacking}"
+
+
+def _truth_to_state(setting: Setting) -> str | None:
+    """Say what a model that draws its own arrays could add, to have its true effects known."""
+    if not isinstance(setting.law, ReferenceSample) or setting.analysis.window > 1:
+        return None
+    if set(setting.terms) & set(setting.example.covariates):
+        return (
+            "Give it a method true_effects(self, curves, moderators) that returns each arm's "
+            "coefficients, or in R return a matrix `true_effects` with the arrays."
+        )
+    if setting.law.marginals.exact:
+        return None
+    return (
+        "Give it a method marginals(self, curves) that returns the availability and each arm's "
+        "mean outcome at each point, or in R return them as `marginals` with the arrays."
+    )
 
 
 def invalid_setting(values: SettingValues, reason: str, fault: bool) -> PlannedSetting:
@@ -223,20 +250,36 @@ def invalid_setting(values: SettingValues, reason: str, fault: bool) -> PlannedS
     return PlannedSetting({**row, "seconds": 0.0, "fault": fault}, [])
 
 
-def _identify(setting: Setting, values: SettingValues) -> str:
+def _content(setting: Setting, values: SettingValues) -> str:
+    """Digest the setting less its seed and its code. A later one with this digest replaces it."""
+    parts: list[object] = [setting.content, [Path(x).name for x in MODEL.targets(values)]]
+    if values.has_own(POLICY):
+        parts.append([Path(x).name for x in POLICY.targets(values)])
+    if parameters := changed_method_parameters(values):
+        parts.append(parameters)
+    return digest(parts)
+
+
+def _identify(setting: Setting, values: SettingValues, codes: Mapping[Role, str | None]) -> str:
     """Stored results are reused only under the same id."""
     labels = {
         key: value
         for key, value in values.by_key.items()
         if key.startswith(("violation", "factor.")) and value is not None
     }
-    parts = [setting.content, values.seed, setting.n, labels, values.model_code]
-    if values.has_own_model:
+    parts = [setting.content, values.seed, setting.n, labels, codes[MODEL]]
+    if values.has_own(MODEL):
         # A user's model may read a data file, whose edits show here and not in its code.
         marginals = setting.law.marginals
         parts += [array.round(8).tolist() for array in (marginals.availability, marginals.success)]
-    if values.method_targets:
-        parts.append(values.method_code)
+    if codes[METHOD]:
+        parts.append(codes[METHOD])
+    if parameters := changed_method_parameters(values):
+        parts.append(parameters)
+    if setting.has_policy:
+        parts.append({POLICY.name: codes[POLICY]})
+    if values.has_own(POLICY):
+        parts.append(setting.marginals.arm_shares.round(8).tolist())  # it may read a file too
     return digest(parts)
 
 

@@ -16,6 +16,7 @@ from ..values import Value, show
 
 MOST_NOTES = 10
 MOST_WARNINGS = 3
+FEW_SETTINGS = 30
 
 
 def progress_bar(what: str, total: float) -> tqdm:
@@ -44,6 +45,14 @@ def note_each(lines: Sequence[str], count: int, rest: str) -> None:
         note(line)
     if count > MOST_NOTES:
         note(f"… and {count - MOST_NOTES:,} more{rest}.")
+
+
+def has_minor_troubles(plan: Plan) -> bool:
+    """Say whether the invalid and doubtful settings are the usual fringe of a large sweep."""
+    settings = plan.settings
+    troubled = len(plan.invalid) + sum(map(bool, text_column(settings, "warnings")))
+    is_fringe = len(settings) > FEW_SETTINGS and troubled <= len(settings) / 4
+    return is_fringe and not any(settings["fault"].to_pylist())
 
 
 def report_invalid(plan: Plan, factors: Sequence[str]) -> None:
@@ -80,7 +89,7 @@ def report_failures(plans: Mapping[Path, Plan], failures: Mapping[str, str]) -> 
     if not lines and not broken:
         return None
     return (
-        f"A model, a method or a worker failed in {len(lines) + broken:,} setting(s), named above. "
+        f"Your own code or a worker failed in {len(lines) + broken:,} setting(s), named above. "
         "The rest is stored, and the same command does only what is missing."
     )
 

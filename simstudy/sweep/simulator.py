@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Floats
+from ..config.roles import METHOD, ROLES
 from ..errors import InputError
-from ..kernel.cache import warm_up
 from ..plugins.loading import ModelError
 from ..settings.memory import workers_that_fit
 from ..settings.setting import Setting
@@ -61,7 +61,6 @@ def simulate_missing(plans: dict[Path, Plan], share: Share, workers: int) -> Fai
     batches = [batch for run, plan in plans.items() for batch in missing_batches(run, plan, share)]
     if not batches:
         return {}
-    warm_up()
     seconds = sum(job.seconds for batch in batches for job in batch)
     workers = workers_that_fit(workers, max(plan.trial_bytes for plan in plans.values()))
     workers = pool_size(workers, seconds, any(plan.own_model for plan in plans.values()))
@@ -102,14 +101,11 @@ def simulate_block(recipe: Recipe, start: int, stop: int) -> Mapping[str, Array]
 def rebuild(recipe: Recipe, moved: Mapping[str, str] | None = None) -> Setting:
     """Build the planned setting, provided that the user's code is still the same."""
     values = recipe.values.moved(moved) if moved else recipe.values
-    for key, now, planned in (
-        ("model", values.model_code, recipe.code),
-        ("analysis.methods", values.method_code, recipe.method_code),
-    ):
-        if now != planned:
+    for role in ROLES:
+        if role.name in recipe.codes and values.code(role) != recipe.codes[role.name]:
             raise InputError(
-                f"The code of {key} {show(values.shown[key])} has changed since this run was "
-                "planned. Restore it, or give the run's command again to simulate the new code."
+                f"The code of {role.key} {show(values.shown[role.key])} has changed since this run "
+                "was planned. Restore it, or give the run's command again to simulate the new code."
             )
     return values.setting()
 
@@ -142,7 +138,7 @@ def _check_methods(job: Assignment, failure: Array) -> None:
     """
     names, setting_id = job.block.methods, job.block.setting_id
     always = failure.astype(bool).reshape(-1, len(names)).all(axis=0)
-    if not job.recipe.method_code or not always.any() or setting_id in _RECHECKED:
+    if METHOD.name not in job.recipe.codes or not always.any() or setting_id in _RECHECKED:
         return
     setting = rebuild(job.recipe)
     try:
@@ -159,7 +155,7 @@ def _check_methods(job: Assignment, failure: Array) -> None:
 def _after_death(death: Death[Assignment]) -> tuple[float, Failures]:
     reason = "A worker process died while this setting was running"
     reason += (
-        ", and again when it ran alone. Check the model, and the memory."
+        ", and again when it ran alone. Check your own code, and the memory."
         if death.again
         else ". A second try finished it."
     )
@@ -187,7 +183,6 @@ def check_top_up(run: Path, plan: Plan, replicates: int) -> None:
         return
     if not (samples := _samples(run, plan, replicates)):
         return
-    warm_up()
     results = map_batches(_changed, [samples], pool_size(1, 0, plan.own_model))
     if models := sorted({model for x in results if not isinstance(x, Death) for model in x}):
         consequence = "The new replicates are sound, but old and new cannot both be replayed."
@@ -198,14 +193,9 @@ def _samples(run: Path, plan: Plan, replicates: int) -> list[_Sample]:
     """Sample the first, middle and last of each model's settings that are begun and not done."""
     inventory = Inventory.of(run)
     stored = {x: sum(b - a for a, b in ranges) for x, ranges in inventory.ranges().items()}
-    ids, *codes = (
-        text_column(plan.settings, name) for name in ("setting_id", "code", "method_code")
-    )
-    kinds: dict[tuple[str, ...], list[int]] = {}
-    for position, kind in enumerate(zip(*codes, strict=True)):
-        if 0 < stored.get(ids[position], 0) < replicates:
-            kinds.setdefault(kind, []).append(position)
-    chosen = {ids[i]: i for x in kinds.values() for i in (x[0], x[len(x) // 2], x[-1])}
+    ids = text_column(plan.settings, "setting_id")
+    begun = ([i for i in x if 0 < stored.get(ids[i], 0) < replicates] for x in plan.by_code())
+    chosen = {ids[i]: i for x in begun if x for i in (x[0], x[len(x) // 2], x[-1])}
     samples = []
     for setting_id, rows in inventory.read(chosen):
         recipe = plan.recipe(chosen.pop(setting_id))  # so no more of its blocks are read

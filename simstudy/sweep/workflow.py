@@ -34,7 +34,7 @@ from .folder import (
 )
 from .launcher import check_launcher, launch
 from .planner import checked_plan
-from .progress import note, report_failures, report_invalid, report_warnings
+from .progress import has_minor_troubles, note, report_failures, report_invalid, report_warnings
 from .simulator import Failures, Share, check_top_up, missing_batches, simulate_missing
 
 
@@ -57,8 +57,8 @@ def run(
 
     Args:
         overrides: The command's `key=value` words, as a list or as one string. Or a dictionary of
-            keys, whose values may be a `Design`, models and methods, and in which a list makes a
-            sweep. By default there is one setting, with every key at its default.
+            keys, whose values may be a `Design`, models, policies and methods, and in which a list
+            makes a sweep. By default there is one setting, with every key at its default.
         out: The folder for the results. By default it is one under `runs/`, which the same
             settings give again.
 
@@ -66,7 +66,7 @@ def run(
         The run's `Results`.
 
     Raises:
-        InputError: If no setting is valid. Also if a user's model or method fails, once the other
+        InputError: If no setting is valid. Also if a user's own code fails, once the other
             settings have been stored.
 
     Example:
@@ -81,7 +81,8 @@ def run(
     return outcome.results
 
 
-def run_request(request: Request) -> Outcome:
+def run_request(request: Request, is_shown: bool = False) -> Outcome:
+    """Run the request. If its result `is_shown`, that will count any minor troubles in a line."""
     if request.options.data:
         raise InputError(
             "data= is for `simstudy reproduce`. To analyse a trial, use `simstudy fit`."
@@ -89,8 +90,9 @@ def run_request(request: Request) -> Outcome:
     out = out_folder(request, request.study.get("name", "run"), request.arguments)
     check_options(request)
     plan = open_run(request, out)
-    report_invalid(plan, request.factors)
-    report_warnings(plan, request.factors)
+    if not (is_shown and has_minor_troubles(plan)):
+        report_invalid(plan, request.factors)
+        report_warnings(plan, request.factors)
     return complete(request, out, {out: plan})
 
 

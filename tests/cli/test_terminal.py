@@ -74,3 +74,13 @@ def test_a_console_that_lacks_a_character_gets_it_spelled_out(encoding, shown, m
     prepare_console()
     print("θ₁ = −0.4, χ² ≥ 3, café 日")
     assert raw.getvalue().decode(encoding).strip() == shown
+
+
+def test_the_fringe_of_a_large_sweep_is_counted_after_its_result(capsys):
+    words = ["run", "design.aspn=range(0.1,0.66,0.015)", "n=200", *QUICK]
+    assert main(words) == 0
+    printed = capsys.readouterr()
+    assert "Invalid" not in printed.err
+    assert "why each invalid setting cannot occur" in " ".join(printed.out.split())
+    assert main([*words, "--json"]) == 0
+    assert "Invalid: " in capsys.readouterr().err

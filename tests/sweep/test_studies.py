@@ -78,6 +78,7 @@ def test_the_paper_lists_every_study():
     assert yaml.safe_load((folder / "paper.yaml").read_text())["studies"] == list(SETTINGS)
     assert {path.stem for path in folder.glob("study/*.yaml")} == {
         *SETTINGS,
+        "policies",
         "real_world",
         "windows",
     }

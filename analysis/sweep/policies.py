@@ -1,0 +1,93 @@
+"""What a run's policies gave to participants: the arms' shares, and their course over time."""
+
+import math
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from simstudy.store.plans import SharesByTime
+
+from ..pages.blocks import Table
+from ..plots import style
+from ..plots.data import Sweep
+from ..plots.figure import Drawing
+from ..plots.panel import Handle, legend_below, wrapped
+from ..plots.symbols import literal
+from .tables import MOST_ROWS, described
+
+MOST_PANELS = 12
+_BAND = 0.18  # its opacity
+
+
+def trade(sweep: Sweep) -> Table:
+    """Tabulate each setting's rejection rate beside what its participants were given."""
+    rows = sweep.settings.assign(**dict(sweep.columns(sweep.factors)))[sweep.valid].head(MOST_ROWS)
+    quantities = rows["quantity"].unique()
+    rate = quantities[0] if len(quantities) == 1 else "Rejection rate"
+    shown = {"n": "n", "rejection_rate": rate, "mcse": "MCSE"}
+    shown |= {key: sweep.labels.of(key) for key in sweep.share_columns}
+    shown |= {"mean_outcome": "Mean outcome", "marginal_aa": "Availability"}
+    caption = (
+        "Each arm's share of the available decision points, and the mean outcome at them. "
+        "Under a policy these are estimated by simulation."
+    )
+    return Table(described(sweep, rows, shown), caption, folded=len(rows) > 30)
+
+
+@style.journal()
+def probabilities_plot(sweep: Sweep) -> Drawing | None:
+    """Draw a panel for each setting with a policy, or for an even spread of them."""
+    courses = sweep.shares_by_time
+    rows = sweep.columns(dict.fromkeys(["setting_id", "design.points_per_day", *sweep.factors]))
+    rows = rows[rows["setting_id"].isin(courses.keys())]
+    rows = rows[~rows["setting_id"].map(sweep.trials).duplicated()]
+    if rows.empty:
+        return None
+    shown = rows.iloc[:: math.ceil(len(rows) / MOST_PANELS)]
+    across = min(3 if len(shown) in (5, 6, 9) else 4, len(shown))
+    down = math.ceil(len(shown) / across)
+    keys = [key for key in sweep.factors if shown[key].nunique(dropna=False) > 1]
+    figure = style.new_figure(5 if across == 1 else style.PAGE_WIDTH, 0.5 + 2.2 * down)
+    for place, (_, row) in enumerate(shown.iterrows()):
+        axes = figure.add_subplot(down, across, place + 1)
+        _draw_course(axes, courses[row["setting_id"]], row["design.points_per_day"])
+        axes.set_title(wrapped(sweep.labels.level(keys, row[keys]), 96 // across))
+        axes.tick_params(labelleft=place % across == 0)
+        if place % across == 0:
+            axes.set_ylabel("Probability")
+    legend_below(figure, _entries(sweep, shown))
+    caption = (
+        "Each arm's probability over time, averaged over the people who are available. It is "
+        "estimated by simulation."
+    )
+    if len(shown) < len(rows):
+        caption += f" These are {len(shown)} of the {len(rows):,} settings with a policy."
+    return Drawing(figure, caption)
+
+
+def _draw_course(axes: Axes, course: SharesByTime, points_per_day: int) -> None:
+    time = style.time_axis(axes, int(course.time[-1]), points_per_day)[course.time - 1]
+    for arm, mean in enumerate(course.mean.T):
+        axes.fill_between(time, *course.ends[:, :, arm], color=_colour(arm), alpha=_BAND, lw=0)
+        axes.plot(time, mean, color=_colour(arm), linestyle=_dashes(arm))
+    axes.set_ylim(0, 1)
+
+
+def _entries(sweep: Sweep, shown: pd.DataFrame) -> list[tuple[str, Handle]]:
+    levels = max(sweep.shares_by_time[x].mean.shape[1] for x in shown["setting_id"])
+    entries: list[tuple[str, Handle]] = [
+        (literal(sweep.labels.arm(k)), Line2D([], [], color=_colour(k), linestyle=_dashes(k)))
+        for k in range(levels)
+    ]
+    band = Patch(color=style.GREY, alpha=2 * _BAND, linewidth=0)
+    return [*entries, ("The middle 80% of people", band)]
+
+
+def _colour(arm: int) -> str:
+    return style.COLOURS[(arm - 1) % len(style.COLOURS)] if arm else style.GREY
+
+
+def _dashes(arm: int) -> str:
+    return ("-", "--", "-.")[(arm - 1) % 3] if arm else ":"

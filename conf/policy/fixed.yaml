@@ -1,0 +1,2 @@
+# The design's own probabilities, which need no code.
+_target_: []

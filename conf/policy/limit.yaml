@@ -1,0 +1,1 @@
+_target_: simstudy.generative_models.limit.Limit
