@@ -11,3 +11,6 @@ class Independent(simstudy.ChainModel):
 
     def success(self, now: simstudy.Now, previous: simstudy.Previous) -> np.ndarray:
         return now.success
+
+    def shifts(self, curves: simstudy.Curves) -> simstudy.Shifts:
+        return simstudy.Shifts()

@@ -1,6 +1,10 @@
-"""GM-EA: the last treatment and the last outcome change the chance of being available."""
+"""GM-EA: the last treatment and the last outcome change the chance of being available.
+
+A continuous outcome counts as a success where it is above 0.
+"""
 
 import numpy as np
+from scipy import special
 
 import simstudy
 
@@ -25,7 +29,8 @@ class EndogenousAvailability(simstudy.ChainModel):
         """The recursion of the paper's Box S.4, which leaves out successes while unavailable."""
         if not self.approximate_availability:
             return None
-        shift = self._by_arm(curves.arms) + self.after_success * curves.success
+        success = curves.success if curves.outcome == "binary" else special.ndtr(curves.success)
+        shift = self._by_arm(curves.arms) + self.after_success * success
         mean_shift = (curves.randomization * shift).sum(axis=1)
         tau = curves.availability.copy()
         for t in range(1, len(tau)):

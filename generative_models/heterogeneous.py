@@ -2,6 +2,7 @@
 
 A person's rate and relative risks are the design's, times independent factors with mean 1.
 So a spread is a coefficient of variation, and alone it leaves SPNC(t) and the ATEs as stated.
+For a continuous outcome the spreads are the standard deviations of normal terms that are added.
 """
 
 import simstudy

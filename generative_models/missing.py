@@ -1,4 +1,7 @@
-"""Some outcomes are never recorded: at random, or depending on the outcome and the treatment."""
+"""Some outcomes are never recorded: at random, or depending on the outcome and the treatment.
+
+A continuous outcome counts as a success where it is above 0.
+"""
 
 import numpy as np
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .models.base import Now as Now
     from .models.base import Previous as Previous
     from .models.base import Trial as Trial
+    from .models.continuous import Shifts as Shifts
     from .models.contract import check_model as check_model
     from .models.policy import Past as Past
     from .models.policy import Point as Point
@@ -46,6 +47,7 @@ _HOMES = {
     "ArrayModel": "models.base",
     "TraitModel": "models.trait_model",
     "Traits": "models.traits",
+    "Shifts": "models.continuous",
     "Now": "models.base",
     "Previous": "models.base",
     "Trial": "models.base",

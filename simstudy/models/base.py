@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Booleans, Floats, Integers
 from ..design.curves import Curves
 from ..errors import InputError, suggestion
+from ..estimators.outcomes import OUTCOMES
 from ..plugins.loading import BUILT_IN, load_plugin, users_code
 from ..values import flag, number, show, whole_number
 from .batch import Trial as Trial
@@ -372,6 +373,7 @@ class Marginals:
     success: Floats  # E(Y_t | available, A_t = k), (T, K + 1); column 0 is SPNC(t)
     possible: Booleans  # where each arm can be given, (T, K + 1)
     exact: bool = True
+    outcome: str = "binary"
 
     @property
     def aa(self) -> float:
@@ -383,11 +385,14 @@ class Marginals:
 
     @property
     def ate(self) -> Floats:
-        """This is each arm's relative risk, over the points at which it can be given."""
+        """This is each arm's relative risk or mean difference, over the points that can give it."""
         given = self.availability[:, None] * self.possible[:, 1:]
-        return (given * self.success[:, 1:]).sum(axis=0) / (self.success[:, 0] @ given)
+        treated, untreated = (given * self.success[:, 1:]).sum(axis=0), self.success[:, 0] @ given
+        points = given.sum(axis=0)
+        return OUTCOMES[self.outcome].compare(treated / points, untreated / points)
 
     def __repr__(self) -> str:
         ate = ", ".join(f"{x:.4g}" for x in self.ate)
         source = "exact" if self.exact else "estimated by simulation"
-        return f"ASPN {self.aspn:.4g}, AA {self.aa:.4g}, ATE {ate} ({source})"
+        mean, effect = ("ASPN", "ATE") if self.outcome == "binary" else ("Untreated mean", "effect")
+        return f"{mean} {self.aspn:.4g}, AA {self.aa:.4g}, {effect} {ate} ({source})"

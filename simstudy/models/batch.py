@@ -22,7 +22,7 @@ class Trial:
     Attributes:
         available: 1 or True where the person can be randomized.
         arm: The arm given, from 0 to K. It is 0, no treatment, wherever they are unavailable.
-        outcome: 1 or True for a success.
+        outcome: 1 or True for a success, or any number if the design's outcome is continuous.
         probability: None, the default, if arms follow the design's randomization. Otherwise give
             every arm's probability, in shape (n, T, K + 1) with no treatment first, or that of the
             arm given, in shape (n, T). Values at unavailable points are not used.

@@ -1,8 +1,34 @@
-"""The distribution of a person's data when the outcome is continuous."""
+"""The distribution of a person's data when the outcome is continuous.
 
-from dataclasses import dataclass
+Availability, dropout and missing outcomes are as for a binary outcome, with Y > 0 in the place of a
+success. With b, u_k and e_t standard normal, u_0 = 0, and e_t a stationary autoregression,
 
+    Y_t = MEE_A(t) + the models' `Shifts` + baseline spread·b + effect spread·u_A + noise·e_t.
+
+The noise has the variance that the baseline's spread and a covariate leave of 1.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
+
+from .. import limits
+from ..arrays import Array, Floats, Integers
+from ..design.curves import Curves
+from ..design.design import LARGEST_EFFECT
+from ..errors import InputError
+from ..plugins.loading import ModelError, users_code
+from .base import ChainModel, Marginals, Model, Trial, parts_of
+from .bounds import check_bounds
+from .exact import SMALLER, Chances, ExactLaw
+from .rules import Chain, Rules, build_chain, decode_states, rules_of
+from .walk import People
+
+SAMPLE_CELLS, FEWEST_SAMPLED = 500_000, 2_000  # decision points and people in a reference sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +43,16 @@ class Shifts:
         by_arm: The shift at each point under each arm, (T, K + 1), with no treatment first.
         after_arm: The shift at each point that follows each arm at the point before, (T, K + 1).
         by_level: The shift at each level of the model's covariate under each arm, (L, K + 1).
+            The noise gives up the variance that this adds with no treatment.
         autocorrelation: The correlation of a person's noise at consecutive points.
 
     Example:
-        >>> simstudy.Shifts(autocorrelation=0.3).autocorrelation
-        0.3
+        >>> class Fatigue(simstudy.ChainModel):
+        ...     def shifts(self, curves):
+        ...         return simstudy.Shifts(after_arm=[[0, -0.1]] * curves.decision_points)
+        >>> design = simstudy.Design(30, [1, 1], outcome="continuous", effect=0.2)
+        >>> simstudy.check_model(Fatigue, design)
+        Untreated mean -0.04833, AA 1, effect 0.2 (exact)
     """
 
     by_time: ArrayLike | None = None
@@ -29,3 +60,233 @@ class Shifts:
     after_arm: ArrayLike | None = None
     by_level: ArrayLike | None = None
     autocorrelation: float | None = None
+
+
+def law_of(model: Model, curves: Curves) -> ExactLaw:
+    """Return the law of chains and traits for the kind of outcome that the curves have."""
+    return (ExactLaw if curves.kind.has_events else ContinuousLaw).of(model, curves)
+
+
+@dataclass(frozen=True, eq=False)
+class ContinuousLaw(ExactLaw):
+    """In its `rules`, `success` holds the outcome's mean, and `by_level` is added to that."""
+
+    baseline_spread: float
+    effect_spread: float
+    noise: float  # a standard deviation, like the two spreads
+    autocorrelation: float
+
+    @staticmethod
+    def of(model: Model, curves: Curves) -> "ContinuousLaw":
+        """Raises `InputError` if a part of the model has no meaning for a continuous outcome."""
+        parts = parts_of(model)
+        rules = rules_of(parts, curves)
+        size = rules.available.size * rules.available.shape[1] * rules.levels
+        limits.check("The size of the model's transition table", size, limits.TRANSITIONS, SMALLER)
+        check_bounds(parts, rules)
+        shifts = _total_shifts(parts, rules)
+        _, last_arm, _ = decode_states(np.arange(rules.available.shape[1]))
+        now = curves.success + shifts["by_time"][:, None] + shifts["by_arm"]
+        means = now[:, None] + shifts["after_arm"][:, last_arm, None]
+        traits = replace(rules.traits, by_level=shifts["by_level"])
+        baseline, effect = traits.spreads or (0.0, 0.0)
+        return ContinuousLaw(
+            rules=replace(rules, success=means, traits=traits),
+            spread=None,
+            baseline_spread=baseline,
+            effect_spread=effect,
+            noise=_noise(baseline, effect, shifts["by_level"][:, 0].var()),
+            autocorrelation=float(shifts["autocorrelation"]),
+        )
+
+    @property
+    def has_traits(self) -> bool:
+        """This is always true, since no table of states alone can give the trials."""
+        return True
+
+    @cached_property
+    def ignores_outcomes(self) -> bool:
+        """This is true if no outcome affects which points are available and recorded."""
+        return not self.rules.remembers_outcomes and not np.ptp(self.rules.missing, axis=1).any()
+
+    @cached_property
+    def average(self) -> Chain:
+        """This chain's outcome is Y > 0, for noise that is standard and independent."""
+        rules = self.rules
+        positive = special.ndtr(rules.success + rules.by_level.mean(axis=0))
+        traits = replace(rules.traits, by_level=np.ones(rules.by_level.shape))
+        return build_chain(replace(rules, success=positive, traits=traits))
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        rules, curves = self.rules, self.rules.curves
+        is_markov = not (self.baseline_spread or self.effect_spread or self.autocorrelation)
+        if rules.remembers_outcomes and not (is_markov and rules.levels == 1):
+            return self._sampled_marginals()
+        chain = self.average
+        means, available = rules.success[:, chain.states], chain.before[0] * chain.available
+        tau = available.sum(axis=1, keepdims=True)
+        # Where nobody is available, the mean stays what it would be if everybody were.
+        shares = np.divide(available, tau, out=chain.before[0].copy(), where=tau > 0)
+        mean = np.einsum("ts,tsa->ta", shares, means) + rules.by_level.mean(axis=0).round(14)
+        return Marginals(np.minimum(tau[:, 0], 1), mean, curves.possible, outcome=curves.outcome)
+
+    def _sampled_marginals(self) -> Marginals:
+        curves, people = self.rules.curves, 0
+        count, totals = np.zeros((curves.decision_points, 1)), np.zeros(curves.success.shape)
+        for chances in self.reference_chances(sample_sizes(curves.decision_points)):
+            trial = self.walk(chances)
+            potential = potential_outcomes(self.rules, chances, trial)
+            people += len(potential)
+            count += trial.available.sum(axis=0)[:, None]
+            totals += np.einsum("it,ita->ta", trial.available, potential)
+        mean = np.divide(totals, count, out=np.array(curves.success), where=count > 0)
+        tau = count[:, 0] / people
+        return Marginals(tau, mean, curves.possible, exact=False, outcome=curves.outcome)
+
+    def reference_chances(self, sizes: list[int]) -> Iterator[Chances]:
+        """Yield the chances of trials of these sizes from a fixed seed, with own effects centred.
+
+        The arms' `potential_outcomes` share their noise, so their differences are then far more
+        precise than a trial of this size would make them.
+        """
+        rng = np.random.default_rng(0)
+        for n in sizes:
+            chances = self.chances(n, rng)
+            chances.factors[:] -= chances.factors.mean(axis=0)
+            yield chances
+
+    def innovations(self, n: int, rng: np.random.Generator) -> Chances:
+        """Draw `chances`, but with noise that is still standard and independent.
+
+        Stored runs are replayed from their seeds, so the order of these draws must stay.
+        """
+        traits, (points, arms) = self.rules.traits, self.rules.curves.success.shape
+        shape, levels = (n, points), self.rules.levels
+        patience = np.zeros(n) if traits.remaining is None else rng.random(n)
+        personal = np.zeros((n, arms))
+        if self.baseline_spread or self.effect_spread:
+            personal = rng.standard_normal((n, arms)) @ self._loadings
+        level = np.zeros(shape, np.int64) if levels == 1 else rng.integers(levels, size=shape)
+        numbers = np.empty((3 if traits.missing is None else 4, *shape))
+        rng.random(out=numbers[:2])
+        rng.standard_normal(out=numbers[2])
+        if traits.missing is not None:
+            rng.random(out=numbers[3])
+        return Chances(patience, personal, level, numbers)
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        """These take a person's (b, u_1, …, u_K) to their own shift under each arm."""
+        loadings = self.effect_spread * np.eye(self.rules.curves.arms + 1)
+        loadings[0] = self.baseline_spread
+        return loadings
+
+    def chances(self, n: int, rng: np.random.Generator) -> Chances:
+        """The `factors` are each person's own shifts, and the third of `uniforms` is the noise."""
+        chances, rho = self.innovations(n, rng), self.autocorrelation
+        noise = chances.uniforms[2]
+        if rho:
+            noise[:, 1:] *= np.sqrt(1 - rho**2)
+            for t in range(1, noise.shape[1]):
+                noise[:, t] += rho * noise[:, t - 1]
+        noise *= self.noise
+        return chances
+
+    def draw(self, n: int, rng: np.random.Generator) -> Trial:
+        """Draw one trial in plain NumPy. `kernel.continuous` draws the same one faster."""
+        return self.walk(self.chances(n, rng))
+
+    def walk(self, chances: Chances) -> Trial:
+        """Take people with these chances through the trial, under the model's randomization."""
+        rules, people = self.rules, People(self.rules, chances)
+        edges = rules.edges[np.arange(len(rules.edges)), chances.level]
+        arm = (chances.uniforms[1, ..., None] >= edges).sum(axis=2)
+        available, missing = np.zeros((2, *arm.shape), bool)
+        outcome = np.empty(arm.shape)
+        for t in range(arm.shape[1]):
+            available[:, t] = people.available(t)
+            arm[:, t] *= available[:, t]
+            outcome[:, t], missing[:, t] = people.respond(t, available[:, t], arm[:, t])
+        return as_trial(rules, available, arm, outcome, missing, chances.level)
+
+
+def as_trial(
+    rules: Rules, available: Array, arm: Integers, outcome: Floats, missing: Array, level: Integers
+) -> Trial:
+    """Gather these arrays (n, T), leaving out those of traits that the model does not have."""
+    traits, probability = rules.traits, None
+    if traits.randomization is not None:
+        probability = traits.randomization[np.arange(arm.shape[1]), level]
+    covariates: dict[str, Array] = {traits.covariate: level} if traits.covariate else {}
+    gaps = None if traits.missing is None else missing
+    return Trial(available, arm, outcome, probability, covariates, gaps)
+
+
+def potential_outcomes(rules: Rules, chances: Chances, trial: Trial) -> Floats:
+    """Return what each arm would have led to at each point of the trial, (n, T, K + 1)."""
+    people, means = People(rules, chances), []
+    for t in range(trial.arm.shape[1]):
+        means.append(people.means(t))
+        people.respond(t, trial.available[:, t] == 1, trial.arm[:, t])
+    return np.stack(means, axis=1) + chances.uniforms[2, ..., None]
+
+
+def sample_sizes(points: int) -> list[int]:
+    """Split the people of a reference sample into trials that are small enough to hold."""
+    n = max(1, SAMPLE_CELLS // 4 // points)
+    return [n] * max(4, FEWEST_SAMPLED // n)
+
+
+def _total_shifts(parts: tuple[Model, ...], rules: Rules) -> dict[str, Floats]:
+    """Add up the `Shifts` of all the parts, field by field."""
+    points, arms = rules.curves.success.shape
+    shapes = {"by_time": (points,), "by_arm": (points, arms), "after_arm": (points, arms)}
+    shapes |= {"by_level": (rules.levels, arms), "autocorrelation": ()}
+    totals = {key: np.zeros(shape) for key, shape in shapes.items()}
+    for part in parts:
+        name = f"{type(part).__name__}.shifts"
+        with users_code(name):
+            stated = vars(_shifts_of(part, rules)).items()
+            given = {key: np.array(x, float) for key, x in stated if x is not None}
+        for key, array in given.items():
+            if array.shape != shapes[key] or not np.isfinite(array).all():
+                raise ModelError(f"{name}: {key} must be finite numbers of shape {shapes[key]}.")
+            if key == "autocorrelation" and (totals[key] * array or abs(array) >= 1):
+                raise ModelError(f"{name}: one model may set {key}, to between -1 and 1.")
+            totals[key] += array
+    return totals
+
+
+def _shifts_of(part: Model, rules: Rules) -> Shifts:
+    """Ask for the part's shifts. Its factors on success must not be dropped in silence."""
+    own, name = type(part), type(part).__name__
+
+    def depth(method: str) -> int:
+        owners = (x for x in own.__mro__ if x is not ChainModel and method in vars(x))
+        return max((len(x.__mro__) for x in owners), default=0)
+
+    has_levels = rules.source.get("by_level") is part
+    if depth("shifts") < max(depth("success"), depth("traits") if has_levels else 0):
+        raise ModelError(
+            f"{name} states probabilities of success, which a continuous outcome does not have. "
+            "Give it a method shifts(self, curves) that returns simstudy.Shifts(...), or write "
+            "it as an ArrayModel."
+        )
+    shifts = part.shifts(rules.curves) if hasattr(part, "shifts") else Shifts()
+    if not isinstance(shifts, Shifts):
+        raise ModelError(f"{name}.shifts must return simstudy.Shifts(...).")
+    return shifts
+
+
+def _noise(baseline_spread: float, effect_spread: float, of_covariate: float) -> float:
+    """Return the standard deviation that is left for the noise."""
+    most = np.sqrt(max(1 - of_covariate, 0))
+    if not baseline_spread < most:
+        raise InputError(
+            "The untreated outcome has a standard deviation of 1 in all, so baseline_spread must "
+            f"be below {np.floor(1000 * most) / 1000:g}, not {baseline_spread:g}. Its square is "
+            "the share of the variance that lies between people."
+        )
+    limits.check("effect_spread", effect_spread, LARGEST_EFFECT, "It is in standard deviations.")
+    return float(np.sqrt(most**2 - baseline_spread**2))

@@ -19,9 +19,9 @@ from ..plugins.loading import ModelError, users_code
 from ..plugins.notebook import pickled
 from .base import ArrayModel, Marginals, Model, Parameterised, Trial, as_model, parts_of
 from .batch import weighting_probability
+from .continuous import law_of
 from .drawing import draw_reference_sample, draw_trial
-from .exact import ExactLaw
-from .rules import Rules, rules_of
+from .rules import rules_of
 from .trait_model import is_exact
 
 # Availability below 1, or treatment while unavailable could never show.
@@ -60,7 +60,7 @@ def check_model(model: Model | type[Model], design: Design = TRIAL_DESIGN) -> Ma
     curves = Curves.of(design)
     check_quickly(model, curves)
     if is_exact(model):
-        return ExactLaw.of(model, curves).marginals
+        return law_of(model, curves).marginals
     assert isinstance(model, ArrayModel)
     marginals = draw_reference_sample(model, curves).marginals
     large = _watched(model, curves, max(200, min(20_000, LARGE_DRAW // curves.decision_points)), 3)
@@ -74,7 +74,7 @@ def check_quickly(model: Model, curves: Curves) -> None:
     """Make the checks that need no large draw, and a coarse one of the arms."""
     if is_exact(model):
         way_out = "Such a model states probabilities and draws nothing; an ArrayModel may draw."
-        check_randomness(model, lambda seed: _tables(rules_of(parts_of(model), curves)), way_out)
+        check_randomness(model, lambda seed: _tables(model, curves), way_out)
     else:
         assert isinstance(model, ArrayModel)
         check_success(curves)
@@ -97,7 +97,9 @@ def _arrays(trial: Trial) -> list[Array]:
     return [array for array in given if array is not None]
 
 
-def _tables(rules: Rules) -> list[Array]:
+def _tables(model: Model, curves: Curves) -> list[Array]:
+    has_shifts = not curves.kind.has_events
+    rules = law_of(model, curves).rules if has_shifts else rules_of(parts_of(model), curves)
     traits = (rules.remaining, rules.by_level, rules.randomization, rules.missing)
     return [rules.available, rules.success, *traits, np.array(rules.traits.spreads or ())]
 
@@ -197,8 +199,9 @@ def _check_marginals(model: ArrayModel, trial: Trial, stated: Marginals, curves:
     weight = trial.available.astype(float)
     if trial.probability is not None:
         weight /= weighting_probability(trial, curves.randomization)
+    what = "success" if curves.kind.has_events else "the mean outcome"
     misses = {"availability": trial.available - stated.availability} | {
-        f"success under arm {arm}": weight * (trial.arm == arm) * (trial.outcome - success)
+        f"{what} under arm {arm}": weight * (trial.arm == arm) * (trial.outcome - success)
         for arm, success in enumerate(stated.success.T)
     }
     for what, miss in misses.items():

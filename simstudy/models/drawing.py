@@ -34,7 +34,7 @@ def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generat
         raise ModelError(f"{name} must return simstudy.Trial(available, arm, outcome).")
     available = _codes(f"{name}: available", trial.available, shape, 1)
     arm = _codes(f"{name}: arm", trial.arm, shape, curves.arms)
-    outcome = _codes(f"{name}: outcome", trial.outcome, shape, 1)
+    outcome = _outcome(f"{name}: outcome", trial.outcome, shape, curves)
     if (arm * (available ^ 1)).any():
         person, point = np.argwhere(arm * (available ^ 1))[0] + 1
         raise ModelError(
@@ -55,6 +55,21 @@ def draw_trial(model: ArrayModel, curves: Curves, n: int, rng: np.random.Generat
     if missing is not None:
         missing = _codes(f"{name}: missing", missing, shape, 1).view(bool)
     return Trial(available, arm, outcome, probability, covariates, missing)
+
+
+def _outcome(name: str, given: ArrayLike, shape: tuple[int, int], curves: Curves) -> Array:
+    array = _array(name, given, shape)
+    if curves.kind.has_events:
+        try:
+            return _codes(name, array, shape, 1)
+        except ModelError as error:
+            raise ModelError(f"{error} For other values, set design.outcome=continuous.") from None
+    if array.dtype == bool or not np.isfinite(array).all():
+        raise ModelError(
+            f"{name} must hold finite numbers, since the design's outcome is continuous. Add noise "
+            "to curves.success_under(arm), and mark any gaps in Trial(missing=...)."
+        )
+    return array.astype(float)
 
 
 def _probability(
@@ -106,7 +121,7 @@ def draw_reference_sample(model: ArrayModel, curves: Curves) -> ReferenceSample:
         available += trial.available.mean(axis=0) / count
     points, outcomes = totals
     success = np.divide(outcomes, points, out=np.array(curves.success), where=points > 0)
-    estimated = Marginals(available.clip(0, 1), success, curves.possible, exact=False)
+    estimated = Marginals(available.clip(0, 1), success, curves.possible, False, curves.outcome)
     return ReferenceSample(
         _stated_marginals(model, curves) or estimated,
         ArrayBatch.of(kept) if trial.probability is None else None,
@@ -137,11 +152,10 @@ def _stated_marginals(model: ArrayModel, curves: Curves) -> Marginals | None:
         availability, success = (np.asarray(array, dtype=float) for array in stated)
     if availability.shape != curves.availability.shape or success.shape != curves.success.shape:
         raise ModelError(f"{name} must return arrays of shapes (T,) and (T, K + 1).")
-    if not all(
-        (abs(p - 0.5) <= 0.5 + ROUNDING).all() for p in (availability, success[curves.possible])
-    ):
+    chances = [availability, success[curves.possible]] if curves.kind.has_events else [availability]
+    if not all((abs(p - 0.5) <= 0.5 + ROUNDING).all() for p in chances):
         raise ModelError(f"{name} returned probabilities outside 0 to 1.")
-    return Marginals(availability, success, curves.possible)
+    return Marginals(availability, success, curves.possible, outcome=curves.outcome)
 
 
 def _array(name: str, given: ArrayLike, shape: tuple[int, int]) -> Array:

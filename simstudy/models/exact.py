@@ -25,7 +25,7 @@ from .rules import (
 from .traits import Spread
 
 NUMBERS_AT_ONCE = 1_000_000  # in the transition tables of several kinds of people
-_SMALLER = "Use fewer decision points or arms, or combine fewer models."
+SMALLER = "Use fewer decision points or arms, or combine fewer models."
 
 
 class Chances(NamedTuple):
@@ -48,14 +48,14 @@ class ExactLaw:
         rules = rules_of(parts_of(model), curves)
         size = rules.available.size * rules.available.shape[1] * rules.levels
         spreads = rules.traits.spreads
-        limits.check("The size of the model's transition table", size, limits.TRANSITIONS, _SMALLER)
+        limits.check("The size of the model's transition table", size, limits.TRANSITIONS, SMALLER)
         check_bounds(parts_of(model), rules)
         if not spreads or not any(spreads) or not (peak := peak_success(rules)):
             return ExactLaw(rules, None)
         law = ExactLaw(rules, Spread.below(peak, spreads, curves.arms))
         size *= len(law.kinds(outcomes=2)[1])
         limits.check(
-            "The size of the tables for all kinds of people", size, limits.ALL_TRANSITIONS, _SMALLER
+            "The size of the tables for all kinds of people", size, limits.ALL_TRANSITIONS, SMALLER
         )
         return law
 

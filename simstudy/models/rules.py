@@ -20,6 +20,9 @@ from .base import ChainModel, Model, Now, Previous
 from .traits import HasTraits, Traits, gather_traits
 
 FIRST_STATE = 2  # before t = 1: available, no treatment, no success
+# This stands for the chance of Y > 0 until `ContinuousLaw` puts in the means, so that both signs
+# count as reachable and no factor takes it past 1.
+SOME_CHANCE = 1e-6
 
 
 def encode_states(available: Integers, arm: Integers, outcome: Integers) -> Integers:
@@ -95,16 +98,20 @@ def rules_of(parts: Sequence[Model], curves: Curves) -> Rules:
     for array in (t, arm, *vars(previous).values()):
         array.flags.writeable = False  # `day -= 1` in one method must not reach the next
     available, success = curves.availability[:, None, None], curves.success[:, None, :]
-    stages = []
+    has_events, stages = curves.kind.has_events, []
+    if not has_events:
+        success = np.full((points, 1, arms), SOME_CHANCE)
     for part in (x for x in parts if isinstance(x, ChainModel)):
         now = Now(t, arm, available, success, curves)
         unassigned = Now(t, cast(Integers, None), available, cast(Floats, None), curves)
         with users_code(part), np.errstate(all="ignore"):
             available = _ask(part.availability, unassigned, previous, (points, states, 1))
-            success = _ask(part.success, now, previous, (points, states, arms))
+            if has_events:
+                success = _ask(part.success, now, previous, (points, states, arms))
         stages.append((part, success))
-    if not stages:
-        available, success = (x.repeat(states, axis=1) for x in (available, success))
+    available, success = (
+        x if x.shape[1] == states else x.repeat(states, axis=1) for x in (available, success)
+    )
     others = [cast(HasTraits, x) for x in parts if not isinstance(x, ChainModel)]
     return Rules(curves, available[..., 0], success, tuple(stages), *gather_traits(others, curves))
 

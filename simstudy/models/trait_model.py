@@ -6,7 +6,7 @@ from ..arrays import Floats
 from ..design.curves import Curves
 from ..errors import InputError
 from .base import ArrayModel, ChainModel, Model, Parts, Trial, parts_of
-from .exact import ExactLaw
+from .continuous import law_of
 from .rules import rules_of
 from .traits import Traits
 
@@ -54,7 +54,7 @@ class TraitModel(ArrayModel):
         Returns:
             A `Trial`.
         """
-        return ExactLaw.of(self, curves).draw(n, rng)
+        return law_of(self, curves).draw(n, rng)
 
     def marginals(self, curves: Curves) -> tuple[Floats, Floats]:
         """Work out the exact averages at each decision point. A subclass need not define this.
@@ -65,7 +65,7 @@ class TraitModel(ArrayModel):
         Returns:
             τ(t), of shape (T,), and each arm's success probability when available, (T, K + 1).
         """
-        marginals = ExactLaw.of(self, curves).marginals
+        marginals = law_of(self, curves).marginals
         return marginals.availability, marginals.success
 
     def _joined(self, *parts: Model) -> Model:

@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..design.analysis import Analysis
 from ..design.calculator import PowerFormula, scaled_f
 from ..design.contrasts import PRIMARY, Contrast, constant_in
-from ..design.curves import Curves, check_success
+from ..design.curves import Curves, check_identified, check_success
 from ..design.design import Design, contrast_matrix, randomization_matrix
 from ..design.plan import Plan
 from ..errors import InputError
@@ -30,6 +30,7 @@ from ..models.base import (
     parameters_of,
     parts_of,
 )
+from ..models.continuous import law_of
 from ..models.drawing import ReferenceSample, draw_reference_sample, draw_trial
 from ..models.exact import ExactLaw
 from ..models.policy import Policy, is_fixed, sets_probabilities
@@ -65,6 +66,11 @@ class Setting:
     analysis: Analysis = field(default_factory=Analysis)
     shared_draws: bool = False  # take the random numbers that all such settings share
     policy: Policy = field(default_factory=Policy)
+
+    def __post_init__(self) -> None:
+        if self.truth.outcome != self.working.outcome:
+            raise InputError("truth and working differ in their outcome. Set design.outcome alone.")
+        object.__setattr__(self, "analysis", self.analysis.for_outcome(self.truth.kind))
 
     def __reduce__(self) -> tuple[type["Setting"], tuple[object, ...]]:
         return Setting, tuple(getattr(self, item.name) for item in fields(self))
@@ -193,8 +199,8 @@ class Setting:
 
     @property
     def is_as_formula_assumes(self) -> bool:
-        """This is true for EMEE-catA of the next outcome, on the working f, g and p, unadjusted."""
-        is_emee = self.analysis.methods == ("emee",)
+        """This is true for the next outcome's own estimator on the working f, g and p, alone."""
+        is_emee = self.analysis.methods == (self.truth.kind.method,)
         return is_emee and self.has_working_terms and not self.plan.adjusts_primary
 
     @property
@@ -282,11 +288,15 @@ class Setting:
         differ = self.truth != self.working or self.knows != "nothing"
         with blaming("truth", differ):
             marginals = self.law.marginals
-        if not marginals.aa > 0 or not marginals.aspn > 0:
+        if not marginals.aa > 0:
+            raise InputError("Under this model nobody is ever available.")
+        if self.truth.kind.has_events and not marginals.aspn > 0:
             raise InputError("Under this model nobody is ever available and successful untreated.")
         self.formulas  # noqa: B018 (a bad formula is the fault of neither side)
         with blaming("working", differ):
             check_success(self.working_curves)
+            if self.analysis.moderators is None:
+                check_identified(self.working_curves)
             cells = self.test.people * self.truth.decision_points
         limits.check("n × T", cells, limits.CELLS_IN_A_TRIAL, "Simulate a smaller trial.")
         if len(self.methods_by_time) < len(self.analysis.methods):
@@ -343,7 +353,7 @@ def _gaps_and_adaptation(model: Model, curves: Curves) -> tuple[bool, bool]:
 
 def _law(model: Model, curves: Curves) -> ExactLaw | ReferenceSample:
     if is_exact(model):
-        return ExactLaw.of(model, curves)
+        return law_of(model, curves)
     if isinstance(model, ArrayModel):
         return draw_reference_sample(model, curves)
     raise InputError(f"model must be a ChainModel or ArrayModel object, not {model!r}.")
@@ -362,6 +372,10 @@ def _design_content(design: Design) -> str:
 
 def _with_averages(working: Design, known: Marginals) -> Design:
     """Put in the model's ASPN and AA. Curves given point by point are rescaled to have them."""
+    if working.aspn is None:
+        is_curve = isinstance(working.aa, tuple)
+        aa = np.multiply(working.aa, known.aa / np.mean(working.aa)) if is_curve else known.aa
+        return replace(working, aa=aa)
     if not isinstance(working.aspn, tuple) and not isinstance(working.aa, tuple):
         return replace(working, aspn=known.aspn, aa=known.aa)
     curves = Curves.of(working)
@@ -374,7 +388,9 @@ def _with_averages(working: Design, known: Marginals) -> Design:
 
 
 def _with_curves(working: Design, known: Marginals) -> Design:
-    """Put in the model's SPNC(t) and τ(t)."""
+    """Put in the model's SPNC(t), if the outcome has one, and its τ(t)."""
+    if working.aspn is None:
+        return replace(working, aa=known.availability, availability_theta=0)
     return replace(
         working,
         aspn=known.success[:, 0],

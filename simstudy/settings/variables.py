@@ -45,7 +45,8 @@ def example_trial(model: Model, curves: Curves) -> Trial:
         covariates = draw_trial(model, curves, shape[0], rng).covariates
     available = rng.random(shape) < 0.9
     arm = available * rng.integers(curves.arms + 1, size=shape)
-    return Trial(available.astype(int), arm, rng.integers(2, size=shape), covariates=covariates)
+    outcome = rng.integers(2, size=shape) if curves.kind.has_events else rng.normal(size=shape)
+    return Trial(available.astype(int), arm, outcome, covariates=covariates)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,8 @@ import numpy as np
 
 from .. import limits
 from ..design.cautions import expected_events
+from ..estimators.method import METHODS
+from ..models.continuous import ContinuousLaw
 from ..models.drawing import ReferenceSample
 from ..settings.memory import numbers_in_rows
 from ..settings.setting import Setting
@@ -25,6 +27,7 @@ LONGEST_PIECE = 50_000  # replicates held in memory at once
 SETTING_SECONDS = 0.002  # to plan a setting, and again to set it up and store it
 # Each method's cost on rows, beside that of EMEE-catA.
 _ON_ROWS = {"emee": 1.0, "emee_per_decision": 1.0, "gee_independence": 0.4, "gee_exchangeable": 1.2}
+_ON_ROWS |= {"wcls": 1.0}
 
 
 def replicate_seconds(setting: Setting) -> float:
@@ -47,6 +50,8 @@ def _drawing(setting: Setting) -> float:
     law, cells = setting.law, _cells(setting)
     if isinstance(law, ReferenceSample):
         return 1e5 + 40 * cells
+    if isinstance(law, ContinuousLaw):
+        return 1.5e4 + cells * (22 + 15 * (law.rules.levels > 1))
     if not law.has_traits:
         return 3 * cells
     return 3e4 + 4e4 * (law.spread is not None) + cells * (12 + 15 * (law.rules.levels > 1))
@@ -57,6 +62,8 @@ def _by_time(setting: Setting) -> float:
     levels, features = setting.truth.arms + 1, 2 * max(setting.controls, len(setting.terms)) - 1
     algebra = 1_000 + 60 * d**2 + n * (10 + 1.2 * d**2)
     weights = cells * (5 + 0.3 * setting.analysis.window) if setting.is_weighted else 0
+    if not setting.truth.kind.has_events:
+        return algebra + 2 * weights + cells * (3 + d + 0.1 * d**2)
     if features == 1 and not weights:
         return algebra + 0.2 * levels * cells
     newton = 5 * setting.truth.decision_points * levels * features
@@ -72,7 +79,7 @@ def _rows(setting: Setting) -> float:
 
 
 def _on_rows(setting: Setting, method: str) -> float:
-    if method not in _ON_ROWS:
+    if method not in _ON_ROWS or setting.truth.kind.estimator(method) is not METHODS[method]:
         return 1e6 + 100 * _cells(setting)
     d = setting.coefficients
     fit = 1e4 + _cells(setting) * (15 + 2 * d + 0.25 * d**2) + 0.3 * setting.n * d**3
@@ -82,6 +89,8 @@ def _on_rows(setting: Setting, method: str) -> float:
 
 def _share_near_failing(setting: Setting) -> float:
     """Estimate it from the successes that the poorest arm has for each of its terms."""
+    if not setting.truth.kind.has_events:
+        return 0.0
     successes = setting.n * expected_events(setting.true_curves)[0].min() / len(setting.terms)
     return math.exp(-successes / 2)
 
@@ -108,6 +117,8 @@ def drawing_bytes(setting: Setting) -> int:
         drawing = 32 if traits.missing is None else 40
         kept = 2 + sum(8 for table in (traits.by_level, traits.randomization) if table is not None)
     weighting = 18 if setting.is_weighted else 0
+    if not setting.truth.kind.has_events:  # each outcome takes eight bytes, and so does its weight
+        kept, weighting = kept + 10, weighting + 20
     # The last trial is still held while the next is drawn.
     return setting.truth.decision_points * (max(drawing, weighting) + 2 * kept)
 

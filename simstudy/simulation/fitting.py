@@ -1,11 +1,12 @@
 """Fit a range of a setting's replicates, each method in the quickest way that applies to it.
 
 EMEE-catA on functions of time alone goes to `kernel.by_time`. Other built-in analyses, and the
-trials which that is in doubt about, go to `kernel.by_row`. A user's method is called for each
-trial, and so is every method in `fit_trial`, against which the kernels are tested.
+trials which that is in doubt about, go to `kernel.by_row`. WCLS goes to `kernel.continuous`. A
+user's method is called for each trial, and so is every method in `fit_trial`, against which the
+kernels are tested.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,15 +16,16 @@ from ..arrays import Array, Booleans, Floats, Integers
 from ..estimators.calling import Usable, attempt
 from ..estimators.method import EMEES, METHODS, Method
 from ..estimators.numerics import REASONS, FitFailure
+from ..estimators.rows import counts_as_person
 from ..kernel.algebra import Solutions, wald_statistics
 from ..kernel.by_row.emee import fit_emee_stack
 from ..kernel.by_row.gee import fit_gee_stack
 from ..kernel.by_time import DOUBTFUL, Weighting, fit_by_time
-from ..kernel.compiling import load_kernel
-from ..kernel.layout import Layout
+from ..kernel.continuous import fit_wcls_cells, fit_wcls_stack
 from ..models.base import Trial
-from ..models.batch import ArrayBatch, Batch
+from ..models.batch import ArrayBatch, Batch, weighting_probability
 from ..settings.setting import Setting
+from ..theory.continuous import design_terms
 from .rows import StackedRows
 
 _REASONS = np.array(REASONS, object)
@@ -77,11 +79,13 @@ def of_estimates(setting: Setting, estimates: Sequence[Usable | str], people: In
 # Enough that Python's share of the work is small, and few enough to stay in the processor's cache.
 CELLS_IN_A_STACK = 100_000
 Methods = Sequence[str | Method]  # a name stands for a built-in method, compiled if it can be
-COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {
+Solved = tuple[Batch, Solutions, Integers]  # some trials, their solutions and the n of each
+COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {  # the twins of `METHODS`
     "emee": lambda rows: fit_emee_stack(rows.stack, rows.stack.rows.weight),
     "emee_per_decision": lambda rows: fit_emee_stack(rows.stack, rows.per_decision_weight),
     "gee_independence": lambda rows: fit_gee_stack(rows.stack, exchangeable=False),
     "gee_exchangeable": lambda rows: fit_gee_stack(rows.stack, exchangeable=True),
+    "wcls": lambda rows: fit_wcls_stack(rows.stack),
 }
 
 
@@ -96,27 +100,27 @@ def fit_batches(setting: Setting, drawn: Iterable[Batch], seed: int, start: int)
 
 def fit_trial(setting: Setting, trial: Trial, seed: int, replicate: int) -> Fits:
     """Fit one trial by every method, through the interface that users' methods have."""
-    load_kernel()
-    batch = ArrayBatch.of([trial])
-    return _on_trial(
-        setting, batch, setting.analysis.estimators, seed, replicate, is_compiled=False
-    )
+    plain = [setting.truth.kind.estimator(method) for method in setting.analysis.methods]
+    return _on_trial(setting, ArrayBatch.of([trial]), plain, seed, replicate, is_compiled=False)
 
 
 def _fit_batch(setting: Setting, batch: Batch, seed: int, first: int) -> Fits:
-    methods, layout = setting.analysis.methods, setting.time_layout
-    fits = {
-        j: _by_time(setting, batch, layout, method)
-        for j, method in enumerate(methods)
-        if layout and isinstance(method, str) and method in EMEES
-    }
+    methods, fits = setting.analysis.methods, {}
+    for j, method in enumerate(methods):
+        if isinstance(method, str) and (parts := _by_time(setting, batch, method)):
+            fits[j] = Fits.joined(_without_doubts(setting, method, *part) for part in parts)
     if rest := {j: method for j, method in enumerate(methods) if j not in fits}:
         together = _by_row(setting, batch, [*rest.values()], seed, first)
         fits |= {j: Fits._make(x[k :: len(rest)] for x in together) for k, j in enumerate(rest)}
     return Fits.interleaved([fits[j] for j in range(len(methods))])
 
 
-def _by_time(setting: Setting, batch: Batch, layout: Layout, method: str) -> Fits:
+def _by_time(setting: Setting, batch: Batch, method: str) -> Iterator[Solved] | None:
+    """Fit the batch part by part and without building its rows, or return None if it needs them."""
+    if method == "wcls":
+        return _wcls_by_time(setting, batch) if method in setting.methods_by_time else None
+    if method not in EMEES or not (layout := setting.time_layout):
+        return None
     weighting = Weighting(
         setting.working_curves.randomization,
         setting.numerator,
@@ -124,22 +128,51 @@ def _by_time(setting: Setting, batch: Batch, layout: Layout, method: str) -> Fit
         per_decision=method == "emee_per_decision",
         is_trivial=not setting.is_weighted,
     )
-    parts = []
-    for part, found, people in fit_by_time(batch, layout, weighting):
-        fits = of_solutions(setting, found, people, _df(setting, method, people))
-        if (doubtful := np.flatnonzero(found.failure == DOUBTFUL)).size:
-            again = _by_row(setting, part.some(doubtful), [method], seed=0, first=0)
-            for column, values in zip(fits, again, strict=True):
-                column[doubtful] = values
-        parts.append(fits)
-    return Fits.joined(parts)
+    return fit_by_time(batch, layout, weighting)
+
+
+def _wcls_by_time(setting: Setting, batch: Batch) -> Iterator[Solved]:
+    curves, numerator = setting.working_curves, setting.numerator
+    terms = design_terms(curves.f, curves.g, numerator).reshape(numerator.size, -1)
+    first_of_point = np.arange(0, numerator.size, numerator.shape[1], dtype=np.uint32)
+    for _, part in _stacks(setting, batch):
+        place, is_row = first_of_point + part.arm, part.available == 1
+        people = np.full(len(part), part.n)
+        if part.missing is not None:
+            is_row &= ~part.missing
+            is_counted = counts_as_person(is_row.any(axis=1), part.available.any(axis=1))
+            people = is_counted.reshape(-1, part.n).sum(axis=1)
+        weight = is_row.astype(float)
+        if setting.is_weighted or part.assigned_probability is not None:
+            weight *= numerator.take(place) / weighting_probability(part, curves.randomization)
+        found = fit_wcls_cells(terms, place, weight, part.outcome, part.n, setting.controls)
+        yield part, found, people
+
+
+def _without_doubts(
+    setting: Setting, method: str, part: Batch, found: Solutions, people: Integers
+) -> Fits:
+    """Fit again, by row, the trials that a fit by time does not vouch for."""
+    fits = of_solutions(setting, found, people, _df(setting, method, people))
+    if (doubtful := np.flatnonzero(found.failure == DOUBTFUL)).size:
+        _put(fits, doubtful, _by_row(setting, part.some(doubtful), [method], seed=0, first=0))
+    return fits
+
+
+def _put(fits: Fits, trials: Integers, again: Fits) -> None:
+    for column, values in zip(fits, again, strict=True):
+        column[trials] = values
+
+
+def _stacks(setting: Setting, batch: Batch) -> Iterator[tuple[int, Batch]]:
+    # Each person also has a d × d matrix, which in a short trial outweighs their rows.
+    points = setting.truth.decision_points
+    return batch.parts(CELLS_IN_A_STACK * points // max(points, setting.coefficients**2 // 4))
 
 
 def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
     """Only a user's method has a use for the `seed` and the `first` replicate's number."""
-    # Each person also has a d × d matrix, which in a short trial outweighs their rows.
-    points = setting.truth.decision_points
-    stacks = batch.parts(CELLS_IN_A_STACK * points // max(points, setting.coefficients**2 // 4))
+    stacks = _stacks(setting, batch)
     return Fits.joined(_on_stack(setting, x, methods, seed, first + r) for r, x in stacks)
 
 
@@ -166,13 +199,19 @@ def _on_trial(
 
 
 def _on_rows(setting: Setting, rows: StackedRows, methods: Methods, seed: int, first: int) -> Fits:
+    def one_by_one(plain: Method, trials: Integers) -> Fits:
+        each = (rows.of_trial(r, seed, first + r) for r in trials.tolist())
+        return of_estimates(setting, [attempt(plain, trial) for trial in each], rows.people[trials])
+
     def fit(method: str | Method) -> Fits:
-        if isinstance(method, str) and method in COMPILED:
-            df = _df(setting, method, rows.people)
-            return of_solutions(setting, COMPILED[method](rows), rows.people, df)
-        plain = METHODS[method] if isinstance(method, str) else method
-        trials = (rows.of_trial(r, seed, first + r) for r in range(len(rows.people)))
-        return of_estimates(setting, [attempt(plain, trial) for trial in trials], rows.people)
+        plain = setting.truth.kind.estimator(method)
+        if not isinstance(method, str) or plain is not METHODS[method]:
+            return one_by_one(plain, np.arange(len(rows.people)))
+        found = COMPILED[method](rows)
+        fits = of_solutions(setting, found, rows.people, _df(setting, method, rows.people))
+        if (doubtful := np.flatnonzero(found.failure == DOUBTFUL)).size:
+            _put(fits, doubtful, one_by_one(plain, doubtful))
+        return fits
 
     fits = Fits.interleaved([fit(method) for method in methods])
     fits.failure[~rows.has_numerator.repeat(len(methods))] = "the numerator cannot be estimated"
@@ -180,5 +219,5 @@ def _on_rows(setting: Setting, rows: StackedRows, methods: Methods, seed: int, f
 
 
 def _df(setting: Setting, method: str, people: Integers) -> Floats:
-    """EMEE-catA has t intervals, and GEE normal ones."""
+    """EMEE-catA and WCLS have t intervals, and GEE normal ones."""
     return np.where(method in EMEES, people - setting.coefficients, np.inf)

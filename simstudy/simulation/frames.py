@@ -26,7 +26,8 @@ def as_frame(setting: Setting, trial: Trial) -> pd.DataFrame:
         "available": trial.available.astype(int),
     }
     columns["arm"] = trial.arm.astype(int)
-    columns["outcome"] = event if np.isnan(event).any() else event.astype(int)
+    is_whole = setting.truth.kind.has_events and not np.isnan(event).any()
+    columns["outcome"] = event.astype(int) if is_whole else event
     schedule = setting.working_curves.randomization
     columns["probability"] = weighting_probability(trial, schedule)
     if window > 1:

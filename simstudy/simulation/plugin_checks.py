@@ -88,6 +88,7 @@ def _first_fit(method: Method, setting: Setting) -> tuple[TrialRows, Usable] | N
     from .streams import drawn_trials
 
     reasons: list[str] = []
+    ours = METHODS["emee_per_decision" if setting.truth.kind.has_events else "wcls"]
     for r in range(MOST_TRIALS):
         (trial,) = drawn_trials(setting, 0, r, r + 1)
         try:
@@ -96,7 +97,7 @@ def _first_fit(method: Method, setting: Setting) -> tuple[TrialRows, Usable] | N
             continue
         if not isinstance(found := attempt(method, rows), str):
             return rows, found
-        if not isinstance(attempt(METHODS["emee_per_decision"], rows), str):
+        if not isinstance(attempt(ours, rows), str):
             reasons.append(found)
         if len(reasons) == TRIES:
             name = type(method).__name__

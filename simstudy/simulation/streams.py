@@ -5,9 +5,11 @@ from itertools import groupby, islice
 
 import numpy as np
 
+from ..kernel.continuous import draw_continuous
 from ..kernel.sampler import alias_table, draw_chain, draw_with_traits, words_a_trial
 from ..models.base import ArrayModel, Trial, parts_of
 from ..models.batch import ArrayBatch, Batch
+from ..models.continuous import ContinuousLaw
 from ..models.drawing import draw_trial
 from ..models.exact import ExactLaw
 from ..settings.memory import check_draw_fits
@@ -34,6 +36,11 @@ def drawn_batches(
         return _policy_batches(setting, seed, replicates, every_arm)
     if not isinstance(law, ExactLaw):
         return _own_batches(setting, seed, replicates)
+    if isinstance(law, ContinuousLaw):
+        groups = _groups(setting, replicates, CELLS_WITH_COVARIATES)
+        return (
+            draw_continuous(law, setting.n, len(x), _generators(setting, seed, x)) for x in groups
+        )
     if law.has_traits:
         return _trait_batches(setting, law, seed, replicates)
     return _chain_batches(setting, law, seed, replicates)
@@ -97,9 +104,8 @@ def seeds_of(setting: Setting, seed: int, *replicate: int) -> np.random.SeedSequ
 
 def _generators(setting: Setting, seed: int, replicates: range) -> Iterator[np.random.Generator]:
     """Yield a generator for each replicate, to be used before the next is asked for."""
-    if (
-        len(parts_of(setting.model)) == 1 and not setting.has_policy
-    ):  # stored runs have these trials
+    is_alone = len(parts_of(setting.model)) == 1 and not setting.has_policy
+    if is_alone and setting.truth.kind.has_events:  # stored runs have these trials
         yield from (np.random.default_rng(seeds_of(setting, seed, r)) for r in replicates)
         return
     # Jumping along one stream is ten times as fast as seeding another.

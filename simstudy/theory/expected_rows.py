@@ -20,6 +20,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Floats, Integers
 from ..estimators.numerics import FitFailure
+from ..estimators.weights import fitted_numerator
 from ..models.base import ArrayModel, Marginals, Trial
 from ..models.drawing import draw_trial
 from ..models.exact import ExactLaw
@@ -227,7 +228,7 @@ def regressors_of(setting: Setting, formula: PanelFormula) -> Regressors | None:
     needs_outcome = np.isnan(unrecorded[..., :1])
 
     # That stands for everyone only if it holds in a trial where everything varies.
-    last = _lagged(encode_states(example.available, example.arm, example.outcome), FIRST_STATE)
+    last = _lagged(encode_states(example.available, example.arm, example.outcome > 0), FIRST_STATE)
     at = np.arange(shape[1]), last % len(states), example.covariates[name] if name else 0
     expected = np.where(
         _lagged(missing.astype(int), 0)[..., None] & needs_outcome[at], np.nan, values[at]
@@ -238,6 +239,18 @@ def regressors_of(setting: Setting, formula: PanelFormula) -> Regressors | None:
     kept = known * np.where(needs_outcome, seen[:, None, None], 1)
     columns = _without_idle_axes(np.concatenate([np.nan_to_num(values), known, kept], axis=3))
     return Regressors(columns[..., :-2], columns[..., -2], columns[..., -1])
+
+
+def limiting_numerator(setting: Setting, f: Floats, count: Floats) -> Floats:
+    """Return p̃ by situation. An estimated one follows each arm's expected `count` of rows."""
+    planned, shape = setting.numerator[:, None, None], count.shape
+    if setting.analysis.numerator != "estimate":
+        return planned
+    moderators, counts, offered = (
+        np.broadcast_to(x, (*shape[:3], x.shape[3])).reshape(-1, x.shape[3])
+        for x in (f, count, planned)
+    )
+    return fitted_numerator(moderators, counts, offered > 0).reshape(shape)
 
 
 def _typical_trial(setting: Setting) -> TrialArrays:

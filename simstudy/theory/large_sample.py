@@ -7,7 +7,8 @@ person, t the time, s the state before, z the level, x the state, o and p a wind
 d and e coefficients.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,18 @@ from ..models.rules import Chain, over_levels
 from .expected_rows import ExpectedRows, Window, WindowWeights, reciprocal, recorded, sum_to
 
 MOST_WORK = 2e8  # some seconds
+
+
+class Limits(NamedTuple):
+    """What theory finds of a setting, for either kind of outcome. None stands for unknown."""
+
+    beta: Floats | None = None
+    target: Floats | None = None
+    variance: Floats | None = None  # n·Var(β̂)
+    is_exact: bool = False  # whether nothing rests on a large draw
+    is_close: bool = True  # whether `beta` and `target` are good enough to measure a bias by
+    needs_stated_effects: bool = False  # whether only the model itself could tell those two
+    others: tuple[tuple[str, Floats | None], ...] = ()  # methods with another `beta`
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +66,7 @@ def large_sample_limit(rows: ExpectedRows, f: Floats, g: Floats, numerator: Floa
     baseline, removed = np.exp(terms[:, :q] @ theta[:q]), np.exp(-terms[:, q:] @ theta[q:])
     by_outcome = (np.outer(removed, [0, 1]) - baseline[:, None])[..., None] * direction[:, None]
     influence = by_outcome.reshape(*shape, 2, -1) * numerator[..., None, None]
-    return Limit(_tidy(theta[q:]) / scale[q:], influence)
+    return Limit(tidy(theta[q:]) / scale[q:], influence)
 
 
 def projected_effects(rows: ExpectedRows, f: Floats, shares: Floats) -> Floats:
@@ -82,7 +95,7 @@ def projected_effects(rows: ExpectedRows, f: Floats, shares: Floats) -> Floats:
         )
         return (residual.T @ x).ravel(), slope.reshape(len(beta), -1)
 
-    return _tidy(newton(equation, np.zeros(arms * len(scale)))) / np.tile(scale, arms)
+    return tidy(newton(equation, np.zeros(arms * len(scale)))) / np.tile(scale, arms)
 
 
 def _scaled(columns: Floats) -> tuple[Floats, Floats]:
@@ -91,7 +104,7 @@ def _scaled(columns: Floats) -> tuple[Floats, Floats]:
     return columns / scale, scale
 
 
-def _tidy(beta: Floats) -> Floats:
+def tidy(beta: Floats) -> Floats:
     """No effect is exactly 0, or a bias relative to it would be rounding error, magnified."""
     return np.where(abs(beta) < 1e-11, 0.0, beta)
 
@@ -107,13 +120,15 @@ def exact_variance(law: ExactLaw, window: Window, influence: Floats, kept: Float
     situations = len(influence) * influence.shape[1] * law.rules.levels
     if situations * len(states) * influence.shape[-1] > limits.NUMBERS_IN_THEORY:
         return None
-    u = _influence_by_state(influence, law.rules.randomization, len(states))
+    u = influence_by_state(influence, law.rules.randomization, len(states))
     # Two rows, each with its window and perhaps the outcome before it.
     looks_back = u.shape[1] > 1 or kept.shape[1] > 1
     outcomes = 2 * (window.length + 1 if looks_back else window.length)
     if window.length == 1:
         u = u[:, :, :, np.arange(len(states)), states % 2]
-        return np.asarray(sum(_of_points(chain, u, seen, kept) for chain in law.chains(outcomes)))
+        return np.asarray(
+            sum(variance_of_points(chain, u, seen, kept) for chain in law.chains(outcomes))
+        )
     if law.transitions(outcomes) * window.length * (window.length + u.shape[-1]) > MOST_WORK:
         return None
     each_kind = (WindowWeights(chain, law.rules, window, seen) for chain in law.chains(outcomes))
@@ -128,7 +143,7 @@ def sampled_variance(people: Batch, influence: Floats, randomization: Floats) ->
     return np.atleast_2d(np.cov(totals, rowvar=False))
 
 
-def _influence_by_state(influence: Floats, randomization: Floats, states: int) -> Floats:
+def influence_by_state(influence: Floats, randomization: Floats, states: int) -> Floats:
     """Return u_t but for its later weights, as [t, s, z, x, o, d]."""
     rows = influence * reciprocal(randomization)[:, None, :, :, None, None]
     u = np.zeros((*rows.shape[:3], states, *rows.shape[4:]))
@@ -145,13 +160,19 @@ def _of_independent_points(marginals: Marginals, influence: Floats, p: Floats) -
     return _gram(weighted, u) - means.T @ means
 
 
-def _of_points(chain: Chain, u: Floats, seen: Floats, kept: Floats) -> Floats:
-    """Return the variance for the outcome at the next point, with u as [t, s, z, x, d]."""
+def variance_of_points(
+    chain: Chain, u: Floats, seen: Floats, kept: Floats, decay: float = 1.0
+) -> Floats:
+    """Return the variance for the outcome at the next point, with u as [t, s, z, x, d].
+
+    The product of two rows is multiplied by `decay` for each point from one to the other.
+    """
     step = chain.step * seen
     joint = _joint(chain, step, kept, u)
     squares = _gram(u * joint.sum(axis=0)[..., None], u)
     ended = np.einsum("mtszx,tszxd->mtxd", joint, u)
-    cross = _apart(chain, ended, _given_before(step, u), kept)
+    fading = chain if decay == 1 else replace(chain, step=decay * chain.step)
+    cross = decay * _apart(fading, ended, _given_before(step, u), kept)
     return squares + cross + cross.T
 
 

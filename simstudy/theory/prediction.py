@@ -12,13 +12,19 @@ from ..design.calculator import asymptotic_variance
 from ..estimators.method import EMEES
 from ..estimators.numerics import FitFailure
 from ..estimators.wald import wald_statistic
-from ..estimators.weights import fitted_numerator
 from ..models.base import ArrayModel
 from ..models.drawing import ReferenceSample
 from ..plugins.loading import ModelError, users_code
 from ..settings.setting import Setting
-from .expected_rows import ExpectedRows, Regressors, Window, regressors_of
-from .large_sample import exact_variance, large_sample_limit, projected_effects, sampled_variance
+from .continuous import linear_limits
+from .expected_rows import ExpectedRows, Regressors, Window, limiting_numerator, regressors_of
+from .large_sample import (
+    Limits,
+    exact_variance,
+    large_sample_limit,
+    projected_effects,
+    sampled_variance,
+)
 from .under_policy import is_exact_under_policy, rows_under_policy
 
 _PER_DECISION = "emee_per_decision"
@@ -58,7 +64,8 @@ class Asymptotics:
         known, kept = f.known * g.known, np.minimum(f.kept, g.kept)
         rows = self._rows(window, kept, complete=law.is_complete)
         try:
-            limit = large_sample_limit(rows, f.values, g.values, self._numerator(rows))
+            numerator = limiting_numerator(setting, f.values, rows.count)
+            limit = large_sample_limit(rows, f.values, g.values, numerator)
         except (FitFailure, np.linalg.LinAlgError):
             return None, None
         if self.g is None or setting.has_policy:
@@ -110,16 +117,6 @@ class Asymptotics:
             return ExpectedRows.of_marginals(law.marginals, randomization).gathered(kept)
         return ExpectedRows.of(law, window, complete).gathered(kept)
 
-    def _numerator(self, rows: ExpectedRows) -> Floats:
-        planned, shape = self.setting.numerator[:, None, None], rows.count.shape
-        if self.setting.analysis.numerator != "estimate":
-            return planned
-        moderators, counts, offered = (
-            np.broadcast_to(x, (*shape[:3], x.shape[3])).reshape(-1, x.shape[3])
-            for x in (self.f.values, rows.count, planned)
-        )
-        return fitted_numerator(moderators, counts, offered > 0).reshape(shape)
-
 
 def _can_follow_windows(setting: Setting) -> bool:
     law, window = setting.law, setting.analysis.window
@@ -134,13 +131,13 @@ class Prediction:
 
     noncentrality: float  # λ(n)/n under the model
     power: float  # the large-sample power at the setting's n
-    beta: Floats  # where EMEE-catA's β̂ converges, (Kp,)
+    beta: Floats  # where the β̂ of EMEE-catA or WCLS converges, (Kp,)
     target: Floats  # what the investigator means by β, (Kp,)
     calculator_se: Floats  # the standard error that the working assumptions imply, (Kp,)
     exact: bool  # False if these numbers rest on a large draw
     others: dict[str, Floats] = field(default_factory=dict)  # methods with another `beta`
     # The power of any contrast follows from these two. Unlike `beta`, `limit` is given even where
-    # it is approximate. Both are None if they cannot be known, or the method is not EMEE-catA.
+    # it is approximate. Both are None if they cannot be known, or the method is another.
     limit: Floats | None = None  # where β̂ converges, (Kp,)
     variance: Floats | None = None  # n·Var(β̂), (Kp, Kp)
 
@@ -149,45 +146,52 @@ class Prediction:
 
 
 def predict(setting: Setting) -> Prediction:
-    law, (first, *rest) = setting.law, setting.analysis.method_names
-    calculator_se, others = _calculator_se(setting), dict[str, Floats | None]()
-    if (asymptotics := Asymptotics.of(setting)) is None:
-        target, variance = _stated_effects(setting), None
-        beta = target if law.is_complete else None
-    else:
-        beta, variance = asymptotics.limit(first == _PER_DECISION)
-        target = beta if asymptotics.aims_at_target else asymptotics.target()
-        # What goes missing after an event can depend on treatment, so there the two weights part.
-        rest = [name for name in rest if (name == _PER_DECISION) != (first == _PER_DECISION)]
-        if rest and setting.analysis.window > 1 and not law.is_complete:
-            others = dict.fromkeys(rest, asymptotics.limit(first != _PER_DECISION)[0])
+    calculator_se = _calculator_se(setting)
+    found = _log_limits(setting) if setting.truth.kind.is_ratio else linear_limits(setting)
+    if found.needs_stated_effects:
+        stated = _stated_effects(setting)
+        found = found._replace(beta=stated if setting.law.is_complete else None, target=stated)
     is_emee = isinstance(method := setting.analysis.methods[0], str) and method in EMEES
-    if not is_emee or beta is None:
-        variance = None
-    limit = None if variance is None else beta
+    variance = found.variance if is_emee and found.beta is not None else None
+    limit = None if variance is None else found.beta
     noncentrality, power = _power(setting, limit, variance)
 
     # Each trial scales such moderators by its own summaries, so their β has no one value.
     pooled = [bool(formula and formula.pools_people) for formula in setting.formulas]
-    is_known = not pooled[0] and (asymptotics is None or law.marginals.exact)
     unknown = np.full(setting.contrast.shape[1], np.nan)
 
-    def stated(value: Floats | None) -> Floats:
-        return value if is_known and value is not None else unknown
+    def shown(value: Floats | None) -> Floats:
+        return value if found.is_close and not pooled[0] and value is not None else unknown
 
     return Prediction(
         noncentrality,
         power,
-        stated(beta),
-        stated(target),
+        shown(found.beta),
+        shown(found.target),
         unknown if calculator_se is None else calculator_se,
-        exact=not isinstance(law, ReferenceSample)
-        and not any(pooled)
-        and (not setting.has_policy or is_exact_under_policy(setting)),
-        others={name: stated(value) for name, value in others.items()},
+        exact=found.is_exact and not any(pooled),
+        others={name: shown(value) for name, value in found.others},
         limit=limit,
         variance=variance,
     )
+
+
+def _log_limits(setting: Setting) -> Limits:
+    law, (first, *rest) = setting.law, setting.analysis.method_names
+    is_exact = not isinstance(law, ReferenceSample)
+    if setting.has_policy:
+        is_exact = is_exact_under_policy(setting)
+    if (asymptotics := Asymptotics.of(setting)) is None:
+        return Limits(is_exact=is_exact, needs_stated_effects=True)
+    beta, variance = asymptotics.limit(first == _PER_DECISION)
+    target = beta if asymptotics.aims_at_target else asymptotics.target()
+    found = Limits(beta, target, variance, is_exact, is_close=law.marginals.exact)
+    # What goes missing after an event can depend on treatment, so there the two weights part.
+    rest = [name for name in rest if (name == _PER_DECISION) != (first == _PER_DECISION)]
+    if rest and setting.analysis.window > 1 and not law.is_complete:
+        other = asymptotics.limit(first != _PER_DECISION)[0]
+        return found._replace(others=tuple((name, other) for name in rest))
+    return found
 
 
 def _power(setting: Setting, beta: Floats | None, variance: Floats | None) -> tuple[float, float]:
