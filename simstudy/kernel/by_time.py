@@ -47,7 +47,9 @@ DOUBTFUL = -1  # in place of a failure code
 MOST_STEPS = 15
 LAST_STEP = 3e-6  # the error that a step of Newton's leaves is about its square
 POINTS = 4  # decision points that `add_product` takes in one pass
-MOST_PEOPLE, MOST_NUMBERS = 128, 32_000  # in a block, and in its systems
+MOST_PEOPLE, MOST_NUMBERS = 512, 32_000  # in a block, and in its systems
+LARGEST_GROUP = 256  # people
+RUN = 248  # states counted in one pass, few enough that a byte can hold each count
 CELLS_WEIGHTED_AT_ONCE = 600_000  # few enough to stay in the processor's cache
 
 
@@ -165,7 +167,7 @@ def cells_of(states: Integers, weight: Floats | None, layout: Layout) -> Cells:
     (replicates, points, people), (periods, _, levels) = states.shape, layout.exponent.shape
     is_timeless = periods == 1 and weight is None and points > levels
     tallies = np.zeros((replicates if is_timeless else 0, 2 * levels, people), np.uint16)
-    add_tallies(states, tallies)
+    add_tallies(states, np.empty(people, np.uint64), tallies)
     return Cells(states, np.empty((0, 0, 0)) if weight is None else weight, tallies)
 
 
@@ -186,25 +188,39 @@ def total_moments(counts: Floats, factors: Floats, layout: Layout) -> Floats:
     return moments.reshape(-1, replicates)
 
 
-@entry_point(array(3, "uint8"), array(3, "uint16"))
-def add_tallies(states: Integers, tallies: Integers) -> None:
-    for r in range(len(tallies)):
-        for j in range(tallies.shape[1]):
-            tally, state = tallies[r, j], np.uint8(2 + j)
-            for now in states[r]:
-                for i in range(len(tally)):
-                    tally[i] += now[i] == state
+@inlined
+def one_in_its_byte(state: int, word: int) -> np.uint64:
+    """Return what a state adds to a word whose bytes count the eight states from 8·word on."""
+    return np.uint64(state >> 3 == word) << np.uint64(8 * (state & 7))
+
+
+@entry_point(array(3, "uint8"), array(1, "uint64"), array(3, "uint16"))
+def add_tallies(states: Integers, packed: Integers, tallies: Integers) -> None:
+    """Count each person's available states, eight at once. `packed` has room for a word each."""
+    trials, available_states, people = tallies.shape
+    for r in range(trials):
+        for first in range(0, states.shape[1], RUN):
+            for word in range((2 + available_states + 7) // 8):
+                for i in range(people):
+                    packed[i] = 0
+                for now in states[r, first : first + RUN]:
+                    for i in range(people):
+                        packed[i] += one_in_its_byte(now[i], word)
+                for state in range(max(2, 8 * word), min(2 + available_states, 8 * word + 8)):
+                    tally, shift = tallies[r, state - 2], np.uint64(8 * (state & 7))
+                    for i in range(people):
+                        tally[i] += np.uint8(packed[i] >> shift)
 
 
 @inlined
 def add_states(states: Integers, counts: Floats) -> None:
-    """Count eight states at once, one in each byte of a word, in runs that a byte can hold."""
-    for first in range(0, len(states), 248):
-        run = states[first : first + 248]
+    """Count the states of one decision point, eight at once."""
+    for first in range(0, len(states), RUN):
+        run = states[first : first + RUN]
         for word in range((len(counts) + 7) // 8):
             packed = np.uint64(0)
             for i in range(len(run)):
-                packed += np.uint64(run[i] >> 3 == word) << np.uint64(8 * (run[i] & 7))
+                packed += one_in_its_byte(run[i], word)
             for j in range(min(8, len(counts) - 8 * word)):
                 counts[8 * word + j] += np.uint8(packed >> np.uint64(8 * j))
 
@@ -295,7 +311,8 @@ def person_sums(
 def _empty_block(people: int, layout: Layout) -> Scratch:
     d, by_arm, features = layout.size, layout.exponent.shape[1:], len(layout.features)
     most = min(MOST_PEOPLE, max(32, MOST_NUMBERS // (d * (d + 1))))
-    group = 4 * math.ceil(people / math.ceil(people / most) / 4)
+    groups = math.ceil(people / min(most, LARGEST_GROUP))
+    group = 4 * math.ceil(people / groups / 4)
     width = 8 * math.ceil(max(1, most // group) * group / 8)
     return Scratch(
         _aligned(POINTS, *by_arm, group),
