@@ -32,7 +32,8 @@ class StackedRows:
 
     def __init__(self, setting: Setting, trials: Batch, is_compiled: bool = False) -> None:
         check_rows_fit(setting.n, setting.truth.decision_points, setting.coefficients)
-        self._setting, self._trials, self._data = setting, trials, variables_of(trials)
+        self._setting, self._trials = setting, trials
+        self._data = variables_of(trials) | _as_floats(trials.covariates)
         points = self._points()
         self._used = self._usable(points.window_outcome)
         self._chosen = chosen = self._choose()
@@ -109,7 +110,7 @@ class StackedRows:
         arm = points.arm.take(chosen.positions).astype(np.intp)
         numerator, is_left = planned.copy(), np.diff(chosen.starts[::n]) > 0
         if is_compiled:
-            outcome = points.window_outcome.take(chosen.positions)
+            outcome = np.zeros(len(arm))  # it plays no part in this regression
             rows = Rows(chosen.person, n, arm, outcome, outcome, planned, f, f[:, :0])
             numerator, is_found = estimate_numerators(Stack(rows, chosen.starts, n))
             is_left &= ~is_found
@@ -120,6 +121,11 @@ class StackedRows:
             except FitFailure:
                 numerator[own], self.has_numerator[r] = planned[own], False
         return numerator
+
+
+def _as_floats(covariates: TrialArrays) -> TrialArrays:
+    """Convert whole numbers once, which a formula would do each time it reads them."""
+    return {name: x.astype(float) for name, x in covariates.items() if x.dtype.kind in "iu"}
 
 
 def _variables_at(chosen: Chosen, time: Integers, covariates: TrialArrays) -> TrialArrays:

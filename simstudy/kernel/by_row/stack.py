@@ -65,7 +65,7 @@ class Stack:
         seen = np.empty(2 << min(longest.bit_length(), 16), np.uint32)
         room = np.empty(longest), np.empty(longest, np.uint32), seen
         numerator = rows.numerator[:, 1:] if rows.numerator.strides[0] else rows.numerator[:, :0]
-        matrices = rows.moderators, rows.controls, numerator
+        matrices = (np.ascontiguousarray(x.T) for x in (rows.moderators, rows.controls, numerator))
         find_kinds(rows.arm, rows.outcome, *matrices, self.bounds, *room, found)
         kinds = found.spans[-1, 2]
         return found._replace(first=first[:kinds], sizes=found.sizes[:kinds])
@@ -92,20 +92,22 @@ def share_repeated(
     arm: Integers,
     outcome: Floats,
     matrices: tuple[Floats, ...],
+    start: int,
     keys: Floats,
     seen: Integers,
     like: Integers,
 ) -> float:
-    """Point each of the first rows to an earlier one with the same key, or else to itself.
+    """Point a trial's first rows to an earlier one with the same key, or else to themselves.
 
     A row's key is its values folded into one number, which other rows are unlikely to share.
     """
     for i in range(len(keys)):
         keys[i] = np.int32(arm[i]) + outcome[i] * (1 / np.pi)
     for matrix in matrices:
-        for j in range(matrix.shape[1]):
+        for j in range(len(matrix)):
+            column = matrix[j, start:]
             for i in range(len(keys)):
-                keys[i] = keys[i] * np.e + matrix[i, j]
+                keys[i] = keys[i] * np.e + column[i]
     for i in range(len(seen)):
         seen[i] = 0
     repeats = 0
@@ -122,9 +124,13 @@ def share_repeated(
 @inlined
 def confirm(column: Floats | Integers, like: Integers) -> None:
     """A row that differs from the one it points to stands alone after all."""
+    varies = False
     for i in range(len(like)):
-        if column[i] != column[like[i]]:
-            like[i] = i
+        varies |= column[i] != column[0]
+    if varies:  # an intercept does not, and this is the slower loop
+        for i in range(len(like)):
+            if column[i] != column[like[i]]:
+                like[i] = i
 
 
 @step
@@ -133,11 +139,10 @@ def number_kinds(like: Integers, outcome: Floats, start: int, r: int, found: Dis
     success = found.spans[r, 0] = found.spans[r - 1, 2] if r else 0
     failure, kind = success, found.kind[start:]
     for i in range(len(like)):
-        if like[i] == i:
-            failure += np.intp(outcome[i])
+        failure += (like[i] == i) & (outcome[i] > 0)
     for i in range(len(like)):
         if like[i] == i:
-            is_success = np.intp(outcome[i])
+            is_success = np.intp(outcome[i] > 0)
             own = np.uint32(failure + is_success * (success - failure))
             success, failure = success + is_success, failure + 1 - is_success
             found.first[own] = start + i
@@ -151,7 +156,7 @@ def number_kinds(like: Integers, outcome: Floats, start: int, r: int, found: Dis
 @entry_point(
     array(1, "intp"),
     array(1),
-    *[array(2, layout="A", readonly=True)] * 3,
+    *[array(2, readonly=True)] * 3,
     array(1, "intp"),
     array(1),
     *[array(1, "uint32")] * 2,
@@ -169,20 +174,23 @@ def find_kinds(
     seen: Integers,
     found: Distinct,
 ) -> None:
-    """`seen` is a hash table of rows. A repeat that it misses costs time and nothing else."""
+    """Fill in `found`. The matrices are indexed [column, row].
+
+    `seen` is a hash table of rows. A repeat that it misses costs time and nothing else.
+    """
     for r in range(len(bounds) - 1):
         start, stop = bounds[r], bounds[r + 1]
         keys, like = all_keys[: stop - start], all_like[: stop - start]
         arms, outcomes = arm[start:stop], outcome[start:stop]
-        matrices = f[start:stop], g[start:stop], numerator[start:stop]
+        matrices = f, g, numerator
         sample = keys[: max(128, len(keys) // 10)]
-        if share_repeated(arms, outcomes, matrices, sample, seen, like) > FEW_REPEATS:
-            share_repeated(arms, outcomes, matrices, keys, seen, like)
+        if share_repeated(arms, outcomes, matrices, start, sample, seen, like) > FEW_REPEATS:
+            share_repeated(arms, outcomes, matrices, start, keys, seen, like)
             confirm(arms, like)
             confirm(outcomes, like)
             for matrix in matrices:
-                for j in range(matrix.shape[1]):
-                    confirm(matrix[:, j], like)
+                for j in range(len(matrix)):
+                    confirm(matrix[j, start:], like)
         else:
             for i in range(len(like)):
                 like[i] = i
