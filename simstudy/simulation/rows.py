@@ -38,8 +38,7 @@ class StackedRows:
         self._used = self._usable(points.window_outcome)
         self._chosen = chosen = self._choose()
         self._time = chosen.positions - setting.truth.decision_points * chosen.person
-        curves = setting.working_curves
-        f, g = map(self._terms, setting.formulas, (curves.f, curves.g))
+        f, g = self._moderators_and_controls()
         numerator = self._planned_numerator()
         self.has_numerator = np.ones(len(chosen.was_available), bool)
         if setting.analysis.numerator == "estimate":
@@ -82,6 +81,15 @@ class StackedRows:
                 if (missing := formula.missing(data)) is not None:
                     used[people] &= ~missing
         return used
+
+    def _moderators_and_controls(self) -> tuple[Floats, Floats]:
+        """Return f and g, which are one array if they have the same formula."""
+        analysis, curves = self._setting.analysis, self._setting.working_curves
+        moderators, controls = self._setting.formulas
+        f = self._terms(moderators, curves.f)
+        if controls is not None and analysis.controls == analysis.moderators:
+            return f, f
+        return f, self._terms(controls, curves.g)
 
     def _terms(self, formula: PanelFormula | None, of_time: Floats) -> Floats:
         if formula is None:

@@ -84,6 +84,18 @@ def test_every_built_in_method_agrees_with_its_plain_version(setting):
     check_against_plain(setting, 3)
 
 
+@pytest.mark.parametrize("terms", ["level", "mood", "factor(level) + lag(outcome)"])
+def test_one_formula_serves_as_moderators_and_controls_as_two_spellings_of_it_do(terms):
+    once, twice = (
+        setting_of(60, 12, Untidy(), methods=list(METHODS), moderators=terms, controls=controls)
+        for controls in (terms, f"1 + {terms}")
+    )
+    assert None in check_against_plain(once, 3)
+    (batch,) = drawn_batches(once, 1, 0, 1)
+    shared, apart = (StackedRows(x, batch).stack.rows for x in (once, twice))
+    np.testing.assert_array_equal(shared.controls, apart.controls)
+
+
 def test_tiny_trials_fail_in_every_way_and_for_the_plain_estimators_reasons():
     methods = ["emee", "gee_independence", "gee_exchangeable"]
     setting = setting_of(9, 6, Untidy(), methods=methods, moderators=["level"], controls=["mood"])

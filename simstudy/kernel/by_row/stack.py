@@ -65,7 +65,8 @@ class Stack:
         seen = np.empty(2 << min(longest.bit_length(), 16), np.uint32)
         room = np.empty(longest), np.empty(longest, np.uint32), seen
         numerator = rows.numerator[:, 1:] if rows.numerator.strides[0] else rows.numerator[:, :0]
-        matrices = (np.ascontiguousarray(x.T) for x in (rows.moderators, rows.controls, numerator))
+        controls = rows.controls[:, :0] if rows.controls is rows.moderators else rows.controls
+        matrices = (np.ascontiguousarray(x.T) for x in (rows.moderators, controls, numerator))
         find_kinds(rows.arm, rows.outcome, *matrices, self.bounds, *room, found)
         kinds = found.spans[-1, 2]
         return found._replace(first=first[:kinds], sizes=found.sizes[:kinds])
