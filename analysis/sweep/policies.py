@@ -1,6 +1,7 @@
 """What a run's policies gave to participants: the arms' shares, and their course over time."""
 
 import math
+from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from simstudy.store.plans import SharesByTime
 
 from ..pages.blocks import Table
 from ..plots import style
-from ..plots.data import Sweep
+from ..plots.data import Sweep, levels
 from ..plots.figure import Drawing
 from ..plots.panel import Handle, legend_below, wrapped
 from ..plots.symbols import literal
@@ -27,13 +28,25 @@ def trade(sweep: Sweep) -> Table:
     quantities = rows["quantity"].unique()
     rate = quantities[0] if len(quantities) == 1 else "Rejection rate"
     shown = {"n": "n", "rejection_rate": rate, "mcse": "MCSE"}
-    shown |= {key: sweep.labels.of(key) for key in sweep.share_columns}
-    shown |= {"mean_outcome": "Mean outcome", "marginal_aa": "Availability"}
+    shown |= {key: literal(sweep.labels.arm(k)) for k, key in enumerate(sweep.share_columns)}
+    shown["mean_outcome"] = "Mean outcome"
+    if (rows["marginal_aa"] < 1).any():
+        shown["marginal_aa"] = "Availability"
     caption = (
         "Each arm's share of the available decision points, and the mean outcome at them. "
         "Under a policy these are estimated by simulation."
     )
-    return Table(described(sweep, rows, shown), caption, folded=len(rows) > 30)
+    frame = described(sweep, rows, shown, _telling_apart(rows, sweep.factors))
+    return Table(frame, caption, folded=len(rows) > 30)
+
+
+def _telling_apart(rows: pd.DataFrame, factors: Sequence[str]) -> list[str]:
+    """Keep the factors that say something which those before them have not."""
+    kept: list[str] = []
+    for key in factors:
+        if len(levels(rows, (*kept, key))[1]) > len(levels(rows, tuple(kept))[1]):
+            kept.append(key)
+    return kept
 
 
 @style.journal()
@@ -48,7 +61,7 @@ def probabilities_plot(sweep: Sweep) -> Drawing | None:
     shown = rows.iloc[:: math.ceil(len(rows) / MOST_PANELS)]
     across = min(3 if len(shown) in (5, 6, 9) else 4, len(shown))
     down = math.ceil(len(shown) / across)
-    keys = [key for key in sweep.factors if shown[key].nunique(dropna=False) > 1]
+    keys = _telling_apart(shown, sweep.factors)
     figure = style.new_figure(5 if across == 1 else style.PAGE_WIDTH, 0.5 + 2.2 * down)
     for place, (_, row) in enumerate(shown.iterrows()):
         axes = figure.add_subplot(down, across, place + 1)
@@ -57,11 +70,14 @@ def probabilities_plot(sweep: Sweep) -> Drawing | None:
         axes.tick_params(labelleft=place % across == 0)
         if place % across == 0:
             axes.set_ylabel("Probability")
-    legend_below(figure, _entries(sweep, shown))
-    caption = (
-        "Each arm's probability over time, averaged over the people who are available. It is "
-        "estimated by simulation."
-    )
+    drawn = [courses[setting_id] for setting_id in shown["setting_id"]]
+    entries = _arm_entries(sweep, max(course.mean.shape[1] for course in drawn))
+    caption = "Each arm's probability over time, averaged over the people who are available."
+    if any((course.ends != course.mean).any() for course in drawn):
+        band = Patch(color=style.GREY, alpha=2 * _BAND, linewidth=0)
+        entries.append(("The middle 80% of people", band))
+        caption += " Lines with a band are estimated from a sample of simulated trials."
+    legend_below(figure, entries)
     if len(shown) < len(rows):
         caption += f" These are {len(shown)} of the {len(rows):,} settings with a policy."
     return Drawing(figure, caption)
@@ -75,14 +91,11 @@ def _draw_course(axes: Axes, course: SharesByTime, points_per_day: int) -> None:
     axes.set_ylim(0, 1)
 
 
-def _entries(sweep: Sweep, shown: pd.DataFrame) -> list[tuple[str, Handle]]:
-    levels = max(sweep.shares_by_time[x].mean.shape[1] for x in shown["setting_id"])
-    entries: list[tuple[str, Handle]] = [
+def _arm_entries(sweep: Sweep, arms: int) -> list[tuple[str, Handle]]:
+    return [
         (literal(sweep.labels.arm(k)), Line2D([], [], color=_colour(k), linestyle=_dashes(k)))
-        for k in range(levels)
+        for k in range(arms)
     ]
-    band = Patch(color=style.GREY, alpha=2 * _BAND, linewidth=0)
-    return [*entries, ("The middle 80% of people", band)]
 
 
 def _colour(arm: int) -> str:

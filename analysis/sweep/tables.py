@@ -1,6 +1,6 @@
 """A run's results as tables: setting by setting, and then with a column for each method."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -135,9 +135,12 @@ def troubles(sweep: Sweep) -> Iterator[Table]:
             yield Table(frame, caption, folded=True)
 
 
-def described(sweep: Sweep, rows: pd.DataFrame, shown: Mapping[str, str]) -> pd.DataFrame:
-    """Put the factors in words, then the `shown` columns under their headings."""
-    factors = [key for key in sweep.factors if key not in shown and rows[key].notna().any()]
+def described(
+    sweep: Sweep, rows: pd.DataFrame, shown: Mapping[str, str], keys: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Put the factors, or these `keys`, in words, then the `shown` columns under their headings."""
+    keys = sweep.factors if keys is None else keys
+    factors = [key for key in keys if key not in shown and rows[key].notna().any()]
 
     def in_words(key: str) -> pd.Series:
         words = rows[key].map(lambda x: as_text(sweep.labels.value(key, x)), na_action="ignore")

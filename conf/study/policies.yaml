@@ -8,32 +8,32 @@ description: >-
 grid:
   n: 53
   policies:
-    - policy: fixed
+    - factor.bandit: none (fixed)
       factor.floor: 0.333
-      factor.randomization: Fixed probabilities
-    - policy: thompson
-      factor.floor: 0.02,0.05,0.1,0.15,0.2,0.25
-      policy.floor: ${factor.floor}
+      policy: fixed
+    - factor.floor: ${policy.floor}
+      policy: thompson
       pooling:
-        - factor.randomization: A bandit for each person
-        - factor.randomization: One pooled bandit
+        - factor.bandit: one each
+        - factor.bandit: pooled
           policy.pooled: true
+      policy.floor: 0.02,0.05,0.1,0.15,0.2,0.25
 labels:
   factor.floor: Floor
-  factor.randomization: Randomized by
+  factor.bandit: Bandit
 figures:
   - caption: Power to tell the two active arms apart.
     x: factor.floor
-    colour: factor.randomization
+    colour: factor.bandit
   - caption: The share of available points at which the better arm is given.
     x: factor.floor
     y: share_2
-    colour: factor.randomization
+    colour: factor.bandit
   - caption: The mean outcome, which is the chance of success at an available point.
     x: factor.floor
     y: mean_outcome
-    colour: factor.randomization
+    colour: factor.bandit
   - caption: The trade. Each point is one floor.
     kind: points
     x: mean_outcome
-    colour: factor.randomization
+    colour: factor.bandit

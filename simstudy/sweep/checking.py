@@ -18,9 +18,9 @@ class Passed(NamedTuple):
     marginals: object = None  # a model's or a policy's
 
 
-def read_check(words: Sequence[str]) -> Request:
-    arguments = Arguments.split(words)
-    if not arguments.overrides.keys() & {"design", "study", "design.aa"}:
+def read_check(given: Sequence[str] | Arguments) -> Request:
+    arguments = given if isinstance(given, Arguments) else Arguments.split(given)
+    if not {*arguments.overrides, *arguments.values} & {"design", "study", "design.aa"}:
         arguments.overrides["design.aa"] = str(TRIAL_DESIGN.aa)
     return read_request(arguments)
 

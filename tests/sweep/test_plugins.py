@@ -195,7 +195,7 @@ def test_a_plan_says_what_it_cannot_know(words, warning, capsys):
 
 def test_the_study_of_policies_shows_the_trade(monkeypatch):
     skip_rendering(monkeypatch)
-    results = simstudy.run("study=policies factor.floor=0.02,0.25 replicates=60 workers=1")
+    results = simstudy.run("study=policies policy.floor=0.02,0.25 replicates=60 workers=1")
     pooled = results.summary[results.summary["policy.pooled"].eq(True)]
     for name in ("share_2", "mean_outcome"):
         assert pooled[name].is_monotonic_decreasing
