@@ -13,6 +13,7 @@ from ..errors import InputError, suggestion
 from ..plugins.parameters import check_kind, parameter_names
 from .emee import Rows, Solution, fit_emee
 from .gee import fit_gee
+from .wcls import fit_wcls
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,8 +24,9 @@ class Estimate:
     """What `Method.fit` returns: the effects' coefficients, with their covariance matrix.
 
     Attributes:
-        coefficients: The log relative risks, arm by arm. Each of the K active arms has one for
-            each of the p columns of `rows.moderators`.
+        coefficients: The log relative risks, or for a continuous outcome the mean differences, arm
+            by arm. Each of the K active arms has one for each of the p columns of
+            `rows.moderators`.
         covariance: Their covariance matrix, of shape (Kp, Kp).
         df: The degrees of freedom of t intervals and F tests. With None, the default, intervals
             are normal and tests are χ².
@@ -152,6 +154,11 @@ class EmeePerDecision(Method):
         return _emee(replace(rows._rows, weight=rows._per_decision()))
 
 
+class Wcls(Method):
+    def fit(self, rows: TrialRows) -> Estimate:
+        return _with_t(fit_wcls(rows._rows), rows._rows)
+
+
 class GeeIndependence(Method):
     def fit(self, rows: TrialRows) -> Estimate:
         return Sandwich.of(fit_gee(rows._rows, exchangeable=False), df=None)
@@ -162,15 +169,19 @@ class GeeExchangeable(Method):
         return Sandwich.of(fit_gee(rows._rows, exchangeable=True), df=None)
 
 
-EMEES = ("emee", "emee_per_decision")
+EMEES = ("emee", "emee_per_decision", "wcls")  # the centred estimators, which have t intervals
 METHODS: dict[str, Method] = {
     "emee": Emee(),
     "emee_per_decision": EmeePerDecision(),
+    "wcls": Wcls(),
     "gee_independence": GeeIndependence(),
     "gee_exchangeable": GeeExchangeable(),
 }
 
 
 def _emee(rows: Rows) -> Estimate:
-    solution = fit_emee(rows)
+    return _with_t(fit_emee(rows), rows)
+
+
+def _with_t(solution: Solution, rows: Rows) -> Estimate:
     return Sandwich.of(solution, df=rows.people - len(solution.alpha) - len(solution.beta))

@@ -179,7 +179,7 @@ def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: 
 def _on_stack(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
     """Fit the trials together, unless a formula is undefined in one of them."""
     with suppress(FitFailure):
-        rows = StackedRows(setting, batch, is_compiled=True)
+        rows = StackedRows(setting, batch, is_compiled=setting.truth.kind.has_events)
         return _on_rows(setting, rows, methods, seed, first)
     return Fits.joined(
         _on_trial(setting, alone, methods, seed, first + r, is_compiled=True)
@@ -191,7 +191,7 @@ def _on_trial(
     setting: Setting, trial: Batch, methods: Methods, seed: int, replicate: int, is_compiled: bool
 ) -> Fits:
     try:
-        rows = StackedRows(setting, trial, is_compiled)
+        rows = StackedRows(setting, trial, is_compiled and setting.truth.kind.has_events)
     except FitFailure as failure:
         reasons = [str(failure)] * len(methods)
         return of_estimates(setting, reasons, np.full(len(methods), setting.n))
