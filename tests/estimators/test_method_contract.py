@@ -11,7 +11,8 @@ from own_methods import Jittered, Poisson, Pooled
 from simstudy.estimators.method import METHODS
 
 DESIGN = simstudy.Design(20, [1, 1, 1], ate=[1.2, 1.6], aspn=0.25, aa=0.8)
-EVERY = [*METHODS, Pooled, Poisson, Jittered]
+BINARY = [name for name in METHODS if name != "wcls"]  # tests/continuous covers that one
+EVERY = [*BINARY, Pooled, Poisson, Jittered]
 NUMBERS = ["estimate_1", "estimate_2", "se_1", "se_2", "statistic"]
 
 
