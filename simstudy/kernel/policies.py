@@ -41,13 +41,30 @@ class Drawn(NamedTuple):
 class Memory(NamedTuple):
     """What is carried from point to point. A *learner* is a person, or everyone if pooled."""
 
-    before: Integers  # each person's state, plus S if its outcome is missing, (n,)
-    today: Integers  # their treatments so far today, (n,)
-    free_from: Integers  # the point at which their rest is over, (n,)
+    state: Integers  # each person's latest, (n,)
+    arm: Integers
+    is_missing: Booleans
+    row: Integers  # their row in the table of probabilities
+    today: Integers  # their treatments so far today
+    free_from: Integers  # the point at which they may next be randomized
     recorded: Floats  # each arm's count [0] and sum [1] of outcomes, (learners, 2, K + 1)
     learned: Floats  # the same at the last update
-    probability: Floats  # what follows from that, (learners, K + 1)
+    is_stale: Booleans  # whether the two differ, (learners,)
+    probability: Floats  # what follows from what was learned, (learners, K + 1)
+    offered: Integers  # room to list the arms on offer, (K + 1,)
     room: Floats  # to work in, (4, K + 1)
+
+    @staticmethod
+    def empty(n: int, learners: int, arms: int) -> "Memory":
+        kinds = (np.uint8, np.uint8, bool, np.uint32, np.int32, np.int32)
+        return Memory(
+            *(np.zeros(n, kind) for kind in kinds),
+            *np.zeros((2, learners, 2, arms)),
+            np.zeros(learners, bool),
+            np.zeros((learners, arms)),
+            np.zeros(arms, np.uint8),
+            np.zeros((4, arms)),
+        )
 
 
 def draw_with_policy(
@@ -73,13 +90,7 @@ def draw_with_policy(
         np.empty((*(shape if every_arm else unused), arms)),
     )
     level = np.empty((trials, n, points) if traits.covariate else unused, np.int64)
-    learners = 1 if tables.is_pooled or not tables.period else n
-    memory = Memory(
-        *np.empty((3, n), np.int64),
-        *np.empty((2, learners, 2, arms)),
-        np.empty((learners, arms)),
-        np.empty((4, arms)),
-    )
+    memory = Memory.empty(n, 1 if tables.is_pooled else n, arms)
     for r, own in enumerate(chances):
         walk_under_policy(model, tables, own, memory, Drawn(*(x[r] for x in drawn)))
         if traits.covariate:
@@ -153,46 +164,129 @@ def best_of_many(arms: int, room: Floats) -> None:
 
 
 @inlined
-def learn(policy: PolicyTables, t: int, is_update: bool, memory: Memory) -> None:
+def second_is_best(policy: PolicyTables, learned: Floats, i: int, first: int, second: int) -> float:
+    """This is the difference of two posterior means over its SD, with the fractions cleared."""
+    prior = policy.prior_weight * policy.prior_mean
+    a, b = policy.prior_weight + learned[i, 0, first], policy.prior_weight + learned[i, 0, second]
+    lead = (prior + learned[i, 1, second]) * a - (prior + learned[i, 1, first]) * b
+    return normal_below(lead / math.sqrt(policy.prior_variance * a * b * (a + b)))
+
+
+@step
+def learn(policy: PolicyTables, t: int, memory: Memory) -> None:
     """Bring Thompson's probabilities up to date, where the data or the arms on offer changed."""
-    possible, room, arms = policy.possible[t], memory.room, policy.possible.shape[1]
-    recorded, learned, weight = memory.recorded, memory.learned, policy.prior_weight
-    is_new_offer = t == policy.period
-    for arm in range(arms):
-        is_new_offer |= possible[arm] != policy.possible[t - 1, arm]
-    for i in range(len(learned) if is_update or is_new_offer else 0):
-        is_stale, offered = is_new_offer, 0
-        for arm in range(arms if is_update else 0):
-            is_stale |= learned[i, 0, arm] != recorded[i, 0, arm]
-            learned[i, 0, arm], learned[i, 1, arm] = recorded[i, 0, arm], recorded[i, 1, arm]
-        if not is_stale:
+    recorded, learned, is_stale = memory.recorded, memory.learned, memory.is_stale
+    probability, offered, room = memory.probability, memory.offered, memory.room
+    is_new_offer, count = t == policy.period, 0
+    for arm in range(len(offered)):
+        is_new_offer |= policy.possible[t, arm] != policy.possible[t - 1, arm]
+        offered[count] = arm
+        count += policy.possible[t, arm]
+    is_update = t % policy.period == 0
+    if is_update:
+        new, old = recorded.reshape(-1), learned.reshape(-1)
+        for j in range(len(new)):
+            old[j] = new[j]
+    elif not is_new_offer:
+        return
+    if is_new_offer:
+        fill(probability, 0.0)
+    floor, above_floor = policy.floor, 1 - count * policy.floor
+    for i in range(np.uint64(len(learned))):
+        if not (is_stale[i] | is_new_offer):
             continue
-        for arm in range(arms):
-            share = 1 / (weight + learned[i, 0, arm])
-            room[0, offered] = (weight * policy.prior_mean + learned[i, 1, arm]) * share
-            room[1, offered] = policy.prior_variance * share
-            offered += possible[arm]
-        if offered == 2:
-            room[2, 1] = normal_below(
-                (room[0, 1] - room[0, 0]) / math.sqrt(room[1, 0] + room[1, 1])
-            )
-            room[2, 0] = 1 - room[2, 1]
-        elif offered == 3:
+        is_stale[i] &= not is_update
+        if count == 2:
+            first, second = np.uint64(offered[0]), np.uint64(offered[1])
+            chance = second_is_best(policy, learned, i, first, second)
+            probability[i, first] = floor + above_floor * (1 - chance)
+            probability[i, second] = floor + above_floor * chance
+            continue
+        for j in range(count):
+            share = 1 / (policy.prior_weight + learned[i, 0, offered[j]])
+            room[0, j] = (
+                policy.prior_weight * policy.prior_mean + learned[i, 1, offered[j]]
+            ) * share
+            room[1, j] = policy.prior_variance * share
+        if count == 3:
             best_of_three(room[0], room[1], room[2])
         else:
-            best_of_many(offered, room)
-        above_floor, place = 1 - offered * policy.floor, 0
-        for arm in range(arms):
-            chance = policy.floor + above_floor * room[2, place]
-            memory.probability[i, arm] = chance if possible[arm] else 0.0
-            place += possible[arm]
+            best_of_many(count, room)
+        for j in range(count):
+            probability[i, offered[j]] = floor + above_floor * room[2, j]
+
+
+@inlined
+def pick_arms(table: Floats, row: Integers, last: int, uniform: Floats, arm: Integers) -> None:
+    """Pick each person's arm, up to the `last`, by their row of the table."""
+    for i in range(np.uint64(len(arm))):
+        edge = table[row[i], 0]
+        own = np.uint8(uniform[i] >= edge)
+        for k in range(np.uint64(1), np.uint64(last)):
+            edge += table[row[i], k]
+            own += np.uint8(uniform[i] >= edge)
+        arm[i] = min(own, np.uint8(last))
+
+
+@inlined
+def respond(model: ModelTables, chances: Chances, t: int, memory: Memory, drawn: Drawn) -> None:
+    """Draw availability and outcomes, and take the arm away from anyone who is unavailable."""
+    remaining, tau, means = model.remaining[t], model.available[t], model.success[t]
+    for_presence, for_outcome = chances.uniforms[0, :, t], chances.uniforms[2, :, t]
+    levels, factors, now = chances.level[:, t], chances.factors, drawn.states[t]
+    for i in range(np.uint64(len(now))):
+        state, z = memory.state[i], np.uint64(levels[i])
+        is_free = (memory.free_from[i] <= t) & (chances.patience[i] < remaining)
+        here = np.uint64(is_free & (for_presence[i] < tau[state]))
+        arm = memory.arm[i] * here
+        if len(drawn.values):
+            mean = means[state, arm] + model.by_level[z, arm] + factors[i, arm]
+            drawn.values[t, i] = for_outcome[i] + mean
+            is_success = drawn.values[t, i] > 0
+        else:
+            is_success = (
+                for_outcome[i] < means[state, arm] * model.by_level[z, arm] * factors[i, arm]
+            )
+        memory.arm[i] = arm
+        memory.state[i] = now[i] = np.uint64(2) * (here + arm) + np.uint64(is_success)
+    for i in range(np.uint64(drawn.missing.shape[1])):
+        is_missing = chances.uniforms[3, i, t] < model.unrecorded[now[i]]
+        memory.is_missing[i] = drawn.missing[t, i] = is_missing
+
+
+@inlined
+def count_treatments(policy: PolicyTables, t: int, memory: Memory) -> None:
+    """Work out when each person who has just been treated is free again."""
+    is_same_day, cap = t % policy.points_per_day > 0, policy.per_day or policy.points_per_day
+    rested = t + 1 + policy.rest
+    capped = max(rested, (t // policy.points_per_day + 1) * policy.points_per_day)
+    for i in range(np.uint64(len(memory.arm))):
+        is_treated = memory.arm[i] > 0
+        memory.today[i] = memory.today[i] * is_same_day + is_treated
+        free_from = capped if memory.today[i] >= cap else rested
+        memory.free_from[i] = max(memory.free_from[i], free_from * is_treated)
+
+
+@inlined
+def record_outcomes(t: int, memory: Memory, drawn: Drawn) -> None:
+    recorded, own = memory.recorded, np.uint64(len(memory.recorded) > 1)
+    for i in range(np.uint64(len(memory.arm))):
+        is_recorded = (memory.state[i] >= 2) & (not memory.is_missing[i])
+        outcome = drawn.values[t, i] if len(drawn.values) else np.float64(memory.state[i] & 1)
+        recorded[own * i, 0, memory.arm[i]] += is_recorded
+        recorded[own * i, 1, memory.arm[i]] += is_recorded * outcome
+        memory.is_stale[own * i] |= is_recorded
 
 
 @entry_point(
     record(ModelTables, *map(array, (1, 2, 3, 2, 1))),
     record(PolicyTables, array(4), array(2, "boolean"), *[INTEGER] * 4, BOOLEAN, *[REAL] * 4),
     record(Chances, array(1), array(2), array(2, "int64"), array(3)),
-    record(Memory, *[array(1, "int64")] * 3, *map(array, (3, 3, 2, 2))),
+    record(
+        Memory,
+        *(array(1, x) for x in ("uint8", "uint8", "boolean", "uint32", "int32", "int32")),
+        *(array(3), array(3), array(1, "boolean"), array(2), array(1, "uint8"), array(2)),
+    ),
     record(Drawn, array(2, "uint8"), array(2, "boolean"), *map(array, (2, 2, 3))),
 )
 def walk_under_policy(
@@ -200,65 +294,37 @@ def walk_under_policy(
 ) -> None:
     """Fill in one trial."""
     (points, people), (_, situations, levels, arms) = drawn.states.shape, policy.start.shape
-    uniforms, factors, recorded = chances.uniforms, chances.factors, memory.recorded
-    states, is_continuous = np.uint64(len(model.unrecorded)), len(drawn.values) > 0
-    own = np.uint64(len(recorded) > 1)  # a person's step along the learners
-    cap, zero = policy.per_day if policy.per_day else points, np.uint64(0)
-    fill(recorded, 0.0)
-    fill(memory.learned, 0.0)
-    for i in range(people):
-        memory.before[i], memory.free_from[i] = FIRST_STATE, 0
+    row, everyone = memory.row, np.uint64(people)
+    fill(memory.recorded, 0.0)
+    for i in range(everyone):
+        memory.state[i], memory.is_missing[i], memory.free_from[i], row[i] = (
+            FIRST_STATE,
+            False,
+            0,
+            0,
+        )
     for t in range(points):
-        for i in range(people if t % policy.points_per_day == 0 else 0):
-            memory.today[i] = 0
-        # A person's probabilities are the row of `table` that these three steps lead to.
-        table, by_person = policy.start[t].reshape(situations * levels, arms), zero
-        by_state, by_level = np.uint64(levels * (situations > 1)), np.uint64(levels > 1)
+        table = policy.start[t].reshape(situations * levels, arms)
         if 0 < policy.period <= t:
-            learn(policy, t, t % policy.period == 0, memory)
-            table, by_person, by_state, by_level = memory.probability, own, zero, zero
+            learn(policy, t, memory)
+            table = memory.probability
+            for i in range(everyone if t == policy.period else np.uint64(0)):
+                row[i] = i if len(table) > 1 else 0
+        elif situations > 1:
+            for i in range(everyone):
+                before = memory.state[i] + memory.is_missing[i] * (situations // 2)
+                row[i] = before * levels + chances.level[i, t]
         last = arms - 1
         while not policy.possible[t, last]:
             last -= 1
-        now, remaining, tau, means = (
-            drawn.states[t],
-            model.remaining[t],
-            model.available[t],
-            model.success[t],
-        )
-        for i in range(np.uint64(people)):
-            before, z = np.uint64(memory.before[i]), np.uint64(chances.level[i, t])
-            state, row = (
-                before - states * (before >= states),
-                by_person * i + by_state * before + by_level * z,
-            )
-            is_free = (memory.today[i] < cap) & (memory.free_from[i] <= t)
-            here = is_free & (chances.patience[i] < remaining) & (uniforms[0, i, t] < tau[state])
-            arm, edge = zero, 0.0
-            for k in range(last):
-                edge += table[row, k]
-                arm += np.uint64(uniforms[1, i, t] >= edge)
-            arm *= np.uint64(here)
-            if is_continuous:
-                outcome = uniforms[2, i, t] + (
-                    means[state, arm] + model.by_level[z, arm] + factors[i, arm]
-                )
-                drawn.values[t, i] = outcome
-            else:
-                chance = means[state, arm] * model.by_level[z, arm] * factors[i, arm]
-                outcome = np.float64(uniforms[2, i, t] < chance)
-            state = np.uint64(2) * (np.uint64(here) + arm) + np.uint64(outcome > 0)
-            now[i], is_missing = state, False
-            if len(drawn.missing):
-                is_missing = drawn.missing[t, i] = uniforms[3, i, t] < model.unrecorded[state]
-            memory.before[i] = state + states * np.uint64(is_missing)
-            memory.today[i] += arm > 0
-            memory.free_from[i] = t + 1 + policy.rest if arm > 0 else memory.free_from[i]
-            if policy.period:
-                counts = np.float64(here & (not is_missing))
-                recorded[own * i, 0, arm] += counts
-                recorded[own * i, 1, arm] += counts * outcome
-            if len(drawn.assigned):
-                drawn.assigned[t, i] = table[row, arm]
-            for k in range(arms if len(drawn.every) else 0):
-                drawn.every[t, i, k] = table[row, k]
+        pick_arms(table, row, last, chances.uniforms[1, :, t], memory.arm)
+        respond(model, chances, t, memory, drawn)
+        if policy.per_day or policy.rest:
+            count_treatments(policy, t, memory)
+        if policy.period:
+            record_outcomes(t, memory, drawn)
+        for i in range(np.uint64(drawn.assigned.shape[1])):
+            drawn.assigned[t, i] = table[row[i], memory.arm[i]]
+        for i in range(drawn.every.shape[1]):
+            for arm in range(arms):
+                drawn.every[t, i, arm] = table[row[i], arm]

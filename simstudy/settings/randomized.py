@@ -129,7 +129,7 @@ class PolicyLaw:
     def draw(self, chances: Iterable[Chances], n: int, trials: int, every_arm: bool) -> Batch:
         """Draw so many trials, each from its own chances."""
         if self.tables is None:
-            return ArrayBatch.of([self.plain(own, n) for own in chances])
+            return ArrayBatch(n, self.plain(_joined(chances), n))
         from ..kernel.policies import draw_with_policy  # this loads numba
 
         return draw_with_policy(self.model.rules, self.tables, chances, n, trials, every_arm)
@@ -229,6 +229,11 @@ def _of_people(chances: Chances, people: slice) -> Chances:
     patience, factors, level, uniforms = chances
     own = (patience[people], factors[people], level[people], uniforms[:, people])
     return Chances(*map(np.ascontiguousarray, own))
+
+
+def _joined(trials: Iterable[Chances]) -> Chances:
+    patience, factors, level, uniforms = zip(*trials, strict=True)
+    return Chances(*map(np.concatenate, (patience, factors, level)), np.hstack(uniforms))
 
 
 def _ratio(top: Floats, bottom: Floats, otherwise: Floats | float) -> Floats:

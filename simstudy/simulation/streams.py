@@ -75,7 +75,8 @@ def _policy_batches(
     setting: Setting, seed: int, replicates: range, every_arm: bool
 ) -> Iterator[Batch]:
     law, n = setting.policy_law, setting.n
-    for group in _groups(setting, replicates, CELLS_WITH_COVARIATES):
+    columns = setting.truth.arms + 1 if every_arm or law.tables is None else 1
+    for group in _groups(setting, replicates, CELLS_WITH_COVARIATES // columns):
         chances = (law.model.chances(n, rng) for rng in _generators(setting, seed, group))
         yield law.draw(chances, n, len(group), every_arm)
 
