@@ -68,6 +68,8 @@ class Thompson(simstudy.Policy):
                 f"policy.floor must be above 0, so that every arm stays possible, and at most "
                 f"1/{most} with {most} arms, no treatment included. It is {self.floor:g}."
             )
+        if self.pooled not in (True, False):
+            raise simstudy.InputError(f"policy.pooled is true or false, not {self.pooled}.")
         if self.update_days < 1:
             raise simstudy.InputError(f"policy.update_days is 1 or more, not {self.update_days}.")
         if not 1e-6 <= self.prior_weight <= 1e12:

@@ -117,7 +117,9 @@ class ExactLaw:
         return Chances(
             np.zeros(n) if traits.remaining is None else rng.random(n),
             np.ones((n, arms)) if self.spread is None else self.spread.draw(n, rng),
-            np.zeros(shape, np.int64) if levels == 1 else rng.integers(levels, size=shape),
+            np.zeros(shape, np.int64)
+            if levels == 1
+            else rng.integers(levels, size=n * points).reshape(shape),
             rng.random((3 if traits.missing is None else 4, *shape)),
         )
 

@@ -24,13 +24,14 @@ from ..models.policy_tables import Flow, PolicyTables, exact_flow, tables_of
 from ..models.walk import People, Randomizer, walk
 from ..plugins.loading import ModelError, users_code
 from .strata import TermStrata
+from .variables import variables_of
 
 SAMPLE_CELLS = 300_000
 FEWEST_PEOPLE = 200
 POOLED_TRIALS = 20, 200  # the fewest that are worth averaging, and the most
 MOST_POOLED_CELLS = 3_000_000
 FIRST_POINTS = 100  # of a trial, which are enough for a quick check
-PROBED_PEOPLE = 40
+PROBED_POINTS = 1_000  # of the trial that shows whether a policy pools people
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -136,12 +137,20 @@ class PolicyLaw:
 
     def check(self, n: int) -> None:
         """Raise `InputError` if the policy's parameters are wrong, or it fails at once."""
-        n, points = min(n, 10_000), min(FIRST_POINTS, self.planned.curves.decision_points)
         if self.tables is None:
-            self.plain(self._chances(min(n, max(1, SAMPLE_CELLS // points))), n, points)
+            self.tried(n, FIRST_POINTS)
 
-    def _chances(self, n: int, seed: int = 0) -> Chances:
-        return self.model.chances(n, np.random.default_rng(seed))
+    def tried(self, n: int, points: int) -> Trial:
+        """Walk the start of one trial, always the same, with n people unless that is very many."""
+        n = min(n, self._sample_size)
+        return self.plain(self._chances(n), n, min(points, self.planned.curves.decision_points))
+
+    @property
+    def _sample_size(self) -> int:
+        return max(FEWEST_PEOPLE, SAMPLE_CELLS // self.planned.curves.decision_points)
+
+    def _chances(self, n: int) -> Chances:
+        return self.model.chances(n, np.random.default_rng(0))
 
     @cached_property
     def words(self) -> str:
@@ -153,35 +162,48 @@ class PolicyLaw:
                 raise ModelError(f"{name} must return text.")
         return " ".join(filter(None, sentences))
 
-    @cached_property
-    def pools_people(self) -> bool:
-        """This is true if some people would have been randomized otherwise without the rest."""
+    def pools_people(self, n: int) -> bool:
+        """Tell whether someone would have been randomized otherwise had others' data differed."""
         if self.tables is not None:
             return self.tables.is_pooled
-        trial, some = self.plain(self._chances(PROBED_PEOPLE), PROBED_PEOPLE), slice(1, None, 2)
-        recorded = trial.outcome.astype(float)
-        if trial.missing is not None:
-            recorded[trial.missing] = np.nan
-        available, arm = trial.available[some] == 1, trial.arm[some].astype(int)
-        covariates = {name: x[some] for name, x in trial.covariates.items()}
-        past = Past(available, arm, recorded[some], covariates)
-        alone = Randomizer(self.policy, self.planned, past)
-        people = People(self.model.rules, _of_people(self._chances(PROBED_PEOPLE), some))
+        trial = self.tried(n, PROBED_POINTS)
+        return any(self._heeds_others(trial, are_keen) for are_keen in (False, True))
+
+    def _heeds_others(self, trial: Trial, are_keen: bool) -> bool:
+        """Ask again about a few people, with the rest always treated and successful, or absent."""
+        n, points = trial.arm.shape
+        is_kept = np.arange(n) % 4 == 0
+        recorded = variables_of(trial)["outcome"]
+        available, arm = trial.available == 1, trial.arm.astype(int)
+        last_arm = (self.planned.curves.possible[:points].cumsum(axis=1)).argmax(axis=1)
+        history = Past(
+            np.where(is_kept[:, None], available, are_keen),
+            np.where(is_kept[:, None], arm, last_arm if are_keen else 0),
+            np.where(is_kept[:, None], recorded, float(are_keen)),
+            {name: x * is_kept[:, None] for name, x in trial.covariates.items()},
+        )
+        randomizer = Randomizer(self.policy, self.planned, history)
+        people = People(self.model.rules, self._chances(n))
         assert trial.probability is not None
-        for t, probability in enumerate(trial.probability[some].swapaxes(0, 1)):
-            here, again = alone.decide(t, people.available(t))
-            if (here != available[:, t]).any() or not np.allclose(again[here], probability[here]):
+        for t, before in enumerate(trial.probability.swapaxes(0, 1)):
+            try:
+                here, again = randomizer.decide(t, people.available(t) & is_kept)
+            except ModelError:  # it met no fault when the others' data were real
                 return True
-            people.respond(t, here, arm[:, t])
+            if (here != available[:, t])[is_kept].any() or not np.allclose(
+                again[here], before[here]
+            ):
+                return True
+            people.respond(t, available[:, t], arm[:, t])
         return False
 
     def marginals(self, n: int) -> TrialMarginals:
-        """Find the marginals of trials of n people. n matters only if the policy pools them."""
+        """Find the marginals of trials of n people, or of any n if ours is not pooled."""
         if self.tables and (flow := exact_flow(self.model, self.tables)):
             return self._of_flow(flow, exact=True, exact_shares=True)
         points = self.planned.curves.decision_points
-        trials, size = 1, max(FEWEST_PEOPLE, SAMPLE_CELLS // points)
-        if self.pools_people:
+        trials, size = 1, self._sample_size
+        if self.tables is None or self.tables.is_pooled:
             trials, size = int(np.clip(SAMPLE_CELLS // (n * points), *POOLED_TRIALS)), n
             trials = min(trials, max(1, MOST_POOLED_CELLS // (n * points)))
         chances = self._chances(trials * size)

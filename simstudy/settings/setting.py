@@ -42,6 +42,7 @@ from .memory import check_rows_fit
 from .randomized import PolicyLaw, TrialMarginals, fixed_marginals
 from .variables import PanelFormula, example_trial, panel_formula, variables_of
 
+USUAL_PEOPLE = 100  # on whom to try a policy, while n is not known
 KNOWS = ("nothing", "averages", "curves")
 HYPOTHESES = ("alternative", "no_effect", "equal_effects")
 _FORMAT_1_FIELDS = {
@@ -128,10 +129,10 @@ class Setting:
             return self.policy_law.marginals(self.n)
         return fixed_marginals(self.model, self.law, self.true_curves)
 
-    @property
+    @cached_property
     def pools_people(self) -> bool:
         """This is true if a person's probabilities depend on other people's data."""
-        return self.has_policy and self.policy_law.pools_people
+        return self.has_policy and self.policy_law.pools_people(self.given_n or USUAL_PEOPLE)
 
     @property
     def policy_words(self) -> str:

@@ -18,6 +18,7 @@ from ..design.cautions import expected_events
 from ..estimators.method import METHODS
 from ..models.continuous import ContinuousLaw
 from ..models.drawing import ReferenceSample
+from ..models.policy import acting_parts, sets_probabilities
 from ..settings.memory import numbers_in_rows
 from ..settings.setting import Setting
 
@@ -33,7 +34,7 @@ _ON_ROWS |= {"wcls": 1.0}
 def replicate_seconds(setting: Setting) -> float:
     """Estimate the CPU time of one replicate."""
     by_time = setting.methods_by_time
-    cost = _drawing(setting)
+    cost = _under_policy(setting) if setting.has_policy else _drawing(setting)
     if by_time:
         second_try = _rows(setting) + _on_rows(setting, "emee")
         cost += len(by_time) * (_by_time(setting) + _share_near_failing(setting) * second_try)
@@ -57,11 +58,30 @@ def _drawing(setting: Setting) -> float:
     return 3e4 + 4e4 * (law.spread is not None) + cells * (12 + 15 * (law.rules.levels > 1))
 
 
+def _under_policy(setting: Setting) -> float:
+    law, tables, cells = setting.policy_law.model, setting.policy_law.tables, _cells(setting)
+    points, arms = setting.truth.decision_points, setting.truth.arms + 1
+    chances = 1.5e4 + 4e4 * (law.spread is not None) + cells * (8 + 10 * (law.rules.levels > 1))
+    if isinstance(law, ContinuousLaw):
+        chances += 15 * cells
+    if tables is None:  # such a policy is likely to read the whole past at each point
+        parts = len(acting_parts(setting.policy))
+        return chances + parts * (8e4 * points + cells * (150 + 2 * points))
+    if not tables.period:
+        return chances + 12 * cells
+    updates = (1 if tables.is_pooled else setting.n) * points / tables.period
+    return chances + 15 * cells + updates * {2: 25, 3: 150}.get(arms, 600 * arms)
+
+
+def _is_weighted(setting: Setting) -> bool:
+    return setting.is_weighted or sets_probabilities(setting.policy)
+
+
 def _by_time(setting: Setting) -> float:
     n, cells, d = setting.n, _cells(setting), setting.coefficients
     levels, features = setting.truth.arms + 1, 2 * max(setting.controls, len(setting.terms)) - 1
     algebra = 1_000 + 60 * d**2 + n * (10 + 1.2 * d**2)
-    weights = cells * (5 + 0.3 * setting.analysis.window) if setting.is_weighted else 0
+    weights = cells * (5 + 0.3 * setting.analysis.window) if _is_weighted(setting) else 0
     if not setting.truth.kind.has_events:
         return algebra + 2 * weights + cells * (3 + d + 0.1 * d**2)
     if features == 1 and not weights:
@@ -108,7 +128,10 @@ def replicate_bytes(setting: Setting) -> int:
 def drawing_bytes(setting: Setting) -> int:
     """Return the bytes that a person takes while a trial is drawn, or while it is weighted."""
     law = setting.law
-    if isinstance(law, ReferenceSample):
+    if setting.has_policy:
+        every_arm = 8 * (setting.truth.arms + 1)
+        drawing, kept = 60 + every_arm, 20 + every_arm
+    elif isinstance(law, ReferenceSample):
         drawing, kept = 32, 4
     elif not law.has_traits:
         drawing, kept = 4, 1
@@ -116,7 +139,7 @@ def drawing_bytes(setting: Setting) -> int:
         traits = law.rules.traits
         drawing = 32 if traits.missing is None else 40
         kept = 2 + sum(8 for table in (traits.by_level, traits.randomization) if table is not None)
-    weighting = 18 if setting.is_weighted else 0
+    weighting = 18 if _is_weighted(setting) else 0
     if not setting.truth.kind.has_events:  # each outcome takes eight bytes, and so does its weight
         kept, weighting = kept + 10, weighting + 20
     # The last trial is still held while the next is drawn.

@@ -12,11 +12,11 @@ from ..models.base import Marginals, Parameterised, parts_of
 from ..models.contract import check_quickly, check_randomness
 from ..plugins.loading import BUILT_IN, ModelError, users_code
 from ..plugins.notebook import pickled
+from ..settings.randomized import FIRST_POINTS
 from ..settings.setting import Setting
 
 TRIES = 50  # a method that fails this many trials which EMEE-catA fits has failed them all
 MOST_TRIALS = 500
-PEOPLE_TRIED = 200
 
 
 def check_plugins(setting: Setting) -> None:
@@ -47,11 +47,9 @@ def _check_policy_quickly(setting: Setting) -> None:
     with users_code(f"{policy!r} cannot be sent to worker processes"):
         pickle.loads(pickled(policy))
     law.words  # noqa: B018
-    n = min(setting.n, PEOPLE_TRIED)
-    chances = law.model.chances(n, np.random.default_rng(0))
 
     def decisions(seed: int) -> list[Array]:
-        trial = law.plain(chances, n)
+        trial = law.tried(setting.n, FIRST_POINTS)
         return [trial.available, np.asarray(trial.probability)]
 
     way_out = (
