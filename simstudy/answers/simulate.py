@@ -125,7 +125,9 @@ class Simulation(Answer):
         if setting.hypothesis == "alternative":  # a given n was not chosen to reach the power
             nominal = setting.power if setting.given_n is None else None
         names = setting.working.names or ()
-        return plot_simulation(self.table(), self.estimates, self.tests, nominal, names)
+        return plot_simulation(
+            self.table(), self.estimates, self.tests, nominal, names, setting.truth.outcome
+        )
 
     def _blocks(self) -> Iterator[Element]:
         setting, names = self._setting, self._setting.analysis.method_names
@@ -146,7 +148,8 @@ class Simulation(Answer):
         estimates = self.estimates[["method", "arm", "term", *_MEASURES]]
         if setting.working.names:
             estimates = estimates.assign(arm=estimates["arm"].map(setting.working.arm_label))
-        yield Table(estimates, "Log relative risks, over the fits that did not fail.")
+        what = setting.truth.kind.coefficient_words.capitalize()
+        yield Table(estimates, f"{what}s, over the fits that did not fail.")
 
     def _policy_in_words(self) -> str:
         setting, columns = self._setting, self._columns

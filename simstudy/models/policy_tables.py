@@ -123,15 +123,14 @@ class Flow(NamedTuple):
 def exact_flow(law: ExactLaw, tables: PolicyTables) -> Flow | None:
     """Follow the chain forward, with the day's treatments and the rest to come added to its state.
 
-    Return None if the policy learns, or there are too many states.
+    Return None if the policy learns, a continuous outcome steers the chain, or states are too many.
     """
-    rules, curves = law.rules, law.rules.curves
-    if tables.period or not curves.kind.has_events:
+    rules, has_events = law.rules, law.rules.curves.kind.has_events
+    if tables.period or (not has_events and rules.remembers_outcomes):
         return None
-    factors, shares = (np.ones((1, curves.arms + 1)), np.ones(1))
-    if law.spread is not None:  # a policy can remember outcomes where the model does not
-        factors, shares = law.spread.kinds()
-    (points, states), arms = rules.available.shape, curves.arms + 1
+    points, states, arms = rules.success.shape
+    # A policy can remember outcomes where the model does not, so every kind of person counts.
+    factors, shares = law.spread.kinds() if law.spread else (np.ones((1, arms)), np.ones(1))
     # Those still in the trial, by kind, treatments today, points of rest left, and state.
     shape = (len(shares), tables.per_day + 1, tables.rest + 1, 2 * states)
     if points * np.prod(shape, dtype=float) * max(states, rules.levels * arms) > MOST_WORK:
@@ -140,32 +139,32 @@ def exact_flow(law: ExactLaw, tables: PolicyTables) -> Flow | None:
     people[:, 0, 0, FIRST_STATE] = shares
     _, arm, outcome = decode_states(np.arange(states))
     missing = rules.missing[arm, outcome]
-    flow = Flow(
-        np.empty((points, states, rules.levels, arms)), *map(np.empty, ((points, arms), points))
-    )
+    rows = np.empty((points, 2 * states, rules.levels, arms))
+    means, outcomes = np.empty((points, arms)), np.empty(points)
     for t in range(points):
         if t % tables.points_per_day == 0:
             people[:, 0], people[:, 1:] = people.sum(axis=1), 0
-        success = as_probability(
-            rules.success[t][:, None] * rules.by_level * factors[:, None, None]
-        )
-        success = np.tile(success, (1, 2, 1, 1))  # (M, 2S, L, K + 1)
-        p = np.broadcast_to(tables.start[t], success.shape[1:]) / rules.levels
-        here = np.zeros(shape)
-        allowed = np.s_[:, : tables.per_day or 1, 0]
-        here[allowed] = people[allowed] * np.tile(as_probability(rules.available[t]), 2)
+        mean = np.tile(rules.success[t], (2, 1))[None, :, None]
+        if has_events:
+            success = mean = as_probability(mean * rules.by_level * factors[:, None, None])
+        else:  # nothing depends on the outcome's sign, so any chance of it will do
+            mean = mean + rules.by_level
+            success = np.zeros(mean.shape)
+        p = np.broadcast_to(tables.start[t], mean.shape[1:]) / rules.levels  # (2S, L, K + 1)
+        here, is_free = np.zeros(shape), np.s_[:, : tables.per_day or 1, 0]
+        here[is_free] = people[is_free] * np.tile(as_probability(rules.available[t]), 2)
 
         present = here.sum(axis=(1, 2)) * rules.remaining[t]
-        flow.rows[t] = (present.sum(axis=0)[:, None, None] * p).reshape(2, states, -1, arms).sum(0)
-        flow.means[t] = np.einsum("ms,msza->a", present, success) / rules.levels
-        flow.outcomes[t] = np.einsum("ms,sza,msza->", present, p, success)
+        rows[t] = present.sum(axis=0)[:, None, None] * p
+        means[t] = np.einsum("ms,msza->a", present, mean) / rules.levels
+        outcomes[t] = np.einsum("ms,sza,msza->", present, p, mean)
 
         events = np.stack([1 - success, success], axis=4)
         absent = (people - here) @ events[:, None, :, :, 0].mean(axis=3)
         given = (p[..., None] * events).sum(axis=2).reshape(len(shares), 1, 2 * states, -1)
         reached = _moved_on(np.concatenate([absent, here @ given], axis=3), tables)
         people = np.concatenate([reached * (1 - missing), reached * missing], axis=3)
-    return flow
+    return Flow(rows[:, :states] + rows[:, states:], means, outcomes)
 
 
 def _moved_on(reached: Floats, tables: PolicyTables) -> Floats:

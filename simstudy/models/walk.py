@@ -33,19 +33,20 @@ class People:
         return is_present & (self.chances.uniforms[0, :, t] < self.rules.available[t, self.state])
 
     def means(self, t: int) -> Floats:
-        """Return each person's mean outcome under each arm, (n, K + 1), but for lasting noise."""
+        """Return each person's chance of success under each arm, or their continuous outcome."""
         rules, chances = self.rules, self.chances
         own = rules.success[t].take(self.state, axis=0)
         by_level = rules.by_level.take(chances.level[:, t], axis=0)
         if rules.curves.kind.has_events:
             return own * by_level * chances.factors
-        return np.asarray(own + by_level + chances.factors)
+        return np.asarray(chances.uniforms[2, :, t, None] + (own + by_level + chances.factors))
 
     def respond(self, t: int, available: Booleans, arm: Integers) -> tuple[Array, Booleans]:
         """Return the outcomes and which of them are missing, and move on to the next point."""
         rules, uniforms = self.rules, self.chances.uniforms
-        mean, chance = of_assigned_arm(self.means(t), arm), uniforms[2, :, t]
-        outcome = (chance < mean).view(np.uint8) if rules.curves.kind.has_events else chance + mean
+        outcome = of_assigned_arm(self.means(t), arm)
+        if rules.curves.kind.has_events:
+            outcome = (uniforms[2, :, t] < outcome).view(np.uint8)
         is_success = (outcome > 0).view(np.uint8)
         self.state = encode_states(available, arm, is_success)
         if rules.traits.missing is None:

@@ -227,7 +227,7 @@ class PolicyLaw:
             (flow.means + shift * flow.availability[:, None]) * luck[:, None],
             (flow.outcomes + (shift * flow.given).sum(axis=1)) * luck,
         )
-        marginals = self._of_flow(corrected, is_exact, exact_shares=False)
+        marginals = self._of_flow(corrected, is_exact and known.exact, exact_shares=False)
         if is_exact:
             marginals = replace(marginals, availability=known.availability, success=known.success)
         return replace(marginals, share_range=_share_range(sample, marginals.shares))

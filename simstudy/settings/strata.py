@@ -20,6 +20,7 @@ from ..models.policy import Past, Point
 from .variables import TrialArrays, find_variable, scope_of, variables_of
 
 ROLE = "policy.by"
+_FEWER = "Use a condition such as lag(outcome) > 0, or cut() with fixed breaks."
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class TermStrata:
             for x in columns
         )
         count = math.prod(map(len, levels))
-        limits.check(f"The number of levels of {ROLE}", count, limits.DECISION_POINTS, "Use cut().")
+        limits.check(f"The number of levels of {ROLE}", count, limits.DECISION_POINTS, _FEWER)
         by_time = _positions(columns, levels)[0] if is_of_time else None
         return TermStrata(formula, levels, by_time)
 

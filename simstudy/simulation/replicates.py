@@ -7,10 +7,10 @@ import numpy as np
 from ..arrays import Array, Booleans, Floats
 from ..estimators.calling import each_warning_once
 from ..estimators.wald import ScaledF, wald_p_values
+from ..kernel.packed import PackedBatch, state_counts
 from ..models.batch import Batch
 from ..settings.setting import Setting
 from .fitting import Fits, fit_batches
-from .shares import share_columns
 from .streams import drawn_batches
 
 Columns = dict[str, Array]
@@ -23,7 +23,7 @@ def simulate_replicates(setting: Setting, seed: int, start: int, stop: int) -> C
     def drawn() -> Iterator[Batch]:
         for batch in drawn_batches(setting, seed, start, stop):
             if setting.has_policy:  # otherwise the marginals give these exactly
-                shares.append(share_columns(batch, setting.truth.arms))
+                shares.append(_share_columns(batch, setting.truth.arms))
             yield batch
 
     with each_warning_once():
@@ -32,6 +32,25 @@ def simulate_replicates(setting: Setting, seed: int, start: int, stop: int) -> C
         by_trial = np.concatenate([batch[name] for batch in shares])
         columns[name] = by_trial.repeat(len(setting.analysis.methods))
     return columns
+
+
+def _share_columns(batch: Batch, arms: int) -> dict[str, Floats]:
+    """Return each trial's averages over its available points, whether recorded or not."""
+    trials, n, points = batch.shape
+    if isinstance(batch, PackedBatch) and batch.values is None:
+        by_state = state_counts(batch.states, 2 * arms + 4)[:, 2:]
+        given, outcomes = by_state[:, ::2] + by_state[:, 1::2], by_state[:, 1::2].sum(axis=1)
+    else:
+        here, arm, outcome = (
+            x.reshape(trials, -1) for x in (batch.available, batch.arm, batch.outcome)
+        )
+        given = np.column_stack([(here & (arm == k)).sum(axis=1) for k in range(arms + 1)])
+        outcomes = (here * outcome).sum(axis=1)
+    available = given.sum(axis=1)
+    with np.errstate(invalid="ignore"):
+        columns = {f"share_{arm}": count / available for arm, count in enumerate(given.T)}
+        columns["mean_outcome"] = outcomes / available
+    return columns | {"available_share": available / (n * points)}
 
 
 def as_columns(setting: Setting, fits: Fits, start: int) -> Columns:

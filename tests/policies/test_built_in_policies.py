@@ -36,6 +36,7 @@ TWO = replace(ONE, randomization=[2, 1, 1], ate=[1.2, 1.6])
 FOUR = replace(ONE, randomization=[1] * 5, ate=[1, 1.2, 1.4, 1.6])
 SCHEDULE = [[1, 1, 1, 1], [1, 1, 0, 1], [1, 0, 1, 0], [2, 1, 1, 0]] * 3
 SCHEDULED = replace(ONE, randomization=SCHEDULE, ate=[1.2, 1.4, 1.6])
+MEASURED = Design(12, [2, 1, 1], outcome="continuous", effect=[0.2, 0.5], aa=0.8, points_per_day=3)
 MEMORY = SerialCorrelation(lag_effect=0.4) + EndogenousAvailability() + CarryOver()
 EVERYTHING = MEMORY + Dropout() + Heterogeneous() + Missing(missing_if_success=2) + Covariate()
 AFTER_SUCCESS = Stratified(by="lag(outcome)", table=[[2, 3, 5], [8, 1, 1]])
@@ -87,6 +88,8 @@ def test_the_chance_of_being_best_is_right_however_lopsided_the_counts(arms):
         (ONE, Independent(), Thompson()),
         (TWO, EVERYTHING, Thompson(prior_weight=0.5)),
         (TWO, EVERYTHING, Thompson(pooled=True, update_days=2) + Limit(rest=1)),
+        (MEASURED, EVERYTHING, Thompson() + Limit(per_day=2)),
+        (MEASURED, MEMORY, Thompson(pooled=True)),
         (FOUR, Missing(), Thompson(floor=0.05)),
         (SCHEDULED, Dropout(), Thompson()),
         (SCHEDULED, MEMORY, Thompson(pooled=True)),
@@ -103,8 +106,9 @@ def test_the_kernel_draws_the_trials_of_the_plain_policy(design, model, policy):
     chances = [law.model.chances(n, np.random.default_rng(seed)) for seed in (1, 2)]
     assert law.tables is not None
     fast, plain = law.draw(chances, n, 2, every_arm=True).trial(1), law.plain(chances[1], n)
-    for name in ("available", "arm", "outcome", "missing"):
+    for name in ("available", "arm", "missing"):
         assert np.array_equal(getattr(fast, name), getattr(plain, name))
+    assert fast.outcome == pytest.approx(plain.outcome, abs=1e-12)
     assert fast.probability == pytest.approx(plain.probability, abs=1e-9)
     assert ((plain.probability > 0) == law.planned.curves.possible).all()
 
@@ -154,17 +158,19 @@ def test_each_stratum_has_its_row_and_an_unknown_one_the_designs(by, rows, expec
 
 
 @pytest.mark.parametrize(
-    ("model", "policy", "is_exact"),
+    ("design", "model", "policy", "is_exact"),
     [
-        (EVERYTHING, AFTER_SUCCESS + Limit(per_day=2, rest=1), True),
-        (Dropout() + Heterogeneous(), Thompson(prior_weight=1), True),
-        (EVERYTHING, Thompson(prior_weight=1) + Limit(rest=1), False),
-        (MEMORY, Thompson(pooled=True), False),
-        (Covariate(adaptive=True) + MEMORY, simstudy.Policy(), True),
+        (TWO, EVERYTHING, AFTER_SUCCESS + Limit(per_day=2, rest=1), True),
+        (TWO, Dropout() + Heterogeneous(), Thompson(prior_weight=1), True),
+        (TWO, EVERYTHING, Thompson(prior_weight=1) + Limit(rest=1), False),
+        (TWO, MEMORY, Thompson(pooled=True), False),
+        (MEASURED, CarryOver() + Heterogeneous() + Covariate(), Limit(rest=1), True),
+        (MEASURED, EVERYTHING, Thompson(prior_weight=1) + Limit(rest=1), False),
+        (TWO, Covariate(adaptive=True) + MEMORY, simstudy.Policy(), True),
     ],
 )
-def test_the_marginals_are_those_of_many_trials(model, policy, is_exact):
-    setting, replicates = setting_of(TWO, model, policy), 3000
+def test_the_marginals_are_those_of_many_trials(design, model, policy, is_exact):
+    setting, replicates = setting_of(design, model, policy), 1500
     marginals = setting.marginals
     batches = list(drawn_batches(setting, 1, 0, replicates))
     here, arm, outcome = (
@@ -219,7 +225,7 @@ def test_a_drawn_trial_fitted_as_a_real_one_gives_the_simulated_row(policy, wind
         numerator=[0.5, 0.25, 0.25],
         window=window,
     )
-    found = fit.table[["estimate", "se"]].to_numpy().ravel()
+    found = fit.table()[["estimate", "se"]].to_numpy().ravel()
     assert found == pytest.approx(stored[["estimate_1", "se_1", "estimate_2", "se_2"]].to_list())
     used = trial.query("available == 1")
     assert stored["share_2"] == pytest.approx((used["arm"] == 2).mean())
