@@ -64,7 +64,11 @@ def _in_ascii(character: str) -> str:
 
 
 def print_json(document: Mapping[str, object]) -> None:
-    print(json.dumps(_plain(document), indent=1, allow_nan=False))
+    print(as_json(document))
+
+
+def as_json(document: Mapping[str, object]) -> str:
+    return json.dumps(_plain(document), indent=1, allow_nan=False)
 
 
 def _plain(value: object) -> object:

@@ -70,6 +70,8 @@ def _dispatch(arguments: list[str]) -> int:
     if command == "--version":
         print("simstudy", import_module("importlib.metadata").version("simstudy"))
         return 0
+    if command == "from-r":  # the R package's way in, which is not for people
+        return import_module(".from_r", __package__).main(rest) or 0
     if command not in COMMANDS:
         raise InputError(f"There is no command {command}. {suggestion(command, COMMANDS)}")
     return import_module(f".{command}", __package__).main(rest) or 0

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..plugins.loading import describe_exception, source_of, target_of, users_code
 from ..plugins.parameters import like, parameter_names
 from ..plugins.r_process import RStopped
-from .method import Estimate, Method, Sandwich, TrialRows
+from .method import METHODS, Estimate, Method, Sandwich, TrialRows
 from .numerics import FitFailure
 
 LONGEST_REASON = 300
@@ -81,6 +81,8 @@ def each_warning_once() -> Iterator[None]:
 
 def as_method(method: object) -> Method:
     """Return the method itself, or for a class the method with its defaults."""
+    if (name := getattr(method, "__name__", type(method).__name__)) in METHODS:
+        raise InputError(f"{name} is a built-in method, and results go by name. Rename yours.")
     if isinstance(method, type) and issubclass(method, Method):
         try:
             return method()

@@ -94,7 +94,8 @@ local(envir = new.env(parent = baseenv()), {
     further <- further[names(further) != "..."]
     is_required <- vapply(further, identical, NA, quote(expr = ))
     is_fixed <- function(default) !any(all.names(default) %in% names(arguments))
-    defaults <- lapply(Filter(is_fixed, further[!is_required]), eval, environment(f))
+    value_of <- function(default) tryCatch(eval(default, environment(f)), error = identity)
+    defaults <- lapply(Filter(is_fixed, further[!is_required]), value_of)
     is_plain <- function(x) is.null(x) || (is.atomic(x) && !is.object(x) && all(!is.na(x)))
     list(required = names(further)[is_required], defaults = Filter(is_plain, defaults))
   }
