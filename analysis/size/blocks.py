@@ -6,7 +6,6 @@ from itertools import starmap
 
 import numpy as np
 
-from simstudy.design.cautions import expected_events
 from simstudy.errors import InputError
 from simstudy.sizing.formula import is_as_assumed
 from simstudy.sizing.large_sample import as_sized, n_reaching
@@ -167,7 +166,7 @@ def details(sizing: Sizing) -> Iterator[Element]:
 def _arms(sizing: Sizing, n: int) -> Table:
     """Tabulate the design as figures that a clinician can hold against experience."""
     design, curves = sizing.setting.working, sizing.setting.working_curves
-    given = np.average(curves.randomization, axis=0, weights=curves.availability)
+    marginals = sizing.planned.marginals
     has_events = design.kind.has_events
 
     def with_range(arm: int, mean: float) -> str:
@@ -179,16 +178,17 @@ def _arms(sizing: Sizing, n: int) -> Table:
 
     columns = {
         "Arm": list(map(design.arm_label, range(design.arms + 1))),
-        "Given": [percent(share, 1) for share in given],
+        "Given": [percent(share, 1) for share in marginals.arm_shares.tolist()],
         design.kind.mean_words.capitalize(): list(
             starmap(with_range, enumerate(records.means(curves)))
         ),
     }
     if has_events:
-        columns[f"Successes, n = {n}"] = [f"{n * x:,.0f}" for x in expected_events(curves)[0]]
-    available = percent(float(curves.availability.mean()), 1)
+        successes = marginals.availability @ (marginals.shares * marginals.success)
+        columns[f"Successes, n = {n}"] = [f"{n * x:,.0f}" for x in successes]
+    available = percent(marginals.aa, 1)
     points = f"{curves.decision_points:,} decision points"
-    return Table(columns, f"The design has a person available at {available} of {points}.")
+    return Table(columns, f"A person is available at {available} of {points}.")
 
 
 def _sizes(sizing: Sizing) -> Table:

@@ -7,7 +7,6 @@ from simstudy.models.base import parameters_of, parts_of
 from simstudy.settings.setting import Setting
 from simstudy.sizing.cheapest import NEAR, Choice
 from simstudy.sizing.cost import days_followed, prompts_given
-from simstudy.sizing.large_sample import as_sized
 from simstudy.sizing.sizing import Sizing
 from simstudy.values import show
 
@@ -28,7 +27,7 @@ def of_one_design(sizing: Sizing) -> Iterator[str]:
     if sizing.with_equal_chances:
         yield _saving(sizing, sizing.with_equal_chances)
     if (costs := sizing.advice.question.costs) and sizing.cost is not None:
-        setting = as_sized(sizing.setting, ["primary"])
+        setting = sizing.planned
         used = []
         if costs.day:
             used.append(f"is followed for {days_followed(setting):.1f} days")

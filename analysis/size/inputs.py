@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simstudy.config.keys import TARGETS, element_of
+from simstudy.config.keys import element_of
 from simstudy.config.request import Request
 from simstudy.config.setting_values import SettingValues
 from simstudy.design.design import READERS, contrast_name
@@ -12,7 +12,7 @@ from simstudy.values import shape, show
 
 from ..pages.blocks import Table
 
-_BEYOND_THE_FORMULA = ("model", "truth.", "analysis.", "violation", "seed")
+_BEYOND_THE_FORMULA = ("model", "policy", "method.", "truth.", "analysis.", "violation", "seed")
 
 
 def origins(request: Request, values: SettingValues) -> dict[str, str]:
@@ -56,9 +56,11 @@ def _keys(values: SettingValues, origin: dict[str, str]) -> Iterator[str]:
     is_given = (
         key
         for key in values
-        if key in origin or (key.startswith("model.") and values[key] is not None)
+        if key in origin or (key.startswith(("model.", "policy.")) and values[key] is not None)
     )
-    yield from (key for key in is_given if key.startswith(_BEYOND_THE_FORMULA) and key != TARGETS)
+    yield from (
+        key for key in is_given if key.startswith(_BEYOND_THE_FORMULA) and key in values.shown
+    )
 
 
 def _in_effect(key: str, values: SettingValues) -> object:

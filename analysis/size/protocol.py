@@ -11,6 +11,7 @@ from simstudy.design.calculator import average_effects
 from simstudy.design.curves import Curves
 from simstudy.design.design import Design
 from simstudy.models.base import Model, parameters_of, parts_of
+from simstudy.models.policy import sets_probabilities, withholds
 from simstudy.plugins.loading import BUILT_IN
 from simstudy.settings.setting import Setting
 from simstudy.sizing.sizing import Sizing
@@ -38,12 +39,14 @@ def protocol(sizing: Sizing) -> str | None:
     setting = sizing.setting
     sentences = [
         f"We will enrol {n:,} participants, each followed for {_follow_up(setting.informed)}.",
-        _randomization(setting.informed),
+        *_randomization(sizing.planned),
         _hypothesis(setting),
         _assumptions(setting),
+        *_policy_outcome(sizing),
         *_power(sizing, n),
         *_secondary_tests(sizing),
         _check(sizing, n),
+        *_pooling(sizing),
     ]
     return " ".join(sentences)
 
@@ -93,15 +96,54 @@ def _follow_up(design: Design) -> str:
     return f"{days} with {'one decision point' if daily == 1 else f'{daily} decision points'} a day"
 
 
-def _randomization(design: Design) -> str:
+def _randomization(setting: Setting) -> Iterator[str]:
+    design = setting.informed
+    text = f"At each one, an available participant is randomized to {listed(_arms(design), 'or')}"
+    if not sets_probabilities(setting.policy):
+        yield f"{text} with {_chances(design)}."
+    elif _starts_from_the_design(setting):
+        yield f"{text}, at first with {_chances(design)}."
+    else:
+        yield f"{text}."
+    if setting.policy_words:
+        yield setting.policy_words
+
+
+def _chances(design: Design) -> str:
     schedule = Curves.of(design).randomization
-    arms = listed(_arms(design), "or")
     chances = listed(f"{p:.2g}" for p in schedule.mean(axis=0))
     if np.ptp(schedule, axis=0).any():
-        how = f"by a fixed schedule, with average probabilities {chances}"
-    else:
-        how = f"with probabilities {chances}" if np.ptp(schedule) else "with equal probability"
-    return f"At each one, an available participant is randomized to {arms} {how}."
+        return f"a fixed schedule of probabilities, which average {chances}"
+    return f"probabilities {chances}" if np.ptp(schedule) else "equal probabilities"
+
+
+def _starts_from_the_design(setting: Setting) -> bool:
+    marginals = setting.marginals
+    first = marginals.shares[0] if marginals.share_range is None else marginals.share_range[:, 0]
+    return np.allclose(first, setting.working_curves.randomization[0])
+
+
+def _policy_outcome(sizing: Sizing) -> Iterator[str]:
+    """Yield what a policy leaves of the availability, and how it shares out the arms."""
+    setting = sizing.planned
+    if withholds(setting.policy):
+        left = percent(setting.marginals.aa)
+        yield f"Once the policy has withheld some, {left} of the decision points are available."
+    if sets_probabilities(setting.policy):
+        pairs = zip(setting.marginals.arm_shares.tolist(), _arms(setting.working), strict=True)
+        shares = listed(f"{percent(share)} for {arm}" for share, arm in pairs)
+        yield f"On average the policy's shares of the available points are {shares}."
+
+
+def _pooling(sizing: Sizing) -> Iterator[str]:
+    """Yield the caveat for a policy that learns across people."""
+    if sizing.planned.pools_people:
+        level = sizing.levels.get(sizing.planned_n or 0)
+        checked = "was checked" if level and level.rate else "should be checked"
+        yield (
+            "The standard errors treat participants as independent, though the policy links them, "
+            f"so the level {checked} by simulation."
+        )
 
 
 def _hypothesis(setting: Setting) -> str:
@@ -117,6 +159,8 @@ def _hypothesis(setting: Setting) -> str:
     if analysis.numerator != "randomization":
         source = "the average" if analysis.numerator == "average" else "estimated"
         details.append(f"weighting to {source} randomization probabilities")
+    elif sets_probabilities(setting.policy):
+        details.append(f"weighting to {_chances(setting.informed)}")
     return (
         f"The primary hypothesis, that {setting.plan.hypothesis_in_words('primary')}, will be "
         f"tested at the {percent(setting.significance, 1)} level with "

@@ -24,6 +24,7 @@ from ..design.analysis import Analysis, as_list
 from ..design.design import BEST, CurveLengthError, Design
 from ..errors import InputError
 from ..models.base import Model
+from ..models.policy import Policy
 from ..simulation.keywords import SEED, counted, setting_from
 from ..sizing.advice import Question
 from ..sizing.cheapest import Choice, size_design, size_sweep
@@ -41,6 +42,7 @@ def size(
     design: Design | str | PathLike[str] | Mapping[str, object],
     model: Model | type[Model] | None = None,
     *,
+    policy: Policy | type[Policy] | None = None,
     size_for: Sequence[str] | str = ("primary",),
     cost: Mapping[str, float] | None = None,
     n: int | None = None,
@@ -63,6 +65,7 @@ def size(
         design: The planned trial. Or the name of a design file, or a dictionary of keys as `run`
             takes; any other argument that is not at its default then overrides theirs.
         model: What else is true of the trial, such as dropout. The default is GM-0.
+        policy: What randomizes the trial, such as a bandit. By default, the design alone.
         size_for: The tests that must each reach the power: `"primary"`, or the rows that `tests`
             adds, such as `"arm_1"`, `"any"` or `"all"`.
         cost: The prices of a `"person"`, a `"day"` and a `"prompt"`. With a `"budget"`, n is as
@@ -92,17 +95,15 @@ def size(
         >>> answer.protocol
         'We will enrol 53 participants, each followed for 30 days ...'
     """
-    options: dict[str, Any] = {"truth": truth, "knows": knows}
+    options: dict[str, Any] = {"policy": policy, "truth": truth, "knows": knows}
     options |= {"significance": significance, "power": power}
     if isinstance(design, str | PathLike | Mapping):
         given = options | {"model": model, "size_for": size_for, "n": n, "check": check}
         given |= {"replicates": replicates, "seed": seed, "workers": workers, "cost": cost}
         return size_request(read_request(arguments_of(_as_keys(design, given, analysis))))
-    least = design.min_probability if getattr(design, "randomization", None) == BEST else None
-    design, options["truth"] = _evenly(design), truth and _evenly(truth)
     question = question_from(
         design, model, size_for, n, replicates, seed, workers, options, analysis
-    )._replace(costs=Costs.read(cost), min_probability=least)
+    )._replace(costs=Costs.read(cost))
     if not flag("check", check):
         question = question._replace(effort=None)
     return _answer(size_design(question), whole_number("seed", seed))
@@ -347,14 +348,16 @@ def question_from(
     analysis: Mapping[str, object],
 ) -> Question:
     """Return the arguments of `size` or `stress_test` as a trial to be sized."""
-    setting = setting_from(design, model, Analysis.of(**analysis), n=n, **options)
+    least = design.min_probability if getattr(design, "randomization", None) == BEST else None
+    options = {**options, "truth": _evenly(options["truth"])}
+    setting = setting_from(_evenly(design), model, Analysis.of(**analysis), n=n, **options)
     effort = Effort(
         whole_number("seed", seed),
         None if workers is None else counted("workers", workers, limits.WORKERS),
         None if replicates is None else counted("replicates", replicates, limits.REPLICATES),
     )
     tests = tuple(dict.fromkeys(map(str, as_list(size_for))))
-    return Question(setting, PilotEvidence.read(design.pilot), effort, tests)
+    return Question(setting, PilotEvidence.read(design.pilot), effort, tests, None, least)
 
 
 def _as_keys(

@@ -29,11 +29,13 @@ proposes an n, and simulation checks its power and its type I error.
   design.names=[tip,nudge]      the active arms' names
   design.ate=[1.2,1.6]          the relative risk of each active arm
   design.aspn=0.2               average success probability under no treatment
+  design.outcome=continuous     with design.effect=[0.1,0.2], in standard deviations, for those two
   design.aa=1                   average availability
   design.contrast=...           the primary hypothesis: average_effect (any prompt against none),
                                 any_effect, arms_differ, effect_changes, or a matrix: [[1,-1]]
   design.effect_shape, design.baseline_shape, design.availability_shape, and their _theta
   model=dropout+missing         what else is true of the trial, with model.dropout=0.2 and so on
+  policy=thompson               or stratified, limit or your FILE.py, with policy.floor and so on
   analysis.tests=[each_arm]     further hypotheses, with analysis.multiplicity=holm
   size_for=[primary]            the tests that must each reach the power
   analysis.window, analysis.numerator, analysis.moderators, analysis.controls, analysis.methods

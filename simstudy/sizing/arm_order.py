@@ -51,7 +51,12 @@ def name_in_order(test: str, order: Sequence[int]) -> str:
 def _may_go_by_number(setting: Setting) -> bool:
     """Say whether anything that cannot be rewritten, such as a user's code, singles out an arm."""
     analysis, design = setting.analysis, setting.working
-    if not all(type(x).__module__.startswith(BUILT_IN) for x in parts_of(setting.model)):
+    policies = parts_of(setting.policy) if setting.has_policy else ()
+    if not all(
+        type(x).__module__.startswith(BUILT_IN) for x in (*parts_of(setting.model), *policies)
+    ):
+        return True
+    if any(parameters_of(x).get("table") is not None for x in policies):
         return True
     is_adaptive = any(parameters_of(x).get("adaptive") for x in parts_of(setting.model))
     # Effects given point by point make their own terms, in the order of the arms.

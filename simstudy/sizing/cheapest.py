@@ -16,6 +16,7 @@ import numpy as np
 
 from ..design.cautions import doubts
 from ..errors import InputError
+from ..models.policy import sets_probabilities
 from ..plugins.loading import ModelError
 from ..settings.setting import Setting
 from .advice import Question
@@ -45,6 +46,11 @@ def size_design(question: Question) -> Sizing:
     """Size one trial, with the best randomization if it asks for that, and within any budget."""
     if question.min_probability is None:
         return size_trial(_within_budget(question))
+    if sets_probabilities(question.setting.policy):
+        raise InputError(
+            "design.randomization=best chooses fixed probabilities, and this policy sets its own. "
+            "Sweep over the policy's parameters instead, as in policy.floor=0.1,0.2,0.3."
+        )
     even = _with_randomization(question, (1,) * (question.setting.truth.arms + 1))
     found = [size_trial(_within_budget(even))]
     for candidate in _randomizations(question):

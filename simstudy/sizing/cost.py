@@ -60,5 +60,5 @@ def days_followed(setting: Setting) -> float:
 
 def prompts_given(setting: Setting) -> float:
     """Return the expected number of active treatments that a person is given."""
-    marginals = setting.law.marginals
-    return float(marginals.availability @ (1 - setting.true_curves.randomization[:, 0]))
+    marginals = setting.marginals
+    return float(marginals.availability @ (1 - marginals.shares[:, 0]))

@@ -62,8 +62,10 @@ def formula_answer(setting: Setting) -> FormulaAnswer | None:
 
 
 def beyond_formula(setting: Setting) -> str | None:
-    """Name whatever changes the effect under test, its estimator or its level."""
+    """Name whatever changes the randomization, the effect under test, its estimator or level."""
     analysis = setting.analysis
+    if setting.has_policy:
+        return "a policy"
     if analysis.window > 1:
         return f"a window of {analysis.window} decision points"
     if analysis.moderators is not None:
@@ -78,7 +80,7 @@ def beyond_formula(setting: Setting) -> str | None:
 def is_as_assumed(setting: Setting) -> bool:
     """Say whether the trial and its analysis are just what the formula was told."""
     is_plain = type(setting.model) is Independent and setting.truth == setting.working
-    return is_plain and setting.is_as_formula_assumes
+    return is_plain and not setting.has_policy and setting.is_as_formula_assumes
 
 
 def is_doubtful(setting: Setting, n: int) -> bool:

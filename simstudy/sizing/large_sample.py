@@ -18,6 +18,7 @@ from ..design.calculator import SMALLEST_N
 from ..errors import InputError
 from ..estimators.method import EMEES
 from ..estimators.wald import ScaledF, wald_statistic
+from ..models.policy import Policy, withholds
 from ..settings.setting import Setting
 from ..simulation.keywords import default_model
 from ..theory.prediction import predict
@@ -52,7 +53,10 @@ def implied_noncentrality(setting: Setting, n: int, power: float) -> float:
 
 def noncentralities(setting: Setting) -> dict[str, float]:
     """Return each test's λ(n)/n under the setting's model, or NaN where theory cannot tell."""
-    prediction, hypotheses = predict(setting), hypotheses_of(setting)
+    hypotheses = hypotheses_of(setting)
+    if setting.has_policy:
+        return dict.fromkeys(hypotheses, math.nan)
+    prediction = predict(setting)
     limit, variance = prediction.limit, prediction.variance
     if limit is not None and variance is not None and setting.analysis.methods[0] in EMEES:
         with suppress(np.linalg.LinAlgError):
@@ -88,6 +92,10 @@ def nearest_noncentrality(setting: Setting, size_for: Sequence[str]) -> float:
 def rough_noncentrality(setting: Setting, size_for: Sequence[str]) -> float:
     """Return λ(n)/n for the nearest trial that theory covers. It guides, and is never advised."""
     analysis = setting.analysis
+    if setting.has_policy:
+        fixed = replace(setting, policy=Policy())
+        left = setting.marginals.aa / fixed.marginals.aa if withholds(setting.policy) else 1
+        return left * rough_noncentrality(fixed, size_for)
     if analysis.own_methods:
         setting = replace(setting, analysis=replace(analysis, methods=("emee",)))
     if not math.isnan(predicted := nearest_noncentrality(setting, size_for)):

@@ -46,6 +46,12 @@ class Sizing:
         """The n that was given, or else the advised one."""
         return self.setting.given_n or self.advice.advised_n
 
+    @cached_property
+    def planned(self) -> Setting:
+        """The setting with that n, on which a pooled policy's shares of the arms depend."""
+        setting = as_sized(self.setting, ["primary"])
+        return replace(setting, given_n=min(self.planned_n or setting.n, most_people(setting)))
+
     @property
     def n_to_enrol(self) -> int | None:
         """The advised n; or under a budget, as many people as it buys."""
@@ -56,7 +62,7 @@ class Sizing:
     def cost(self) -> float | None:
         """The expected cost with the planned n."""
         costs, n = self.advice.question.costs, self.planned_n
-        return n * costs.of_a_person(as_sized(self.setting, ["primary"])) if costs and n else None
+        return n * costs.of_a_person(self.planned) if costs and n else None
 
     @property
     def planned_powers(self) -> Mapping[str, Rate]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import runpy
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,9 @@ import simstudy
 from simstudy import Design
 from simstudy.generative_models.dropout import Dropout
 from simstudy.generative_models.gm0 import Independent
+from simstudy.generative_models.limit import Limit
 from simstudy.generative_models.missing import Missing
+from simstudy.generative_models.thompson import Thompson
 from simstudy.settings.setting import Setting
 from simstudy.sizing.advice import Question, advise, simulator_for
 from simstudy.sizing.level import INFLATED
@@ -206,3 +209,30 @@ def test_a_listed_test_with_little_power_draws_a_warning_and_no_adjustment_shows
     assert "little power for arm 1 against no treatment" in found.warnings[0]
     assert "size_for=[primary,arm_1]" in found.warnings[0]
     assert found.family_wise_error > 0.07
+
+
+def test_a_bandit_is_sized_by_simulation_and_described_truly():
+    bandit = Thompson(pooled=True)
+    found = size(PLAIN, policy=bandit, replicates=1000)
+    assert (found.formula_n, found.n) == (None, found.advised_n)
+    power = with_another_seed(PLAIN, found.advised_n, 2000, policy=bandit)["primary"]
+    assert 0.8 - 3 * error(0.8, 2000) < power < 0.8 + 6 * error(0.8, 1000)
+    for words in ("at first with equal", "Thompson", "as independent", "checked by simulation"):
+        assert words in found.protocol
+
+
+def test_a_cap_lowers_the_availability_and_the_prompts_that_are_paid_for():
+    design = Design(days=10, points_per_day=3, randomization=[1, 1], ate=1.6, aspn=0.2)
+    found = size(design, policy=Limit(per_day=1), cost={"prompt": 1}, replicates=500)
+    assert "58% of the decision points are available" in found.protocol  # (1 + 1/2 + 1/4) / 3
+    assert found.cost == pytest.approx(found.advised_n * 10 * (1 - 0.5**3), rel=0.01)
+
+
+def test_a_continuous_outcome_is_checked_and_never_speaks_of_successes():
+    words = ["design.outcome=continuous", "design.randomization=[1,1,1,1]", "model=gm_ea+missing"]
+    words += ["design.effect=[0.3,0.6,0.1]", "replicates=2000"]
+    found = document(*words)
+    assert found["advised_n"] > found["formula_n"]
+    text = " ".join(answer(*words, "n=20", "--details")).lower()
+    assert "design.effect=[" in text
+    assert not re.search(r"relative risk|\bsuccess|aspn", text)
