@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import limits
-from ..arrays import Array, Floats, Integers
+from ..arrays import Array, Floats
 from ..design.curves import Curves
 from ..design.design import LARGEST_EFFECT
 from ..errors import InputError
@@ -28,6 +28,7 @@ from .exact import SMALLER, Chances, ExactLaw
 from .rules import Chain, Rules, build_chain, decode_states, rules_of
 from .walk import People
 
+UNIFORM_STEP = 2.0**-32
 SAMPLE_CELLS, FEWEST_SAMPLED = 500_000, 2_000  # decision points and people in a reference sample
 
 
@@ -136,7 +137,9 @@ class ContinuousLaw(ExactLaw):
         count, totals = np.zeros((curves.decision_points, 1)), np.zeros(curves.success.shape)
         for chances in self.reference_chances(sample_sizes(curves.decision_points)):
             trial = self.walk(chances)
-            potential = potential_outcomes(self.rules, chances, trial)
+            # The covariate is drawn afresh at each point, so its mean is known.
+            at_levels = self.rules.by_level - self.rules.by_level.mean(axis=0)
+            potential = potential_outcomes(self.rules, chances, trial) - at_levels[chances.level]
             people += len(potential)
             count += trial.available.sum(axis=0)[:, None]
             totals += np.einsum("it,ita->ta", trial.available, potential)
@@ -156,42 +159,41 @@ class ContinuousLaw(ExactLaw):
             chances.factors[:] -= chances.factors.mean(axis=0)
             yield chances
 
-    def innovations(self, n: int, rng: np.random.Generator) -> Chances:
-        """Draw `chances`, but with noise that is still standard and independent.
+    def words_a_trial(self, n: int) -> int:
+        """Return how many 64-bit words of a stream a trial takes. Each serves as two uniforms.
 
-        Stored runs are replayed from their seeds, so the order of these draws must stay.
+        The uniforms come in rows of n: one for dropout, K + 1 for b and the u_k, and then T each
+        for availability, the arm, the noise, any missing outcomes and any covariate. Stored runs
+        are replayed from their seeds, so this order must stay.
         """
         traits, (points, arms) = self.rules.traits, self.rules.curves.success.shape
-        shape, levels = (n, points), self.rules.levels
-        patience = np.zeros(n) if traits.remaining is None else rng.random(n)
-        personal = np.zeros((n, arms))
-        if self.baseline_spread or self.effect_spread:
-            personal = rng.standard_normal((n, arms)) @ self._loadings
-        level = np.zeros(shape, np.int64) if levels == 1 else rng.integers(levels, size=shape)
-        numbers = np.empty((3 if traits.missing is None else 4, *shape))
-        rng.random(out=numbers[:2])
-        rng.standard_normal(out=numbers[2])
-        if traits.missing is not None:
-            rng.random(out=numbers[3])
-        return Chances(patience, personal, level, numbers)
-
-    @cached_property
-    def _loadings(self) -> Floats:
-        """These take a person's (b, u_1, …, u_K) to their own shift under each arm."""
-        loadings = self.effect_spread * np.eye(self.rules.curves.arms + 1)
-        loadings[0] = self.baseline_spread
-        return loadings
+        blocks = 3 + sum(x is not None for x in (traits.missing, traits.covariate))
+        return n * ((2 + arms + blocks * points) // 2)
 
     def chances(self, n: int, rng: np.random.Generator) -> Chances:
         """The `factors` are each person's own shifts, and the third of `uniforms` is the noise."""
-        chances, rho = self.innovations(n, rng), self.autocorrelation
-        noise = chances.uniforms[2]
+        rules, rho, (points, arms) = (
+            self.rules,
+            self.autocorrelation,
+            self.rules.curves.success.shape,
+        )
+        words = rng.bit_generator.random_raw(self.words_a_trial(n))
+        rows = (words.view(np.uint32).reshape(-1, n) + 0.5) * UNIFORM_STEP
+        own = special.ndtri(rows[1 : 1 + arms])
+        personal = self.baseline_spread * own[:1].repeat(arms, axis=0)
+        personal[1:] += self.effect_spread * own[1:]
+        blocks = 3 if rules.traits.missing is None else 4
+        numbers = rows[1 + arms :][: blocks * points].reshape(blocks, points, n)
+        level = np.zeros((n, points), np.int64)
+        if rules.traits.covariate:
+            level[:] = rules.levels * rows[1 + arms + blocks * points :][:points].T
+        noise = special.ndtri(numbers[2], out=numbers[2])
         if rho:
-            noise[:, 1:] *= np.sqrt(1 - rho**2)
-            for t in range(1, noise.shape[1]):
-                noise[:, t] += rho * noise[:, t - 1]
+            noise[1:] *= np.sqrt(1 - rho**2)
+            for t in range(1, points):
+                noise[t] += rho * noise[t - 1]
         noise *= self.noise
-        return chances
+        return Chances(rows[0], personal.T.copy(), level, numbers.swapaxes(1, 2).copy())
 
     def draw(self, n: int, rng: np.random.Generator) -> Trial:
         """Draw one trial in plain NumPy. `kernel.continuous` draws the same one faster."""
@@ -208,19 +210,12 @@ class ContinuousLaw(ExactLaw):
             available[:, t] = people.available(t)
             arm[:, t] *= available[:, t]
             outcome[:, t], missing[:, t] = people.respond(t, available[:, t], arm[:, t])
-        return as_trial(rules, available, arm, outcome, missing, chances.level)
-
-
-def as_trial(
-    rules: Rules, available: Array, arm: Integers, outcome: Floats, missing: Array, level: Integers
-) -> Trial:
-    """Gather these arrays (n, T), leaving out those of traits that the model does not have."""
-    traits, probability = rules.traits, None
-    if traits.randomization is not None:
-        probability = traits.randomization[np.arange(arm.shape[1]), level]
-    covariates: dict[str, Array] = {traits.covariate: level} if traits.covariate else {}
-    gaps = None if traits.missing is None else missing
-    return Trial(available, arm, outcome, probability, covariates, gaps)
+        traits, level = rules.traits, chances.level
+        own = traits.randomization
+        probability = None if own is None else own[np.arange(len(own)), level]
+        covariates: dict[str, Array] = {traits.covariate: level} if traits.covariate else {}
+        gaps = None if traits.missing is None else missing
+        return Trial(available, arm, outcome, probability, covariates, gaps)
 
 
 def potential_outcomes(rules: Rules, chances: Chances, trial: Trial) -> Floats:

@@ -16,14 +16,13 @@ from ..arrays import Array, Booleans, Floats, Integers
 from ..estimators.calling import Usable, attempt
 from ..estimators.method import EMEES, METHODS, Method
 from ..estimators.numerics import REASONS, FitFailure
-from ..estimators.rows import counts_as_person
 from ..kernel.algebra import Solutions, wald_statistics
 from ..kernel.by_row.emee import fit_emee_stack
 from ..kernel.by_row.gee import fit_gee_stack
 from ..kernel.by_time import DOUBTFUL, Weighting, fit_by_time
-from ..kernel.continuous import fit_wcls_cells, fit_wcls_stack
+from ..kernel.continuous import fit_wcls_by_time, fit_wcls_stack
 from ..models.base import Trial
-from ..models.batch import ArrayBatch, Batch, weighting_probability
+from ..models.batch import ArrayBatch, Batch
 from ..settings.setting import Setting
 from ..theory.continuous import design_terms
 from .rows import StackedRows
@@ -117,36 +116,21 @@ def _fit_batch(setting: Setting, batch: Batch, seed: int, first: int) -> Fits:
 
 def _by_time(setting: Setting, batch: Batch, method: str) -> Iterator[Solved] | None:
     """Fit the batch part by part and without building its rows, or return None if it needs them."""
-    if method == "wcls":
-        return _wcls_by_time(setting, batch) if method in setting.methods_by_time else None
-    if method not in EMEES or not (layout := setting.time_layout):
-        return None
+    curves = setting.working_curves
     weighting = Weighting(
-        setting.working_curves.randomization,
+        curves.randomization,
         setting.numerator,
         setting.analysis.window,
         per_decision=method == "emee_per_decision",
         is_trivial=not setting.is_weighted,
     )
-    return fit_by_time(batch, layout, weighting)
-
-
-def _wcls_by_time(setting: Setting, batch: Batch) -> Iterator[Solved]:
-    curves, numerator = setting.working_curves, setting.numerator
-    terms = design_terms(curves.f, curves.g, numerator).reshape(numerator.size, -1)
-    first_of_point = np.arange(0, numerator.size, numerator.shape[1], dtype=np.uint32)
-    for _, part in _stacks(setting, batch):
-        place, is_row = first_of_point + part.arm, part.available == 1
-        people = np.full(len(part), part.n)
-        if part.missing is not None:
-            is_row &= ~part.missing
-            is_counted = counts_as_person(is_row.any(axis=1), part.available.any(axis=1))
-            people = is_counted.reshape(-1, part.n).sum(axis=1)
-        weight = is_row.astype(float)
-        if setting.is_weighted or part.assigned_probability is not None:
-            weight *= numerator.take(place) / weighting_probability(part, curves.randomization)
-        found = fit_wcls_cells(terms, place, weight, part.outcome, part.n, setting.controls)
-        yield part, found, people
+    if method == "wcls":
+        if method not in setting.methods_by_time:
+            return None
+        terms, q = design_terms(curves.f, curves.g, setting.numerator), setting.controls
+        return ((x, *fit_wcls_by_time(x, terms, q, weighting)) for _, x in _stacks(setting, batch))
+    layout = setting.time_layout if method in EMEES else None
+    return fit_by_time(batch, layout, weighting) if layout else None
 
 
 def _without_doubts(

@@ -37,10 +37,7 @@ def drawn_batches(
     if not isinstance(law, ExactLaw):
         return _own_batches(setting, seed, replicates)
     if isinstance(law, ContinuousLaw):
-        groups = _groups(setting, replicates, CELLS_WITH_COVARIATES)
-        return (
-            draw_continuous(law, setting.n, len(x), _generators(setting, seed, x)) for x in groups
-        )
+        return _continuous_batches(setting, law, seed, replicates)
     if law.has_traits:
         return _trait_batches(setting, law, seed, replicates)
     return _chain_batches(setting, law, seed, replicates)
@@ -61,6 +58,16 @@ def _chain_batches(
     stream = np.random.PCG64(seeds_of(setting, seed)).advance(replicates.start * words)
     for group in _groups(setting, replicates, CELLS_FITTED_AT_ONCE):
         yield draw_chain(table, setting.n, len(group), stream)
+
+
+def _continuous_batches(
+    setting: Setting, law: ContinuousLaw, seed: int, replicates: range
+) -> Iterator[Batch]:
+    """Each replicate takes its own stretch of one stream, as a chain's does."""
+    words = law.words_a_trial(setting.n)
+    stream = np.random.PCG64(seeds_of(setting, seed)).advance(replicates.start * words)
+    for group in _groups(setting, replicates, CELLS_WITH_COVARIATES):
+        yield draw_continuous(law, setting.n, len(group), stream)
 
 
 def _trait_batches(
