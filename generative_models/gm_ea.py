@@ -17,7 +17,7 @@ class EndogenousAvailability(simstudy.ChainModel):
         "after_arm": "Availability change after treatment",
         "after_arm_1": "Availability change after arm 1, ν₂",
         "after_arm_2": "Availability change after arm 2, ν₃",
-        "after_success": "Availability change after a success, ν₄",
+        "after_success": "Availability change after a positive outcome, ν₄",
         "approximate_availability": "Approximate recursion for τ(t)",
     }
 

@@ -14,7 +14,7 @@ class Missing(simstudy.TraitModel):
     missing_if_treated: float = 1.0
     labels = {
         "missing": "Chance that an outcome is missing",
-        "missing_if_success": "Factor on missingness for a success",
+        "missing_if_success": "Factor on missingness for a positive outcome",
         "missing_if_treated": "Factor on missingness under an active arm",
     }
 

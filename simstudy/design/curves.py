@@ -359,10 +359,18 @@ def _basis_holding(curves: Floats, shape: str, given: Booleans | None = None) ->
     if shape != "constant":
         return basis
     given = np.ones(curves.shape, bool) if given is None else given
+    reached = np.ones(basis.shape, bool)  # the points of the arms that each column serves
     for curve, points in zip(curves.T, given.T, strict=True):
         rest = points * (curve - basis @ np.linalg.lstsq(basis[points], curve[points])[0])
-        if (size := abs(rest).max()) > 1e-8:
+        if (size := abs(rest).max()) <= 1e-8:
+            continue
+        # An arm's terms must all vary where it is given, so arms that never meet share a column.
+        if (apart := np.flatnonzero(~reached[points].any(axis=0))).size:
+            basis[:, apart[0]] += rest / size
+            reached[:, apart[0]] |= points
+        else:
             basis = np.column_stack([basis, rest / size])
+            reached = np.column_stack([reached, points])
     return basis
 
 

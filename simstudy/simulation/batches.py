@@ -52,7 +52,7 @@ def _drawing(setting: Setting) -> float:
     if isinstance(law, ReferenceSample):
         return 1e5 + 40 * cells
     if isinstance(law, ContinuousLaw):
-        return 1.5e4 + cells * (22 + 15 * (law.rules.levels > 1))
+        return cells * (12 + 5 * (law.rules.levels > 1))
     if not law.has_traits:
         return 3 * cells
     return 3e4 + 4e4 * (law.spread is not None) + cells * (12 + 15 * (law.rules.levels > 1))
@@ -83,7 +83,7 @@ def _by_time(setting: Setting) -> float:
     algebra = 1_000 + 60 * d**2 + n * (10 + 1.2 * d**2)
     weights = cells * (5 + 0.3 * setting.analysis.window) if _is_weighted(setting) else 0
     if not setting.truth.kind.has_events:
-        return algebra + 2 * weights + cells * (3 + d + 0.1 * d**2)
+        return algebra + 2 * weights + cells * (1 + d + 0.1 * d**2)
     if features == 1 and not weights:
         return algebra + 0.2 * levels * cells
     newton = 5 * setting.truth.decision_points * levels * features

@@ -89,11 +89,13 @@ def _limits(setting: Setting) -> Limits:
     beta = tidy(theta[-len(target) :])
     if setting.has_policy:
         is_exact = points is not None and is_exact_under_policy(setting)
-        return Limits(beta, target, is_exact=is_exact)
+        return Limits(beta, target, is_exact=is_exact, is_estimated=not is_exact)
     if points and g and isinstance(law, ContinuousLaw) and _follows_chain(setting):
         return Limits(beta, target, _exact_variance(law, points, theta, equations), is_exact=True)
-    is_close = isinstance(law, ContinuousLaw) or law.marginals.exact
-    return Limits(beta, target, _sampled_variance(setting), is_close=is_close)
+    is_estimated = points is None or not law.marginals.exact
+    is_close = isinstance(law, ContinuousLaw) or not is_estimated
+    variance = _sampled_variance(setting)
+    return Limits(beta, target, variance, is_estimated=is_estimated, is_close=is_close)
 
 
 def _table(setting: Setting, formula: PanelFormula | None, of_time: Floats) -> Regressors | None:

@@ -32,6 +32,7 @@ class Limits(NamedTuple):
     target: Floats | None = None
     variance: Floats | None = None  # n·Var(β̂)
     is_exact: bool = False  # whether nothing rests on a large draw
+    is_estimated: bool = False  # whether `beta` and `target` do
     is_close: bool = True  # whether `beta` and `target` are good enough to measure a bias by
     needs_stated_effects: bool = False  # whether only the model itself could tell those two
     others: tuple[tuple[str, Floats | None], ...] = ()  # methods with another `beta`

@@ -140,6 +140,7 @@ class Prediction:
     # it is approximate. Both are None if they cannot be known, or the method is another.
     limit: Floats | None = None  # where β̂ converges, (Kp,)
     variance: Floats | None = None  # n·Var(β̂), (Kp, Kp)
+    is_estimated: bool = False  # whether `beta` and `target` too rest on a large draw
 
     def truth(self, method: str) -> Floats:
         return self.others.get(method, self.beta)
@@ -173,6 +174,7 @@ def predict(setting: Setting) -> Prediction:
         others={name: shown(value) for name, value in found.others},
         limit=limit,
         variance=variance,
+        is_estimated=found.is_estimated,
     )
 
 
@@ -185,7 +187,8 @@ def _log_limits(setting: Setting) -> Limits:
         return Limits(is_exact=is_exact, needs_stated_effects=True)
     beta, variance = asymptotics.limit(first == _PER_DECISION)
     target = beta if asymptotics.aims_at_target else asymptotics.target()
-    found = Limits(beta, target, variance, is_exact, is_close=law.marginals.exact)
+    is_estimated = setting.has_policy and not is_exact
+    found = Limits(beta, target, variance, is_exact, is_estimated, is_close=law.marginals.exact)
     # What goes missing after an event can depend on treatment, so there the two weights part.
     rest = [name for name in rest if (name == _PER_DECISION) != (first == _PER_DECISION)]
     if rest and setting.analysis.window > 1 and not law.is_complete:

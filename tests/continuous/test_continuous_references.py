@@ -1,17 +1,17 @@
 """Compare a continuous outcome's sizes, fits and simulations with those of other software."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import simstudy
+from conftest import REFERENCE as ALL_REFERENCES
 from simstudy.estimators.emee import Rows
 from simstudy.estimators.outcomes import OUTCOMES
 
-REFERENCE = Path(__file__).parents[1] / "reference" / "continuous"
+REFERENCE = ALL_REFERENCES / "continuous"
 
 
 def cases(name):
@@ -60,3 +60,20 @@ def test_fit(name, unit):
     }
     for key, value in ours.items():
         assert value / unit == pytest.approx(np.ravel(expected[key]), abs=1e-6)
+
+
+@pytest.mark.parametrize("case", cases("simulations.jsonl"), ids=lambda x: x["overrides"][-1])
+def test_simulation(case, tmp_path):
+    ours, theirs = 10_000, case["replicates"]
+    overrides = [*case["overrides"], f"replicates={ours}", "workers=1", "report=false"]
+    run = simstudy.run(overrides, out=tmp_path)
+    (row,), rate, sd = run.summary.to_dict("records"), case["rejection_rate"], np.array(case["sd"])
+    # 16 comparisons at 3.5 standard errors give a false alarm less than once in a hundred.
+    error, rounding = 3.5 * np.sqrt(1 / ours + 1 / theirs), 5e-5
+    assert abs(row["rejection_rate"] - rate) < error * np.sqrt(rate * (1 - rate))
+    assert (abs(run.estimates["mean"] - case["mean"]) < error * sd + rounding).all()
+    assert (abs(run.estimates["sd"] - sd) < error * sd / np.sqrt(2) + rounding).all()
+    assert set(run.estimates["method"]) == {"wcls"}
+    shares = [row[f"share_{arm}"] for arm in range(len(sd) + 1)]
+    assert shares == pytest.approx(case["arm_shares"], abs=1e-3)
+    assert row["marginal_aa"] == pytest.approx(case["aa"], abs=1e-3)

@@ -93,3 +93,14 @@ def test_effect_changes_is_the_test_of_the_slopes_in_any_basis():
         contrast="effect_changes",
     )
     assert simstudy.power(raw, 100) == pytest.approx(expected)
+
+
+def test_arms_that_never_meet_can_each_have_a_curve():
+    ate = np.outer(1 + 0.2 * np.sin(range(12)), [1.2, 1.4])
+    design = Design(12, [[0.6, 0.4, 0], [0.6, 0, 0.4]] * 6, ate=ate, aspn=0.2)
+    curves = Curves.of(design)
+    assert curves.f.shape == (12, 2)
+    fitted = curves.f @ np.linalg.lstsq(curves.f, curves.effect)[0]
+    given = curves.possible[:, 1:]
+    np.testing.assert_allclose(fitted[given], np.log(ate)[given])
+    assert sample_size(design).power >= 0.8
