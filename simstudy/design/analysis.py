@@ -1,11 +1,9 @@
 """How each simulated trial is analysed: the `analysis` keys, checked and frozen."""
 
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from .. import values
@@ -15,7 +13,7 @@ from ..estimators.kind import Kind
 from ..estimators.method import METHODS, Method
 from ..estimators.wald import MULTIPLICITY
 from ..estimators.weights import NUMERATORS
-from ..plugins.loading import _LOADED, file_of, load_plugin
+from ..plugins.loading import file_of, load_plugin
 from .contrasts import CONTRAST_NAMES, FAMILIES, PRIMARY, Contrast
 
 Terms = str | tuple[str, ...]  # a formula, or a list of its terms
@@ -90,21 +88,6 @@ class Analysis:
         own = vars(self) | {"methods": self.method_names}
         said = {item.name: item.default for item in fields(self)} | in_stream
         return {key: value for key, value in own.items() if value != said[key]}
-
-
-def target_of(thing: object) -> str | None:
-    """Return `file.py` or `file.py:Class` for a user's class or object, if a file defines it."""
-    kind = thing if isinstance(thing, type) else type(thing)
-    imported = sys.modules.get(kind.__module__) if kind.__module__ != "__main__" else None
-    for module in (imported, *(loaded[0] for loaded in _LOADED.values())):
-        file = getattr(module, "__file__", None) or ""
-        if getattr(module, kind.__name__, None) is kind and file.endswith(".py"):
-            if vars(module).get("__package__"):  # it may not run outside its package
-                return None
-            classes = [x for x in vars(module).values() if isinstance(x, type)]
-            is_alone = [x for x in classes if x.__module__ == kind.__module__] == [kind]
-            return f"{Path(file).resolve()}{'' if is_alone else f':{kind.__name__}'}"
-    return None
 
 
 def as_list(value: object) -> Sequence[object]:

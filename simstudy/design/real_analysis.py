@@ -20,10 +20,10 @@ from ..formulas.encoding import Encoding
 from ..formulas.model_formula import Formula, variables_in
 from ..formulas.parser import Names
 from ..formulas.vectors import Scope, Vector
-from ..plugins.loading import file_of
+from ..plugins.loading import file_of, target_of
 from ..shell import WINDOWS, command_line
 from ..values import choice, show
-from .analysis import Terms, target_of
+from .analysis import Terms
 from .cautions import terms_in_time
 from .contrasts import PRIMARY, Contrast
 from .curves import scaled_time

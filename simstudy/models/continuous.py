@@ -220,11 +220,11 @@ class ContinuousLaw(ExactLaw):
 
 def potential_outcomes(rules: Rules, chances: Chances, trial: Trial) -> Floats:
     """Return what each arm would have led to at each point of the trial, (n, T, K + 1)."""
-    people, means = People(rules, chances), []
+    people, outcomes = People(rules, chances), []
     for t in range(trial.arm.shape[1]):
-        means.append(people.means(t))
+        outcomes.append(people.means(t))
         people.respond(t, trial.available[:, t] == 1, trial.arm[:, t])
-    return np.stack(means, axis=1) + chances.uniforms[2, ..., None]
+    return np.stack(outcomes, axis=1)
 
 
 def sample_sizes(points: int) -> list[int]:

@@ -76,7 +76,7 @@ def of_estimates(setting: Setting, estimates: Sequence[Usable | str], people: In
 
 
 # Enough that Python's share of the work is small, and few enough to stay in the processor's cache.
-CELLS_IN_A_STACK = 100_000
+CELLS_IN_A_STACK = 250_000
 Methods = Sequence[str | Method]  # a name stands for a built-in method, compiled if it can be
 Solved = tuple[Batch, Solutions, Integers]  # some trials, their solutions and the n of each
 COMPILED: dict[str, Callable[[StackedRows], Solutions]] = {  # the twins of `METHODS`
@@ -163,7 +163,7 @@ def _by_row(setting: Setting, batch: Batch, methods: Methods, seed: int, first: 
 def _on_stack(setting: Setting, batch: Batch, methods: Methods, seed: int, first: int) -> Fits:
     """Fit the trials together, unless a formula is undefined in one of them."""
     with suppress(FitFailure):
-        rows = StackedRows(setting, batch, is_compiled=setting.truth.kind.has_events)
+        rows = StackedRows(setting, batch, is_compiled=True)
         return _on_rows(setting, rows, methods, seed, first)
     return Fits.joined(
         _on_trial(setting, alone, methods, seed, first + r, is_compiled=True)
@@ -175,7 +175,7 @@ def _on_trial(
     setting: Setting, trial: Batch, methods: Methods, seed: int, replicate: int, is_compiled: bool
 ) -> Fits:
     try:
-        rows = StackedRows(setting, trial, is_compiled and setting.truth.kind.has_events)
+        rows = StackedRows(setting, trial, is_compiled)
     except FitFailure as failure:
         reasons = [str(failure)] * len(methods)
         return of_estimates(setting, reasons, np.full(len(methods), setting.n))

@@ -11,6 +11,7 @@ from simstudy import Curves, Design, InputError
 from simstudy.design.calculator import average_effects
 from simstudy.design.plan import Plan
 from simstudy.generative_models.dropout import Dropout
+from simstudy.sweep.replay import replay
 
 DESIGN = Design(30, [1, 1, 1], outcome="continuous", effect=[0.1, 0.28])
 BINARY_WORDS = re.compile(r"relative risk|success|\bate\b|aspn|EMEE|log\(", re.IGNORECASE)
@@ -96,4 +97,14 @@ def test_a_drawn_trial_gives_the_simulated_fit():
     roles |= {name: name for name in ("id", "time", "outcome", "probability")}
     fit = simstudy.wcls(simstudy.draw(DESIGN, **options), **roles)
     for estimates in table[["estimate_1", "estimate_2"]].to_numpy():
-        assert estimates == pytest.approx(fit.coefficients["estimate"].to_numpy())
+        assert estimates == pytest.approx(fit.table()["estimate"].to_numpy())
+
+
+def test_a_stored_run_replays_with_the_plain_estimators(tmp_path):
+    words = ["design.outcome=continuous", "design.effect=[0.1,0.28]", "model=gm_sc+missing"]
+    words += ["analysis.methods=[wcls,gee_independence]", "analysis.tests=[each_arm]"]
+    words += ["hypothesis=no_effect", "replicates=4", "workers=1", "report=false"]
+    results = simstudy.run(words, out=tmp_path)
+    assert (results.estimates["truth"] == 0).all()
+    (setting_id,) = results.summary["setting_id"]
+    assert [replay(results, setting_id, r).problem for r in range(4)] == [None] * 4

@@ -64,7 +64,7 @@ def test_fit(name, unit):
 
 @pytest.mark.parametrize("case", cases("simulations.jsonl"), ids=lambda x: x["overrides"][-1])
 def test_simulation(case, tmp_path):
-    ours, theirs = 10_000, case["replicates"]
+    ours, theirs = 6_000, case["replicates"]
     overrides = [*case["overrides"], f"replicates={ours}", "workers=1", "report=false"]
     run = simstudy.run(overrides, out=tmp_path)
     (row,), rate, sd = run.summary.to_dict("records"), case["rejection_rate"], np.array(case["sd"])

@@ -103,4 +103,4 @@ def test_arms_that_never_meet_can_each_have_a_curve():
     fitted = curves.f @ np.linalg.lstsq(curves.f, curves.effect)[0]
     given = curves.possible[:, 1:]
     np.testing.assert_allclose(fitted[given], np.log(ate)[given])
-    assert sample_size(design).power >= 0.8
+    assert simstudy.sample_size(design).power >= 0.8
