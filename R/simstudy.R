@@ -2,10 +2,13 @@
 # the simstudy command. If that is not on R's PATH, name it with options(simstudy.program = ...).
 
 # These take config keys. A vector or a matrix is one value, and list(...) is a sweep.
-simstudy_size <- function(...) .simstudy("size", .simstudy_keys(...))
 simstudy_stress <- function(...) .simstudy("stress", .simstudy_keys(...))
 simstudy_run <- function(...) .simstudy("run", .simstudy_keys(...))
 simstudy_check <- function(...) .simstudy("check", .simstudy_keys(...))
+
+simstudy_size <- function(..., write_design = NULL) {
+  .simstudy("size", c(.simstudy_keys(...), list(write_design = .simstudy_data(write_design))))
+}
 
 simstudy_draw <- function(..., replicate = 0) {
   .simstudy("draw", c(.simstudy_keys(...), list(replicate = .simstudy_data(replicate))))$data
@@ -293,7 +296,7 @@ simstudy_fit <- function(data, ...) {
       seconds <- seconds + 1
       progress <- sub(".*\001progress ", "", line)
       if (interactive()) message("\r", format(progress, width = 70), "\r", appendLF = FALSE)
-      if (!interactive() && seconds %% 20 == 5) message(progress)
+      if (!interactive() && seconds %% 20 == 10) message(progress)
     } else if (grepl("^(Error|Failed|Invalid|Warning): ", line, useBytes = TRUE)) {
       said <- c(said, line)
     } else if (nzchar(line)) {
@@ -328,7 +331,8 @@ simstudy_fit <- function(data, ...) {
 
 print.simstudy_result <- function(x, ...) {
   lines <- strsplit(paste0(attr(x, "text"), "\n\n"), "\n")
-  whole <- unlist(lines[cumsum(lengths(lines)) <= 14])
+  most <- if (inherits(x, "simstudy_fit")) 20 else 14
+  whole <- unlist(lines[cumsum(lengths(lines)) <= most])
   shown <- if (length(whole)) whole else c(lines[[1]][1:12], "...", "")
   is_cut <- length(shown) < sum(lengths(lines))
   writeLines(if (is_cut) c(shown, "summary() shows the rest.") else utils::head(shown, -1))
@@ -396,7 +400,8 @@ plot.simstudy_size <- function(x, ...) {
     return(invisible(x))
   }
   table <- x$power_by_n
-  .simstudy_plot(table$n, table$power, list(type = "l", xlab = "People", ylab = "Power"), ...)
+  defaults <- list(type = "l", xlab = "People", ylab = "Power", ylim = 0:1)
+  .simstudy_plot(table$n, table$power, defaults, ...)
   graphics::points(table$n, table$simulated_power, pch = 19)
   graphics::abline(h = x$target_power, v = x$advised_n, lty = 3)
   if (any(!is.na(table$simulated_power))) {
@@ -424,7 +429,9 @@ plot.simstudy_run <- function(x, ...) {
 
 plot.simstudy_fit <- function(x, ...) {
   table <- x$coefficients
-  title <- if (is.null(table$relative_risk)) "Mean difference" else "Log relative risk"
+  title <- switch(x$outcome_type,
+    continuous = "Mean difference", count = "Log ratio of means", "Log relative risk"
+  )
   labels <- names(coef.simstudy_fit(x))
   .simstudy_intervals(labels, table$estimate, table$lower, table$upper, 0, title, ...)
   invisible(x)

@@ -7,13 +7,15 @@
 \code{simstudy_stress} finds the power that is left when the assumptions are wrong.
 }
 \usage{
-simstudy_size(...)
+simstudy_size(..., write_design = NULL)
 simstudy_stress(...)
 }
 \arguments{
 \item{...}{\link[=simstudy-package]{Config keys}. For \code{simstudy_size}, \code{check = FALSE}
-  skips the simulation, and \code{write_design = "trial.yaml"} saves the plan.
+  skips the simulation.
   \code{simstudy_stress} also takes ranges, such as \code{stress.aspn = c(0.15, 0.25)}.}
+\item{write_design}{A \file{.yaml} file in which to save the plan. Every function then takes it
+  as \code{design}.}
 }
 \value{
 A \link[=simstudy_result]{result}. That of \code{simstudy_size} has \code{advised_n}, a paragraph

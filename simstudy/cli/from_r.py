@@ -111,7 +111,7 @@ def _stored(results: "Results", report: Path | None) -> Reply:
 def _check(call: Call) -> Reply:
     from ..sweep import checking
 
-    request = checking.read_check(keys_of(call, call.scratch).words())
+    request = checking.read_check(keys_of(call, call.scratch))
     passed = [x.name for x in checking.check(request)]
     return _reply({"passed": passed}, [f"{name} keeps the contract." for name in passed])
 

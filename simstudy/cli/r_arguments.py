@@ -71,7 +71,7 @@ def _saved(name: str, text: str, folder: Path) -> str:
 
 def code_folder(call: Call) -> Path:
     """Keep functions beside the results, where every worker and a later replay can read them."""
-    out = _plain(dict(call.arguments).get("out"), call.scratch)
+    out, *_ = _plain(dict(call.arguments).get("out") or [None], call.scratch)
     return Path(str(out or "runs/run")).expanduser().parent / ".notebook"
 
 

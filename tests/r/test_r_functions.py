@@ -49,7 +49,8 @@ def test_keys_are_passed_as_data(tmp_path):
         size <- withCallingHandlers(
           simstudy_size(
             design.decision_points = 5, design.randomization = p[, 3:1], check = FALSE,
-            design.names = factor(c("a, b", "[é]")), design.ate = c("[é]" = 4, "a, b" = 1.2)
+            design.names = factor(c("a, b", "[é]")), design.ate = c("[é]" = 4, "a, b" = 1.2),
+            write_design = "plan.yaml"
           ),
           warning = function(w) warned <<- conditionMessage(w)
         )
@@ -70,6 +71,7 @@ def test_keys_are_passed_as_data(tmp_path):
     assert "fewer than 30 people" in found["warned"]
     assert found["empty"] == ["name", "rejection_rate", "mcse"]
     assert found["missing"].startswith("design.ate has a missing value")
+    assert simstudy.size(tmp_path / "plan.yaml").n == found["n"]
     assert "make.py install" in found["absent"]
 
 
@@ -130,7 +132,7 @@ def test_a_data_frame_is_fitted_as_python_fits_it(tmp_path):
     tests = {"[[1,-1]]": [[1, -1]], "third": [[1, -1 / 3]], "average_effect": "average_effect"}
     for name, contrast in tests.items():
         assert found["tests"][name] == pytest.approx(fit.test(contrast).statistic, rel=1e-9)
-    assert found["empty"] == list(table) and found["lines"] <= 15
+    assert found["empty"] == list(table) and found["lines"] <= 21
 
 
 POOLED = """
@@ -154,7 +156,7 @@ def test_a_function_takes_what_it_uses_and_has_the_same_text_in_a_new_session(tm
         f"""{POOLED}
         run <- simstudy_run(
           analysis.methods = c("emee", pooled), design.aspn = 1/3, n = 20, replicates = 3,
-          report = FALSE, out = "run"
+          report = FALSE, out = "all/run"
         )
         replay <- simstudy_replay(run, run$summary$setting_id, 2)
         plot(run); plot(replay)
@@ -164,8 +166,9 @@ def test_a_function_takes_what_it_uses_and_has_the_same_text_in_a_new_session(tm
         )""",
         tmp_path,
     )
-    results = simstudy.load(tmp_path / "run")
+    results = simstudy.load(tmp_path / "all" / "run")
     assert found["methods"] == ["emee", "pooled"]
+    assert {path.name for path in (tmp_path / "all").iterdir()} == {"run", ".notebook"}
     assert "uses `rate`" in found["refused"]
     trial = simstudy.draw(
         simstudy.Design(30, [1, 1, 1], ate=[1.2, 1.6], aspn=1 / 3), n=20, replicate=2
@@ -175,7 +178,7 @@ def test_a_function_takes_what_it_uses_and_has_the_same_text_in_a_new_session(tm
     last = results.replicates(results.summary["setting_id"][0]).iloc[-1]
     assert last["estimate_2"] == pytest.approx(np.log(rate[2] / rate[0]) / 3)
     again = in_r(f'other <- 1 {POOLED} .simstudy_file_text(pooled, "pooled")', tmp_path)
-    (kept,) = (tmp_path / "run" / "code").rglob("pooled.R")
+    (kept,) = (tmp_path / "all" / "run" / "code").rglob("pooled.R")
     assert kept.read_text(encoding="utf-8") == again
 
 
