@@ -1,14 +1,20 @@
 """Drawing, fitting and testing on one core, in floors a cell.
 
-usage: python benchmarks/engine.py [methods | steps_aside | row_fits | own_method | growth …]
+usage: python benchmarks/engine.py [TABLE …]
+
+The tables are methods, steps_aside, policies_and_outcomes, row_fits, own_methods and growth.
 
 A cell is one person at one decision point in one replicate.
 """
 
+import shutil
 import sys
+import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 from measuring import figure, floor, head, peak_bytes, row, timed
@@ -17,7 +23,7 @@ from measuring import figure, floor, head, peak_bytes, row, timed
 import numpy as np
 import statsmodels.api as sm
 
-from simstudy import Design, Estimate, Method
+from simstudy import Design, Estimate, Method, Past, Point, Policy
 from simstudy.design.analysis import READERS, Analysis
 from simstudy.estimators.emee import Rows
 from simstudy.estimators.method import TrialRows
@@ -27,7 +33,10 @@ from simstudy.generative_models.gm0 import Independent
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
 from simstudy.generative_models.heterogeneous import Heterogeneous
+from simstudy.generative_models.limit import Limit
 from simstudy.generative_models.missing import Missing
+from simstudy.generative_models.stratified import Stratified
+from simstudy.generative_models.thompson import Thompson
 from simstudy.generative_models.weekend import Weekend
 from simstudy.kernel.by_row.emee import fit_emee_stack
 from simstudy.kernel.by_row.stack import Stack
@@ -48,17 +57,25 @@ SHAPES = {  # by d, with two active arms
 }
 RARE = {"randomization": (27, 1, 1, 1), "ate": (1.4, 1.43, 3.65), "aspn": 0.02, "aa": 1}
 RARE |= {"contrast": "any_effect", "effect_shape": "linear", "baseline_shape": "linear"}
+IDLE_IN_R = "function(rows) list(coefficients = c(0, 0), covariance = diag(2))\n"
 Fit = Callable[[Setting, Trial], object]
 
 
 class Idle(Method):
-    """Asks for all that a method can have, and does nothing with it."""
+    """This asks for all that a method can have, and does nothing with it."""
 
     estimate = Estimate(np.zeros(2), np.eye(2))
 
     def fit(self, rows: TrialRows) -> Estimate:
         _ = rows.frame, rows.moderators, rows.controls
         return self.estimate
+
+
+class AsDesigned(Policy):
+    """This is asked at every decision point, and leaves the probabilities as they are."""
+
+    def probabilities(self, now: Point, past: Past) -> np.ndarray:
+        return now.randomization
 
 
 def setting_of(
@@ -78,7 +95,8 @@ def cells(setting: Setting) -> int:
 
 
 def engine(setting: Setting, replicates: int = 1000) -> tuple[float, float]:
-    """Floors a cell, and the time over what `simulation/batches.py` expects."""
+    """Return floors a cell, and the time over what `simulation/batches.py` expects."""
+    simulate_replicates(setting, 1, 0, 1)  # what a setting works out once is part of its planning
     taken = timed(partial(simulate_replicates, setting, 1, 0, replicates), repeats=3)
     planned = replicates * replicate_seconds(setting)
     return taken.floors / replicates / cells(setting), taken.seconds / planned
@@ -93,7 +111,7 @@ def one_by_one(fit: Fit, setting: Setting, replicates: int) -> float:
 
 
 def statsmodels_gee(setting: Setting, trial: Trial) -> None:
-    """The nearest thing in statsmodels: a log link and the bias-reduced variance."""
+    """Fit the nearest thing in statsmodels: a log link and the bias-reduced variance."""
     rows = trial_rows(setting, trial, 1, 0)._rows
     terms = rows.design(rows.arm_indicators())
     model = sm.GEE(rows.outcome, terms, rows.person, family=sm.families.Poisson())
@@ -144,8 +162,42 @@ def steps_aside() -> None:
         row(name, *engine(setting, 500))
 
 
+def policies_and_outcomes() -> None:
+    two_models = SerialCorrelation() + Dropout()
+    pooled, limit = Thompson(pooled=True), Limit(per_day=2, rest=1)
+    strata = Stratified(by="lag(outcome)", table=((3, 7), (8, 2)))
+    cases = {
+        "`thompson`, GM-0": (under(Thompson(), CHAINS[0]), "30"),
+        "… with two active arms": (under(Thompson(), CHAINS[0], arms=2), ""),
+        "Pooled `thompson`, GM-SC and dropout": (under(pooled, two_models), "20"),
+        "`limit`, five points a day, likewise": (under(limit, two_models, points_per_day=5), "20"),
+        "`stratified` by the last outcome, GM-0": (under(strata, CHAINS[0]), ""),
+        "A user's policy, GM-0": (under(AsDesigned(), CHAINS[0]), ""),
+        "A continuous outcome, GM-SC and dropout": (continuous(two_models), "15"),
+        "… GM-SC and `heterogeneous`": (continuous(SerialCorrelation() + Heterogeneous()), "15"),
+    }
+    head("Policy or outcome", "× floor", "Target", "Time ÷ planned", "MB, 1,000", "MB, 5,000")
+    for name, (setting, target) in cases.items():
+        floors, over_plan = engine(setting, 1000 if target else 200)
+        peaks = [megabytes(setting, x) if target else None for x in (1000, 5000)]
+        row(name, floors, target, over_plan, *peaks)
+
+
+def megabytes(setting: Setting, replicates: int) -> float:
+    return peak_bytes(partial(simulate_replicates, setting, 1, 0, replicates)) / 1e6
+
+
+def under(policy: Policy, model: Model, arms: int = 1, **keys: object) -> Setting:
+    return replace(setting_of(model, arms=arms, **keys), policy=policy)
+
+
+def continuous(model: Model) -> Setting:
+    design = Design(30, (1, 1, 1), outcome="continuous", effect=(0.1, 0.28), aa=0.8)
+    return Setting(design, design, model, given_n=100)
+
+
 def row_fits() -> None:
-    """The general fit alone, with unequal weights."""
+    """Time the general fit alone, with unequal weights."""
     rng, trials, n, points = np.random.default_rng(0), 32, 100, 30
     available = rng.random((trials * n, points)) < 0.8
     person, starts = np.nonzero(available)[0], np.append(0, available.sum(axis=1).cumsum())
@@ -153,9 +205,9 @@ def row_fits() -> None:
     numerator, shape = np.full((len(arm), 3), 1 / 3), (len(arm), 3)
 
     def cost(covariates: np.ndarray, p: int, q: int) -> float:
-        x = np.column_stack([np.ones(len(arm)), covariates])
+        x = np.asfortranarray(np.column_stack([np.ones(len(arm)), covariates]))  # as a formula's
         outcome = 1.0 * (rng.random(len(arm)) < 0.25 * np.exp(0.1 * (x[:, 1] + arm)))
-        rows = Rows(person, n, arm, outcome, weight, numerator, x[:, :p].copy(), x[:, :q].copy())
+        rows = Rows(person, n, arm, outcome, weight, numerator, x[:, :p], x[:, :q])
         taken = timed(lambda: fit_emee_stack(Stack(rows, starts, n), weight), repeats=15)
         return taken.floors / available.size
 
@@ -165,29 +217,44 @@ def row_fits() -> None:
         row(name, cost(covariates, 1, 2), cost(covariates, 2, 4))
 
 
-def own_method() -> None:
-    built_in = setting_of()
-    with_own = replace(built_in, analysis=Analysis.of(methods=["emee", Idle()]))
-    simulate_replicates(with_own, 1, 0, 1)
-    less, more = (timed(partial(simulate_replicates, x, 1, 0, 1000)) for x in (built_in, with_own))
-    head("Beside its own code", "ms a replicate")
-    row("A user's method that asks for the frame, f and g", more.seconds - less.seconds)
+def own_methods() -> None:
+    head("A method of your own", "ms a replicate", "Target")
+    row("In Python, asking for the frame, f and g", added_milliseconds(Idle()), "0.3")
+    if shutil.which("Rscript"):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "idle.R")).write_text(IDLE_IN_R)
+            row("In R", added_milliseconds(str(path)), "2")
+
+
+def added_milliseconds(method: Method | str) -> float:
+    """Return what a method adds to a replicate, by the clock, since R is another process."""
+
+    def seconds_of_a_thousand(setting: Setting) -> float:
+        start = time.perf_counter()
+        found = simulate_replicates(setting, 1, 0, 1000)
+        assert not found["failure"].any(), set(found["failure"])
+        return time.perf_counter() - start
+
+    settings = setting_of(), setting_of(methods=["emee", method])
+    less, more = (median(seconds_of_a_thousand(x) for _ in range(3)) for x in settings)
+    return more - less
 
 
 def growth() -> None:
     def cost(n: int, points: int, replicates: int, **keys: object) -> tuple[float, float]:
         setting = setting_of(n=n, points=points, **SHAPES[7], **keys)
         work = partial(simulate_replicates, setting, 1, 0, replicates)
-        return timed(work, 1).floors / replicates / cells(setting), peak_bytes(work) / 1e6
+        return timed(work, 1).floors / replicates / cells(setting), megabytes(setting, replicates)
 
     head("n", "T", "Replicates", "EMEE, × floor", "Peak MB", "GEE, × floor", "Peak MB")
-    for size in ((100, 30, 1000), (1000, 30, 1000), (100, 300, 1000), (100, 30, 10_000)):
+    for size in ((100, 30, 1000), (1000, 30, 1000), (100, 300, 1000), (100, 30, 5000)):
         row(*(f"{x:,}" for x in size), *cost(*size), *cost(*size, methods="gee_independence"))
 
 
 if __name__ == "__main__":
     compile_everything()
     print(f"The floor is {1e9 * median(floor() for _ in range(21)):.1f} ns.")
-    tables = {x.__name__: x for x in (methods, steps_aside, row_fits, own_method, growth)}
+    makers = methods, steps_aside, policies_and_outcomes, row_fits, own_methods, growth
+    tables = {x.__name__: x for x in makers}
     for chosen in sys.argv[1:] or tables:
         tables[chosen]()

@@ -54,7 +54,7 @@ def growth() -> None:
     """A T × T matrix would make the long trials cost far more a row than the short ones."""
     head("People", "Points", "`emee`, µs a row", "Bytes a row", "Reading a CSV file, µs a row")
     with tempfile.TemporaryDirectory() as folder:
-        for people, points in ((2_000, 50), (20_000, 50), (500, 2_000)):
+        for people, points in ((1_000, 50), (8_000, 50), (200, 2_000)):
             data, count = synthetic(people, points), people * points
             data.to_csv(path := Path(folder, "trial.csv"), index=False)
             analyse, read = partial(fit, data), partial(simstudy.read_trial, path)

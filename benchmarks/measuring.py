@@ -29,13 +29,13 @@ def seconds(work: Work) -> float:
 
 
 def floor() -> float:
-    """The seconds that NumPy takes to put one random number in a cached buffer."""
+    """Return the seconds that NumPy takes to put one random number in a cached buffer."""
     rng, buffer = np.random.default_rng(0), np.zeros(20_000)
     return seconds(lambda: [rng.random(out=buffer) for _ in range(100)]) / (100 * 20_000)
 
 
 def timed(work: Work, repeats: int = 5) -> Timing:
-    """Medians. The floor is taken anew each time, since a machine's speed drifts."""
+    """Return medians. The floor is taken anew each time, since a machine's speed drifts."""
     pairs = [(floor(), seconds(work)) for _ in range(repeats)]
     return Timing(median(taken for _, taken in pairs), median(t / unit for unit, t in pairs))
 
@@ -55,10 +55,16 @@ def head(*titles: str) -> None:
     print("|---" * len(titles) + "|")
 
 
-def row(*cells: str | float) -> None:
-    print("|", " | ".join(x if isinstance(x, str) else figure(x) for x in cells), "|", flush=True)
+def row(*cells: str | float | None) -> None:
+    print("|", " | ".join(map(text_of, cells)), "|", flush=True)
+
+
+def text_of(cell: str | float | None) -> str:
+    if cell is None:
+        return ""
+    return cell if isinstance(cell, str) else figure(cell)
 
 
 def figure(value: float) -> str:
-    """As many digits as a timing can bear."""
+    """Give as many digits as a timing can bear."""
     return f"{value:.2f}" if value < 1 else f"{value:.1f}" if value < 10 else f"{value:,.0f}"

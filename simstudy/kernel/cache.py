@@ -118,7 +118,3 @@ def _is_first_to_announce(note: Path) -> bool:
             return False
         note.write_bytes(command)
     return True
-
-
-def warm_up() -> None:
-    """Do nothing, since each entry point is now compiled when it is first called."""

@@ -209,7 +209,3 @@ def compile_everything() -> None:
         for value in vars(import_module(module.name)).values():
             if isinstance(value, EntryPoint):
                 _ = value.loaded
-
-
-def load_kernel() -> None:
-    """Do nothing, since each entry point is now loaded when it is first called."""

@@ -93,7 +93,7 @@ class StackedRows:
 
     def _terms(self, formula: PanelFormula | None, of_time: Floats) -> Floats:
         if formula is None:
-            return of_time.take(self._time, axis=0)
+            return of_time.T.take(self._time, axis=1).T  # stored by column, as a formula's is
         parts = [formula.matrix(data, self._used[people]) for people, data in self._scopes(formula)]
         return np.concatenate(parts) if parts[1:] else parts[0]
 

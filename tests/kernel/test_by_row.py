@@ -16,6 +16,7 @@ from simstudy.simulation.replicates import simulate_replicates
 from simstudy.simulation.rows import StackedRows
 from simstudy.simulation.streams import drawn_batches
 
+BINARY_METHODS = [name for name in METHODS if name != "wcls"]
 TERMS = [None, ["level"], ["mood"], ["year", "level"], ["rare"], "scale(mood)", "0 + level"]
 MORE_TERMS = [["mood", "level", "rare"], "lag(outcome) + factor(level)", "scale(rare)"]
 COMINGS_AND_GOINGS = [[2, 1, 1], [1, 0, 1], [3, 1, 0]]
@@ -50,6 +51,15 @@ class Untidy(ArrayModel):
         return curves.availability, curves.success
 
 
+@pytest.fixture(autouse=True, scope="module")
+def small_reference_sample():
+    """`Untidy` states its marginals, so the sample that would estimate them can be small."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("simstudy.models.drawing.REFERENCE_CELLS", 20_000)
+        patch.setattr("simstudy.models.drawing.REFERENCE_TRIAL", 200)
+        yield
+
+
 @st.composite
 def any_setting(draw):
     def one_of(*options):
@@ -65,7 +75,7 @@ def any_setting(draw):
             randomization=one_of(*schedules[: 3 if adaptive else 4]),
             aspn=one_of(0.3, 0.05),
             effect_shape=one_of("constant", "linear"),
-            methods=list(METHODS),
+            methods=BINARY_METHODS,
             moderators=one_of(*TERMS),
             controls=one_of(*TERMS, *MORE_TERMS),
             numerator=one_of("randomization", "average", "estimate"),
@@ -87,7 +97,7 @@ def test_every_built_in_method_agrees_with_its_plain_version(setting):
 @pytest.mark.parametrize("terms", ["level", "mood", "factor(level) + lag(outcome)"])
 def test_one_formula_serves_as_moderators_and_controls_as_two_spellings_of_it_do(terms):
     once, twice = (
-        setting_of(60, 12, Untidy(), methods=list(METHODS), moderators=terms, controls=controls)
+        setting_of(60, 12, Untidy(), methods=BINARY_METHODS, moderators=terms, controls=controls)
         for controls in (terms, f"1 + {terms}")
     )
     assert None in check_against_plain(once, 3)
@@ -115,7 +125,7 @@ def test_a_rare_outcome_fails_as_the_plain_estimator_does_without_calling_it(mon
 @pytest.mark.parametrize("terms", [None, ["mood", "level"]])
 def test_a_replicate_does_not_depend_on_its_neighbours(terms):
     setting = setting_of(
-        21, 9, Untidy(missing=0.1), methods=list(METHODS), controls=terms, window=2
+        21, 9, Untidy(missing=0.1), methods=BINARY_METHODS, controls=terms, window=2
     )
     together = simulate_replicates(setting, 1, 0, 12)
     apart = [simulate_replicates(setting, 1, *ends) for ends in ((0, 1), (1, 5), (5, 12))]
@@ -124,7 +134,7 @@ def test_a_replicate_does_not_depend_on_its_neighbours(terms):
 
 
 def test_trials_with_no_rows_have_no_success():
-    setting = setting_of(12, 4, Untidy(missing=1), methods=list(METHODS), controls=["level"])
+    setting = setting_of(12, 4, Untidy(missing=1), methods=BINARY_METHODS, controls=["level"])
     assert set(check_against_plain(setting, 3)) == {"an arm has no success"}
 
 

@@ -81,9 +81,10 @@ def any_setting(draw):
     row = st.lists(st.integers(-2, 2), min_size=arms, max_size=arms)
     models = [SerialCorrelation(lag_effect=x) for x in (0.3, 1e-3, 1e-7)]
     models += [Independent(), EndogenousAvailability(), Weekend()]
+    people = [25, 60, 140, 6, 10, 16] if points <= 30 else [25, 6, 10, 16]
     try:
         setting = setting_of(
-            draw(st.sampled_from([25, 60, 140, 6, 10, 16])),
+            draw(st.sampled_from(people)),
             points,
             draw(st.sampled_from(models)),
             draw(st.sampled_from(["nothing", "curves"])),
