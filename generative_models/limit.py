@@ -14,7 +14,7 @@ class Limit(simstudy.Policy):
         if self.per_day == 0:
             raise simstudy.InputError("policy.per_day is 1 or more. For no cap, leave it out.")
         elapsed = now.t - 1
-        is_rested = ~past.arm[:, max(0, elapsed - self.rest) :].any(axis=1)
+        is_rested = np.count_nonzero(past.arm[:, max(0, elapsed - self.rest) :], axis=1) == 0
         if self.per_day is None:
             return is_rested
         today = past.arm[:, (now.day - 1) * now.curves.points_per_day :]

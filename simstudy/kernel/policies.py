@@ -56,14 +56,19 @@ class Memory(NamedTuple):
 
     @staticmethod
     def empty(n: int, learners: int, arms: int) -> "Memory":
-        kinds = (np.uint8, np.uint8, bool, np.uint32, np.int32, np.int32)
         return Memory(
-            *(np.zeros(n, kind) for kind in kinds),
-            *np.zeros((2, learners, 2, arms)),
-            np.zeros(learners, bool),
-            np.zeros((learners, arms)),
-            np.zeros(arms, np.uint8),
-            np.zeros((4, arms)),
+            state=np.zeros(n, np.uint8),
+            arm=np.zeros(n, np.uint8),
+            is_missing=np.zeros(n, bool),
+            row=np.zeros(n, np.uint32),
+            today=np.zeros(n, np.int32),
+            free_from=np.zeros(n, np.int32),
+            recorded=np.zeros((learners, 2, arms)),
+            learned=np.zeros((learners, 2, arms)),
+            is_stale=np.zeros(learners, bool),
+            probability=np.zeros((learners, arms)),
+            offered=np.zeros(arms, np.uint8),
+            room=np.zeros((4, arms)),
         )
 
 
@@ -90,7 +95,7 @@ def draw_with_policy(
         np.empty((*(shape if every_arm else unused), arms)),
     )
     level = np.empty((trials, n, points) if traits.covariate else unused, np.int64)
-    memory = Memory.empty(n, 1 if tables.is_pooled else n, arms)
+    memory = Memory.empty(n, n if tables.period and not tables.is_pooled else 1, arms)
     for r, own in enumerate(chances):
         walk_under_policy(model, tables, own, memory, Drawn(*(x[r] for x in drawn)))
         if traits.covariate:
@@ -197,7 +202,7 @@ def learn(policy: PolicyTables, t: int, memory: Memory) -> None:
             continue
         is_stale[i] &= not is_update
         if count == 2:
-            first, second = np.uint64(offered[0]), np.uint64(offered[1])
+            first, second = offered[0], offered[1]
             chance = second_is_best(policy, learned, i, first, second)
             probability[i, first] = floor + above_floor * (1 - chance)
             probability[i, second] = floor + above_floor * chance

@@ -16,6 +16,7 @@ from .rules import FIRST_STATE, Rules, as_probability, decode_states
 from .walk import Randomizer
 
 MOST_WORK = 3e7  # numbers in all the steps of a forward recursion
+_OURS = {BUILT_IN + name: name for name in ("thompson", "stratified", "limit")}
 
 
 class PolicyTables(NamedTuple):
@@ -26,21 +27,21 @@ class PolicyTables(NamedTuple):
     start: Floats
     possible: Booleans  # where an arm can be given, (T, K + 1)
     points_per_day: int
-    per_day: int  # 0 for no cap
-    rest: int
-    period: int  # the points between Thompson's updates, or 0 if there are none
-    is_pooled: bool
-    floor: float
-    prior_weight: float
-    prior_mean: float
-    prior_variance: float
+    per_day: int = 0  # 0 for no cap
+    rest: int = 0
+    period: int = 0  # the points between Thompson's updates, or 0 if there are none
+    is_pooled: bool = False
+    floor: float = 0.0
+    prior_weight: float = 0.0
+    prior_mean: float = 0.0
+    prior_variance: float = 0.0
 
 
 def tables_of(policy: Policy, planned: Planned, rules: Rules) -> PolicyTables | None:
     """Return None unless each part is ours and comes once, and strata look one point back."""
     acting = acting_parts(policy)
-    parts: dict[str, Any] = {type(x).__module__.removeprefix(BUILT_IN): x for x in acting}
-    if len(parts) < len(acting) or parts.keys() - {"thompson", "stratified", "limit"}:
+    parts: dict[str | None, Any] = {_OURS.get(type(part).__module__): part for part in acting}
+    if None in parts or len(parts) < len(acting):
         return None
     curves, points = planned.curves, planned.curves.decision_points
     _check_parameters(policy, planned, rules)
@@ -49,10 +50,8 @@ def tables_of(policy: Policy, planned: Planned, rules: Rules) -> PolicyTables | 
         start = _by_situation(parts["stratified"], planned, rules)
     if start is None:
         return None
-    tables = PolicyTables(
-        *(np.array(start, order="C"), np.array(curves.possible, order="C")),
-        *(curves.points_per_day, 0, 0, 0, False, 0.0, 1.0, *map(float, first_point(planned).prior)),
-    )
+    start, possible = np.array(start, order="C"), np.array(curves.possible, order="C")
+    tables = PolicyTables(start, possible, curves.points_per_day)
     if limit := parts.get("limit"):
         is_capped = limit.per_day is not None and limit.per_day < curves.points_per_day
         tables = tables._replace(
@@ -60,11 +59,14 @@ def tables_of(policy: Policy, planned: Planned, rules: Rules) -> PolicyTables | 
         )
     thompson = parts.get("thompson")
     if thompson and (period := int(thompson.update_days) * curves.points_per_day) < points:
+        mean, variance = first_point(planned).prior
         tables = tables._replace(
             period=period,
             is_pooled=bool(thompson.pooled),
             floor=float(thompson.floor),
             prior_weight=float(thompson.prior_weight),
+            prior_mean=mean,
+            prior_variance=variance,
         )
     return tables
 

@@ -48,7 +48,7 @@ class People:
         if rules.curves.kind.has_events:
             outcome = (uniforms[2, :, t] < outcome).view(np.uint8)
         is_success = (outcome > 0).view(np.uint8)
-        self.state = encode_states(available, arm, is_success)
+        self.state = encode_states(available.view(np.uint8), arm, is_success)
         if rules.traits.missing is None:
             return outcome, np.zeros(len(arm), bool)
         return outcome, uniforms[3, :, t] < rules.missing[arm, is_success]

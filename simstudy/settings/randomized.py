@@ -249,13 +249,13 @@ class PolicyLaw:
 
 def _of_people(chances: Chances, people: slice) -> Chances:
     patience, factors, level, uniforms = chances
-    own = (patience[people], factors[people], level[people], uniforms[:, people])
-    return Chances(*map(np.ascontiguousarray, own))
+    own = np.ascontiguousarray(uniforms[:, people])
+    return Chances(patience[people], factors[people], level[people], own)
 
 
 def _joined(trials: Iterable[Chances]) -> Chances:
     patience, factors, level, uniforms = zip(*trials, strict=True)
-    return Chances(*map(np.concatenate, (patience, factors, level)), np.hstack(uniforms))
+    return Chances(np.hstack(patience), np.vstack(factors), np.vstack(level), np.hstack(uniforms))
 
 
 def _ratio(top: Floats, bottom: Floats, otherwise: Floats | float) -> Floats:

@@ -87,6 +87,12 @@ def test_a_subclass_of_ours_runs_its_own_code():
     assert set(simstudy.draw(DESIGN, policy=Flat, n=10)["probability_1"]) == {0.7}
 
 
+def test_a_users_module_that_is_named_like_ours_runs_its_own_code():
+    mine = stating(lambda now, past: [0.3, 0.7])
+    mine.__module__ = "thompson"
+    assert set(simstudy.draw(DESIGN, policy=mine, n=10)["probability_1"]) == {0.7}
+
+
 def written_to(array):
     array[...] = 0
 
