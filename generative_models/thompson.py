@@ -98,7 +98,7 @@ def _of_three(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     (h, k), correlation = (mean - mean[others]) / spread, variance / spread.prod(axis=0)
     r = NODES[:, None, None] * correlation
     density = np.exp((r * h * k - (h * h + k * k) / 2) / (1 - r * r)) / np.sqrt(1 - r * r)
-    best = ndtr(h) * ndtr(k) + correlation * np.tensordot(WEIGHTS, density, 1) / (2 * np.pi)
+    best = ndtr(h) * ndtr(k) + correlation * np.average(density, 0, WEIGHTS) / (2 * np.pi)
     is_widest = np.arange(3)[:, None] == variance.argmax(axis=0)
     rest = np.where(is_widest, 0, best).sum(axis=0)
     return np.where(is_widest, np.maximum(1 - rest, 0), best)
@@ -114,6 +114,6 @@ def _of_many(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
         z = (start + NODES[:, None, None] * step - mean) / sd
         below = ndtr(z)
         density = np.exp(-z * z / 2) / sd * below.prod(axis=1, keepdims=True) / below
-        best += step * np.tensordot(WEIGHTS, density, 1)
+        best += step * np.average(density, 0, WEIGHTS)
         start = start + step
     return best / best.sum(axis=0)

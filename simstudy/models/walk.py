@@ -192,7 +192,7 @@ def _fault(part: Policy, now: Point, row: Floats) -> str:
 
 
 def _check_sums(part: Policy, now: Point, probability: Floats, available: Booleans) -> None:
-    total = probability @ np.ones(probability.shape[1])
+    total = np.einsum("ia->i", probability)
     is_sound = abs(total - 1) <= SUM_TOLERANCE
     if not probability.min(initial=0) >= 0:
         is_sound &= (probability >= 0).all(axis=1)

@@ -236,7 +236,7 @@ class PolicyLaw:
         known, tau = self.model.marginals, flow.availability
         if not tau.any():
             raise InputError(f"Under {self.policy!r} nobody is ever available. Loosen it.")
-        success = _ratio(flow.means, tau[:, None], known.success)
+        success = _ratio(flow.means, tau[:, None], known.success).round(15) + 0.0  # 0 stays 0
         shares = _ratio(flow.given, tau[:, None], self.planned.curves.randomization)
         return TrialMarginals.of(
             replace(known, availability=np.minimum(tau, 1), success=success, exact=exact),
@@ -276,7 +276,7 @@ def _sampled_flow(people: People, sample: Batch) -> Flow:
         situation = (people.state.astype(int) * rules.levels + people.chances.level[:, t])[who]
         for arm in range(arms):
             rows[t, :, arm] = np.bincount(situation, p[:, arm], rows.shape[1])
-        means[t], outcomes[t] = np.ones(len(who)) @ mean, np.vdot(p, mean)
+        means[t], outcomes[t] = np.einsum("ia->a", mean), (p * mean).sum()
         people.respond(t, here, sample.arm[:, t])
     everyone = len(sample.arm)
     by_situation = rows.reshape(points, states, rules.levels, arms)

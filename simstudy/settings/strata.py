@@ -89,6 +89,8 @@ def _check_known_in_time(formula: Formula) -> None:
             f"{ROLE}: {call} draws on other rows of the trial, which are not all known when a "
             "person is randomized. Use fixed values, as in I(z > 1)."
         )
+    if 0 in formula.lags.get("available", ()):
+        raise InputError(f"{ROLE}: only the available are randomized. Use lag(available).")
     formula.check_known_before(["arm", "outcome"])
 
 

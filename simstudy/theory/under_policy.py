@@ -31,7 +31,7 @@ def rows_under_policy(
     under = np.zeros(without.shape)
     under[:, : marginals.flow.rows.shape[1]] = marginals.flow.rows
     often = under.sum(axis=3, keepdims=True) * reciprocal(without.sum(axis=3, keepdims=True))
-    if _is_unmoved(setting) and kept.shape[1] == 1:
+    if _is_unmoved(setting) and not _rests_on_history(setting):
         often = np.ones(often.shape)
     counted = rows.count * under * reciprocal(without)
     return ExpectedRows(rows.weight * often, rows.events * often, counted)
@@ -42,13 +42,25 @@ def is_exact_under_policy(setting: Setting) -> bool:
     marginals, law, analysis = setting.marginals, setting.policy_law.model, setting.analysis
     if not marginals.exact or (analysis.numerator == "estimate" and not marginals.exact_shares):
         return False
-    formulas = [x.formula for x in setting.formulas if x]
-    looks_back = any(steps != {0} for x in formulas for steps in x.lags.values())
+    looks_back = _rests_on_history(setting)
     if analysis.window > 1:
         return _is_unmoved(setting) and law.is_complete and not looks_back
     if marginals.exact_shares and _has_one_kind(law):
         return True
-    return not looks_back and (_is_unmoved(setting) or (law.is_complete and not formulas))
+    is_of_time = law.is_complete and not any(setting.formulas)
+    return not looks_back and (_is_unmoved(setting) or is_of_time)
+
+
+def _rests_on_history(setting: Setting) -> bool:
+    """Tell whether β depends on a lag. A control's matters only if rows or numerators vary."""
+    moderators, controls = (
+        x is not None and any(steps != {0} for steps in x.formula.lags.values())
+        for x in setting.formulas
+    )
+    is_constant = (
+        setting.analysis.numerator != "estimate" and not np.ptp(setting.numerator, 0).any()
+    )
+    return moderators or (controls and not (is_constant and setting.law.is_complete))
 
 
 def _is_unmoved(setting: Setting) -> bool:

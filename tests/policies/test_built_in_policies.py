@@ -232,6 +232,24 @@ def test_a_drawn_trial_fitted_as_a_real_one_gives_the_simulated_row(policy, wind
     assert stored["mean_outcome"] == pytest.approx(used["outcome"].mean())
 
 
+@pytest.mark.parametrize(
+    ("model", "policy", "analysis", "is_exact"),
+    [
+        (Dropout() + Heterogeneous(), Thompson(), {"controls": "lag(outcome)"}, True),
+        (Dropout(), Thompson(pooled=True), {"window": 2}, True),
+        (MEMORY, Limit(rest=1), {"moderators": "lag(outcome)"}, True),
+        (MEMORY, Thompson(), {}, False),
+    ],
+)
+def test_the_truth_says_whether_it_is_exact(model, policy, analysis, is_exact):
+    design = replace(ONE, effect_shape="linear", effect_theta=0.5)
+    setting = setting_of(design, model, policy, **{"moderators": "1"} | analysis)
+    prediction, fixed = predict(setting), predict(replace(setting, policy=simstudy.Policy()))
+    assert prediction.exact == is_exact
+    assert np.isfinite([*prediction.beta, *prediction.target]).all()
+    assert np.allclose(prediction.beta, fixed.beta, rtol=0, atol=1e-9) == (model is not MEMORY)
+
+
 def test_a_fixed_policy_is_in_no_id_and_any_other_is():
     policies = [simstudy.Policy(), Thompson(), Thompson(floor=0.2), Thompson() + Limit(rest=1)]
     ids = [setting_of(TWO, Independent(), policy).content for policy in policies]
