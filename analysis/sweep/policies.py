@@ -66,7 +66,7 @@ def probabilities_plot(sweep: Sweep) -> Drawing | None:
     for place, (_, row) in enumerate(shown.iterrows()):
         axes = figure.add_subplot(down, across, place + 1)
         _draw_course(axes, courses[row["setting_id"]], row["design.points_per_day"])
-        axes.set_title(wrapped(sweep.labels.level(keys, row[keys]), 96 // across))
+        axes.set_title(_title(sweep, row[keys].dropna(), 96 // across))
         axes.tick_params(labelleft=place % across == 0)
         if place % across == 0:
             axes.set_ylabel("Probability")
@@ -81,6 +81,14 @@ def probabilities_plot(sweep: Sweep) -> Drawing | None:
     if len(shown) < len(rows):
         caption += f" These are {len(shown)} of the {len(rows):,} settings with a policy."
     return Drawing(figure, caption)
+
+
+def _title(sweep: Sweep, values: pd.Series, width: int) -> str:
+    """Give each factor a line of its own, while there is room."""
+    if len(values) > 3:
+        return wrapped(sweep.labels.level(values.index, values), width)
+    phrases = (sweep.labels.level([key], [value]) for key, value in dict(values).items())
+    return "\n".join(wrapped(phrase, width, lines=2) for phrase in phrases)
 
 
 def _draw_course(axes: Axes, course: SharesByTime, points_per_day: int) -> None:
