@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -20,6 +21,8 @@ from .tables import MOST_ROWS, described
 
 MOST_PANELS = 12
 _BAND = 0.18  # its opacity
+Dashes = Literal["-", "--", "-.", ":"]
+_DASHES: tuple[Dashes, ...] = ("-", "--", "-.")
 
 
 def trade(sweep: Sweep) -> Table:
@@ -110,5 +113,5 @@ def _colour(arm: int) -> str:
     return style.COLOURS[(arm - 1) % len(style.COLOURS)] if arm else style.GREY
 
 
-def _dashes(arm: int) -> str:
-    return ("-", "--", "-.")[(arm - 1) % 3] if arm else ":"
+def _dashes(arm: int) -> Dashes:
+    return _DASHES[(arm - 1) % len(_DASHES)] if arm else ":"

@@ -314,7 +314,7 @@ def _plugin_name(plugin: Model | Policy | Method, path: Path, saves_code: bool) 
     return f"{name}:{class_name}" if class_name else name
 
 
-def _is_built_in(plugin: Model | Policy | Method) -> bool:
+def _is_built_in(plugin: object) -> bool:
     return type(plugin) is Policy or type(plugin).__module__.startswith(BUILT_IN)
 
 

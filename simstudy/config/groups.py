@@ -178,7 +178,7 @@ class Groups:
                     f"{part.source} must name its {role.name}, as `_target_: my_{role.name}.py`."
                 )
             named = role.targets(part.values)
-            own = {}
+            own: dict[str, object] = {}
             for plugin in map(role.load, named):
                 names = parameter_names(plugin.kind)
                 own |= {role.prefix + x: getattr(plugin.example, x, None) for x in names}

@@ -112,7 +112,7 @@ class Request:
     @cached_property
     def outcomes(self) -> set[object]:
         """These are the kinds of outcome that the settings may have."""
-        stated = [x.values[OUTCOME] for x in self.layers if OUTCOME in x.values]
+        stated: list[object] = [x.values[OUTCOME] for x in self.layers if OUTCOME in x.values]
         designs = [x for x in self.given.get("design", ()) if isinstance(x, Layer)]
         if not stated or any(OUTCOME not in design.values for design in designs):
             stated.append(self.defaults[OUTCOME])

@@ -6,6 +6,7 @@ the setting's id. A run keeps a copy of a user's. `ROLES` lists what little diff
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ..design.analysis import as_list
 from ..errors import InputError
@@ -17,7 +18,7 @@ from ..plugins.loading import BUILT_IN, Plugin, file_of, load_plugin
 from ..values import Value, anything
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Role:
     name: str  # its parameters' keys start with this and a dot
     base: type
@@ -44,11 +45,14 @@ class Role:
 
     def parameters(self, values: Mapping[str, Value]) -> dict[str, Value]:
         """Pick this role's parameters from a setting's values, by their names without a prefix."""
-        return {
-            key.removeprefix(self.prefix): anything(key, value)
-            for key, value in values.items()
-            if key.startswith(self.prefix) and key != self.targets_key
-        }
+        keys = _keys_under(self.prefix, tuple(values))
+        return {name: anything(key, values[key]) for name, key in keys if key != self.targets_key}
+
+
+@lru_cache(maxsize=256)
+def _keys_under(prefix: str, keys: tuple[str, ...]) -> list[tuple[str, str]]:
+    """A sweep's many settings have few different sets of keys."""
+    return [(key.removeprefix(prefix), key) for key in keys if key.startswith(prefix)]
 
 
 MODEL = Role("model", Model, "model", "model._target_", "code", "model", "+")
@@ -85,9 +89,9 @@ def method_defaults(targets: Sequence[str]) -> dict[str, Value]:
 
 def changed_method_parameters(values: Mapping[str, Value]) -> dict[str, Value]:
     """Return those that are not at their defaults. No other is passed on, or is part of an id."""
-    if not (parameters := METHOD.parameters(values)):
+    if not (targets := METHOD.targets(values)):
         return {}
-    defaults = method_defaults(METHOD.targets(values))
+    parameters, defaults = METHOD.parameters(values), method_defaults(targets)
     return {name: x for name, x in parameters.items() if x != defaults.get(name, x)}
 
 

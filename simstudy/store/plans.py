@@ -22,8 +22,8 @@ from ..config.roles import ROLES, is_own
 from ..config.setting_values import SettingValues
 from ..design.analysis import as_list
 from ..estimators.method import METHODS
-from ..models.base import Marginals
 from ..plugins.loading import file_of
+from ..settings.randomized import TrialMarginals
 from .replicates import Header
 from .tables import LOST, read_notes, read_table, stack, write_table
 
@@ -58,7 +58,7 @@ class Recipe(NamedTuple):
     @property
     def own_code(self) -> dict[str, str]:
         """Map each of the user's plug-ins to its digest. None of them is run."""
-        values, own = self.values, {}
+        values, own = self.values, dict[str, str]()
         for role in ROLES:
             codes = self.codes.get(role.name, "").split("+")
             own |= {x: y for x, y in zip(role.targets(values), codes, strict=False) if is_own(x)}
@@ -73,7 +73,7 @@ class SharesByTime(NamedTuple):
     ends: Floats  # (2, points, K + 1): the 10th and 90th percentiles over those people
 
     @staticmethod
-    def of(marginals: Marginals) -> "SharesByTime":
+    def of(marginals: TrialMarginals) -> "SharesByTime":
         mean, ends = marginals.shares, marginals.share_range
         ends = np.stack([mean, mean]) if ends is None else ends
         kept = np.linspace(0, len(mean) - 1, min(len(mean), MOST_POINTS_KEPT)).round().astype(int)

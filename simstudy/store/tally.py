@@ -76,7 +76,7 @@ class Allocation:
         weight, outcome = column("available_share"), column("mean_outcome")
         for name in rows.schema.names:
             if name.startswith(("share_", "mean_outcome")) and rows[name].null_count < len(rows):
-                self.totals[name] = self.totals.get(name, 0.0) + weight @ column(name)
+                self.totals[name] = self.totals.get(name, 0.0) + float(weight @ column(name))
         self.weight, self.trials = self.weight + weight.sum(), self.trials + len(weight)
         self.squares += [weight**2 @ outcome**power for power in range(3)]
 
@@ -85,7 +85,7 @@ class Allocation:
         means = {name: total / self.weight for name, total in self.totals.items()}
         if "mean_outcome" in means and self.trials > 1:
             mean = means["mean_outcome"]
-            spread = max(0.0, self.squares @ [mean**2, -2 * mean, 1]) / (1 - 1 / self.trials)
+            spread = max(0.0, float(self.squares @ [mean**2, -2 * mean, 1])) / (1 - 1 / self.trials)
             means["mean_outcome_mcse"] = spread**0.5 / self.weight
         return means
 
