@@ -9,7 +9,7 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import accumulate, chain
+from itertools import accumulate, chain, groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +38,9 @@ class Block(NamedTuple):
     @property
     def rows(self) -> int:
         return (self.stop - self.start) * len(self.methods)
+
+
+Result = tuple[Block, Mapping[str, Array]]  # with the engine's array for each column
 
 
 class Header(NamedTuple):
@@ -136,17 +139,15 @@ def result_files(run: Path) -> list[Path]:
     return [path for path in paths if path.name != ALL_COLUMNS]
 
 
-def write_blocks(
-    run: Path, results: Iterable[tuple[Block, Mapping[str, Array]]], header: Header
-) -> None:
+def write_blocks(run: Path, results: Iterable[Result], header: Header) -> None:
     """Write one file. It reaches the disk only when all its results have come."""
-    blocks, waiting, schema, sink = [], [], header.schema, pa.BufferOutputStream()
+    blocks, waiting, schema, sink = [], list[Result](), header.schema, pa.BufferOutputStream()
     words = ["setting_id", "method", "failure"]
     with pq.ParquetWriter(sink, schema, use_dictionary=words, write_page_checksum=True) as writer:
         for block, columns in results:
             blocks.append(block)
-            waiting.append(_as_table(block, columns, schema))
-            if len(waiting) >= BLOCKS_A_GROUP or sum(map(len, waiting)) >= ROWS_A_GROUP:
+            waiting.append((block, columns))
+            if len(waiting) >= BLOCKS_A_GROUP or sum(x.rows for x, _ in waiting) >= ROWS_A_GROUP:
                 _write_group(writer, waiting)
         _write_group(writer, waiting)
         writer.add_key_value_metadata({NOTES: (notes := json.dumps(blocks))})
@@ -201,23 +202,28 @@ def _new_rows(block: Block, rows: pa.Table, earlier: Iterable[Block]) -> pa.Tabl
     return rows
 
 
-def _as_table(block: Block, columns: Mapping[str, Array], schema: pa.Schema) -> pa.Table:
-    """Tabulate the engine's arrays, with words for codes and null for NaN, which is R's NA."""
+def _as_table(results: Sequence[Result], schema: pa.Schema) -> pa.Table:
+    """Tabulate alike blocks, with words for codes and null for NaN, which is R's NA."""
+    blocks, arrays = zip(*results, strict=True)
+    rows = [block.rows for block in blocks]
 
     def column(name: str, kind: pa.DataType) -> pa.Array:
         if name == "setting_id":
-            return pa.repeat(block.setting_id, block.rows)
+            ids = pa.array([block.setting_id for block in blocks])
+            return ids.take(np.arange(len(blocks)).repeat(rows))
+        if name not in arrays[0]:
+            return pa.nulls(sum(rows), kind)
+        values = np.concatenate([columns[name] for columns in arrays])
         if name == "method":
-            return pa.array(block.methods).take(columns[name])
-        if name not in columns:
-            return pa.nulls(block.rows, kind)
-        return pa.array(np.asarray(columns[name]), kind, from_pandas=True)
+            return pa.array(blocks[0].methods).take(values)
+        return pa.array(values, kind, from_pandas=True)
 
     return pa.Table.from_arrays([column(x.name, x.type) for x in schema], schema=schema)
 
 
-def _write_group(writer: pq.ParquetWriter, waiting: list[pa.Table]) -> None:
+def _write_group(writer: pq.ParquetWriter, waiting: list[Result]) -> None:
     if waiting:
-        group = pa.concat_tables(waiting)
+        alike = groupby(waiting, key=lambda result: (result[0].methods, list(result[1])))
+        group = pa.concat_tables(_as_table(list(results), writer.schema) for _, results in alike)
         writer.write_table(group, row_group_size=len(group))
         waiting.clear()
