@@ -43,7 +43,8 @@ def check(request: Request) -> Iterator[Passed]:
         if METHOD.key in named:
             setting.check()
             analysis = setting.analysis
-            for name, method in zip(analysis.method_names, analysis.estimators, strict=True):
+            estimators = map(setting.truth.kind.estimator, analysis.methods)
+            for name, method in zip(analysis.method_names, estimators, strict=True):
                 if not check_method(method, setting):
                     cause = "are too small to fit. Raise n."
                     if setting.truth.kind.has_events:

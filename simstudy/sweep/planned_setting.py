@@ -67,7 +67,7 @@ def _steps(values: SettingValues) -> Iterator[PlannedSetting | None]:
     row |= {
         "n": setting.n,
         "predicted_power": prediction.power,
-        "true_effects": _source_of_truth(setting, prediction),
+        "true_effects": _source_of_truth(prediction),
         "warnings": " ".join(_warnings(setting, prediction)) or None,
     }
     yield None
@@ -101,10 +101,10 @@ def _marginals(setting: Setting) -> dict[str, Value]:
     return row
 
 
-def _source_of_truth(setting: Setting, prediction: Prediction) -> str | None:
+def _source_of_truth(prediction: Prediction) -> str | None:
     if np.isnan(prediction.beta).all():
         return None
-    return "simulated" if setting.has_policy and not prediction.exact else "exact"
+    return "simulated" if prediction.is_estimated else "exact"
 
 
 def _warnings(setting: Setting, prediction: Prediction) -> Iterator[str]:

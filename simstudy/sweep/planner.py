@@ -35,14 +35,9 @@ from .progress import note, progress_bar, report_warnings
 CHUNK_SIZE, BATCH_SIZE, OWN_CODE_BATCH_SIZE = 4_000, 100, 5  # settings
 FAULTS_TO_STOP = 20
 POINTS_A_GROUP = 750  # decision points, over the settings whose tables are in memory together
-_TYPES = {
-    "setting_id": pa.string(),
-    "n": pa.int64(),
-    "fault": pa.bool_(),
-    "predicted_power": pa.float64(),
-}
-_TYPES |= dict.fromkeys(("reason", "marginals", "warnings", "methods", "tests"), pa.string())
-_TYPES |= {"true_effects": pa.string()}
+_TYPES = {"n": pa.int64(), "fault": pa.bool_(), "predicted_power": pa.float64()}
+_TYPES |= dict.fromkeys(("reason", "marginals", "true_effects", "warnings"), pa.string())
+_TYPES |= dict.fromkeys(("methods", "tests"), pa.string())
 _TYPES |= {role.code_column: pa.string() for role in ROLES}
 _TYPES |= {"trial_bytes": pa.int64(), "stores_shares": pa.int64(), "shares_by_time": pa.string()}
 # Eight bytes for each of two statistics, and for three numbers a coefficient.
