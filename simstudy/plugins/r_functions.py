@@ -55,6 +55,9 @@ class RFunction:
     def call(self, action: str, plugin: object, rng: np.random.Generator, **inputs: object) -> Any:
         """Send only the parameters that differ from their defaults, which R has already."""
         kind = type(plugin)
+        for name in parameter_names(kind):
+            if not hasattr(plugin, name):
+                raise RError(f"{self.file.name}: {name} has no default. Give it a value.")
         parameters = {
             name: None if (value := getattr(plugin, name)) is None else np.asarray(value)
             for name in parameter_names(kind)
@@ -66,7 +69,7 @@ class RFunction:
 
 def _is_same(one: Any, other: Any) -> bool:
     """Compare them as keys hold them, since a default may have been through a config."""
-    return anything("parameter", one) == anything("parameter", other)
+    return one is other or anything("parameter", one) == anything("parameter", other)
 
 
 class RMethod(simstudy.Method):

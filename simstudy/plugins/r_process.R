@@ -3,17 +3,21 @@
 local(envir = new.env(parent = baseenv()), {
   loaded <- new.env()
 
-  serve <- function(folder) {
-    input <- file("stdin", "r")
-    while (length(readLines(input, 1))) {
-      path <- file.path(folder, "request")
-      request <- unserialize(readBin(path, "raw", file.size(path)))
+  # Connections are opened afresh each time, since a user's code may close them all.
+  serve <- function(path) {
+    while (length(through(file("stdin", "r"), readLines, 1))) {
+      request <- through(file(path, "rb", raw = TRUE), unserialize)
       reply <- serialize(answer(request), NULL, xdr = FALSE, version = 2)
-      writeBin(reply, file.path(folder, "reply"))
+      through(file(path, "r+b", raw = TRUE), writeBin, object = reply)
       while (sink.number()) sink()
-      cat("\001simstudy has replied\001\n")
+      cat(sprintf("\001simstudy has replied\001%d\n", length(reply)))
       flush(stdout())
     }
+  }
+
+  through <- function(connection, act, ...) {
+    on.exit(close(connection))
+    act(connection, ...)
   }
 
   answer <- function(request) {
@@ -38,18 +42,25 @@ local(envir = new.env(parent = baseenv()), {
     if (!is.numeric(x) && !is.logical(x)) {
       return(enc2utf8(if (is.atomic(x)) as.character(x) else class(x)[1]))
     }
-    structure(as.vector(unclass(x)), dim = dim(x))
+    attributes(x) <- list(dim = dim(x))
+    x
   }
 
   # Loading ----------------------------------------------------------------------------------------
+
+  # R on Windows saved scripts in a code page until version 4.2.
+  lines_of <- function(file) {
+    lines <- readLines(file, warn = FALSE, encoding = "UTF-8")
+    if (!all(validUTF8(lines))) lines <- iconv(lines, "CP1252", "UTF-8", "?")
+    sub("^\ufeff", "", lines)
+  }
 
   # Run a file in an environment of its own, and note each file that it sources.
   run_file <- function(path) {
     sources <- character()
     run <- function(file, where) {
       sources <<- union(sources, normalizePath(file, "/", mustWork = TRUE))
-      lines <- sub("^\ufeff", "", readLines(file, warn = FALSE, encoding = "UTF-8"))
-      code <- parse(text = lines, srcfile = basename(file), keep.source = FALSE, encoding = "UTF-8")
+      code <- parse(text = lines_of(file), srcfile = basename(file), encoding = "UTF-8")
       eval(code, where)
     }
     home <- new.env(parent = new.env(parent = globalenv()))

@@ -1,6 +1,6 @@
 """Keep one R process beside this one, and call the functions of `r_process.R` in it.
 
-A request and its reply go through files, since a user's code may print anything. A line on R's
+A request and its reply go through a file, since a user's code may print anything. A line on R's
 input says that a request is ready, and a line on its output that the reply is.
 """
 
@@ -49,9 +49,10 @@ class RProcess:
                 "its module before simstudy starts."
             )
         self._folder = Path(tempfile.mkdtemp(prefix="simstudy-r-"))
+        self._file = (self._folder / "message").open("w+b", buffering=0)
         self._owner = os.getpid()
         self._r = subprocess.Popen(
-            [rscript, SCRIPT, self._folder],
+            [rscript, SCRIPT, self._file.name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -74,31 +75,28 @@ class RProcess:
 
     def ask(self, request: dict[str, object], what: str) -> Any:
         try:
-            (self._folder / "request").write_bytes(to_r(request))
-            self._wait_for_reply(what)
+            self._file.seek(0)
+            self._file.write(to_r(request))
+            size = self._wait_for_reply(what)
         except BaseException:  # R may be in the middle of the call, so it is of no more use
             self.close()
             raise
-        reply = self._folder / "reply"
-        content = reply.read_bytes()
-        # Some file systems write to the disk at once if a file is overwritten.
-        reply.unlink()
-        (self._folder / "request").unlink()
-        return from_r(content)
+        self._file.seek(0)
+        return from_r(self._file.read(size))
 
-    def _wait_for_reply(self, what: str) -> None:
-        """Pass on whatever R prints in the meantime."""
+    def _wait_for_reply(self, what: str) -> int:
+        """Return the reply's size, and pass on whatever R prints in the meantime."""
         assert self._r.stdin and self._r.stdout
         with suppress(OSError):  # if R has died, its last words say why
             os.write(self._r.stdin.fileno(), b"\n")
         last_words: deque[str] = deque(maxlen=3)
         for line in self._r.stdout:
-            printed, ready, _ = line.partition(READY)
+            printed, ready, size = line.partition(READY)
             if text := printed.decode(errors="replace").rstrip():
                 print(text, file=sys.stderr)
                 last_words.append(text[:100])
             if ready:
-                return
+                return int(size)
         status = self._r.wait()
         how = f"was ended by signal {-status}" if status < 0 else f"quit with status {status}"
         said = f" Its last words: {' '.join(last_words)}" if last_words else ""
@@ -111,6 +109,7 @@ class RProcess:
         atexit.unregister(self.close)
         if self._owner == os.getpid() and not self._is_closed:
             self._is_closed = True
+            self._file.close()
             self._watchman.communicate()
             self._r.kill()
             self._r.communicate()

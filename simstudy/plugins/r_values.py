@@ -4,8 +4,8 @@ The format is that of `serialize(x, NULL, xdr = FALSE, version = 2)`; see R Inte
 """
 
 import struct
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,102 +19,106 @@ _HAS_CLASS, _HAS_ATTRIBUTES, _HAS_TAG, _UTF_8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
 _HEADER = b"B\n" + struct.pack("=3i", 2, 0x040000, 0x020300)
 _NA_DOUBLE = np.array(0x7FF00000000007A2).view(float)
 
-Attributes = Mapping[str, object]
+_INTEGER, _TWO_INTEGERS = struct.Struct("=i"), struct.Struct("=2i")
 
 
 def to_r(value: object) -> bytes:
     """Encode a value. A dictionary becomes a named list, and a pandas frame a data frame."""
-    return b"".join([_HEADER, *_written(value)])
+    writer = _Writer()
+    writer.value(value)
+    return b"".join(writer.parts)
 
 
-def _written(value: Any) -> Iterator[bytes]:
-    if value is None:
-        yield _integers(NULL)
-    elif isinstance(value, Mapping):
-        yield from _vector(LIST, value.values(), {"names": np.array(list(value), object)})
-    elif isinstance(value, list | tuple):
-        yield from _vector(LIST, value, {})
-    elif "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame):
-        yield from _frame(value)
-    elif hasattr(value, "isna"):
-        yield from _column(value)
-    else:
-        array = np.asarray(value)
-        yield from _array(
-            array.ravel("F"), {"dim": np.array(array.shape)} if array.ndim > 1 else {}
-        )
+class _Writer:
+    def __init__(self) -> None:
+        self.parts = [_HEADER]
 
+    def value(self, value: Any) -> None:
+        if value is None:
+            self.parts.append(_INTEGER.pack(NULL))
+        elif isinstance(value, str):
+            self.parts.append(_TWO_INTEGERS.pack(STRINGS, 1) + _characters(value))
+        elif isinstance(value, dict):
+            self._list(value.values(), _attributes(names=tuple(value)))
+        elif isinstance(value, list | tuple):
+            self._list(value)
+        elif hasattr(value, "columns"):
+            self._frame(value)
+        else:
+            array = np.asarray(value)
+            self._array(array.ravel("F"), _attributes(dim=array.shape) if array.ndim > 1 else b"")
 
-def _frame(frame: Any) -> Iterator[bytes]:
-    attributes = {
-        "names": np.array(list(map(str, frame.columns)), object),
-        "class": "data.frame",
-        "row.names": np.array([NA_INTEGER, -len(frame)], np.int32),
-    }
-    return _vector(LIST, [column for _, column in frame.items()], attributes)
-
-
-def _column(column: Any) -> Iterator[bytes]:
-    """Keep a category as a factor, and a date as a time."""
-    if column.dtype.name == "category":
-        codes = column.cat.codes.to_numpy().astype(np.int32)
-        levels = np.array(list(map(str, column.cat.categories)), object)
-        attributes = {"levels": levels, "class": "factor"}
-        return _array(np.where(codes < 0, NA_INTEGER, codes + 1), attributes)
-    if column.dtype.kind == "M":
-        seconds = (column.to_numpy("datetime64[us]") - np.datetime64(0, "s")) / np.timedelta64(
-            1, "s"
-        )
-        zone = str(column.dt.tz or "UTC")
-        return _array(seconds, {"class": np.array(["POSIXct", "POSIXt"]), "tzone": zone})
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        return _array(column.to_numpy(), {})
-    if column.dtype.kind in "biuf":  # one of pandas's types with missing values
-        return _array(column.to_numpy(float, na_value=np.nan), {})
-    return _array(column.to_numpy(object, na_value=None), {})
-
-
-def _array(array: Array, attributes: Attributes) -> Iterator[bytes]:
-    kind = array.dtype.kind
-    if kind == "b":
-        return _vector(LOGICAL, array.astype(np.int32), attributes)
-    if kind in "iu" and (array.dtype == np.int32 or abs(array).max(initial=0) < 2**31):
-        return _vector(INTEGER, array.astype(np.int32), attributes)
-    if kind in "iuf":
-        return _vector(DOUBLE, np.where(np.isnan(array), _NA_DOUBLE, array), attributes)
-    return _vector(STRINGS, array, attributes)
-
-
-def _vector(kind: int, items: Any, attributes: Attributes) -> Iterator[bytes]:
-    flags = kind
-    if attributes:
-        flags |= _HAS_ATTRIBUTES
-    if "class" in attributes:
-        flags |= _HAS_CLASS
-    yield _integers(flags, len(items))
-    if kind == LIST:
+    def _list(self, items: Collection[object], attributes: bytes = b"") -> None:
+        self._start(LIST, len(items), attributes)
         for item in items:
-            yield from _written(item)
-    elif kind == STRINGS:
-        yield from map(_characters, items)
-    else:
-        yield items.tobytes()
-    for name, value in attributes.items():
-        yield _integers(PAIR | _HAS_TAG, SYMBOL) + _characters(name)
-        yield from _written(value)
-    if attributes:
-        yield _integers(NULL)
+            self.value(item)
+        self.parts.append(attributes)
+
+    def _frame(self, frame: Any) -> None:
+        row_names = {"row.names": (NA_INTEGER, -len(frame))}
+        names = tuple(map(str, frame.columns.tolist()))
+        attributes = _attributes(names=names, **row_names, **{"class": ("data.frame",)})
+        self._start(LIST | _HAS_CLASS, len(names), attributes)
+        for _, column in frame.items():
+            self._column(column)
+        self.parts.append(attributes)
+
+    def _column(self, column: Any) -> None:
+        """Keep a category as a factor, and a date as a time."""
+        dtype = column.dtype
+        if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+            self._array(column.values)
+        elif dtype.name == "category":
+            codes = column.cat.codes.to_numpy().astype(np.int32)
+            factor = {"levels": tuple(map(str, dtype.categories)), "class": ("factor",)}
+            codes = np.where(codes < 0, NA_INTEGER, codes + 1)
+            self._array(codes, _attributes(**factor), _HAS_CLASS)
+        elif dtype.kind == "M":
+            elapsed = column.to_numpy("datetime64[us]") - np.datetime64(0, "s")
+            time = {"class": ("POSIXct", "POSIXt"), "tzone": (str(column.dt.tz or "UTC"),)}
+            self._array(elapsed / np.timedelta64(1, "s"), _attributes(**time), _HAS_CLASS)
+        elif dtype.kind in "biuf":  # one of pandas's types with missing values
+            self._array(column.to_numpy(float, na_value=np.nan))
+        else:
+            self._array(column.to_numpy(object, na_value=None))
+
+    def _array(self, array: Array, attributes: bytes = b"", flags: int = 0) -> None:
+        kind = array.dtype.kind
+        if kind == "b":
+            code, content = LOGICAL, array.astype(np.int32).tobytes()
+        elif kind in "iu" and ((short := array.astype(np.int32)) == array).all():
+            code, content = INTEGER, short.tobytes()
+        elif kind in "iuf":
+            numbers = array.astype(float)
+            numbers[np.isnan(numbers)] = _NA_DOUBLE
+            code, content = DOUBLE, numbers.tobytes()
+        else:
+            code, content = STRINGS, b"".join(map(_characters, array))
+        self._start(code | flags, len(array), attributes)
+        self.parts += [content, attributes]
+
+    def _start(self, flags: int, length: int, attributes: bytes) -> None:
+        if attributes:
+            flags |= _HAS_ATTRIBUTES
+        self.parts.append(_TWO_INTEGERS.pack(flags, length))
+
+
+@lru_cache(maxsize=256)
+def _attributes(**vectors: tuple[object, ...]) -> bytes:
+    """Encode a vector's attributes, which are mostly the same from one replicate to the next."""
+    parts = []
+    for name, items in vectors.items():
+        tag = _TWO_INTEGERS.pack(PAIR | _HAS_TAG, SYMBOL) + _characters(name)
+        vector = np.array(items, int if name in ("dim", "row.names") else object)
+        parts += [tag, to_r(vector).removeprefix(_HEADER)]
+    return b"".join(parts) + _INTEGER.pack(NULL)
 
 
 def _characters(text: object) -> bytes:
     if text is None:
-        return _integers(CHARACTERS, -1)
+        return _TWO_INTEGERS.pack(CHARACTERS, -1)
     encoded = str(text).encode(errors="surrogateescape")
-    return _integers(CHARACTERS | _UTF_8, len(encoded)) + encoded
-
-
-def _integers(*numbers: int) -> bytes:
-    return struct.pack(f"={len(numbers)}i", *numbers)
+    return _TWO_INTEGERS.pack(CHARACTERS | _UTF_8, len(encoded)) + encoded
 
 
 def from_r(content: bytes) -> Any:
@@ -151,8 +155,9 @@ class _Reader:
         self._at += numbers.nbytes
         if kind != DOUBLE and (is_missing := numbers == NA_INTEGER).any():
             return np.where(is_missing, np.nan, numbers)
-        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
-            return numbers != 0 if kind == LOGICAL else numbers * 1
+        if kind == DOUBLE:  # R's NA is a signalling NaN, about which NumPy would warn
+            return np.where(np.isnan(numbers), np.nan, numbers)
+        return numbers.astype(bool if kind == LOGICAL else int)
 
     def _attributes(self) -> dict[str | None, Any]:
         found = {}
@@ -174,4 +179,4 @@ class _Reader:
 
     def _integer(self) -> int:
         self._at += 4
-        return struct.unpack_from("=i", self._content, self._at - 4)[0]
+        return _INTEGER.unpack_from(self._content, self._at - 4)[0]
