@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..errors import InputError, suggestion
 from ..plugins.parameters import check_kind, parameter_names
 from .emee import Rows, Solution, fit_emee
@@ -48,6 +48,7 @@ class TrialRows:
     _rows: Rows
     # Each of these is worked out only for a method that asks for it.
     _frame: Callable[[], "pd.DataFrame"] = field(kw_only=True)
+    _columns: Callable[[], dict[str, Array]] | None = field(default=None, kw_only=True)
     _per_decision: Callable[[], Floats] = field(kw_only=True)
     _seeds: Callable[[], np.random.SeedSequence] = field(kw_only=True)
 

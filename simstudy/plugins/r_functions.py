@@ -1,7 +1,7 @@
 """Make a method or a model of a function in a `.R` file.
 
 The result is an ordinary subclass of `Method` or `ArrayModel`, whose parameters are the function's
-further arguments. Like a user's Python file, this one needs the public names alone.
+further arguments.
 """
 
 import warnings
@@ -19,6 +19,7 @@ from ..values import anything
 from .loading import ModelError, Plugin, RError, digest_of
 from .parameters import parameter_names
 from .r_process import ask_r
+from .r_values import Columns
 
 STATE_WORDS = 624  # of R's Mersenne Twister. A whole state, unlike a seed, never comes up twice.
 PEOPLE_ASKED_FOR_TRUTH = 100
@@ -76,7 +77,8 @@ class RMethod(simstudy.Method):
     _r_function: RFunction
 
     def fit(self, rows: Any) -> simstudy.Estimate:
-        given = {name: getattr(rows, name) for name in ("frame", "moderators", "controls", "arms")}
+        given = {name: getattr(rows, name) for name in ("moderators", "controls", "arms")}
+        given["frame"] = Columns(rows._columns()) if rows._columns else rows.frame
         found = self._r_function.call("fit", self, rows.rng, rows=given)
         df = None if found.get("df") is None else _as_python(found["df"])
         return simstudy.Estimate(found["coefficients"], found["covariance"], df)

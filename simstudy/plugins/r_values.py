@@ -22,6 +22,10 @@ _NA_DOUBLE = np.array(0x7FF00000000007A2).view(float)
 _INTEGER, _TWO_INTEGERS = struct.Struct("=i"), struct.Struct("=2i")
 
 
+class Columns(dict[str, Any]):
+    """Columns of equal length that become a data frame, at less cost than one of pandas's."""
+
+
 def to_r(value: object) -> bytes:
     """Encode a value. A dictionary becomes a named list, and a pandas frame a data frame."""
     writer = _Writer()
@@ -38,12 +42,14 @@ class _Writer:
             self.parts.append(_INTEGER.pack(NULL))
         elif isinstance(value, str):
             self.parts.append(_TWO_INTEGERS.pack(STRINGS, 1) + _characters(value))
+        elif isinstance(value, Columns):
+            self._frame(value)
         elif isinstance(value, dict):
             self._list(value.values(), _attributes(names=tuple(value)))
         elif isinstance(value, list | tuple):
             self._list(value)
         elif hasattr(value, "columns"):
-            self._frame(value)
+            self._frame(Columns({str(name): column.array for name, column in value.items()}))
         else:
             array = np.asarray(value)
             self._array(array.ravel("F"), _attributes(dim=array.shape) if array.ndim > 1 else b"")
@@ -54,30 +60,36 @@ class _Writer:
             self.value(item)
         self.parts.append(attributes)
 
-    def _frame(self, frame: Any) -> None:
-        row_names = {"row.names": (NA_INTEGER, -len(frame))}
-        names = tuple(map(str, frame.columns.tolist()))
-        attributes = _attributes(names=names, **row_names, **{"class": ("data.frame",)})
-        self._start(LIST | _HAS_CLASS, len(names), attributes)
-        for _, column in frame.items():
+    def _frame(self, columns: Columns) -> None:
+        rows = len(next(iter(columns.values()), ()))
+        frame = {
+            "names": tuple(columns),
+            "row.names": (NA_INTEGER, -rows),
+            "class": ("data.frame",),
+        }
+        attributes = _attributes(**frame)
+        self._start(LIST | _HAS_CLASS, len(columns), attributes)
+        for column in columns.values():
             self._column(column)
         self.parts.append(attributes)
 
     def _column(self, column: Any) -> None:
-        """Keep a category as a factor, and a date as a time."""
+        """Take NumPy's or pandas's array. A category becomes a factor, and a date a time."""
         dtype = column.dtype
-        if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
-            self._array(column.values)
+        if isinstance(column, np.ndarray):
+            self._array(column)
         elif dtype.name == "category":
-            codes = column.cat.codes.to_numpy().astype(np.int32)
+            codes = column.codes.astype(np.int32)
             factor = {"levels": tuple(map(str, dtype.categories)), "class": ("factor",)}
             codes = np.where(codes < 0, NA_INTEGER, codes + 1)
             self._array(codes, _attributes(**factor), _HAS_CLASS)
         elif dtype.kind == "M":
             elapsed = column.to_numpy("datetime64[us]") - np.datetime64(0, "s")
-            time = {"class": ("POSIXct", "POSIXt"), "tzone": (str(column.dt.tz or "UTC"),)}
+            time = {"class": ("POSIXct", "POSIXt"), "tzone": (str(column.tz or "UTC"),)}
             self._array(elapsed / np.timedelta64(1, "s"), _attributes(**time), _HAS_CLASS)
-        elif dtype.kind in "biuf":  # one of pandas's types with missing values
+        elif dtype.kind in "biuf" and not column.isna().any():
+            self._array(column.to_numpy(dtype.numpy_dtype))
+        elif dtype.kind in "biuf":
             self._array(column.to_numpy(float, na_value=np.nan))
         else:
             self._array(column.to_numpy(object, na_value=None))
