@@ -57,10 +57,6 @@ class Analysis:
         return tuple(x if isinstance(x, str) else type(x).__name__ for x in self.methods)
 
     @property
-    def estimators(self) -> tuple[Method, ...]:
-        return tuple(METHODS[x] if isinstance(x, str) else x for x in self.methods)
-
-    @property
     def own_methods(self) -> tuple[Method, ...]:
         return tuple(x for x in self.methods if not isinstance(x, str))
 

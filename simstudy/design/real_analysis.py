@@ -184,7 +184,8 @@ class RealAnalysis:
         outcome = "window_outcome" if is_spanned else "outcome"
         roles = f"--id id --time time --treatment arm --outcome {outcome} --availability available"
         probability = "probability"
-        if self.plan.has_schedule and not self.is_adaptive:  # `fit` needs every arm's
+        has_zeros = not self.plan.curves.possible.all()
+        if self.plan.has_schedule and (has_zeros or not self.is_adaptive):  # `fit` needs each arm's
             probability = ",".join(f"probability_{k}" for k in range(self.plan.design.arms + 1))
         lines = [f"simstudy fit FILE {roles}", f"--probability {probability}", command_line(flags)]
         return (" " if WINDOWS else " \\\n    ").join(lines)

@@ -69,7 +69,14 @@ def _fit(rows: Rows) -> Solution:
         return residual @ weighted, weighted.T @ gradient
 
     theta = newton(equation, starting_point(rows))
-    residual, gradient = residuals(theta, design, rows.outcome, q)
+    return sandwich(rows, theta, weighted, *residuals(theta, design, rows.outcome, q))
+
+
+def sandwich(
+    rows: Rows, theta: Floats, weighted: Floats, residual: Floats, gradient: Floats
+) -> Solution:
+    """Take both variances at the root θ, from J_t D̃_t, r_t and −∂r_t/∂θᵀ."""
+    q = rows.controls.shape[1]
     scores = person_scores(weighted, residual, rows.person)
     breads = person_breads(weighted, gradient, rows.person)
     return Solution(

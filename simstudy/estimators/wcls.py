@@ -11,15 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats
-from .emee import (
-    Rows,
-    Solution,
-    corrected_influence,
-    fit_orthonormal,
-    person_breads,
-    person_scores,
-    plain_influence,
-)
+from .emee import Rows, Solution, fit_orthonormal, plain_influence, sandwich
 from .gee import correlated_sums
 from .numerics import SINGULAR, FitFailure, inverse, meat, newton
 
@@ -30,18 +22,10 @@ def fit_wcls(rows: Rows) -> Solution:
 
 
 def _wcls(rows: Rows) -> Solution:
-    q = rows.controls.shape[1]
     design = rows.design(rows.arm_indicators() - rows.numerator[:, 1:])  # D̃_t
     weighted = rows.weight[:, None] * design  # J_t D̃_t
     theta = inverse(weighted.T @ design) @ (rows.outcome @ weighted)
-    scores = person_scores(weighted, rows.outcome - design @ theta, rows.person)
-    breads = person_breads(weighted, design, rows.person)
-    return Solution(
-        alpha=theta[:q],
-        beta=theta[q:],
-        variance=meat(corrected_influence(scores, breads)[:, q:]),
-        variance_unadjusted=meat(plain_influence(scores, breads.sum(axis=0))[:, q:]),
-    )
+    return sandwich(rows, theta, weighted, rows.outcome - design @ theta, gradient=design)
 
 
 def fit_linear_gee(rows: Rows, exchangeable: bool) -> Solution:

@@ -6,8 +6,9 @@ U_i = c_i − B_i θ. It vouches only for fits that are far from failing, and le
 plain version.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -38,6 +39,8 @@ def draw_continuous(
     chain = (rules.remaining, rules.available, rules.edges, rules.success, rules.by_level)
     tables = [np.array(x, order="C") for x in (*chain, rules.missing[arm, is_positive])]
     terms = law.baseline_spread, law.effect_spread, law.noise, law.autocorrelation
+    compiled: Callable[..., None] = walk_continuous
+    walk = partial(compiled, *tables, *terms, _quantile_pieces())
     shape, unused = (trials, points, n), (trials, 0, 0)
     states, values = np.empty(shape, np.uint8), np.empty(shape)
     missing = np.empty(unused if traits.missing is None else shape, bool)
@@ -50,7 +53,7 @@ def draw_continuous(
         filled = [x[first : first + at_once] for x in (states, values, missing, level)]
         words = stream.random_raw((len(filled[0]), law.words_a_trial(n)))
         uniforms = words.view(np.uint32).reshape(len(words), -1, n)
-        walk_continuous(*tables, *terms, _quantile_pieces(), uniforms, room, *filled)
+        walk(uniforms, room, *filled)
     assigned = None
     if traits.randomization is not None:
         assigned = traits.randomization[
@@ -205,7 +208,7 @@ def _fit(
     d, (trials, _, n) = terms.shape[1], place.shape
     sums, room = np.zeros((d + 1, d, trials, n)), np.empty((2, d, PEOPLE_AT_ONCE))
     weight = np.empty((0, 0, 0)) if weight is None else weight
-    sum_people(*map(np.ascontiguousarray, (terms.T, place, weight, outcome)), room, sums)
+    sum_people(terms.T.copy(), place, weight, np.ascontiguousarray(outcome), room, sums)
     lower = np.tril_indices(d, -1)
     sums[lower[::-1]] = sums[lower]
     return _solutions(sums, q)

@@ -28,6 +28,7 @@ from .exact import SMALLER, Chances, ExactLaw
 from .rules import Chain, Rules, build_chain, decode_states, rules_of
 from .walk import People
 
+_STATEMENTS = ("availability", "success", "traits")
 UNIFORM_STEP = 2.0**-32
 SAMPLE_CELLS, FEWEST_SAMPLED = 500_000, 2_000  # decision points and people in a reference sample
 
@@ -65,7 +66,15 @@ class Shifts:
 
 def law_of(model: Model, curves: Curves) -> ExactLaw:
     """Return the law of chains and traits for the kind of outcome that the curves have."""
-    return (ExactLaw if curves.kind.has_events else ContinuousLaw).of(model, curves)
+    if not curves.kind.has_events:
+        return ContinuousLaw.of(model, curves)
+    for part in parts_of(model):
+        if _depth(part, "shifts") and not any(_depth(part, x) for x in _STATEMENTS):
+            raise ModelError(
+                f"{type(part).__name__} states only shifts, which a binary outcome does not have. "
+                "Set design.outcome=continuous, or give it a method success(self, now, previous)."
+            )
+    return ExactLaw.of(model, curves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +166,7 @@ class ContinuousLaw(ExactLaw):
         for n in sizes:
             chances = self.chances(n, rng)
             chances.factors[:] -= chances.factors.mean(axis=0)
+            chances.factors[:] *= np.sqrt(n / (n - 1))
             yield chances
 
     def words_a_trial(self, n: int) -> int:
@@ -229,7 +239,7 @@ def potential_outcomes(rules: Rules, chances: Chances, trial: Trial) -> Floats:
 
 def sample_sizes(points: int) -> list[int]:
     """Split the people of a reference sample into trials that are small enough to hold."""
-    n = max(1, SAMPLE_CELLS // 4 // points)
+    n = SAMPLE_CELLS // 4 // points
     return [n] * max(4, FEWEST_SAMPLED // n)
 
 
@@ -255,23 +265,27 @@ def _total_shifts(parts: tuple[Model, ...], rules: Rules) -> dict[str, Floats]:
 
 def _shifts_of(part: Model, rules: Rules) -> Shifts:
     """Ask for the part's shifts. Its factors on success must not be dropped in silence."""
-    own, name = type(part), type(part).__name__
-
-    def depth(method: str) -> int:
-        owners = (x for x in own.__mro__ if x is not ChainModel and method in vars(x))
-        return max((len(x.__mro__) for x in owners), default=0)
-
-    has_levels = rules.source.get("by_level") is part
-    if depth("shifts") < max(depth("success"), depth("traits") if has_levels else 0):
+    name, has_levels = type(part).__name__, rules.source.get("by_level") is part
+    factors = max(_depth(part, "success"), _depth(part, "traits") if has_levels else 0)
+    if _depth(part, "shift") and not _depth(part, "shifts"):
+        raise ModelError(f"{name}.shift is never called. Did you mean shifts?")
+    if _depth(part, "shifts") < factors:
         raise ModelError(
             f"{name} states probabilities of success, which a continuous outcome does not have. "
             "Give it a method shifts(self, curves) that returns simstudy.Shifts(...), or write "
             "it as an ArrayModel."
         )
-    shifts = part.shifts(rules.curves) if hasattr(part, "shifts") else Shifts()
+    method = getattr(part, "shifts", None)
+    shifts = method(rules.curves) if callable(method) else Shifts()
     if not isinstance(shifts, Shifts):
         raise ModelError(f"{name}.shifts must return simstudy.Shifts(...).")
     return shifts
+
+
+def _depth(part: Model, method: str) -> int:
+    """Say how far down the part's classes a method is last defined, or 0 if it has none."""
+    owners = (x for x in type(part).__mro__ if callable(vars(x).get(method)))
+    return max((len(x.__mro__) for x in owners if x is not ChainModel), default=0)
 
 
 def _noise(baseline_spread: float, effect_spread: float, of_covariate: float) -> float:

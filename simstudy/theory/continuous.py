@@ -18,6 +18,7 @@ from ..models.base import ArrayModel, Trial
 from ..models.batch import of_assigned_arm, weighting_probability
 from ..models.continuous import ContinuousLaw, potential_outcomes, sample_sizes
 from ..models.drawing import draw_trial
+from ..models.exact import NUMBERS_AT_ONCE
 from ..settings.setting import Setting
 from ..settings.variables import PanelFormula, variables_of
 from .expected_rows import Regressors, limiting_numerator, recorded, regressors_of
@@ -173,9 +174,12 @@ def _sampled_points(setting: Setting) -> Iterator[Potential]:
             trial = law.walk(chances)
         f, g, numerator, usable = _terms_of(setting, trial)
         outcomes, lost = potential_outcomes(law.rules, chances, trial), law.rules.missing
-        given = usable[..., None] * setting.true_curves.possible
+        given = (usable[..., None] & setting.true_curves.possible).astype(float)
         kept = 1 - np.where(outcomes > 0, lost[:, 1], lost[:, 0])
-        yield Potential(f, g, numerator, given, kept, outcomes)
+        f, g = (np.broadcast_to(x, (*usable.shape, x.shape[-1])) for x in (f, g))
+        at_once = max(1, NUMBERS_AT_ONCE // (outcomes[0].size * setting.coefficients))
+        for people in (slice(i, i + at_once) for i in range(0, len(usable), at_once)):
+            yield Potential(*(x[people] for x in (f, g, numerator, given, kept, outcomes)))
 
 
 def _sampled_variance(setting: Setting) -> Floats:

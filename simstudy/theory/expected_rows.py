@@ -228,7 +228,8 @@ def regressors_of(setting: Setting, formula: PanelFormula) -> Regressors | None:
     needs_outcome = np.isnan(unrecorded[..., :1])
 
     # That stands for everyone only if it holds in a trial where everything varies.
-    last = _lagged(encode_states(example.available, example.arm, example.outcome > 0), FIRST_STATE)
+    is_positive = (example.outcome > 0).astype(int)
+    last = _lagged(encode_states(example.available, example.arm, is_positive), FIRST_STATE)
     at = np.arange(shape[1]), last % len(states), example.covariates[name] if name else 0
     expected = np.where(
         _lagged(missing.astype(int), 0)[..., None] & needs_outcome[at], np.nan, values[at]

@@ -229,3 +229,13 @@ class Coin(Skewed):
 def test_what_has_no_meaning_is_refused(model, options, message):
     with pytest.raises(InputError, match=message):
         simstudy.simulate(DESIGN, model, replicates=2, workers=1, **options)
+
+
+def test_a_model_of_shifts_alone_needs_a_continuous_outcome():
+    class Waning(simstudy.ChainModel):
+        def shifts(self, curves):
+            return simstudy.Shifts(by_arm=-curves.success / 2)
+
+    assert simstudy.check_model(Waning, DESIGN).ate == pytest.approx([0.1, 0.25])
+    with pytest.raises(InputError, match="Waning states only shifts"):
+        simstudy.check_model(Waning)
