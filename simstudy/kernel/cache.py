@@ -74,10 +74,8 @@ def turn_to_write(path: Path) -> Iterator[None]:
     This only saves work. Nothing goes wrong if two processes both take the turn to be theirs.
     """
     claim, deadline = path.with_suffix(".claim"), time.monotonic() + LONGEST_WAIT
-    while _is_anothers(claim) and time.monotonic() < deadline:
+    while not _take(claim) and time.monotonic() < deadline:
         time.sleep(0.02)
-    with suppress(OSError):
-        claim.write_text(str(os.getpid()))
     try:
         yield
     finally:
@@ -85,13 +83,24 @@ def turn_to_write(path: Path) -> Iterator[None]:
             claim.unlink()
 
 
-def _is_anothers(claim: Path) -> bool:
+def _take(claim: Path) -> bool:
+    """Put this process's number in the claim. Return False if another process holds it."""
+    with suppress(OSError):
+        try:
+            claim.touch(exist_ok=False)
+        except FileExistsError:
+            if not _has_lapsed(claim):
+                return False
+        claim.write_text(str(os.getpid()))
+    return True
+
+
+def _has_lapsed(claim: Path) -> bool:
     """A claim lapses when its process has been killed, or has kept it too long."""
-    try:
-        owner, age = int(claim.read_text()), time.time() - claim.stat().st_mtime
-    except (OSError, ValueError):
-        return False
-    return age < LONGEST_WAIT and psutil.pid_exists(owner)
+    owner, age = claim.read_bytes(), time.time() - claim.stat().st_mtime
+    if not owner.isdigit():  # it may be about to be written
+        return age > 5
+    return age > LONGEST_WAIT or not psutil.pid_exists(int(owner))
 
 
 @cache

@@ -21,6 +21,7 @@ from typing import Any, Literal, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
 from numba.core.types import BaseNamedTuple, Type
@@ -103,6 +104,12 @@ class EntryPoint:
 
     @cached_property
     def loaded(self) -> Any:
+        with global_compiler_lock:
+            if not self.dispatcher.signatures:  # another thread may have been first
+                self._load()
+        return self.dispatcher
+
+    def _load(self) -> None:
         _keep_freed_memory()
         folder = cache_folder()
         path = folder / f"{self.dispatcher.__name__}-{self.fingerprint}.nbc" if folder else None
@@ -110,7 +117,6 @@ class EntryPoint:
         with turn_to_write(path) if path and not read_sealed(path) else nullcontext():
             self.dispatcher.compile(self.signature)
         self.dispatcher.disable_compile()
-        return self.dispatcher
 
     @cached_property
     def fingerprint(self) -> str:
@@ -155,7 +161,7 @@ def _described(value: object) -> object:
         case CodeType():
             return _described((value.co_code, value.co_consts, value.co_names, value.co_varnames))
         case BaseNamedTuple():
-            return _described((value.instance_class, value.types))
+            return _described((cast(Any, value).instance_class, cast(Any, value).types))
         case type():
             return value.__module__, value.__qualname__, getattr(value, "_fields", None)
         case ModuleType():

@@ -138,6 +138,11 @@ def test_another_processor_gets_other_files(monkeypatch):
     assert Kernel().module.apart.fingerprint != before
 
 
+def test_threads_may_all_be_the_first_to_call():
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(Kernel().module.apart, [1.0, 2.0, 3.0, 4.0])) == [6, 7, 8, 9]
+
+
 def test_an_entry_point_refuses_another_type():
     with pytest.raises(TypeError, match="No matching definition"):
         Kernel().module.apart(np.ones(2))
@@ -186,7 +191,7 @@ def test_writers_that_race_leave_one_whole_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("owner", "age"), [(2**22 + 1, 0), (os.getpid(), 3600), ("", 0)], ids="abc"
+    ("owner", "age"), [(2**22 + 1, 0), (os.getpid(), 3600), ("", 10)], ids=["dead", "old", "empty"]
 )
 def test_nobody_waits_for_a_claim_that_is_dead_old_or_empty(owner, age, tmp_path, monkeypatch):
     (claim := tmp_path / "code.claim").write_text(str(owner))

@@ -66,8 +66,8 @@ class Stack:
         room = np.empty(longest), np.empty(longest, np.uint32), seen
         numerator = rows.numerator[:, 1:] if rows.numerator.strides[0] else rows.numerator[:, :0]
         controls = rows.controls[:, :0] if rows.controls is rows.moderators else rows.controls
-        matrices = (np.ascontiguousarray(x.T) for x in (rows.moderators, controls, numerator))
-        find_kinds(rows.arm, rows.outcome, *matrices, self.bounds, *room, found)
+        f, g, p = (np.ascontiguousarray(x.T) for x in (rows.moderators, controls, numerator))
+        find_kinds(rows.arm, rows.outcome, f, g, p, self.bounds, *room, found)
         kinds = found.spans[-1, 2]
         return found._replace(first=first[:kinds], sizes=found.sizes[:kinds])
 
