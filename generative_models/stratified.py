@@ -39,6 +39,8 @@ class Stratified(simstudy.Policy):
     def describe(self, now: simstudy.Point) -> str:
         design, table = now.design, self._table(now)
         arms = ["no treatment", *map(design.arm_label, range(1, design.arms + 1))]
+        if arms[1:] == ["arm 1"]:
+            arms[1] = "treatment"
         rows = [
             f"{_listed([f'{p:.3g}' for p in row / row.sum()])} where it is {level}"
             for level, row in zip(now.strata(self.by), table, strict=True)

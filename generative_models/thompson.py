@@ -49,10 +49,10 @@ class Thompson(simstudy.Policy):
 
     def describe(self, now: simstudy.Point) -> str:
         whose = "all participants' data" if self.pooled else "each participant's own data"
-        often = "every day" if self.update_days == 1 else f"every {self.update_days:g} days"
+        days = "day" if self.update_days == 1 else f"{self.update_days} days"
         return (
-            f"After their starting values, the probabilities will be set by Thompson sampling, "
-            f"updated {often} from {whose}. Each option, no treatment included, will have a "
+            f"After the first {days}, the probabilities will be set by Thompson sampling, updated "
+            f"every {days} from {whose}. Each option, no treatment included, will have a "
             f"probability of at least {self.floor:g}, and the rest will be shared out by the "
             "posterior chance that each has the highest mean outcome. Each mean will have a normal "
             f"prior centred on {now.prior[0]:.3g}, with the weight of {self.prior_weight:g} "

@@ -53,6 +53,8 @@ class Memory(NamedTuple):
     probability: Floats  # what follows from what was learned, (learners, K + 1)
     offered: Integers  # room to list the arms on offer, (K + 1,)
     room: Floats  # to work in, (4, K + 1)
+    edge: Floats  # room to add up each person's probabilities, (n,)
+    tally: Integers  # room to count the people in each state, (S,)
 
     @staticmethod
     def empty(n: int, learners: int, arms: int) -> "Memory":
@@ -69,6 +71,8 @@ class Memory(NamedTuple):
             probability=np.zeros((learners, arms)),
             offered=np.zeros(arms, np.uint8),
             room=np.zeros((4, arms)),
+            edge=np.zeros(n),
+            tally=np.zeros(2 * arms + 2, np.int64),
         )
 
 
@@ -222,15 +226,21 @@ def learn(policy: PolicyTables, t: int, memory: Memory) -> None:
 
 
 @inlined
-def pick_arms(table: Floats, row: Integers, last: int, uniform: Floats, arm: Integers) -> None:
+def pick_arms(table: Floats, last: int, uniform: Floats, memory: Memory) -> None:
     """Pick each person's arm, up to the `last`, by their row of the table."""
-    for i in range(np.uint64(len(arm))):
-        edge = table[row[i], 0]
-        own = np.uint8(uniform[i] >= edge)
-        for k in range(np.uint64(1), np.uint64(last)):
-            edge += table[row[i], k]
-            own += np.uint8(uniform[i] >= edge)
-        arm[i] = min(own, np.uint8(last))
+    arm, row, edge = memory.arm, memory.row, memory.edge
+    people, shared_edge = np.uint64(len(arm)), 0.0
+    for i in range(people):
+        arm[i] = 0
+    for k in range(last):
+        shared_edge += table[0, k]
+        if len(table) == 1:
+            for i in range(people):
+                arm[i] += uniform[i] >= shared_edge
+        else:
+            for i in range(people):
+                edge[i] = edge[i] * (k > 0) + table[row[i], k]
+                arm[i] += uniform[i] >= edge[i]
 
 
 @inlined
@@ -283,6 +293,19 @@ def record_outcomes(t: int, memory: Memory, drawn: Drawn) -> None:
         memory.is_stale[own * i] |= is_recorded
 
 
+@inlined
+def record_pooled_events(memory: Memory) -> None:
+    """Do as `record_outcomes` does, but faster. A missing outcome is counted as if unavailable."""
+    tally = memory.tally
+    for i in range(np.uint64(len(memory.state))):
+        tally[np.uint8(memory.state[i] * (not memory.is_missing[i]))] += 1
+    for state in range(2, len(tally)):
+        memory.recorded[0, 0, state // 2 - 1] += tally[state]
+        memory.recorded[0, 1, state // 2 - 1] += tally[state] * (state % 2)
+        tally[state] = 0
+    memory.is_stale[0] = True
+
+
 @entry_point(
     record(ModelTables, *map(array, (1, 2, 3, 2, 1))),
     record(PolicyTables, array(4), array(2, "boolean"), *[INTEGER] * 4, BOOLEAN, *[REAL] * 4),
@@ -291,6 +314,7 @@ def record_outcomes(t: int, memory: Memory, drawn: Drawn) -> None:
         Memory,
         *(array(1, x) for x in ("uint8", "uint8", "boolean", "uint32", "int32", "int32")),
         *(array(3), array(3), array(1, "boolean"), array(2), array(1, "uint8"), array(2)),
+        *(array(1), array(1, "int64")),
     ),
     record(Drawn, array(2, "uint8"), array(2, "boolean"), *map(array, (2, 2, 3))),
 )
@@ -322,11 +346,13 @@ def walk_under_policy(
         last = arms - 1
         while not policy.possible[t, last]:
             last -= 1
-        pick_arms(table, row, last, chances.uniforms[1, :, t], memory.arm)
+        pick_arms(table, last, chances.uniforms[1, :, t], memory)
         respond(model, chances, t, memory, drawn)
         if policy.per_day or policy.rest:
             count_treatments(policy, t, memory)
-        if policy.period:
+        if policy.is_pooled and not len(drawn.values):
+            record_pooled_events(memory)
+        elif policy.period:
             record_outcomes(t, memory, drawn)
         for i in range(np.uint64(drawn.assigned.shape[1])):
             drawn.assigned[t, i] = table[row[i], memory.arm[i]]

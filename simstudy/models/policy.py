@@ -174,7 +174,7 @@ class Policy(Parameterised):
             if name in _RULES and len(inputs) < 3:
                 raise InputError(f"{cls.__name__} must define {name}(self, now, past).")
             is_near = bool(get_close_matches(name.lower(), unset, cutoff=0.75))
-            is_idle = (len(unset) == 2 or is_near) and len(inputs) == 3
+            is_idle = (len(unset) == 2 or is_near) and len(inputs) >= 3
             if name not in _RULES and is_idle:
                 raise InputError(
                     f"{cls.__name__}.{name} is never called. {suggestion(name, unset)}"
