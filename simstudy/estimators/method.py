@@ -48,7 +48,7 @@ class TrialRows:
     _rows: Rows
     # Each of these is worked out only for a method that asks for it.
     _frame: Callable[[], "pd.DataFrame"] = field(kw_only=True)
-    _columns: Callable[[], dict[str, Array]] | None = field(default=None, kw_only=True)
+    _columns: Callable[[], dict[str, Array]] = field(kw_only=True)  # the frame's, for R
     _per_decision: Callable[[], Floats] = field(kw_only=True)
     _seeds: Callable[[], np.random.SeedSequence] = field(kw_only=True)
 

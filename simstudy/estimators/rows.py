@@ -157,6 +157,7 @@ class AnalysedRows:
         return TrialRows(
             self.of_trial(r),
             _frame=partial(self._frame_of, own),
+            _columns=lambda: {name: column[own] for name, column in self._columns.items()},
             _per_decision=lambda: self.per_decision_weight[own],
             _seeds=seeds,
         )
@@ -194,6 +195,10 @@ class AnalysedRows:
     def _frame(self) -> "pd.DataFrame":
         import pandas as pd  # slow to load, and the built-in methods do without it
 
+        return pd.DataFrame(self._columns)
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
         variables = self._variables()
         columns = {
             "id": variables["id"],
@@ -204,4 +209,4 @@ class AnalysedRows:
             "weight": self.together.weight,
         }
         covariates = {name: x for name, x in variables.items() if name not in columns}
-        return pd.DataFrame(columns | covariates)
+        return columns | covariates

@@ -78,7 +78,7 @@ class RMethod(simstudy.Method):
 
     def fit(self, rows: Any) -> simstudy.Estimate:
         given = {name: getattr(rows, name) for name in ("moderators", "controls", "arms")}
-        given["frame"] = Columns(rows._columns()) if rows._columns else rows.frame
+        given["frame"] = Columns(rows._columns())
         found = self._r_function.call("fit", self, rows.rng, rows=given)
         df = None if found.get("df") is None else _as_python(found["df"])
         return simstudy.Estimate(found["coefficients"], found["covariance"], df)

@@ -23,8 +23,11 @@ SCRIPT = Path(__file__).with_suffix(".R")
 READY = b"\x01simstudy has replied\x01"
 # R cannot notice, in the middle of a long call, that this process was killed. So a small watchman
 # waits for its own input to close, which happens however we end, and then ends R and clears up.
+# It leaves our family first, since a pool that stops a worker kills all of that worker's children.
 WATCHMAN = """
 import os, shutil, signal, sys
+if os.name == "posix" and os.fork():
+    os._exit(0)
 sys.stdin.read()
 try:
     if os.name == "posix":
@@ -62,7 +65,7 @@ class RProcess:
         self._watchman = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", WATCHMAN, str(self._r.pid), self._folder],
             stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,  # this closes when it has done
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
