@@ -53,9 +53,9 @@ def _size(call: Call) -> Reply:
     from ..answers.size import size_request
     from ..config.design_file import check_destination
 
-    code = call.scratch
-    if file := call.take("write_design"):
-        file = Path(str(file)).expanduser()
+    code, file = call.scratch, None
+    if given := call.take("write_design"):
+        file = Path(str(given)).expanduser()
         check_destination(file)
         code = file.with_name(f"{file.stem}_code")
     answer = size_request(read_request(keys_of(call, code)))

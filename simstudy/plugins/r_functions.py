@@ -48,7 +48,9 @@ class RFunction:
         for text in reply["warnings"]:
             if text not in warned and len(warned) < MOST_WARNINGS:
                 warned.add(text)
-                warnings.warn_explicit(f"{self.file.name}: {text}", UserWarning, text, 0)
+                # Warnings from one place are shown once, so each is given a place of its own.
+                place = f"<{self.file.stem} in R, {len(warned)}>"
+                warnings.warn_explicit(f"{self.file.name}: {text}", UserWarning, place, 0)
         if "error" in reply:
             raise RError(f"{self.file.name}: {' '.join(' '.join(reply['error']).split())}")
         return reply["value"]
