@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simstudy.config.keys import element_of
+from simstudy.config.keys import DAYS, POINTS, element_of
 from simstudy.config.request import Request
 from simstudy.config.setting_values import SettingValues
 from simstudy.design.design import READERS, contrast_name
@@ -33,6 +33,8 @@ def inputs_table(request: Request, settings: Sequence[SettingValues]) -> Table:
     origin = origins(request, settings[0])
     used = {key: {_in_effect(key, x) for x in settings} for key in _keys(settings[0], origin)}
     shared = {key: brief(*values) for key, values in used.items() if len(values) == 1}
+    if DAYS in origin:
+        origin[POINTS] = DAYS
     sources = [origin.get(key) or "default" for key in shared]
     return Table({"Input": list(shared), "Value": list(shared.values()), "From": sources})
 
@@ -47,6 +49,8 @@ def brief(value: object) -> str:
 
 
 def _keys(values: SettingValues, origin: dict[str, str]) -> Iterator[str]:
+    if DAYS in origin and values.get(DAYS) is not None:
+        yield DAYS
     for name in READERS:
         key = f"working.{name}" if f"working.{name}" in origin else f"design.{name}"
         if values.get(key) is not None or key == "design.contrast":

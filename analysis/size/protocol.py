@@ -324,10 +324,15 @@ def _check(sizing: Sizing, n: int) -> str:
     else:
         text = f"These figures come from {rate.replicates:,} simulated trials ({software})"
     if level.is_inflated:
-        return f"{text}; the type I error is inflated, at {percent(level.value, 1)}."
+        return f"{text}; the type I error is inflated, at {_error_rate(level.value)}."
     if level.rate is None:
         return f"{text}."
-    text += f", in which the type I error was {percent(level.value, 1)}"
+    text += f", in which the type I error was {_error_rate(level.value)}"
     if sizing.family and sizing.family.rate:
-        text += f" and the family-wise error {percent(sizing.family.value, 1)}"
+        text += f" and the family-wise error {_error_rate(sizing.family.value)}"
     return f"{text}."
+
+
+def _error_rate(rate: float) -> str:
+    """Round as the lines above the paragraph do, so that 15 in 400 is not both 0.037 and 3.8%."""
+    return percent(round(rate, 3), 1)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import values
 from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
-from ..estimators.binary import fit_to_average as fit_to_average
+from ..estimators.binary import fit_to_average
 from ..estimators.kind import Kind
 from ..estimators.outcomes import OUTCOMES
 from .contrasts import average_weights, constant_in, on_coefficients, on_terms_of_time

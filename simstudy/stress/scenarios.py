@@ -17,9 +17,10 @@ from scipy.optimize import minimize_scalar, root_scalar
 from ..arrays import Floats
 from ..design.analysis import Analysis
 from ..design.calculator import average_effects
-from ..design.curves import Curves, availability_wave, fit_to_average, shape_weights
+from ..design.curves import Curves, availability_wave, shape_weights
 from ..design.design import Design
 from ..errors import InputError
+from ..estimators.binary import fit_to_average
 from ..models.base import Model, parameters_of, parts_of
 from ..plugins.loading import users_code
 from ..settings.setting import Setting
