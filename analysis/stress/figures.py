@@ -89,7 +89,7 @@ def power_against_n(stress: Stress) -> Figure:
         marks.setdefault(driver.n, (f"n = {driver.n} covers the ranges", ":"))
     last = 1.25 * max(*map(assumed.point.to_enrol, assumed.by_n), *marks)
     for searched, colour, marker in curves:
-        name = scenario_name(searched.point.scenario, stress.names).partition(": ")[0]
+        name = scenario_name(searched.point.scenario, stress.design).partition(": ")[0]
         _by_n(axes, style.plain(textwrap.fill(name, 45)), searched, last, colour, marker)
     for n, (label, dashes) in marks.items():
         axes.axvline(n, color=style.GREY, lw=0.9, ls=dashes, label=label)
@@ -101,38 +101,39 @@ def power_against_n(stress: Stress) -> Figure:
 
 @style.journal()
 def assumed_curves(stress: Stress) -> Figure:
+    """Draw the effects, the chance of any event, and the availability over time."""
     curves = stress.planned.working_curves
-    figure = style.new_figure(height=2.4 + 0.17 * (curves.arms // 6))
-    risk, success, available = panels = figure.subplots(1, 3)
+    kind, figure = curves.kind, style.new_figure(height=2.4 + 0.17 * (curves.arms // 6))
+    effects, *of_events, available = panels = figure.subplots(1, 3 if kind.has_events else 2)
     for axes in panels:
         t = style.time_axis(axes, curves.decision_points, curves.points_per_day)
-    every = max(1, len(t) // 6)
-    success.plot(t, curves.baseline, ".--", color=style.GREY, markevery=every, label="No treatment")
+    every, by_arm = max(1, len(t) // 6), {effects: kind.to_user(curves.effect)}
+    for axes in of_events:
+        axes.plot(
+            t, curves.baseline, ".--", color=style.GREY, markevery=every, label="No treatment"
+        )
+        highest = (curves.success * curves.possible).max()
+        axes.set(ylabel=kind.mean_words.capitalize(), ylim=(0, min(1.02, 1.15 * highest)))
+        by_arm[axes] = curves.success[:, 1:]
     arms = zip(enumerate(stress.names, 1), style.series_styles(), strict=False)
     for (arm, name), (colour, marker) in arms:
         given = np.where(curves.possible[:, arm], 1, np.nan)
         # An arm that comes and goes may have no two points in a row to draw a line through.
         marked = every if curves.possible[:, arm].all() else 1
         own = style.plain(capitalised(name) if name.startswith("arm ") else name)
-        for axes, y in (
-            (risk, np.exp(curves.effect[:, arm - 1])),
-            (success, curves.success[:, arm]),
-        ):
-            axes.plot(t, given * y, color=colour, marker=marker, markevery=marked, label=own)
+        for axes, y in by_arm.items():
+            line = given * y[:, arm - 1]
+            axes.plot(t, line, color=colour, marker=marker, markevery=marked, label=own)
+    figure.legend(handles=list(panels[-2].lines), loc="outside lower center", ncols=6)
+    effects.axhline(kind.no_effect, color=style.GREY, lw=0.8, ls="--")
+    effects.set_ylabel(kind.effect_words.capitalize() + ("" if kind.is_ratio else ", in SDs"))
     available.plot(t, curves.availability, ".-", color=style.INK, markevery=every)
-    risk.axhline(1, color=style.GREY, lw=0.8, ls="--")
-    risk.set_ylabel("Relative risk")
-    success.set(
-        ylabel="Success probability",
-        ylim=(0, min(1.02, 1.15 * (curves.success * curves.possible).max())),
-    )
     available.set(ylabel="Availability, τ(t)", ylim=(0, 1.05))
-    figure.legend(handles=success.lines, loc="outside lower center", ncols=6)
     return figure
 
 
 def _label(stress: Stress, sensitivity: Sensitivity, width: int) -> str:
-    name = capitalised(noun(sensitivity.assumption, stress.names))
+    name = capitalised(noun(sensitivity.assumption, stress.design))
     return style.plain(textwrap.fill(name, width, max_lines=2, placeholder="…"))
 
 
@@ -179,7 +180,7 @@ def _range(axes: Axes, stress: Stress, sensitivity: Sensitivity) -> None:
         axes.plot(values, predicted, color=style.INK, lw=0.9, label="Predicted")
     _rates(axes, values, [point.rate for point in points], style.BLUE, "o", "Simulated")
     axes.set_xlabel(_label(stress, sensitivity, width=27), fontsize=7.5)
-    axes.xaxis.set_major_locator(MaxNLocator(3))
+    axes.xaxis.set_major_locator(MaxNLocator(3, integer=x.is_whole))
 
 
 def _by_n(axes: Axes, name: str, searched: Searched, last: float, colour: str, marker: str) -> None:

@@ -9,6 +9,7 @@ from simstudy.stress.results import Stress
 from ..pages.blocks import Caution, Element, Note
 from ..pages.terminal import render_text
 from ..size import protocol as of_size
+from ..size.costs import money, of_one_design
 from ..size.protocol import listed, name_of_test, percent
 from ..size.warnings import null_in_words, warnings_of, way_out
 from . import tables
@@ -24,6 +25,8 @@ _ORIGINS = {
 def answer(stress: Stress) -> Iterator[Element]:
     """Yield the answer, as the terminal, a notebook and the report all open with it."""
     yield Note(_what_to_enrol(stress))
+    if sentences := list(_on_the_design(stress)):
+        yield " ".join(sentences)
     yield tables.scenarios(stress)
     yield recommendation(stress)
     if remarks := list(_on_the_table(stress)):
@@ -35,13 +38,13 @@ def answer(stress: Stress) -> Iterator[Element]:
 
 def recommendation(stress: Stress) -> str:
     """Say what the larger sizes buy."""
-    driver, names = stress.driver, stress.names
+    driver, design = stress.driver, stress.design
     if stress.advised_n is None:
         return "So no n covers the ranges either."
     if driver.n is None:
         return (
             f"No n up to {limits.PEOPLE:,} covers these ranges: almost nothing is left to detect "
-            f"when {changes(driver.scenario, names)}. Narrow the ranges, or plan a different test."
+            f"when {changes(driver.scenario, design)}. Narrow the ranges, or plan a different test."
         )
     if not stress.sensitivities:
         return "No assumption was varied."
@@ -59,7 +62,7 @@ def recommendation(stress: Stress) -> str:
             sentences.append(f"{max(singles[0].n, stress.n)} cover any one assumption being wrong.")
         sentences.append(
             f"{covers} every range, and the cautious corner, where all of these go wrong at once: "
-            f"{changes(driver.scenario, names)}."
+            f"{changes(driver.scenario, design)}."
         )
     if not driver.is_simulated:
         sentences.append("That n is too far from the plan to simulate.")
@@ -98,11 +101,25 @@ def _what_to_enrol(stress: Stress) -> str:
         return f"No n was found that gives {goal}, even if the plan holds."
     if stress.n == advised:
         return f"Enrol {advised} participants, for {goal} if the plan holds."
+    yours = f"Your budget's {stress.n}" if stress.is_bought else f"Your {stress.n}"
     if stress.n > advised:
-        return f"Your {stress.n} participants are enough for {goal} if the plan holds."
-    return (
-        f"Your {stress.n} are too few. Enrol {advised} participants, for {goal} if the plan holds."
-    )
+        return f"{yours} participants are enough for {goal} if the plan holds."
+    return f"{yours} are too few. Enrol {advised} participants, for {goal} if the plan holds."
+
+
+def _on_the_design(stress: Stress) -> Iterator[str]:
+    """Say what `size` chose, what it costs, and how a policy randomizes."""
+    sizing, covering = stress.sizing, stress.driver.n
+    yield from of_one_design(sizing)
+    if sizing.cost and covering and covering > stress.n:
+        yield f"At that price, {covering} would cost {money(sizing.cost * covering / stress.n)}."
+    if stress.planned.has_policy:
+        yield f"Trials are randomized by {stress.planned.policy!r}."
+    if stress.planned.pools_people:
+        yield (
+            "The standard errors treat people as independent, though the policy pools their data, "
+            "so only these simulations vouch for the test's level."
+        )
 
 
 def _on_the_table(stress: Stress) -> Iterator[str]:
@@ -164,7 +181,7 @@ def _on_the_level(stress: Stress) -> Iterator[str]:
         yield (
             f"The test does not keep its level of {worst.significance:g} over these ranges. With "
             f"n = {worst.n}, its type I error is {worst.value:.3f} if "
-            f"{changes(stress.levels.suspect, stress.names)} and {null_in_words(worst)}. {remedy}"
+            f"{changes(stress.levels.suspect, stress.design)} and {null_in_words(worst)}. {remedy}"
         )
     elif stress.recommended and not _plan_is_inflated(stress):
         level = stress.recommended.level
@@ -178,17 +195,17 @@ def _on_the_level(stress: Stress) -> Iterator[str]:
 def _on_the_trials(stress: Stress) -> Iterator[str]:
     if stress.replicates < FEWEST:
         yield f"With under {FEWEST:,} replicates, much of this is noise. Use more to plan."
-    if not stress.assumed.point.marginals.exact:
+    if not stress.planned.law.marginals.exact:
         yield "The model's marginals and predicted powers are estimated by simulation."
 
 
 def _for_the_protocol(stress: Stress) -> Iterator[str]:
-    assumptions, names, driver = stress.options.assumptions, stress.names, stress.driver
+    assumptions, design, driver = stress.options.assumptions, stress.design, stress.driver
     origins = listed(
         words for key, words in _ORIGINS.items() if any(x.source == key for x in assumptions)
     )
     if len(assumptions) == 1:
-        varied = f"the {noun(assumptions[0], names)} over a range"
+        varied = f"the {noun(assumptions[0], design)} over a range"
     else:
         varied = f"{len(assumptions)} assumptions, one at a time, over ranges"
     yield f"We also simulated the trial while varying {varied} taken from {origins}."
@@ -197,7 +214,7 @@ def _for_the_protocol(stress: Stress) -> Iterator[str]:
         f"participants that would restore {percent(stress.planned.power, 1)} power."
     )
     for corner in (x for x in stress.scenarios if len(x.scenario) > 1):
-        yield f"In the cautious corner, {changes(corner.scenario, names)}."
+        yield f"In the cautious corner, {changes(corner.scenario, design)}."
     if driver.n is None:
         yield f"No trial of up to {limits.PEOPLE:,} participants covers every range."
     if stress.levels is None:
@@ -207,7 +224,7 @@ def _for_the_protocol(stress: Stress) -> Iterator[str]:
         yield (
             f"The test does not keep its level across the ranges: with {worst.n} participants, its "
             f"type I error was {percent(worst.value, 1)} when "
-            f"{changes(stress.levels.suspect, names)}."
+            f"{changes(stress.levels.suspect, design)}."
         )
     else:
         yield f"In the most suspect scenario, the type I error was {percent(worst.value, 1)}."

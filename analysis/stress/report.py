@@ -1,5 +1,6 @@
 """A stress test's HTML report: its answer, and then the evidence behind it."""
 
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -24,11 +25,15 @@ def write_report(stress: Stress, folder: Path, command: str, design: str | None)
         png = style.save(figure, folder / "figures", draw.__name__)
         return Picture(png, caption, style.words_in(figure))
 
-    sizes = "Points are simulated, with 95% Monte Carlo intervals. Lines are large-sample theory."
+    sizes = "Points are simulated, with 95% Monte Carlo intervals."
+    if not math.isnan(stress.assumed.point.noncentrality):
+        sizes += " Lines are large-sample theory."
     assumed: list[Element] = [
         picture(figures.assumed_curves, "The curves that the plan assumes."),
         Table(tables.curves(stress), "The plan at each decision point", decimals=4, folded=True),
     ]
+    if words := stress.planned.policy_words:
+        assumed.append(f"{words} These curves are the design's, before that policy acts.")
     sections = [
         Section("The answer", list(narrative.answer(stress))),
         Section("For the protocol", [*narrative.protocol(stress), *_fit_command(stress)]),
@@ -99,8 +104,8 @@ def _method(stress: Stress) -> Iterator[Element]:
         "assumptions that fail at the same time can cost more; stress.together adds them."
     )
     yield (
-        "Patterns keep the relative risks and the success rate at their stated averages. Models "
-        "such as serial correlation move the averages too, and the table of every point gives them."
+        "Patterns over time keep the design's stated averages. A model or a policy may move the "
+        "averages too, and the table of every point gives them."
     )
     if stress.assumed.point.setting.n < stress.n:
         yield (

@@ -20,6 +20,14 @@ from ..pages.latex import write_csv
 from .wording import SOURCES, capitalised, changes, noun, number, scenario_name
 
 Row = dict[str, float | str | None]
+_RATE = ["rejection_rate", "mcse", "replicates", "failed"]
+# A table with no rows still has its main columns, so that code which reads it need not ask.
+_IF_EMPTY = {
+    "assumptions": ["assumption", "assumed", "low", "high", "worst", *_RATE, "n", "source"],
+    "ranges": ["assumption", "value", "n", *_RATE],
+    "levels": ["scenario", "n", *_RATE],
+    "secondary": ["method", "test", "n", *_RATE],
+}
 
 
 class _Headline(NamedTuple):
@@ -34,7 +42,7 @@ def scenarios(stress: Stress, caption: str = "") -> Table:
     """Show each opening scenario's power with the n under test, and the n that it needs."""
     shown = stress.scenarios
     columns = {
-        "Scenario": [scenario_name(x.scenario, stress.names) for x in shown],
+        "Scenario": [scenario_name(x.scenario, stress.design) for x in shown],
         f"Power with {stress.n}": [x.searched.point.rate.value for x in shown],
         "n needed": [_size(x) for x in shown],
     }
@@ -68,7 +76,7 @@ def headlines(stress: Stress) -> pd.DataFrame:
 def levels(stress: Stress) -> pd.DataFrame:
     screened = sorted(stress.levels.screened if stress.levels else (), key=lambda x: -x[1].value)
     return pd.DataFrame(
-        {"Scenario": capitalised(changes(scenario, stress.names)), "n": level.n}
+        {"Scenario": capitalised(changes(scenario, stress.design)), "n": level.n}
         | _shown(level.rate)
         for scenario, level in screened
         if level.rate
@@ -84,20 +92,23 @@ def secondary(stress: Stress) -> pd.DataFrame:
 def curves(stress: Stress) -> pd.DataFrame:
     """Show the plan point by point. An effect is blank where its arm is not given."""
     plan, names = stress.planned.working_curves, stress.names
-    risks = np.where(plan.possible[:, 1:], np.exp(plan.effect), np.nan)
+    kind, effect = plan.kind, plan.kind.effect_words.capitalize()
+    effects = np.where(plan.possible[:, 1:], kind.to_user(plan.effect), np.nan)
+    # A policy gives probabilities of its own, which the analysis weights back to these.
+    chance = "Design's probability" if stress.planned.has_policy else "Probability"
     levels = zip(("no treatment", *names), plan.randomization.T, strict=True)
-    return pd.DataFrame(
-        {"Decision point": np.arange(plan.decision_points) + 1, "Availability": plan.availability}
-        | {f"Probability of {name}": p for name, p in levels}
-        | {"Success with no treatment": plan.baseline}
-        | {f"Relative risk of {name}": x for name, x in zip(names, risks.T, strict=True)}
-    )
+    columns: dict[str, object] = {"Decision point": np.arange(plan.decision_points) + 1}
+    columns |= {"Availability": plan.availability} | {f"{chance} of {x}": p for x, p in levels}
+    if kind.has_events:
+        columns["Success with no treatment"] = plan.baseline
+    by_arm = {f"{effect} of {name}": x for name, x in zip(names, effects.T, strict=True)}
+    return pd.DataFrame(columns | by_arm)
 
 
 def details(stress: Stress) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "Assumption": capitalised(noun(x.assumption, stress.names)),
+            "Assumption": capitalised(noun(x.assumption, stress.design)),
             "Value": number(point.value(x.assumption)),
             "Power": point.rate.value,
             "Monte Carlo SE": point.rate.mcse,
@@ -122,7 +133,7 @@ def frames(stress: Stress) -> dict[str, pd.DataFrame]:
         "levels": [_at(x, level.n) | _rate(level.rate) for x, level in screened if level.rate],
         "secondary": map(_secondary, stress.secondary),
     }
-    return {name: _frame(list(rows)) for name, rows in tables.items()}
+    return {name: _frame(list(rows), _IF_EMPTY.get(name)) for name, rows in tables.items()}
 
 
 def write_tables(stress: Stress, folder: Path) -> None:
@@ -149,7 +160,7 @@ def _interval(searched: Searched) -> str:
 def _range(stress: Stress, sensitivity: Sensitivity) -> Row:
     x = sensitivity.assumption
     return {
-        "Assumption": capitalised(noun(x, stress.names)),
+        "Assumption": capitalised(noun(x, stress.design)),
         "Key": x.key,
         "Assumed": number(x.assumed),
         "Range": f"{number(x.low)} to {number(x.high)}",
@@ -192,7 +203,7 @@ def _headlines(stress: Stress) -> Iterator[_Headline]:
 def _scenario(stress: Stress, restored: Restored) -> Row:
     rate = restored.searched.point.rate
     return {
-        "name": scenario_name(restored.scenario, stress.names),
+        "name": scenario_name(restored.scenario, stress.design),
         **_at(restored.scenario, stress.n),
         "power": rate.value,
         "mcse": rate.mcse,
@@ -232,7 +243,8 @@ def _sensitivity(stress: Stress, sensitivity: Sensitivity) -> Row:
 
 
 def _point(sensitivity: Sensitivity, point: Point) -> Row:
-    marginals = point.marginals
+    marginals, kind = point.marginals, point.setting.truth.kind
+    baseline = {"aspn": marginals.aspn} if kind.has_events else {}
     return {
         "assumption": sensitivity.assumption.key,
         "value": point.value(sensitivity.assumption),
@@ -240,9 +252,9 @@ def _point(sensitivity: Sensitivity, point: Point) -> Row:
         **_rate(point.rate),
         "predicted_power": point.predicted_power(),
         "predicted_n": point.predicted_n,
-        "aspn": marginals.aspn,
+        **baseline,
         "aa": marginals.aa,
-        **{f"ate_{arm}": ate for arm, ate in enumerate(marginals.ate.tolist(), 1)},
+        **{f"{kind.effect_key}_{arm}": x for arm, x in enumerate(marginals.ate.tolist(), 1)},
         "marginals": "exact" if marginals.exact else "simulated",
     }
 
@@ -259,9 +271,9 @@ def _secondary(x: Secondary) -> Row:
     return {"method": x.method, "test": x.test, "n": x.n, **_rate(x.rate)}
 
 
-def _frame(rows: list[Row]) -> pd.DataFrame:
+def _frame(rows: list[Row], if_empty: list[str] | None) -> pd.DataFrame:
     """Sizes stay whole numbers where some are missing."""
-    frame = pd.DataFrame(rows)
+    frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=if_empty)
     whole = frame.columns.intersection(
         ["n", "n_lower", "n_upper", "predicted_n", "restoring_n", "replicates", "failed"]
     )

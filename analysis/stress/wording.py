@@ -4,10 +4,10 @@ Everything here is plain text, so a dollar sign in an arm's name is only a dolla
 """
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
+from simstudy.design.design import Design
 from simstudy.models.base import parameters_of
 from simstudy.plugins.loading import BUILT_IN
 from simstudy.stress.scenarios import Assumption, Scenario
@@ -35,6 +35,16 @@ _PATTERNS = {
     "availability_linear": ("availability rises over time", "availability falls over time"),
     "availability_periodic": ("availability comes in waves", "availability comes in waves"),
 }
+# The built-in models' own labels are for a binary outcome.
+_IN_STANDARD_DEVIATIONS = {
+    "lag_effect": "correlation of consecutive outcomes",
+    "after_success": "change in availability after an outcome above 0",
+    "weekend_effect": "shift in the outcome at weekends",
+    "carry_over": "share of the effect that carries over",
+    "baseline_spread": "SD of people's mean outcomes",
+    "effect_spread": "SD of people's effects",
+    "missing_if_success": "factor on missingness for an outcome above 0",
+}
 _SHARES = {
     "aspn": "the success rate with no treatment is {}",
     "aa": "people are available {} of the time",
@@ -43,46 +53,60 @@ _SHARES = {
 }
 
 
-def noun(assumption: Assumption, names: Sequence[str]) -> str:
-    """Name an assumption, as in the middle of a sentence. `names` are the active arms'."""
-    key, model = assumption.key, assumption.model
-    if model is not None:
-        name = next(x for x in parameters_of(model) if x.lower() == key)
-        label = re.sub(r", [θν]\S*$", "", as_text(str(model.labels.get(name, name)))) or name
+def noun(assumption: Assumption, design: Design) -> str:
+    """Name an assumption, as in the middle of a sentence."""
+    key, owner, kind = assumption.key, assumption.owner, design.kind
+    if _is_built_in(assumption) and not kind.is_ratio and key in _IN_STANDARD_DEVIATIONS:
+        return _IN_STANDARD_DEVIATIONS[key]
+    if owner is not None:
+        name = next(x for x in parameters_of(owner) if x.lower() == key)
+        if name not in owner.labels and assumption.is_of_policy:
+            return f"policy's {name}"
+        label = re.sub(r", [θν]\S*$", "", as_text(str(owner.labels.get(name, name)))) or name
         return label[0].lower() + label[1:] if label[1:2].islower() else label
+    first, last = design.arm_label(1), design.arm_label(design.arms)
     if key == "ratio":
-        return f"risk ratio of {names[-1]} to {names[0]}"
-    if assumption.exponents:
-        return f"relative risk of {names[int(key.removeprefix('ate_')) - 1]}"
+        return f"risk ratio of {last} to {first}"
+    if key == "gap":
+        return f"lead of {last} over {first}"
+    if assumption.weights:
+        return f"{kind.effect_words} of {design.arm_label(int(key.rpartition('_')[2]))}"
     return _NOUNS[key]
 
 
-def change(assumption: Assumption, value: float, names: Sequence[str]) -> str:
+def _is_built_in(assumption: Assumption) -> bool:
+    return type(assumption.owner).__module__.startswith(BUILT_IN)
+
+
+def change(assumption: Assumption, value: float, design: Design) -> str:
     """Say in one clause that an assumption has this value, and what the plan had instead."""
-    key, model = assumption.key, assumption.model
-    if model is None and key in _PATTERNS:
+    key, owner = assumption.key, assumption.owner
+    if owner is None and key in _PATTERNS:
         if_negative, if_positive = _PATTERNS[key]
         return f"{if_positive if value > 0 else if_negative} (shape {value:.3g})"
-    if key in _SHARES and (model is None or type(model).__module__.startswith(BUILT_IN)):
+    if key in _SHARES and (owner is None or _is_built_in(assumption)):
         found, assumed = _told_apart(100 * value, 100 * assumption.assumed)
         clause, assumed = _SHARES[key].format(f"{found}%"), f"{assumed}%"
+        if key == "dropout" and (days := getattr(owner, "dropout_days", None)):
+            clause += f" of day {days:g}"
     else:
         found, assumed = _told_apart(value, assumption.assumed)
-        clause = f"the {noun(assumption, names)} is {found}"
+        unit = " SD" if assumption.weights and not design.kind.is_ratio else ""
+        clause = f"the {noun(assumption, design)} is {found}{unit}"
     return f"{clause}, not {assumed}" if assumption.assumed else clause
 
 
-def changes(scenario: Scenario, names: Sequence[str]) -> str:
+def changes(scenario: Scenario, design: Design) -> str:
     """Say all that differs from the plan."""
-    return listed(change(x, value, names) for x, value in scenario.items())
+    return listed(change(x, value, design) for x, value in scenario.items())
 
 
-def scenario_name(scenario: Scenario, names: Sequence[str]) -> str:
+def scenario_name(scenario: Scenario, design: Design) -> str:
     """Name a scenario for a table or a legend."""
     if not scenario:
         return "As planned"
     if len(scenario) == 1:
-        return capitalised(changes(scenario, names))
+        return capitalised(changes(scenario, design))
     return f"The cautious corner: {len(scenario)} assumptions at their worst at once"
 
 

@@ -13,7 +13,9 @@ from simstudy.analysis.stress import narrative, tables
 from ..design.design import Design
 from ..errors import InputError
 from ..models.base import Model
+from ..models.policy import Policy
 from ..simulation.keywords import SEED
+from ..sizing.cost import Costs
 from ..stress.procedure import StressPlan, run_plan
 from ..stress.results import Stress
 from .size import question_from
@@ -92,6 +94,7 @@ def stress_test(
     design: Design,
     model: Model | type[Model] | None = None,
     *,
+    policy: Policy | type[Policy] | None = None,
     ranges: Mapping[str, object] | None = None,
     only: Keys = None,
     together: Keys = None,
@@ -99,6 +102,7 @@ def stress_test(
     names: Keys = None,
     n: int | None = None,
     size_for: Sequence[str] | str = ("primary",),
+    cost: Mapping[str, float] | None = None,
     truth: Design | None = None,
     knows: str = "nothing",
     significance: float = 0.05,
@@ -117,17 +121,20 @@ def stress_test(
         design: The planned trial.
         model: What generates the trials as planned, such as a model of dropout. By default,
             decision points are independent.
+        policy: What sets the probabilities, such as a bandit. By default the design's are kept.
         ranges: Each assumption's (low, high), as in {"aspn": (0.15, 0.25)}, or None to leave it
             out. Any other gets its range from the design's pilot, or else from a convention.
-            `simstudy stress --help` lists the assumptions.
+            `simstudy stress --help` lists the assumptions. A parameter of the model or the policy
+            goes by its name, as in {"floor": (0.05, 0.2)}.
         only: The assumptions to try. By default, all of them.
-        together: Those that go wrong at once in the cautious corner. By default they are "ate",
-            "aspn", "aa" and any whose range comes from a pilot.
+        together: Those that go wrong at once in the cautious corner. By default they are the
+            effects, "aspn", "aa" and any whose range comes from a pilot.
         margin: Power this far below the target counts as lost. By default, 0.05.
         names: The active arms' names, in place of the design's.
         n: The size to test. By default, the one that `size` advises with the same arguments.
         size_for: The tests that must each keep their power in every scenario: "primary", which
             is the default, or any row of `tests`, such as "arm_1" or "all".
+        cost: Prices and any budget, as for `size`. By default there are none.
         truth: The design from which trials are drawn, if it is not `design`.
         knows: What the plan is told of the truth: "nothing" (the default), "averages" or "curves".
         significance: The level of the test. By default, 0.05.
@@ -155,10 +162,16 @@ def stress_test(
     controls = {"only": only, "together": together, "margin": margin, "names": names}
     given = {str(key).lower().removeprefix("stress."): x for key, x in (ranges or {}).items()}
     given |= {key: x for key, x in controls.items() if x is not None}
-    options = {"truth": truth, "knows": knows, "significance": significance, "power": power}
+    options: dict[str, object] = {
+        "truth": truth,
+        "knows": knows,
+        "significance": significance,
+        "power": power,
+    }
+    options["policy"] = policy
     question = question_from(
         design, model, size_for, n, replicates, seed, workers, options, analysis
-    )
+    )._replace(costs=Costs.read(cost))
     return _answer(run_plan(StressPlan.of(question, given)))
 
 

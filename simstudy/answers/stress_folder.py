@@ -4,7 +4,7 @@ import json
 import shutil
 import sys
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -84,8 +84,13 @@ class SavedStressTest(Answer):
         yield Code(f"Report: {self.report}" if self.report else f"Tables: {self.folder}")
 
 
-def run_stress(arguments: Arguments, command: str) -> SavedStressTest:
-    """Simulate, and save the tables, the design and any report. `command` is recorded there."""
+def run_stress(
+    arguments: Arguments, command: str, progress: Callable[[int], object] | None = None
+) -> SavedStressTest:
+    """Simulate, and save the tables, the design and any report. `command` is recorded there.
+
+    `progress` is told how many more trials are done. By default a bar in the terminal is.
+    """
     request = _request(arguments)
     run, question = request.options, _question(request)
     folder = Path(run.out or _default_folder(question, run.stress)).expanduser()
@@ -95,7 +100,7 @@ def run_stress(arguments: Arguments, command: str) -> SavedStressTest:
     design = _design_text(plan, run.stress, folder / DESIGN_FILE)
     _warn_if_long(plan.seconds / workers_for(plan.seconds, run.workers))
     with tqdm(desc="Simulating", unit=" trials", unit_scale=True, leave=False, disable=None) as bar:
-        stress = run_plan(plan, bar.update)
+        stress = run_plan(plan, progress or bar.update)
     config = request.config() | {"replicates": plan.replicates, "seed": plan.effort.seed}
     with _replacing(folder, {"command": command, "config": config}) as draft:
         write_tables(stress, draft)
@@ -119,7 +124,7 @@ def _request(arguments: Arguments) -> Request:
     for key, text in arguments.overrides.items():
         if key.startswith("stress.") and "," in text and not text.startswith(("[", "c(", "'", '"')):
             raise InputError(f"{key} takes a list in brackets, as in {key}=[{text}].")
-    # A model's parameters are keys too, so those given are let through for the plan to judge.
+    # A plug-in's parameters are keys too, so those given are let through for the plan to judge.
     groups, given = Groups(arguments.folders), list(arguments.overrides)
     with suppress(InputError):
         design = unquote(arguments.overrides.get("design", "default"))
@@ -177,7 +182,9 @@ def _default_folder(question: Question, keys: Mapping[str, object]) -> Path:
     """Name a folder after the trial and the options, whatever their spelling."""
     setting, effort = question.setting, question.effort
     simulated = effort and [effort.seed, effort.replicates]
-    options = [keys, question.size_for, repr(setting.working.pilot), simulated]
+    options: list[object] = [keys, question.size_for, repr(setting.working.pilot), simulated]
+    if question.costs or question.min_probability:
+        options += [repr(question.costs), question.min_probability]
     return Path("runs", f"stress-{digest([setting.content, options])[:8]}")
 
 

@@ -17,7 +17,7 @@ design file that size wrote.
   size_for=[primary,...]  the tests that must each keep their power
   stress.KEY=[LOW,HIGH]   your range for an assumption, or null to leave it out
   stress.only=[KEY,...]   try these assumptions and no others
-  stress.together=[...]   those that go wrong at once in the cautious corner (ate, aspn, aa)
+  stress.together=[...]   those that go wrong at once in the cautious corner (effects, aspn, aa)
   stress.margin=0.05      power this far below target counts as lost
   design.names=[...]      the active arms' names (stress.names does the same)
   replicates=10000        trials for each headline figure (fewer by default if they are slow)
@@ -27,16 +27,19 @@ design file that size wrote.
 KEY is one of:
   ate_1, ate_2, ...       an arm's relative risk; or ate, with a range for each arm
   ratio                   the last arm's relative risk over the first's
+  effect_1, ..., effect, gap   the same for a continuous outcome, in standard deviations
   aspn, aa                the chance of success with no treatment, and of being available
   effect_linear, effect_quadratic, baseline_linear, baseline_quadratic,
   availability_linear, availability_periodic       patterns over time
   lag_effect, weekend_effect, after_arm, after_success, carry_over,
   baseline_spread, effect_spread, dropout, missing, or any other parameter of the model
+  floor, per_day, rest, or any other parameter of the policy
 
 examples:
   simstudy stress design=trial.yaml
   simstudy stress design.aspn=0.3 stress.aspn=[0.2,0.4] stress.ratio=[1.25,1.5]
-  simstudy stress model=gm_sc+missing stress.together=[ate,aspn,aa,dropout]"""
+  simstudy stress model=gm_sc+missing stress.together=[ate,aspn,aa,dropout]
+  simstudy stress policy=thompson stress.floor=[0.05,0.2] stress.only=[ate,floor]"""
 
 
 def main(words: Sequence[str]) -> None:

@@ -62,8 +62,8 @@ def levels_across(
 def _with_nulls(
     trials: ScenarioTrials, scenarios: Sequence[Scenario]
 ) -> Iterator[tuple[Scenario, list[Null]]]:
-    """A null sets the ATEs itself, so scenarios count only for what else they change."""
-    rest = (tuple(x for x in scenario.items() if not x[0].exponents) for scenario in scenarios)
+    """A null sets the effects itself, so scenarios count only for what else they change."""
+    rest = (tuple(x for x in scenario.items() if not x[0].weights) for scenario in scenarios)
     for scenario in map(dict, filter(None, dict.fromkeys(rest))):
         with suppress(InputError):  # without a protective effect, a probability may pass 1
             yield scenario, nulls_for(setting_of(trials.planned, scenario), trials.tests)

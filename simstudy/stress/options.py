@@ -3,10 +3,12 @@
 An assumption that the user gives no range gets one from a pilot, or else from a convention.
 """
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +25,20 @@ from .. import values
 from ..arrays import Floats
 from ..design.analysis import as_list
 from ..errors import InputError, suggestion
+from ..estimators.kind import Kind
 from ..models.base import Model, parameters_of, parts_of
+from ..models.policy import Policy
 from ..settings.setting import Setting
-from ..sizing.pilot import PilotEvidence
-from .scenarios import Assumption, Tests, averages, fault, furthest_valid, tests_behind
+from ..sizing.pilot import PilotEvidence, check_same_outcome
+from .scenarios import (
+    EFFECT_PATTERNS,
+    Assumption,
+    Tests,
+    averages,
+    fault,
+    furthest_valid,
+    tests_behind,
+)
 
 EFFECT_DOUBT, ASPN_DOUBT, AA_DOUBT = 0.25, 0.25, 0.2  # as shares
 # These are each pattern's largest θ, and the decision points that it needs.
@@ -38,6 +50,7 @@ PATTERNS = {
     "availability_linear": (0.2, 2),
     "availability_periodic": (0.2, 2),
 }
+_OF_THE_BASELINE = ("aspn", "baseline_linear", "baseline_quadratic")
 # Each model's parameters move this far down and up.
 MODELS: dict[type[Model], dict[str, tuple[float, float]]] = {
     SerialCorrelation: {"lag_effect": (-0.4, 0.4)},
@@ -48,11 +61,16 @@ MODELS: dict[type[Model], dict[str, tuple[float, float]]] = {
     Dropout: {"dropout": (0, 0.3)},
     Missing: {"missing": (0, 0.2)},
 }
+# Where a parameter is a correlation or in standard deviations, it moves this far instead.
+ADDITIVE_MOVES = {"lag_effect": (-0.2, 0.6), "baseline_spread": (0, 0.7)}
 MARGIN = 0.05
-TOGETHER = ("ate", "aspn", "aa")
+# By the key of the effects, this key compares the last arm's with the first's.
+COMPARISONS = {"ate": "ratio", "effect": "gap"}
 CONTROLS = ("margin", "only", "together", "names")
+_BUILT_IN_POLICIES = dict.fromkeys(("floor", "update_days", "prior_weight"), "thompson")
+_BUILT_IN_POLICIES |= dict.fromkeys(("per_day", "rest"), "limit")
 _PARAMETERS = [key for moves in MODELS.values() for key in moves]
-KEYS = (*CONTROLS, *TOGETHER, "ratio", *PATTERNS, *_PARAMETERS)
+KEYS = (*CONTROLS, *COMPARISONS, *COMPARISONS.values(), "aspn", "aa", *PATTERNS, *_PARAMETERS)
 
 Ends = tuple[float, ...] | None  # None leaves the assumption out
 
@@ -93,15 +111,18 @@ def read_options(
     tests: Tests = ("primary",),
 ) -> Options:
     """Choose the assumptions and their ranges. `given` holds the keys without their `stress.`."""
-    ranges = _ranges(given, planned.truth.arms)
+    if pilot:
+        check_same_outcome(pilot, planned.working)
+    ranges, effect_key = _ranges(given, planned), planned.truth.kind.effect_key
+    comparison = COMPARISONS[effect_key]
     asked = {key for key, ends in ranges.items() if ends is not None}
     known = {x.key: x for x in _default_assumptions(planned, asked, pilot, tests)}
-    for key in sorted(ranges.keys() - known.keys() - ({"ratio"} - asked)):
+    for key in sorted(ranges.keys() - known.keys() - ({comparison} - asked)):
         raise _unknown(key, planned, known)
     tried = _named("only", given.get("only", list(known)), known, planned)
-    if "ratio" in known and "ratio" not in tried:
-        return read_options(planned, {**given, "ratio": None}, pilot, tests)
-    governed = _governed_by_ratio(known)
+    if comparison in known and comparison not in tried:
+        return read_options(planned, {**given, comparison: None}, pilot, tests)
+    governed = _governed_by(known.get(comparison), effect_key)
     wanted = [
         _with_range(x, ranges.get(key))
         for key, x in known.items()
@@ -109,7 +130,11 @@ def read_options(
     ]
     chosen = [_clipped(planned, x) for x in wanted]
     remarks = [
-        *(Remark(x, text) for x in wanted for text in _on_the_range(x, ranges, governed)),
+        *(
+            Remark(x, text)
+            for x in wanted
+            for text in _on_the_range(x, ranges, governed, comparison)
+        ),
         *(
             Remark(x, _on_clipping(planned, x, y))
             for x, y in zip(wanted, chosen, strict=True)
@@ -117,29 +142,31 @@ def read_options(
         ),
     ]
     chosen = [x for x in chosen if x.low < x.high]
-    usual = [*TOGETHER, *(x.key for x in chosen if x.source == "pilot")]
+    usual = [effect_key, *(x.key for x in chosen if x.key in ("aspn", "aa") or x.source == "pilot")]
     joint = _named("together", given.get("together", usual), known, planned)
-    if "ratio" in joint:
+    if comparison in joint:
         joint -= set(governed)
     together = tuple(x for x in chosen if x.key in joint)
     return Options(tuple(chosen), together, _margin(given, planned), tuple(remarks))
 
 
-def _ranges(given: Mapping[str, object], arms: int) -> dict[str, Ends]:
+def _ranges(given: Mapping[str, object], planned: Setting) -> dict[str, Ends]:
     ranges = {key: x for key, x in given.items() if key not in CONTROLS}
-    if "ate" in ranges:
-        ranges = _by_arm(ranges.pop("ate"), arms) | ranges
+    if (key := planned.truth.kind.effect_key) in ranges:
+        ranges = _by_arm(ranges.pop(key), planned.truth.kind, planned.truth.arms) | ranges
     return {key: None if x is None else _ends(key, x) for key, x in ranges.items()}
 
 
-def _by_arm(given: object, arms: int) -> dict[str, object]:
-    rows = [None] * arms if given is None else np.atleast_2d(values.numbers("stress.ate", given))
+def _by_arm(given: object, kind: Kind, arms: int) -> dict[str, object]:
+    key = kind.effect_key
+    rows = [None] * arms if given is None else np.atleast_2d(values.numbers(f"stress.{key}", given))
     if len(rows) != arms:
+        a, b, c, d = (f"{kind.no_effect + x:g}" for x in (0.1, 0.3, 0.4, 0.8))
         raise InputError(
-            f"stress.ate needs a range for each of the {arms} active arm(s), as in "
-            "[[1.1,1.3],[1.4,1.8]]. For one arm alone, write stress.ate_2=[1.4,1.8]."
+            f"stress.{key} needs a range for each of the {arms} active arm(s), as in "
+            f"[[{a},{b}],[{c},{d}]]. For one arm alone, write stress.{key}_2=[{c},{d}]."
         )
-    return {f"ate_{arm}": row for arm, row in enumerate(rows, 1)}
+    return {f"{key}_{arm}": row for arm, row in enumerate(rows, 1)}
 
 
 def _ends(key: str, given: object) -> tuple[float, ...]:
@@ -150,33 +177,44 @@ def _ends(key: str, given: object) -> tuple[float, ...]:
 
 
 def _unknown(key: str, planned: Setting, known: Collection[str]) -> InputError:
-    own = [name for part in parts_of(planned.model) for name in parameters_of(part)]
-    hint = suggestion(key, [*known, *own, *KEYS])
-    if key == "ratio" and planned.truth.arms == 1:
-        hint = "It compares two active arms. Use stress.ate."
+    parts = [*parts_of(planned.model), *parts_of(planned.policy)]
+    own = [name for part in parts for name in parameters_of(part)]
+    kind = planned.truth.kind
+    effects, comparison = kind.effect_key, COMPARISONS[kind.effect_key]
+    is_of_effects = re.sub(r"_\d+$", "", key) in (*COMPARISONS, *COMPARISONS.values())
+    hint = suggestion(key, [*known, *own, effects, comparison, *CONTROLS])
+    if key == comparison and planned.truth.arms == 1:
+        hint = f"It compares two active arms. Use stress.{effects}."
     elif key.startswith("missing_if_") and key not in own:
         hint = "It needs outcomes that go missing. Add model=missing."
-    elif key in ("ratio", *own):
+    elif key in (comparison, *own):
         hint = f"Give it a range, as in stress.{key}=[LOW,HIGH]."
+    elif key in _OF_THE_BASELINE and not kind.has_events:
+        hint = f"The mean of a {kind.name} outcome does not bear on its power. Leave it out."
+    elif is_of_effects and not key.startswith(effects):
+        hint = f"Its outcome is {kind.name}, so use stress.{effects} or stress.{comparison}."
     elif key in PATTERNS:
         hint = "It has too few decision points for that pattern."
+    elif policy := _BUILT_IN_POLICIES.get(key):
+        hint = f"It is a parameter of a policy. Add policy={policy}."
     return InputError(f"stress.{key} is not an assumption of this trial. {hint}")
 
 
 def _named(
     option: str, given: object, known: Mapping[str, Assumption], planned: Setting
 ) -> set[str]:
-    """Return the keys that a list names. `ate` stands for every arm's, and for their ratio."""
+    """Return the keys that a list names. `ate` or `effect` stands for all that move an arm's."""
     names = {str(x).strip().lower().replace("-", "_") for x in as_list(given) if x is not None}
-    for name in sorted(names - {"ate", *known}):
+    effects = planned.truth.kind.effect_key
+    for name in sorted(names - {effects, *known}):
         raise InputError(f"In stress.{option}: {_unknown(name, planned, known)}")
-    return {key for key, x in known.items() if key in names or ("ate" in names and x.exponents)}
+    return {key for key, x in known.items() if key in names or (effects in names and x.weights)}
 
 
-def _governed_by_ratio(known: Mapping[str, Assumption]) -> list[str]:
-    """Return the key of the ATE that `ratio` sets, if the ratio has a range."""
-    exponents = known["ratio"].exponents if "ratio" in known else ()
-    return [f"ate_{arm}" for arm, exponent in enumerate(exponents, 1) if exponent]
+def _governed_by(comparison: Assumption | None, effect_key: str) -> list[str]:
+    """Return the key of the effect that `ratio` or `gap` sets, if that has a range."""
+    weights = comparison.weights if comparison else ()
+    return [f"{effect_key}_{arm}" for arm, weight in enumerate(weights, 1) if weight]
 
 
 def _with_range(assumption: Assumption, ends: Ends) -> Assumption:
@@ -186,6 +224,8 @@ def _with_range(assumption: Assumption, ends: Ends) -> Assumption:
         ends = tuple(x if x == assumed else assumption.rounded(x) for x in ends)
     else:
         assumption = replace(assumption, source="given")
+        if not all(x.is_integer() for x in ends):
+            assumption = replace(assumption, is_whole=False)
     return replace(assumption, low=min(assumed, *ends), high=max(assumed, *ends))
 
 
@@ -196,13 +236,13 @@ def _clipped(planned: Setting, assumption: Assumption) -> Assumption:
 
 
 def _on_the_range(
-    assumption: Assumption, ranges: Mapping[str, Ends], governed: Collection[str]
+    assumption: Assumption, ranges: Mapping[str, Ends], governed: Collection[str], comparison: str
 ) -> Iterator[str]:
     key, ends = assumption.key, ranges.get(assumption.key) or ()
     if len(ends) == 2 and not min(ends) <= assumption.assumed <= max(ends):
         yield f"stress.{key} was widened to hold the assumed {assumption.assumed:.4g}."
     if key in governed:
-        yield f"stress.{key} is tried alone. In the cautious corner, stress.ratio sets that ATE."
+        yield f"stress.{key} is tried alone. In the cautious corner, stress.{comparison} sets it."
 
 
 def _on_clipping(planned: Setting, wanted: Assumption, kept: Assumption) -> str:
@@ -228,11 +268,20 @@ def _default_assumptions(
 ) -> list[Assumption]:
     """List the assumptions. One that has no default range is included only if `asked` for."""
     found = [
-        *_of_the_effects(planned, "ratio" in asked, pilot, tests),
+        *_of_the_effects(planned, asked, pilot, tests),
         *_of_the_curves(planned),
-        *_of_the_models(planned.model, asked),
+        *_of_the_models(planned.model, planned.truth.kind, asked),
     ]
-    return [_from_the_pilot(x, pilot) for x in found] if pilot else found
+    if pilot:
+        found = [_from_the_pilot(x, pilot) for x in found]
+    for own in _of_the_policy(planned.policy, asked):
+        if any(x.key == own.key for x in found):
+            raise InputError(
+                f"stress.{own.key} could be the policy's parameter or another assumption. Rename "
+                "the policy's."
+            )
+        found.append(own)
+    return found
 
 
 def _of_the_same_arms(pilot: PilotEvidence | None, arms: int) -> PilotEvidence | None:
@@ -241,33 +290,36 @@ def _of_the_same_arms(pilot: PilotEvidence | None, arms: int) -> PilotEvidence |
 
 
 def _of_the_effects(
-    planned: Setting, has_ratio: bool, pilot: PilotEvidence | None, tests: Tests
+    planned: Setting, asked: Collection[str], pilot: PilotEvidence | None, tests: Tests
 ) -> Iterator[Assumption]:
-    """With a ratio of two ATEs, the lower one carries the other with it, in whichever order."""
-    ates = averages(planned.truth)[0]
-    exponents = np.eye(len(ates), dtype=int)
-    held, moved, sign = (0, -1, 1) if ates[0] <= ates[-1] else (-1, 0, -1)
-    ratio = tuple((sign * exponents[moved]).tolist())
-    if has_ratio and len(ates) > 1:
-        exponents[held, moved] = 1
-    pilot = _of_the_same_arms(pilot, len(ates))
+    """Where two effects are compared, the lower carries the other with it, in whichever order."""
+    kind, effects = planned.truth.kind, averages(planned.truth)[0]
+    comparison = COMPARISONS[kind.effect_key]
+    is_compared = comparison in asked and len(effects) > 1
+    weights = np.eye(len(effects), dtype=int)
+    held, moved, sign = (0, -1, 1) if effects[0] <= effects[-1] else (-1, 0, -1)
+    of_comparison = tuple((sign * weights[moved]).tolist())
+    if is_compared:
+        weights[held, moved] = 1
+    pilot = _of_the_same_arms(pilot, len(effects))
     steps = np.min([_steps(planned, x, pilot) for x in tests_behind(planned, tests)], axis=0)
-    for arm, (ate, factor) in enumerate(zip(ates, np.exp(steps), strict=True)):
+    for arm, (effect, step) in enumerate(zip(effects, steps, strict=True)):
+        low, high = kind.treated(np.array(effect), np.array([-step, step])).tolist()
         yield Assumption(
-            f"ate_{arm + 1}",
-            assumed=ate,
-            low=ate / factor,
-            high=ate * factor,
+            f"{kind.effect_key}_{arm + 1}",
+            assumed=effect,
+            low=low,
+            high=high,
             source="pilot" if pilot else "convention",
-            exponents=tuple(exponents[arm].tolist()),
+            weights=tuple(weights[arm].tolist()),
         )
-    if has_ratio and len(ates) > 1:
-        value = ates[-1] / ates[0]
-        yield Assumption("ratio", value, value, value, exponents=ratio)
+    if is_compared:
+        value = round(float(kind.compare(np.array(effects[-1]), np.array(effects[0]))), 15)
+        yield Assumption(comparison, value, value, value, weights=of_comparison)
 
 
 def _steps(planned: Setting, test: str, pilot: PilotEvidence | None) -> Floats:
-    """Return how far each log ATE moves by default, if this is the test that matters."""
+    """Return how far each effect moves by default, if this is the test that matters."""
     with suppress(InputError, KeyError):  # a contrast of moderators' coefficients makes no design
         design = replace(planned.informed, contrast=planned.plan.hypotheses[test])
         planned = replace(planned, working=design, knows="nothing")
@@ -294,14 +346,14 @@ def _tests_terms(planned: Setting) -> bool:
 
 
 def _conventional_step(rows: Floats, planned: Setting) -> float:
-    """If every log ATE moves this far, a quarter of the effect under test is gone."""
+    """If every effect moves this far, a quarter of the effect under test is gone."""
     curves = planned.working_curves
     sizes = np.average(abs(curves.effect @ rows.T), axis=0, weights=curves.availability)
     return EFFECT_DOUBT * float((sizes / abs(rows).sum(axis=1)).max())
 
 
 def _pilot_steps(rows: Floats, pilot: PilotEvidence) -> Floats:
-    """If every log ATE moves this far, the effect under test moves by one standard error.
+    """If every effect moves this far, the effect under test moves by one standard error.
 
     Arms share their comparison with no treatment, so their own errors would overstate a gap's.
     """
@@ -312,12 +364,13 @@ def _pilot_steps(rows: Floats, pilot: PilotEvidence) -> Floats:
 
 def _of_the_curves(planned: Setting) -> Iterator[Assumption]:
     _, aspn, aa = averages(planned.truth)
-    doubt = ASPN_DOUBT * min(aspn, 1 - aspn)  # of the failure rate, where failure is the rarer
-    yield Assumption("aspn", aspn, aspn - doubt, aspn + doubt)
+    if aspn is not None:
+        doubt = ASPN_DOUBT * min(aspn, 1 - aspn)  # of the failure rate, where failure is the rarer
+        yield Assumption("aspn", aspn, aspn - doubt, aspn + doubt)
     yield Assumption("aa", aa, aa * (1 - AA_DOUBT), aa * (1 + AA_DOUBT))
     for key, (theta, points) in PATTERNS.items():
-        if planned.truth.decision_points >= points:
-            widest = min(theta, _tested_change(planned)) if key.startswith("effect_") else theta
+        if planned.truth.decision_points >= points and (aspn or key not in _OF_THE_BASELINE):
+            widest = min(theta, _tested_change(planned)) if key in EFFECT_PATTERNS else theta
             yield Assumption(key, 0.0, -widest, widest)
 
 
@@ -330,28 +383,44 @@ def _tested_change(planned: Setting) -> float:
     return EFFECT_DOUBT * float(change / (2 * abs(effect).mean(axis=0).max()))
 
 
-def _of_the_models(model: Model, asked: Collection[str]) -> Iterator[Assumption]:
+def _of_the_models(model: Model, kind: Kind, asked: Collection[str]) -> Iterator[Assumption]:
     """Yield the built-in models' parameters, then any other of the plan's that has a range."""
-    parts = parts_of(model)
-    for kind, moves in MODELS.items():
-        neutral = kind(**dict.fromkeys(moves, 0.0))
-        for key, (down, up) in moves.items():
-            own = (x for x in parts if type(x) is kind and np.isscalar(getattr(x, key)))
-            yield _of_parameter(next(own, neutral), key, down, up)
+    parts, of_the_scale = parts_of(model), {} if kind.is_ratio else ADDITIVE_MOVES
+    for built_in, moves in MODELS.items():
+        neutral = built_in(**dict.fromkeys(moves, 0.0))
+        for key, move in moves.items():
+            own = (x for x in parts if type(x) is built_in and np.isscalar(getattr(x, key)))
+            yield _of_parameter("model", next(own, neutral), key, *of_the_scale.get(key, move))
     for part in parts:
         others = [x for x in parameters_of(part) if x not in MODELS.get(type(part), ())]
-        yield from (_of_parameter(part, x) for x in others if x.lower() in asked)
+        yield from (_of_parameter("model", part, x) for x in others if x.lower() in asked)
 
 
-def _of_parameter(model: Model, name: str, down: float = 0, up: float = 0) -> Assumption:
-    value = values.number(f"model.{name}", getattr(model, name))
-    return Assumption(name.lower(), value, value + down, value + up, model=model)
+def _of_the_policy(policy: Policy, asked: Collection[str]) -> Iterator[Assumption]:
+    """A policy is chosen and not guessed, so its parameters have no default ranges."""
+    for part in parts_of(policy):
+        names = [name for name in parameters_of(part) if name.lower() in asked]
+        yield from (_of_parameter("policy", part, name) for name in names)
+
+
+def _of_parameter(
+    group: str, owner: Model | Policy, name: str, down: float = 0, up: float = 0
+) -> Assumption:
+    value = getattr(owner, name)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(
+            f"stress.{name} needs a number to vary, and {group}.{name} is {values.show(value)}. "
+            f"Give {group}.{name} a number, or compare its values with `simstudy size`."
+        )
+    assumed, is_whole = float(value), isinstance(value, int) and not (down or up)
+    ends = (assumed + down, assumed + up)
+    return Assumption(name.lower(), assumed, *ends, owner=owner, is_whole=is_whole)
 
 
 def _from_the_pilot(assumption: Assumption, pilot: PilotEvidence) -> Assumption:
-    if assumption.exponents or assumption.key not in pilot.ranges:
+    if assumption.weights or assumption.key not in pilot.ranges:
         return assumption
     low, high = pilot.ranges[assumption.key]
     # The pilot's ASPN is a marginal rate, so a lag effect on top would count its successes twice.
-    keeps_aspn = assumption.key == "lag_effect"
+    keeps_aspn = assumption.key == "lag_effect" and pilot.kind.has_events
     return replace(assumption, low=low, high=high, source="pilot", keeps_aspn=keeps_aspn)

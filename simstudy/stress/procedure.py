@@ -16,6 +16,7 @@ from ..simulation.batches import replicate_seconds
 from ..simulation.rate import Rate
 from ..simulation.workers import workers_for
 from ..sizing.advice import Question, why_no_n
+from ..sizing.cheapest import size_design
 from ..sizing.large_sample import as_sized, least_n, n_reaching
 from ..sizing.search import Search, confirm, falls_short, settle
 from ..sizing.simulator import Effort, Simulator, most_people
@@ -72,6 +73,10 @@ class StressPlan:
         start.check()
         options = read_options(start, given, question.pilot, question.size_for)
         sizing = _sized(question._replace(setting=planned), question.effort)
+        if question.min_probability is not None:  # the randomization has now been chosen
+            planned = sizing.setting
+            start = as_sized(planned, question.size_for)
+            options = read_options(start, given, question.pilot, question.size_for)
         if (n := sizing.planned_n or sizing.formula_n) is None:
             raise InputError(f"There is no n to test, since {why_no_n(sizing.advice)}")
         largest = replace(start, given_n=max(n, sizing.advice.advised_n or n))
@@ -136,7 +141,8 @@ def run_plan(plan: StressPlan, progress: Callable[[int], object] = int) -> Stres
 
 def _sized(question: Question, effort: Effort) -> Sizing:
     """Return what `size` says. If it had no budget to simulate its n, that is done now."""
-    sizing = size_trial(question)
+    sizing = size_design(question)
+    question = sizing.advice.question  # with any randomization chosen, and any n that is bought
     found, setting = sizing.advice.found, as_sized(question.setting, question.size_for)
     guess = found.n or found.guess
     if not found.ran_out or guess is None or guess > most_people(setting):
@@ -147,7 +153,8 @@ def _sized(question: Question, effort: Effort) -> Sizing:
         if not falls_short(power, setting.power):
             found = replace(found, is_confirmed=True, by_n={**found.by_n, found.n: power})
             return replace(sizing, advice=replace(sizing.advice, found=found))
-    return size_trial(question._replace(effort=lifted))
+    afresh = size_trial(question._replace(effort=lifted))
+    return replace(afresh, with_equal_chances=sizing.with_equal_chances)
 
 
 def _trials_for(plan: StressPlan, centre: int, progress: Callable[[int], object]) -> ScenarioTrials:
@@ -196,11 +203,16 @@ def _corners(
 ) -> list[Scenario]:
     """List each test's cautious corner, then those that might prove to need more people.
 
-    An assumption keeps its own worst value wherever theory did not foresee that value.
+    An assumption keeps its own worst value wherever theory did not foresee that value, and so does
+    a policy's parameter.
     """
     planned = trials.planned
-    held = {x: worst[x].value(x) for x in together if worst[x] is not predicted_worst(ranges[x])}
-    free = [x for x in together if x not in held or x.exponents]
+    held = {
+        x: worst[x].value(x)
+        for x in together
+        if x.is_of_policy or worst[x] is not predicted_worst(ranges[x])
+    }
+    free = [x for x in together if x not in held or x.weights]
     # What is worst for one test can be best for another, as a rise in the weaker arm's effect is.
     each = [(test,) for test in tests_behind(planned, trials.tests)]
     corners = [
@@ -208,7 +220,7 @@ def _corners(
     ]
     corners.sort(key=lambda x: guiding_noncentrality(planned, trials.tests, x))
     corners += lesser_corners(planned, trials.tests, corners[0])
-    if any(x.exponents for x in held):
+    if any(x.weights for x in held):
         unheld = [x for x in together if x not in held]
         corners.append(cautious_corner(planned, trials.tests, held, unheld))
     in_order = {tuple((x, found[x]) for x in together if x in found): None for found in corners}

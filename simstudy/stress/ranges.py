@@ -66,7 +66,7 @@ class ScenarioTrials:
         return Point(
             departures(scenario),
             setting,
-            copy.law.marginals,
+            copy.marginals,
             predicted_noncentrality(copy, self.tests),
             rate,
             self._excess_variance(scenario),
@@ -104,6 +104,7 @@ def probe_breaks(trials: ScenarioTrials, ranges: Ranges, threshold: float) -> Ra
     scenarios = [
         {x: _aim(trials, x, pair, threshold)}
         for x, points in ranges.items()
+        if not x.is_whole
         for _, pair in _crossings(x, points, threshold)
     ]
     valid = _valid(trials.planned, scenarios)
@@ -168,7 +169,8 @@ def _is_lost(point: Point, assumed: Point, threshold: float) -> bool:
 
 def _values(trials: ScenarioTrials, assumption: Assumption) -> list[float]:
     ends = (assumption.low, assumption.high)
-    values = {*ends, *((end + assumption.assumed) / 2 for end in ends)}
+    middles = [(end + assumption.assumed) / 2 for end in ends]
+    values = {*ends, *(map(round, middles) if assumption.is_whole else middles)}
     if assumption.moves_effects:
         values.add(least_favourable(trials.planned, trials.tests, {}, assumption))
     return sorted(values - {assumption.assumed})

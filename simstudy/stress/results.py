@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..design.design import Design
 from ..models.base import Marginals
 from ..settings.setting import Setting
 from ..simulation.rate import Rate
@@ -165,10 +166,19 @@ class Stress:
         return self.sizing.advice.advised_n
 
     @property
+    def design(self) -> Design:
+        return self.planned.working
+
+    @property
     def names(self) -> list[str]:
         """The active arms are called this in a sentence."""
-        design = self.planned.working
-        return [design.arm_label(arm) for arm in range(1, design.arms + 1)]
+        return [self.design.arm_label(arm) for arm in range(1, self.design.arms + 1)]
+
+    @property
+    def is_bought(self) -> bool:
+        """This is true if n is as many people as a budget buys."""
+        costs = self.sizing.advice.question.costs
+        return costs is not None and costs.budget is not None
 
     @property
     def threshold(self) -> float:

@@ -18,10 +18,11 @@ from ..arrays import Floats
 from ..design.analysis import Analysis
 from ..design.calculator import average_effects
 from ..design.curves import Curves, availability_wave, shape_weights
-from ..design.design import Design
+from ..design.design import Design, with_effects
 from ..errors import InputError
-from ..estimators.binary import fit_to_average
+from ..estimators.kind import Kind
 from ..models.base import Model, parameters_of, parts_of
+from ..models.policy import Policy
 from ..plugins.loading import users_code
 from ..settings.setting import Setting
 from ..simulation.keywords import default_model
@@ -31,8 +32,10 @@ from ..sizing.nulls import as_truth
 SWEEPS = 12
 ALIKE = 1e-6  # predictions that differ by less than this share differ by rounding
 SLIGHT = 0.1  # simulation could mistake a harm below this share of n for a gain
+EFFECT_PATTERNS = ("effect_linear", "effect_quadratic")
 
 Item = TypeVar("Item")
+Part = TypeVar("Part", Model, Policy)
 Source = Literal["given", "pilot", "convention"]
 
 
@@ -45,19 +48,28 @@ class Assumption:
     low: float
     high: float
     source: Source = "convention"  # of the range
-    model: Model | None = None  # whose parameter it is: part of the planned model, or a new one
-    exponents: tuple[int, ...] = ()  # each arm's ATE is multiplied by (value/assumed) to these
+    # Whose parameter it is: a part of the planned model or policy, or a model to be added.
+    owner: Model | Policy | None = None
+    # On the scale of the analysis, each arm's effect moves by these multiples of the change.
+    weights: tuple[int, ...] = ()
+    is_whole: bool = False  # whether it takes whole numbers alone, as a cap on prompts does
     keeps_aspn: bool = False  # whether the design's ASPN already counts what it does
 
     def rounded(self, value: float, digits: int = 3) -> float:
         """Round a value to some digits of the range's width, so that it can be typed again."""
+        if self.is_whole:
+            return round(value)
         width = round(self.high - self.low, 12)
         return round(float(value), digits - 1 - math.floor(math.log10(width))) if width else value
 
     @property
     def moves_effects(self) -> bool:
         """Such an assumption can cancel the effect under test part of the way along its range."""
-        return bool(self.exponents) or (self.model is None and self.key.startswith("effect_"))
+        return bool(self.weights) or (self.owner is None and self.key in EFFECT_PATTERNS)
+
+    @property
+    def is_of_policy(self) -> bool:
+        return isinstance(self.owner, Policy)
 
 
 Scenario = Mapping[Assumption, float]
@@ -77,13 +89,15 @@ def departures(scenario: Scenario) -> Scenario:
 def setting_of(planned: Setting, scenario: Scenario) -> Setting:
     """Return the trial in this scenario, or raise `InputError` if its curves are impossible."""
     scenario = departures(scenario)
-    thetas = {x.key: value for x, value in scenario.items() if x.model is None}
+    thetas = {x.key: value for x, value in scenario.items() if x.owner is None}
+    added = sorted((x.owner for x in scenario if isinstance(x.owner, Model)), key=repr)
     setting = replace(
         planned,
         truth=_with_patterns(_with_averages(planned.truth, scenario), thetas),
         working=planned.informed,
         knows="nothing",
-        model=_model(planned.model, scenario),
+        model=_varied([*parts_of(planned.model), *added], scenario),
+        policy=_varied(parts_of(planned.policy), scenario),
         given_n=planned.n,
     )
     rest = {x: value for x, value in scenario.items() if not x.keeps_aspn}
@@ -107,19 +121,19 @@ def furthest_valid(planned: Setting, rest: Scenario, assumption: Assumption, end
         return end
     good, bad = assumption.assumed, end
     for _ in range(14):
-        middle = (good + bad) / 2
+        middle = round((good + bad) / 2) if assumption.is_whole else (good + bad) / 2
         if fault(planned, {**rest, assumption: middle}):
             bad = middle
         else:
             good = middle
-    if not (distance := good - assumption.assumed):
+    if not (distance := good - assumption.assumed) or assumption.is_whole:
         return good
     step = 10 ** np.floor(np.log10(abs(distance)) - 2)
     return round(assumption.assumed + float(step * np.trunc(distance / step)), 12)
 
 
-def averages(design: Design) -> tuple[tuple[float, ...], float, float]:
-    """Return the design's ATEs, ASPN and AA, also where it gives them point by point."""
+def averages(design: Design) -> tuple[tuple[float, ...], float | None, float]:
+    """Return the design's effects, any ASPN, and AA, also where it gives them point by point."""
     curves = Curves.of(design)
     aspn = design.aspn
     if isinstance(aspn, tuple):
@@ -127,54 +141,52 @@ def averages(design: Design) -> tuple[tuple[float, ...], float, float]:
     return average_effects(design), aspn, float(np.mean(design.aa))
 
 
-def _model(planned: Model, scenario: Scenario) -> Model:
-    new = sorted((x.model for x in scenario if x.model is not None), key=repr)
+def _varied(parts: Sequence[Part], scenario: Scenario) -> Part:
+    """Join the parts of a model or a policy, each with the scenario's values of its parameters."""
 
-    def varied(part: Model) -> Model:
-        changes = {x.key: value for x, value in scenario.items() if x.model is part}
+    def varied(part: Part) -> Part:
+        own = ((x, value) for x, value in scenario.items() if x.owner is part)
+        changes = {x.key: round(value) if x.is_whole else value for x, value in own}
         given = {name: changes.get(name.lower(), x) for name, x in parameters_of(part).items()}
         with users_code(part):
             return type(part)(**given) if changes else part
 
-    return reduce(add, map(varied, dict.fromkeys([*parts_of(planned), *new])))
+    return reduce(add, map(varied, dict.fromkeys(parts)))
 
 
 def _with_averages(design: Design, scenario: Scenario) -> Design:
-    """A curve given point by point is multiplied by the change in its average."""
-    ratio = {x.key: value / x.assumed for x, value in scenario.items() if x.key in ("aspn", "aa")}
-    ate = np.array(design.ate)
+    """A curve given point by point moves as its average does."""
+    kind, effects, levels = design.kind, np.array(design.effects), {}
     for x, value in scenario.items():
-        if x.exponents and value <= 0:
+        if x.weights and kind.is_ratio and value <= 0:
             raise InputError(f"A ratio of risks must be above 0, not {value:g}.")
-        if x.exponents:
-            ate *= (value / x.assumed) ** np.array(x.exponents)
-    return replace(
-        design,
-        ate=ate.round(12),
-        aspn=np.multiply(design.aspn, ratio.get("aspn", 1)).round(14),
-        aa=np.multiply(design.aa, ratio.get("aa", 1)).round(14),
-    )
+        if x.weights:
+            change = kind.to_analysis(value) - kind.to_analysis(x.assumed)
+            effects = kind.treated(effects, change * np.array(x.weights))
+        elif x.owner is None and x.key in ("aspn", "aa"):
+            levels[x.key] = np.multiply(getattr(design, x.key), value / x.assumed).round(14)
+    return with_effects(design, effects.round(12), **levels)
 
 
 def _with_patterns(design: Design, thetas: Mapping[str, float]) -> Design:
     """Lay patterns over the design's curves, point by point, and keep its averages."""
-    if not any(key.startswith(("effect_", "baseline_", "availability_")) for key in thetas):
+    if not any(key.endswith(("_linear", "_quadratic", "_periodic")) for key in thetas):
         return design
-    curves, points = Curves.of(design), design.decision_points
-    ates, aspn, _ = averages(design)
+    curves, points, kind = Curves.of(design), design.decision_points, design.kind
+    effects, aspn, _ = averages(design)
     tau = curves.availability + sum(
         thetas.get(f"availability_{shape}", 0) * availability_wave(shape, points)
         for shape in ("linear", "periodic")
     )
-    design = replace(design, aa=tau.round(14), availability_theta=0)
-    baseline = _reshaped(curves.baseline, tau, aspn, _pattern("baseline", thetas, points))
-    w = _pattern("effect", thetas, points)
-    risks = [
-        _reshaped(np.exp(effect), tau * baseline * given, ate, w)
-        for effect, given, ate in zip(curves.effect.T, curves.possible.T[1:], ates, strict=True)
-    ]
-    design = as_truth(design, np.column_stack(risks))
-    return replace(design, aspn=baseline, baseline_shape="constant")
+    design, baseline = replace(design, aa=tau.round(14), availability_theta=0), curves.baseline
+    if aspn is not None:
+        w = _pattern("baseline", thetas, points)
+        baseline = _reshaped(kind, kind.to_analysis(baseline), tau, aspn, w)
+        design = replace(design, aspn=baseline, baseline_shape="constant")
+    w, weights = _pattern("effect", thetas, points), tau * kind.effect_weights(baseline)
+    arms = zip(curves.effect.T, curves.possible.T[1:], effects, strict=True)
+    reshaped = [_reshaped(kind, curve, weights * given, mean, w) for curve, given, mean in arms]
+    return as_truth(design, np.column_stack(reshaped))
 
 
 def _pattern(curve: str, thetas: Mapping[str, float], points: int) -> Floats:
@@ -187,12 +199,15 @@ def _pattern(curve: str, thetas: Mapping[str, float], points: int) -> Floats:
     return w
 
 
-def _reshaped(curve: Floats, weights: Floats, average: float, w: Floats) -> Floats:
-    """Return curve/average·exp(c·w), where c keeps the weighted average."""
+def _reshaped(kind: Kind, curve: Floats, weights: Floats, average: float, w: Floats) -> Floats:
+    """Put c·w in place of a curve's average on the analysis scale, with the c that keeps it.
+
+    The result is on the user's scale.
+    """
     if not weights.any():
         raise InputError("An arm would be given only where nobody is available.")
-    rest = curve / average
-    return rest * np.exp(fit_to_average(w, weights * rest / weights.sum(), average, "average"))
+    rest = curve - kind.to_analysis(average)
+    return kind.to_user(kind.curve(w, weights / weights.sum(), average, rest))
 
 
 def _with_marginal_aspn(setting: Setting, aspn: float) -> Setting:
@@ -224,7 +239,7 @@ def cautious_corner(
     for assumption, value in held.items():
         corner[assumption] = furthest_valid(planned, corner, assumption, value)
     # The effects go last, and in an order that is not the one in which the arms were listed.
-    free = sorted(free, key=lambda x: (x.assumed, x.low, x.high) if x.exponents else ())
+    free = sorted(free, key=lambda x: (x.assumed, x.low, x.high) if x.weights else ())
     for _ in range(SWEEPS):
         before = dict(corner)
         for assumption in free:
@@ -266,9 +281,12 @@ def lesser_corners(planned: Setting, tests: Tests, corner: Scenario) -> Iterator
 
 
 def guiding_noncentrality(planned: Setting, tests: Tests, scenario: Scenario) -> float:
-    """Predict λ(n)/n, or else the plain analysis's under GM-0. It is infinite if neither exists."""
+    """Predict λ(n)/n, or else the plain analysis's under GM-0. It is infinite if neither exists.
+
+    Any policy is left out, since a search cannot afford to simulate it at every step.
+    """
     try:
-        setting = setting_of(planned, scenario)
+        setting = replace(setting_of(planned, scenario), policy=Policy())
         setting.check()
         predicted = predicted_noncentrality(setting, tests)
         if math.isnan(predicted):

@@ -65,7 +65,7 @@ def departures(planned: Mapping[str, object], given: Mapping[str, object]) -> li
 
 def notes_on(plan: Plan) -> Iterator[str]:
     """Yield what a reader must know of the way in which the plan randomizes."""
-    if getattr(plan, "pools_people", False):
+    if plan.pools_people:
         yield (
             "The randomization learned from everyone, but the standard errors treat people as "
             "independent. Only the plan's simulation checks the level."

@@ -194,7 +194,7 @@ def test_a_patterns_name_says_which_way_its_curve_goes(curve):
                 expected = "grow|rise" if y[-1] > y[0] else "fade|fall"
             else:
                 expected = "peak|waves" if y[15] > y[0] else "dip|waves"
-            assert re.search(expected, change(x, value, names=[]))
+            assert re.search(expected, change(x, value, planned.truth))
 
 
 def test_a_pilot_gives_the_default_ranges_and_the_user_overrules_it():

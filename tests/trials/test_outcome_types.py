@@ -171,7 +171,7 @@ COUNT = {"outcome_type": "count", "outcome": "count"}
         (DATA, {"window": 2, "window_outcome": "any"}, "for a binary event.*spans the window"),
         (DATA, COUNT | {"window": 2, "window_outcome": "any"}, "for a binary event"),
         (DATA, {"method": "emee_per_decision"}, "window of binary events"),
-        (DATA, COUNT | {"method": "wcls"}, "wcls"),
+        (DATA, COUNT | {"method": "wcls"}, "wcls is for a continuous outcome"),
         (with_value(-1, "count"), COUNT, "count is negative in rows.*--na -1.*continuous"),
         (DATA.assign(count=DATA["arm"]), COUNT, "no value above 0 in count.*mean ratio"),
     ],
