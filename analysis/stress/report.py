@@ -104,8 +104,8 @@ def _method(stress: Stress) -> Iterator[Element]:
         "assumptions that fail at the same time can cost more; stress.together adds them."
     )
     yield (
-        "Patterns over time keep the design's stated averages. A model or a policy may move the "
-        "averages too, and the table of every point gives them."
+        "Patterns over time keep the design's stated averages. Models may move the averages too, "
+        "and the table of every point gives them, as they are before any policy acts."
     )
     if stress.assumed.point.setting.n < stress.n:
         yield (

@@ -45,6 +45,7 @@ from .scenarios import (
 
 REPLICATES = 10_000
 CELLS, SECONDS = 200_000_000, 4  # the most that one headline figure may take by default
+POLICY_SECONDS = 0.4  # the same under a policy, where every scenario is searched by simulation
 REACH = 10  # searches simulate up to this many times the advised n, or 1,000 people
 ALLOWANCE = 2.5  # Monte Carlo SEs above the target: 0.01, with 10,000 replicates and power 0.8
 GENEROUS = 0.01  # of power; an n from theory that clearly has this much to spare is searched below
@@ -87,8 +88,11 @@ class StressPlan:
     @property
     def seconds(self) -> float:
         """Estimate the CPU time, counted in simulations of the planned trial."""
-        simulations = 25 + 5 * len(self.options.assumptions)
-        return replicate_seconds(self.start) * self.replicates * simulations
+        assumptions = len(self.options.assumptions)
+        trials = self.replicates * (25 + 5 * assumptions)
+        if self.start.has_policy:  # with no theory, more sizes and nulls are simulated
+            trials += min(self.replicates, FEWEST) * 6 * assumptions
+        return replicate_seconds(self.start) * trials
 
 
 def run_plan(plan: StressPlan, progress: Callable[[int], object] = int) -> Stress:
@@ -180,9 +184,10 @@ def _as_planned(trials: ScenarioTrials, sizing: Sizing) -> Point:
 
 
 def _affordable(setting: Setting) -> int:
-    """Allow 10,000 replicates, or for a very large trial or a slow analysis down to 1,000."""
+    """Allow 10,000 replicates, or down to 1,000 for a large trial, a slow analysis or a policy."""
     cells = setting.n * setting.truth.decision_points
-    most = int(min(CELLS / cells, SECONDS / replicate_seconds(setting)))
+    seconds = POLICY_SECONDS if setting.has_policy else SECONDS
+    most = int(min(CELLS / cells, seconds / replicate_seconds(setting)))
     return max(FEWEST, min(REPLICATES, most // 1000 * 1000))
 
 

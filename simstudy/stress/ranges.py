@@ -66,7 +66,7 @@ class ScenarioTrials:
         return Point(
             departures(scenario),
             setting,
-            copy.marginals,
+            copy.law.marginals,
             predicted_noncentrality(copy, self.tests),
             rate,
             self._excess_variance(scenario),

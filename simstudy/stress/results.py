@@ -25,7 +25,7 @@ class Point:
 
     scenario: Scenario
     setting: Setting  # its n is the one that is stressed, over `excess_variance`
-    marginals: Marginals
+    marginals: Marginals  # the model's, before any policy acts
     noncentrality: float  # the predicted λ(n)/n, or NaN
     rate: Rate
     excess_variance: float  # the factor in a pilot's variance that these trials lack

@@ -18,8 +18,12 @@ from simstudy.generative_models.covariate import Covariate
 from simstudy.generative_models.dropout import Dropout
 from simstudy.generative_models.gm_ea import EndogenousAvailability
 from simstudy.generative_models.gm_sc import SerialCorrelation
+from simstudy.generative_models.limit import Limit
 from simstudy.generative_models.missing import Missing
+from simstudy.generative_models.stratified import Stratified
+from simstudy.generative_models.thompson import Thompson
 from simstudy.generative_models.weekend import Weekend
+from simstudy.settings.setting import Setting
 from simstudy.simulation.frames import as_frame, one_trial
 from simstudy.simulation.keywords import checked_setting
 from simstudy.simulation.replicates import simulate_replicates
@@ -28,6 +32,7 @@ T, SETTINGS = 12, 40
 ROLES = {"id": "id", "time": "time", "treatment": "arm", "outcome": "outcome"}
 ROLES |= {"probability": "probability", "availability": "available"}
 OWN_METHOD = f"{Path(__file__).parents[1] / 'own_methods.py'}:Poisson"
+LEAST_SQUARES = Path(__file__).with_name("least_squares.py")
 WAVE = 1 + 0.2 * np.sin(np.arange(T))
 EVENING = [[0.6, 0.4, 0], [0.5, 0.2, 0.3]] * 6
 TAKING_TURNS = [[0.6, 0.4, 0], [0.6, 0, 0.4]] * 6
@@ -84,6 +89,14 @@ OPTIONS = {
         {"tests": ["primary", [[1, 1]], [[1, -2]]], "multiplicity": "bonferroni"},
     ],
     "significance": [0.05, 0.2],
+    "outcome": ["binary", "binary", "continuous"],
+    "policy": [
+        *[None] * 4,
+        Thompson(),
+        Thompson(pooled=True, update_days=2) + Limit(rest=1),
+        Limit(rest=1),
+        Stratified(by="lag(outcome) > 0", table=[[2, 1, 1], [1, 2, 2]]),
+    ],
 }
 
 
@@ -94,9 +107,9 @@ def random_setting(index):
     if isinstance(pick["model"], Covariate):
         formulas = formulas or {"controls": "z"}
         if pick["model"].adaptive:
-            pick["randomization"] = OPTIONS["randomization"][index % 2]
-    if "ate" in curves and pick["randomization"] is TAKING_TURNS:  # the calculator refuses it
-        pick["randomization"] = EVENING
+            pick["randomization"], pick["policy"] = OPTIONS["randomization"][index % 2], None
+    if isinstance(pick["policy"], Stratified):
+        pick["randomization"] = OPTIONS["randomization"][index % 2]
     if contrast == "coefficients":
         curves, contrast = LINEAR, [[1, 0, -1, 0]]
     elif contrast == "effect_changes":
@@ -104,6 +117,12 @@ def random_setting(index):
     elif contrast == "average_effect" and formulas.get("moderators") == "lag(outcome)":
         formulas = {"moderators": "time"}
     levels = {"ate": [1.2, 1.4], "aspn": 0.2, "aa": 0.8} | curves
+    if pick["outcome"] == "continuous":
+        levels |= {"outcome": "continuous", "effect": np.log(levels["ate"])}
+        levels |= {"ate": None, "aspn": None}
+        methods = pick["method"].get("methods", "wcls")
+        own = {OWN_METHOD: str(LEAST_SQUARES), "emee_per_decision": "wcls"}
+        pick["method"] = {"methods": own.get(methods, methods)}
     design = simstudy.Design(
         T, pick["randomization"], **levels, contrast=contrast, names=pick["names"]
     )
@@ -120,6 +139,7 @@ def random_setting(index):
         hypothesis="alternative",
         significance=pick["significance"],
         power=0.8,
+        policy=pick["policy"],
     )
 
 
@@ -160,6 +180,21 @@ def test_file_and_flags_give_the_stored_statistic_and_decisions(index, tmp_path,
     assert by_file.index[0] == "primary"
     assert by_file["statistic"]["primary"] == pytest.approx(stored["statistic"], rel=1e-6)
     assert by_file["rejected"][list(decided)].to_dict() == decided
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_plan_settles_the_outcome_type_and_says_if_people_were_pooled(pooled, tmp_path):
+    design = simstudy.Design(T, [2, 1, 1], outcome="continuous", effect=[0.1, 0.3])
+    file, policy = tmp_path / "trial.yaml", Thompson(pooled=pooled)
+    write_design(file, Setting(design, design, SerialCorrelation(), policy=policy), n=30, seed=1)
+    data = simstudy.draw(design, policy=policy, n=30)
+    shown = str(simstudy.emee(data, **ROLES, design=file))
+    assert shown.startswith("WCLS")
+    assert "varies" in shown
+    assert "the planned randomization (0: 0.5, 1: 0.25, 2: 0.25)" in shown
+    assert ("treat people as independent" in shown) == pooled
+    with pytest.raises(simstudy.InputError, match=r"outcome_type continuous.*out --outcome-type"):
+        simstudy.emee(data, **ROLES, design=file, outcome_type="count")
 
 
 @pytest.fixture(scope="module")
