@@ -68,9 +68,10 @@ def noun(assumption: Assumption, design: Design) -> str:
     if key == "ratio":
         return f"risk ratio of {last} to {first}"
     if key == "gap":
-        return f"lead of {last} over {first}"
+        return f"standardised lead of {last} over {first}"
     if assumption.weights:
-        return f"{kind.effect_words} of {design.arm_label(int(key.rpartition('_')[2]))}"
+        effect = kind.effect_words if kind.is_ratio else "standardised effect"
+        return f"{effect} of {design.arm_label(int(key.rpartition('_')[2]))}"
     return _NOUNS[key]
 
 
@@ -91,8 +92,7 @@ def change(assumption: Assumption, value: float, design: Design) -> str:
             clause += f" of day {days:g}"
     else:
         found, assumed = _told_apart(value, assumption.assumed)
-        unit = " SD" if assumption.weights and not design.kind.is_ratio else ""
-        clause = f"the {noun(assumption, design)} is {found}{unit}"
+        clause = f"the {noun(assumption, design)} is {found}"
     return f"{clause}, not {assumed}" if assumption.assumed else clause
 
 

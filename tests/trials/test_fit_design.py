@@ -93,8 +93,8 @@ OPTIONS = {
     "policy": [
         *[None] * 4,
         Thompson(),
-        Thompson(pooled=True, update_days=2) + Limit(rest=1),
-        Limit(rest=1),
+        Thompson(pooled=True, update_days=2) + Limit(per_day=2),
+        Limit(per_day=1),
         Stratified(by="lag(outcome) > 0", table=[[2, 1, 1], [1, 2, 2]]),
     ],
 }
@@ -116,7 +116,7 @@ def random_setting(index):
         curves = LINEAR
     elif contrast == "average_effect" and formulas.get("moderators") == "lag(outcome)":
         formulas = {"moderators": "time"}
-    levels = {"ate": [1.2, 1.4], "aspn": 0.2, "aa": 0.8} | curves
+    levels = {"ate": [1.2, 1.4], "aspn": 0.2, "aa": 0.8, "points_per_day": 3} | curves
     if pick["outcome"] == "continuous":
         levels |= {"outcome": "continuous", "effect": np.log(levels["ate"])}
         levels |= {"ate": None, "aspn": None}
