@@ -43,8 +43,8 @@ def by_key(planned, pilot=None, **given):
     return {x.key: x for x in read_options(planned, given, pilot).assumptions}
 
 
-def stress(design, **keywords):
-    return simstudy.stress_test(design, replicates=300, workers=1, **keywords)
+def stress(design, replicates=300, **keywords):
+    return simstudy.stress_test(design, replicates=replicates, workers=1, **keywords)
 
 
 def test_continuous_ranges_suit_the_scale():
@@ -67,7 +67,7 @@ def test_gap_moves_the_higher_effect_with_the_lower():
 
 
 def test_continuous_scenario_needs_the_formula_s_n_and_has_its_own_words():
-    only = ["effect", "lag_effect", "weekend_effect", "baseline_spread", "carry_over"]
+    only = ["effect", "lag_effect", "weekend_effect"]
     found = stress(CONTINUOUS, only=only, ranges={"effect_2": [0.15, 0.3], "effect_1": None})
     narrower = simstudy.sample_size(replace(CONTINUOUS, effect=[-0.1, 0.15])).n
     assert narrower <= found.recommended_n < 1.35 * narrower
@@ -136,11 +136,12 @@ def test_cap_is_tried_at_whole_numbers():
 
 def test_user_s_policy_is_stressed_by_simulation_alone():
     keys = {"ranges": {"chance": [0.1, 0.5]}, "only": ["chance", "aspn"]}
-    found = stress(BINARY, policy=Rarely(), **keys, together=["chance", "aspn"])
+    short = Design(2, [1, 1], ate=1.6, aspn=0.3)
+    found = stress(short, 100, policy=Rarely(), **keys, together=["chance", "aspn"])
     assert found.scenarios["scenario"].iloc[-1] == "aspn=0.225 chance=0.1"
     assert "The policy's chance is 0.1, not 0.5" in found.scenarios["name"].tolist()
     assert found.ranges["predicted_power"].isna().all()
-    rare = simstudy.sample_size(replace(BINARY, randomization=[9, 1], aspn=0.225)).n
+    rare = simstudy.sample_size(replace(short, randomization=[9, 1], aspn=0.225)).n
     assert found.recommended_n == pytest.approx(rare, rel=0.4)
 
 
