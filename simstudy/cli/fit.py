@@ -54,7 +54,7 @@ FLAGS = {
         "--window-outcome HOW": "given: the outcome spans them already (default); any: it is one "
         "point's event, a window succeeds if any does, and the weights are per decision",
         "--method NAME": "emee or wcls (default), emee_per_decision, gee_independence, "
-        "gee_exchangeable, or your own: mine.py or mine.py:Class",
+        "gee_exchangeable, or your own: mine.py, mine.py:Class or mine.R",
         "--significance X": "the level of tests; intervals have 1 - X (default: 0.05)",
     },
     "the rows": {
