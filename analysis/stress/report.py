@@ -93,11 +93,15 @@ def _fit_command(stress: Stress) -> Iterator[Element]:
 
 def _method(stress: Stress) -> Iterator[Element]:
     together = ", ".join(x.key for x in stress.options.together) or "none"
+    needs = "the top of the 95% interval from a search by simulation"
+    if not math.isnan(stress.assumed.point.noncentrality):
+        needs = (
+            "the n at which its large-sample power is a little above the target, if fresh trials "
+            f"there reach the target, and otherwise {needs}"
+        )
     yield (
         "The n that the plan needs is the one that simstudy size advises. Another scenario needs "
-        "the n at which its large-sample power is a little above the target, if fresh trials there "
-        "reach the target, and otherwise the top of a search's 95% interval. A failed fit counts "
-        "as not rejecting."
+        f"{needs}. A failed fit counts as not rejecting."
     )
     yield (
         f"In the cautious corner, these are at their least favourable together: {together}. Other "

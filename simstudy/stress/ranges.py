@@ -115,6 +115,9 @@ def probe_breaks(trials: ScenarioTrials, ranges: Ranges, threshold: float) -> Ra
 def breaks(assumption: Assumption, points: Sequence[Point], threshold: float) -> Iterator[float]:
     """Yield where power meets the threshold, on a weighted line through the points near it."""
     for side, pair in _crossings(assumption, points, threshold):
+        if assumption.is_whole:  # a line would name a value that it cannot take
+            yield pair[1].value(assumption)
+            continue
         near = [x for x in side if x in pair or abs(x.rate.value - threshold) < NEAR_THRESHOLD]
         value, ends = _root(assumption, near, threshold), [x.value(assumption) for x in near]
         yield value if min(ends) <= value <= max(ends) else _root(assumption, pair, threshold)

@@ -110,8 +110,8 @@ def emee(
         window_outcome: "given", the default, if `outcome` spans them already. With "any" it holds
             one point's binary event, and the window succeeds if any of its points has one.
         method: "emee", "emee_per_decision", "gee_independence", "gee_exchangeable", a
-            `simstudy.Method`, or its file, as "mine.py", "mine.py:Class" or "mine.R". The default is
-            "emee", or with window_outcome="any", "emee_per_decision".
+            `simstudy.Method`, or its file, as "mine.py", "mine.py:Class" or "mine.R". The default
+            is "emee"; "emee_per_decision" with window_outcome="any"; or "wcls" if continuous.
         significance: The level of tests; intervals have 1 minus it. The default is 0.05.
         primary: A contrast, as for `Fit.test`, to show first and never to adjust.
         tests: More contrasts, in a list or by name in a dictionary. "each_arm" and "each_pair"

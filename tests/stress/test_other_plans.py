@@ -128,6 +128,7 @@ def test_policy_s_range_is_clipped_and_keeps_its_other_parameters():
 def test_cap_is_tried_at_whole_numbers():
     found = stress(BINARY, policy=Limit(per_day=4), ranges={"per_day": [1, 4]}, only="per_day")
     assert found.ranges["value"].tolist() == [1, 2, 4]
+    assert found.assumptions["break_low"].item() in (1, 2)
     # A cap of one leaves 1 + 1/2 + 1/4 + 1/8 of a day's four points.
     left = simstudy.sample_size(replace(BINARY, aa=1.875 / 4)).n
     assert found.recommended_n == pytest.approx(left, rel=0.3)
