@@ -4,8 +4,9 @@ import re
 from collections.abc import Collection
 
 TERMS = {
-    "ATE": "an arm's average treatment effect: the mean outcome under it, divided by that with no "
-    "treatment (less it, for a continuous outcome), each over the available decision points",
+    "ATE": "an arm's average treatment effect: the mean outcome under it against that with no "
+    "treatment, over the available decision points. It is their ratio for a binary outcome, and "
+    "their difference for a continuous one",
     "rATE": "the ratio of two arms' average treatment effects",
     "MEE": "the marginal excursion effect: an arm's effect at one decision point, on the log scale "
     "if the outcome is binary",

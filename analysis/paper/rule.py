@@ -265,6 +265,8 @@ class Claim:
         found = [part.rows(sweeps[part.study]) for part in self.parts if part.study in sweeps]
         if len(found) < len(self.parts) or not all(rows["strongest"].any() for rows in found):
             return Verdict(self.words)
+        # A claim holds power against its target, even where the user has chosen n.
+        found = [rows.assign(nominal=rows["nominal"].fillna(rows["power"])) for rows in found]
         names = [self.rate, "replicates", "nominal", "strongest", "predicted_power"]
         rows = pd.concat([rows[names] for rows in found], ignore_index=True)
         return self.expect.verdict(self.words, Evidence(rows.rename(columns={self.rate: "rate"})))

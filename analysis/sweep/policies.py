@@ -33,12 +33,14 @@ def trade(sweep: Sweep) -> Table:
     shown = {"n": "n", "rejection_rate": rate, "mcse": "MCSE"}
     shown |= {key: literal(sweep.labels.arm(k)) for k, key in enumerate(sweep.share_columns)}
     shown["mean_outcome"] = "Mean outcome"
-    if (rows["marginal_aa"] < 1).any():
+    if (rows["marginal_aa"] < 0.9995).any():
         shown["marginal_aa"] = "Availability"
     caption = (
         "Each arm's share of the available decision points, and the mean outcome at them. "
         "Under a policy these are estimated by simulation."
     )
+    if len(sweep.methods) > 1:
+        caption += f" The rates are those of {sweep.first_method}."
     frame = described(sweep, rows, shown, _telling_apart(rows, sweep.factors))
     return Table(frame, caption, folded=len(rows) > 30)
 

@@ -11,6 +11,7 @@ from simstudy.analysis.pages.latex import latex_table_with_symbols, render_latex
 from simstudy.analysis.pages.page import render_page
 from simstudy.analysis.pages.terminal import WIDTH, render_text
 from simstudy.analysis.plots import style
+from simstudy.analysis.plots.labels import Labels
 from simstudy.analysis.plots.symbols import as_html, as_text, literal
 
 
@@ -89,3 +90,9 @@ def test_each_medium_shows_the_same_blocks():
 def test_a_paragraph_fits_the_terminal_and_keeps_an_equation_whole():
     lines = render_text(["word " * 19 + "x n = 10 and more"]).splitlines()
     assert len(lines[0]) <= WIDTH and lines[1] == "n = 10 and more"
+
+
+def test_a_heading_keeps_the_whole_of_an_arms_name():
+    labels = Labels(arms=("Tip, A", "Nudge"))
+    assert labels.short("design.ate_1") == "Average effect of Tip, A"
+    assert labels.short("design.aspn") == "$ASPN$"
