@@ -113,16 +113,12 @@ def _spread(valid: pd.DataFrame, compared: Sequence[str]) -> Table:
 
 def _fringe(summary: pd.DataFrame) -> Iterator[str]:
     """Say where to read of the settings that are too many to have been named."""
-    warned = summary["warnings"].notna().sum()
     if len(summary) <= MOST_SETTINGS:
         return
-    remarks = []
     if (summary["status"] == "invalid").any():
-        remarks.append("why each invalid setting cannot occur")
-    if warned:
-        remarks.append(f"the cautions that apply to {text.counted(warned, 'setting')}")
-    if remarks:
-        yield f"The report and the summary give {' and '.join(remarks)}."
+        yield "The summary's `reason` says why each invalid setting cannot occur."
+    if warned := summary["warnings"].notna().sum():
+        yield f"The summary's `warnings` has cautions for {text.counted(warned, 'setting')}."
 
 
 def _progress(results: Results) -> str:
