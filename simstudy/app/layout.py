@@ -53,7 +53,7 @@ def _plan() -> Tag:
     return _page(
         "plan",
         [start, ui.output_ui("kept"), *map(_group, forms.PLAN)],
-        [ui.output_ui("comparison"), _answer("plan_answer")],
+        [_answer("plan_answer"), ui.output_ui("comparison"), _answer("plan_in_words")],
     )
 
 
@@ -112,7 +112,7 @@ def _group(group: Group) -> Tag:
 
 def _field(item: Field) -> Tag:
     longest = max(map(len, item.options.values())) if isinstance(item, Choice) else 0
-    is_wide = longest > 17 or isinstance(item, Columns)
+    is_wide = longest > 17 or type(item) in (Field, Columns)
     return tags.div(
         tags.label(item.label, id=f"{item.name}-label", for_=item.name),
         _control(item),

@@ -163,6 +163,7 @@ class Data:
 
 @dataclass(frozen=True)
 class Contents:
+    name: str
     rows: int
     columns: dict[str, list[str]]  # with its values, for a column that has few
     first_rows: pd.DataFrame
@@ -178,7 +179,7 @@ class ListColumns(Task):
             raise InputError(f"The page takes {limits.COLUMNS:,} columns. Save only those needed.")
         columns = {str(name): _few_values(column) for name, column in frame.items()}
         first_rows = frame.iloc[:6, :30].astype(object).map(_cell)
-        return Contents(len(frame), columns, first_rows)
+        return Contents(self.data.name, len(frame), columns, first_rows)
 
 
 @dataclass(frozen=True)

@@ -30,9 +30,7 @@ def plan(quick: object, checked: object, ranges: Plan, has_room: bool) -> TagChi
     if isinstance(checked, Refusal):
         return _refusal(checked)
     shown = checked if isinstance(checked, Shown) else quick
-    tiles = tags.div(
-        _formula_tile(shown, quick is Stage.RUNNING), _checked_tile(checked), class_="tiles"
-    )
+    tiles = tags.div(_formula_tile(shown), _checked_tile(checked), class_="tiles")
     if not isinstance(shown, Shown):
         return tiles
     # The ranges change nothing in this answer, but they belong in the file.
@@ -46,22 +44,28 @@ def plan(quick: object, checked: object, ranges: Plan, has_room: bool) -> TagChi
         tags.h2(shown.headline, class_="headline" if shown is checked else "headline unchecked"),
         HTML(shown.body),
         tags.div(compare, _download(DESIGN_FILE, design, "Save the design"), class_="actions"),
+    )
+
+
+def plan_in_words(quick: object, checked: object) -> TagChild:
+    shown = checked if isinstance(checked, Shown | Refusal) else quick
+    if not isinstance(shown, Shown):
+        return None
+    return TagList(
         _protocol(shown, "plan"),
         tags.details(tags.summary("What lies behind this"), HTML(shown.details)),
         _command(shown, "plan"),
     )
 
 
-def _formula_tile(shown: object, is_coming: bool) -> Tag:
-    if isinstance(shown, Shown) and shown.figures["formula_n"]:
-        return _tile(
-            "formula-n",
-            "The formula's n",
-            shown.figures["formula_n"],
-            "If no one drops out, and all else is ideal",
-        )
-    remark = "Working it out…" if is_coming else "No formula covers this trial"
-    return _tile("formula-n", "The formula's n", None, remark)
+def _formula_tile(shown: object) -> Tag:
+    n, remark = None, "Working it out…"
+    if isinstance(shown, Shown):
+        n = shown.figures["formula_n"]
+        remark = "For an ideal trial, with no dropout" if n else "No formula covers this trial"
+    elif isinstance(shown, Refusal):
+        remark = "There is none"
+    return _tile("formula-n", "The formula's n", n, remark)
 
 
 def _checked_tile(checked: object) -> Tag:
@@ -109,7 +113,8 @@ def comparison(what_ifs: Sequence[tuple[Form, Plan]], results: Sequence[object])
     places = range(len(inputs))
     rows = [_row(label, [column.get(label, "–") for column in inputs]) for label in labels]
     for label in dict.fromkeys(label for column in answers for label in column):
-        rows.append(_row(label, [column.get(label) for column in answers]).add_class("result"))
+        cells = [column.get(label, "–") for column in answers]
+        rows.append(_row(label, cells).add_class("result"))
     buttons = [
         [
             _button("Edit", data_recall=j, aria_label=f"Edit what-if {j + 1}"),
@@ -156,7 +161,7 @@ def _outcome(place: int, result: object) -> dict[str, TagChild]:
     if not isinstance(result, Shown):
         return {"Answer": _stage(f"what-if-{place}", result, "Simulating…")}
     figures = result.figures
-    found: dict[str, TagChild] = {"Answer": tags.strong(result.headline)}
+    found: dict[str, TagChild] = {"Answer": result.headline}
     if figures["advised_type_i_error"] is not None:
         found["Type I error"] = f"{figures['advised_type_i_error']:.3f}"
     if figures["cost"]:
@@ -193,7 +198,7 @@ def stress(state: object) -> TagChild:
     )
 
 
-def analysis(name: str, contents: object, faults: Faults, fit: object) -> TagChild:
+def analysis(contents: object, faults: Faults, fit: object) -> TagChild:
     if isinstance(contents, Refusal):
         return _refusal(Refusal("The file could not be read. The message beside it says why."))
     if contents is None:
@@ -205,7 +210,7 @@ def analysis(name: str, contents: object, faults: Faults, fit: object) -> TagChi
         )
     if not isinstance(contents, Contents):
         return tags.div(_stage("columns", contents, "Reading the file…"), class_="empty")
-    about = f"{name}: {contents.rows:,} rows and {len(contents.columns):,} columns"
+    about = f"{contents.name}: {contents.rows:,} rows and {len(contents.columns):,} columns"
     first_rows = HTML(render_fragment([Table(contents.first_rows)]))
     if faults:
         return TagList(tags.h2(about), first_rows, to_mend(faults))

@@ -109,8 +109,8 @@ class Visit:
     def start(self) -> None:
         for effect in (self._acknowledge, self._obey, self._mark, self._offer_lists, self._fill):
             reactive.effect(effect)
-        outputs = (self.kept, self.plan_answer, self.comparison, self.stress_answer, self.analysis)
-        for output in outputs:
+        of_plan = (self.kept, self.plan_answer, self.comparison, self.plan_in_words)
+        for output in (*of_plan, self.stress_answer, self.analysis):
             keep_current = self.session.output(id=output.__name__, suspend_when_hidden=False)
             keep_current(render.ui(output))
         self.session.on_ended(self._end)
@@ -249,16 +249,16 @@ class Visit:
     def comparison(self) -> TagChild:
         return views.comparison(self.what_ifs(), [self._worded(job) for job in self.compared])
 
+    def plan_in_words(self) -> TagChild:
+        return views.plan_in_words(self.quick.state(), self.checked.state())
+
     def stress_answer(self) -> TagChild:
         if faults := self.plan().faults | self.ranges().faults:
             return views.to_mend(faults)
         return views.stress(self._worded(self.stress))
 
     def analysis(self) -> TagChild:
-        with reactive.isolate():
-            data = self._data()
-        name = data.name if data else ""
-        return views.analysis(name, self.columns.state(), self.options()[1], self._worded(self.fit))
+        return views.analysis(self.columns.state(), self.options()[1], self._worded(self.fit))
 
 
 def _sizing(plan: Plan, check: bool) -> Task | None:

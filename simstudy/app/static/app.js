@@ -21,6 +21,7 @@ let version = 0;
 let timer;
 let isConnected = false;
 let focusedId;
+let toReveal; // once the server has drawn it
 
 // From the form to the fields.
 
@@ -182,7 +183,7 @@ function keepAsWhatIf() {
   const plan = Object.fromEntries([...planNames, "kept"].map((name) => [name, form[name]]));
   const isKept = form.what_ifs.some((other) => JSON.stringify(other) === JSON.stringify(plan));
   fill({ what_ifs: isKept ? form.what_ifs : [...form.what_ifs, plan] });
-  byId("plan-answers").scrollTo(0, 0);
+  toReveal = byId("comparison");
 }
 
 document.addEventListener("input", ({ target }) => {
@@ -236,6 +237,8 @@ Shiny.addCustomMessageHandler("seen", (seen) => {
   if (seen.version !== version) return;
   document.body.classList.remove("stale");
   refocus();
+  toReveal?.scrollIntoView({ block: "nearest", behavior: "smooth" });
+  toReveal = null;
 });
 $(document).on("shiny:sessioninitialized", () => {
   isConnected = true;
