@@ -21,7 +21,6 @@ from .fields import Choice, Faults, Field, Form, Keys, fields_in, read_form, wor
 from .forms import PLAN_FIELDS, STRESS, STRESS_FIELDS
 
 KEPT = "kept"  # the form's entry that holds those keys, as JSON
-POLICIES = ("fixed", "thompson", "stratified", "limit")
 # Each model is in the plan if one of its parameters is not 0.
 _MODELS = {
     "gm_sc": ["model.lag_effect"],
@@ -75,7 +74,7 @@ class Plan:
         said = []
         for key, value in self.keys.items():
             text = _names(value) if key in LABEL_KEYS else word(value)
-            if text != _UNSAID.get(key):
+            if text != _UNSAID.get(key) or key in self.kept:
                 said.append(f"{key}={text}")
         return tuple(said)
 
@@ -96,7 +95,9 @@ def read_plan(form: Form) -> Plan:
     elif isinstance(given := keys.get("design.randomization"), list) and not faults:
         total = math.fsum(given)
         if not math.isclose(total, 1):
-            faults["design.randomization/0"] = f"The chances add up to {100 * total:g}%, not 100%."
+            faults["design.randomization/0"] = (
+                f"The chances add up to {100 * total:.8g}%, not 100%."
+            )
     return Plan(_with_model(keys, kept), kept, faults)
 
 
@@ -168,11 +169,15 @@ def form_of(content: Mapping[str, object]) -> dict[str, str]:
         form["chances"] = "best"
     elif chances == word([1] * (arms + 1)):
         form["chances"] = "equal"
-    if any(key.startswith("stress.") for key in given):
+    plan = read_plan(form)
+    has_ranges = any(key.startswith("stress.") for key in given)
+    if has_ranges and given.get("stress.only") != read_ranges(form, plan).keys["stress.only"]:
         form["scope"] = "all"
 
-    plan = read_plan(form)
-    said = groups.defaults | plan.keys | read_ranges(form, plan).keys
+    ranges = read_ranges(form, plan)
+    said = groups.defaults | plan.keys | ranges.keys
+    for name in [*plan.faults, *ranges.faults, "design.decision_points"]:
+        said.pop(name.partition("/")[0], None)
     kept = {}
     for key, value in given.items():
         is_unset = value is None and not key.startswith(("stress.", "pilot."))
@@ -195,6 +200,8 @@ def _as_the_form_has_them(content: Mapping[str, object]) -> Keys:
             keys["design.decision_points"] = points
         else:
             keys["design.days"] = points // per_day
+    if keys.get("design.outcome") == "continuous" and keys.get("analysis.methods") == ["wcls"]:
+        del keys["analysis.methods"]  # it is the default for that outcome
     for key in ("design.ate", "design.effect"):
         if isinstance(keys.get(key), int | float):
             keys[key] = [keys[key]]
@@ -232,15 +239,13 @@ def allowed(content: Mapping[str, object]) -> Keys:
 
 
 def _allowed_value(key: str, value: object) -> object:
-    if key == "model":
-        return "+".join(_built_in(key, value, Groups().files("model")))
-    if key == "policy":
-        return "+".join(_built_in(key, value, POLICIES))
+    if key in ("model", "policy"):
+        return "+".join(_built_in(key, value, Groups().files(key)))
     if key == "analysis.methods":
         return _built_in(key, value, METHODS)
     if key in LABEL_KEYS:
         return values.labels(key, value)
-    if key in (*FORMULA_KEYS, *TEXT_KEYS, "policy.by"):  # our own parser reads these
+    if key in (*FORMULA_KEYS, *TEXT_KEYS):  # our own parser reads these
         if "${" in json.dumps(value):
             raise _refused(key)
         return value

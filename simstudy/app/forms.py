@@ -252,7 +252,7 @@ ANALYSE = [
                example="binary"),
     ]),
     Group("The analysis", [
-        Column("by", "Effect may vary with", "Such as the day, or a place.", blank="Nothing"),
+        Column("by", "Effect by", "To see it by day, say, or by place.", blank="Nothing"),
         Columns("adjust_for", "Adjust for",
                 "What was known before the prompt and predicts the outcome. It narrows intervals."),
     ]),

@@ -66,7 +66,7 @@ def _analyse() -> Tag:
     example |= {**forms.EXAMPLE_COLUMNS, "source": "example"}
     start = _file_row(
         "upload",
-        "Choose a data file",
+        "Choose a file",
         limits.DATA_BYTES,
         tags.button("Use the example", type="button", data_fill=json.dumps(example)),
         f"CSV, Excel, Parquet, R, Stata, SAS or SPSS, up to {limits.DATA_BYTES / 1e6:g} MB. Only "

@@ -64,7 +64,7 @@ class _OfPlan(Task):
         """Write the keys that the form cannot show to a file, and name it before the others."""
         if not self.kept:
             return list(self.words)
-        _write_keys(self.kept, KEPT_FILE)
+        Path(KEPT_FILE).write_text(as_yaml(self.kept), encoding="utf-8")
         return [f"design={KEPT_FILE}", *self.words]
 
 
@@ -218,15 +218,13 @@ def _as_pilot(fit: Fit) -> dict[str, str] | str:
 def _form_from(file: Path) -> dict[str, str]:
     """Only the allowed keys reach the library, which then judges them as it would for a command."""
     keys = allowed(read_yaml(file))
-    _write_keys(keys, DESIGN_FILE)
+    Path(DESIGN_FILE).write_text(as_yaml(keys), encoding="utf-8")
     next(read_request(Arguments.split([f"design={DESIGN_FILE}"])).settings()).setting()
     return form_of(keys)
 
 
-def _write_keys(keys: Keys, name: str) -> None:
-    """JSON is YAML too."""
-    lines = [f"{key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items()]
-    Path(name).write_text("".join(lines), encoding="utf-8")
+def as_yaml(keys: Keys) -> str:
+    return "".join(f"{key}: {json.dumps(x, ensure_ascii=False)}\n" for key, x in keys.items())
 
 
 def _split_headline(blocks: Iterable[Element]) -> tuple[str, list[Element]]:

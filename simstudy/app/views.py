@@ -18,7 +18,7 @@ from .design_keys import KEPT, Plan, locked_fields
 from .fields import NEEDED, Choice, Faults, Form, Keys, Number, word
 from .forms import ANALYSE_FIELDS, PLAN_FIELDS, READING_FIELDS, STRESS_FIELDS
 from .jobs import Refusal, Stage
-from .tasks import DESIGN_FILE, KEPT_FILE, Contents, Shown
+from .tasks import DESIGN_FILE, KEPT_FILE, Contents, Shown, as_yaml
 
 _LABELS = {
     x.name: x.label for x in [*PLAN_FIELDS, *STRESS_FIELDS, *READING_FIELDS, *ANALYSE_FIELDS]
@@ -34,8 +34,9 @@ def plan(quick: object, checked: object, ranges: Plan, has_room: bool) -> TagChi
     if not isinstance(shown, Shown):
         return tiles
     # The ranges change nothing in this answer, but they belong in the file.
-    lines = [f"{key}: {json.dumps(x)}\n" for key, x in ranges.keys.items() if key != "stress.only"]
-    design = shown.files[DESIGN_FILE] + "".join(lines).encode()
+    design = shown.files[DESIGN_FILE]
+    if ranges.keys.keys() - {"stress.only"} and not ranges.faults:
+        design += as_yaml(ranges.keys).encode()
     compare = _button("Keep as a what-if", id="keep", data_keep="")
     if not has_room:
         compare = _button(f"{limits.WHAT_IFS} what-ifs are the most", id="keep", disabled="")
