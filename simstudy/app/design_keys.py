@@ -53,11 +53,9 @@ _WORD_KEYS = re.compile(
 )
 
 # These are the ways in which the library's messages name a key.
-SPELLINGS = {item.key: item.key for item in [*PLAN_FIELDS, *STRESS_FIELDS] if "." in item.key}
-SPELLINGS |= {key.partition(".")[2]: key for key in SPELLINGS if "_" in key and "stress" not in key}
-SPELLINGS |= {key: f"design.{key}" for key in ("ate", "aspn", "aa", "names", "contrast")}
-SPELLINGS |= {"ATE": "design.ate", "ATEs": "design.ate", "size_for": "size_for"}
-SPELLINGS |= {"decision_points": "design.days", "significance": "significance"}
+KEYS_IN_FULL = {x.key: x.key for x in [*PLAN_FIELDS, *STRESS_FIELDS] if "." in x.key}
+SPELLINGS = KEYS_IN_FULL | {x.key.rpartition(".")[2]: x.key for x in PLAN_FIELDS}
+SPELLINGS["decision_points"] = "design.days"
 
 
 @dataclass(frozen=True)
@@ -156,7 +154,8 @@ def form_of(content: Mapping[str, object]) -> dict[str, str]:
     groups, given = Groups(), _as_the_form_has_them(content)
     parameters = groups.layer("model", given.get("model", "gm0")).values
     given = {key: x for key, x in parameters.items() if _PARAMETER.fullmatch(key)} | given
-    filled = groups.defaults | given
+    defaults = groups.defaults | {"replicates": None}  # only `run` has a default for it
+    filled = defaults | given
     arms = _arms(filled)
     if filled["design.contrast"] is None:
         filled["design.contrast"] = "arms_differ" if arms > 1 else "any_effect"
@@ -175,7 +174,7 @@ def form_of(content: Mapping[str, object]) -> dict[str, str]:
         form["scope"] = "all"
 
     ranges = read_ranges(form, plan)
-    said = groups.defaults | plan.keys | ranges.keys
+    said = defaults | plan.keys | ranges.keys
     for name in [*plan.faults, *ranges.faults, "design.decision_points"]:
         said.pop(name.partition("/")[0], None)
     kept = {}

@@ -17,6 +17,9 @@ Form = Mapping[str, object]
 Keys = dict[str, object]
 Faults = dict[str, str]  # a field's name, and the message to stand beside it
 NEEDED = "This is needed."
+_KEY = re.compile(r"(?P<key>(?:--)?\w+(?:[.-]\w+)*)(?:=(?P<value>\[\S*\]|[\w.-]*\w))?")
+_FOR_PYTHON = re.compile(r" \((simstudy\.\w+|\w+=(True|'\w+'))\)")  # an aside after a flag
+_JARGON = ("ate", "aspn", "aa")
 
 
 @dataclass(frozen=True)
@@ -211,8 +214,8 @@ def in_page_words(
 ) -> tuple[str | None, str]:
     """Put labels and options in place of a message's keys, and find the field that it is about.
 
-    `spellings` gives the key behind each way in which messages name one. Of the keys in a message,
-    the first is taken to be at fault.
+    `spellings` gives the key behind each way in which messages name one. A key that is also a plain
+    word counts only at the start, or before a value. The first key is taken to be at fault.
     """
     by_key = {item.key: item for item in reversed(fields)}
     known = {text: by_key[key] for text, key in spellings.items() if key in by_key}
@@ -221,16 +224,18 @@ def in_page_words(
     named: list[Field] = []
 
     def reword(match: re.Match[str]) -> str:
-        text, value = match[1], match[2]
-        if text in known:
-            named.append(known[text])
-            label = f"“{known[text].label.partition(',')[0]}”"
-            if value is None:
-                return label
-            if isinstance(known[text], Choice):
-                return f"{label} set to “{options.get(value, value)}”"
-            return f"{label} at {value}"
-        return f"“{options[text]}”" if "_" in text and text in options else match[0]
+        text, value = match["key"], match["value"]
+        is_plain_word = text.isalpha() and text not in _JARGON
+        if text not in known or (is_plain_word and match.start() > 0 and value is None):
+            return f"“{options[text]}”" if "_" in text and text in options else match[0]
+        named.append(item := known[text])
+        label = f"“{item.label.partition(',')[0]}”"
+        if value is None:
+            return label
+        if not isinstance(item, Choice):
+            return f"{label} = {value}"
+        meant = (words for option, words in item.options.items() if value.strip("[]") in option)
+        return f"{label} set to “{item.options.get(value) or next(meant, value)}”"
 
-    text = re.sub(r"((?:--)?\w+(?:[.-]\w+)*)(?:=(\[\S*\]|[\w.-]*\w))?", reword, message)
-    return (named[0].name if named else None), text[:1].upper() + text[1:]
+    text = _KEY.sub(reword, _FOR_PYTHON.sub("", message))
+    return (named[0].name if named else None), text

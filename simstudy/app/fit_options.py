@@ -3,12 +3,16 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from .fields import Column, Columns, Faults, Form, Keys, read_form, word
+from .fields import Column, Columns, Faults, Form, Keys, in_page_words, read_form, word
 from .forms import ANALYSE_FIELDS, READING_FIELDS
 
-# These are the ways in which the library's messages name an argument.
-SPELLINGS = {f"--{x.key.replace('_', '-')}": x.key for x in [*READING_FIELDS, *ANALYSE_FIELDS]}
-SPELLINGS |= {x.key: x.key for x in ANALYSE_FIELDS if "_" in x.key} | {"--contrast": "tests"}
+# Each of these arguments comes from a field that is typed, or else from one that is picked.
+_EITHER = (
+    ("outcome", "success", "outcome"),
+    ("probability", "chances_by_arm", "probability"),
+    ("moderators", "moderators", "by"),
+    ("controls", "controls", "adjust_for"),
+)
 
 
 def lists_for(form: Form, columns: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
@@ -61,6 +65,24 @@ def flags_of(options: Keys) -> list[str]:
         for text in map(word, value if isinstance(value, tuple) else [value]):
             words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     return words
+
+
+def explained(message: str, form: Form) -> tuple[str | None, str]:
+    """Put a message about a fit or its file in the page's words, and find the field at fault."""
+    fields = [item for item in [*READING_FIELDS, *ANALYSE_FIELDS] if item.applies(form)]
+    keys = {item.key: item.key for item in fields}
+    keys |= {"contrast": "tests", "significance": "significance_of_fit"}
+    for name, typed, picked in _EITHER:
+        keys[name] = typed if form.get(typed) and typed in keys else picked
+    flags = {f"--{name.replace('_', '-')}": key for name, key in keys.items()}
+    at_fault, text = in_page_words(message, fields, keys | flags)
+    if message.startswith("Duplicate "):
+        return "time", text
+    for item in fields:
+        column = form.get(item.name) if isinstance(item, Column) else None
+        if column and message.startswith((f"Column {column} ", f"The number of arms in {column} ")):
+            return item.name, text
+    return at_fault, text
 
 
 def _formula(picked: object, typed: object) -> str:

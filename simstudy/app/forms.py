@@ -1,5 +1,8 @@
 """The fields of the three pages, in a clinician's words, and the example that they open with."""
 
+import re
+from typing import Any
+
 from . import limits
 from .fields import Choice, Column, Columns, Field, Grid, Group, Name, Number, fields_in
 
@@ -55,12 +58,14 @@ def _arm(arm: int, name: str, chance: str, risk: str, difference: str) -> list[F
     ]
 
 
-def _range(key: str, label: str, **kind: object) -> list[Field | str]:
+def _range(key: str, label: str, planned: str = "", **kind: Any) -> list[Field | str]:
+    """Make a row of the Stress page. `planned` names the field that it doubts, if there is one."""
     low, high = (
-        Number(f"stress.{key}/{end}", f"{label}, {end}", blank="usual", **kind)  # type: ignore[arg-type]
+        Number(f"stress.{key}/{end}", f"{label}, {end}", blank="", **kind)
         for end in ("lowest", "highest")
     )
-    return [label, low, high]
+    shown = re.sub(r"arm (\d)", r"{design.names/\1}", label)
+    return [shown, f"{{{planned}}}{low.unit}" if planned else "", low, high]
 
 
 # fmt: off
@@ -146,7 +151,7 @@ PLAN = [
                "The effects above stay the averages over the trial.",
                options=SHAPES, example="constant"),
         Number("design.effect_theta", "Change in the effect",
-               "From −1 to 1. Above 0 it fades, or peaks midway; at 1 it ends at nothing.",
+               "From −1 to 1. Above 0 it fades, or peaks midway.",
                blank="0", when={"design.effect_shape": ["linear", "quadratic"]}),
         Choice("design.baseline_shape", "Course with no prompt",
                "How the outcome runs when nothing is sent.", options=SHAPES, example="constant"),
@@ -191,32 +196,33 @@ PLAN = [
     ]),
 ]
 
-_ENDS = ["What may be wrong", "Lowest", "Highest"]
+_ENDS = ["Guess", "Plan", "Lowest", "Highest"]
 STRESS = [
     Group("How wrong could your guesses be?", [
         Grid(_ENDS, [
-            *(_range(f"ate_{arm}", f"Relative risk of arm {arm}", above=0,
-                     when=_has_arm(arm) | BINARY) for arm in ARMS),
-            *(_range(f"effect_{arm}", f"Difference of arm {arm}",
+            *(_range(f"ate_{arm}", f"Relative risk of arm {arm}", f"design.ate/{arm}",
+                     above=0, when=_has_arm(arm) | BINARY) for arm in ARMS),
+            *(_range(f"effect_{arm}", f"Difference of arm {arm}", f"design.effect/{arm}",
                      when=_has_arm(arm) | CONTINUOUS) for arm in ARMS),
-            _range("aspn", "Success with no prompt", unit="%", above=0, below=100, when=BINARY),
-            _range("aa", "Availability", unit="%", above=0, most=100),
-            _range("dropout", "Dropout", unit="%", least=0, below=100),
-            _range("missing", "Missing outcomes", unit="%", least=0, below=100),
+            _range("aspn", "Success with no prompt", "design.aspn",
+                   unit="%", above=0, below=100, when=BINARY),
+            _range("aa", "Availability", "design.aa", unit="%", above=0, most=100),
+            _range("dropout", "Dropout", "model.dropout", unit="%", least=0, below=100),
+            _range("missing", "Missing outcomes", "model.missing", unit="%", least=0, below=100),
         ], notes=[
             Field("", "", "Give the ends of what you could believe. An empty row gets a usual "
                   "range around the plan's value, or a pilot's interval."),
         ]),
         Choice("scope", "What to try", "The rest are trends, streaks, weekends and the like.",
-               options={"main": "These, and any range that I set below",
+               options={"main": "These, and any that I set below",
                         "all": "Every assumption (slower)"},
                example="main"),
     ]),
     Group("More ranges", is_folded=True, items=[
         Grid(_ENDS, [
-            _range("baseline_spread", "Spread of outcomes", least=0),
-            _range("effect_spread", "Spread of effects", least=0),
-            _range("lag_effect", "Streaks"),
+            _range("baseline_spread", "Spread of outcomes", "model.baseline_spread", least=0),
+            _range("effect_spread", "Spread of effects", "model.effect_spread", least=0),
+            _range("lag_effect", "Streaks", "model.lag_effect"),
             _range("effect_linear", "Fading of the effect"),
             _range("carry_over", "Carry-over"),
         ], notes=[

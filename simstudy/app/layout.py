@@ -4,6 +4,7 @@ The fields are plain HTML. `static/app.js` gathers them into one form, which it 
 """
 
 import json
+import re
 
 from htmltools import HTML, Tag, TagChild, tags
 from shiny import ui
@@ -129,7 +130,7 @@ def _grid(grid: Grid) -> Tag:
         cells = [
             tags.td(tags.div(_control(x, aria_label=x.label), _when(x)))
             if isinstance(x, Field)
-            else tags.td(x)
+            else tags.td(*_echoing(x))
             for x in row
         ]
         rows.append(tags.tr(*cells))
@@ -141,6 +142,12 @@ def _grid(grid: Grid) -> Tag:
         *(tags.p(x.help, _when(x), class_="help") for x in grid.notes),
         class_="wide",
     )
+
+
+def _echoing(text: str) -> list[TagChild]:
+    """Let each `{name}` in the text show what is typed in that field."""
+    parts = re.split(r"[{}]", text)
+    return [tags.span(data_echo=part) if j % 2 else part for j, part in enumerate(parts)]
 
 
 def _control(item: Field, **more: str) -> Tag:

@@ -32,9 +32,10 @@ from ..trials.analyse import emee
 from ..trials.example import example_trial
 from ..trials.fit import Fit
 from . import limits
-from .design_keys import allowed, form_of
-from .fields import Keys, word
-from .fit_options import flags_of
+from .design_keys import KEYS_IN_FULL, allowed, form_of
+from .fields import Keys, in_page_words, word
+from .fit_options import explained, flags_of
+from .forms import PLAN_FIELDS, STRESS_FIELDS
 from .jobs import Progress, Task
 
 KEPT_FILE, DESIGN_FILE = "kept.yaml", "trial.yaml"
@@ -85,7 +86,7 @@ class SizeTrial(_OfPlan):
         answer.write_design(DESIGN_FILE)
         headline, blocks = _split_headline(answer._blocks())
         sections = [x for x in blocks if isinstance(x, Section)]
-        body = [x for x in blocks if not isinstance(x, Section)]
+        body = [_with_labels(x) for x in blocks if not isinstance(x, Section)]
         body.append(_picture(answer.plot(), "Power against the number of people."))
         details = [*answer._details(), *(x for x in sections if answer.protocol not in x.blocks)]
         names = ("formula_n", "advised_n", "advised_power", "advised_type_i_error", "cost")
@@ -110,7 +111,7 @@ class StressTrial(_OfPlan):
         words = self._command_words()
         command = command_line(["simstudy", "stress", *words])
         saved = run_stress(Arguments.split([*words, "workers=1"]), command, progress)
-        headline, body = _split_headline(narrative.answer(saved.stress))
+        headline, body = _split_headline(map(_with_labels, narrative.answer(saved.stress)))
         if (tornado := saved.folder / "figures" / "tornado.png").exists():
             caption = "The tornado plot: power when each assumption alone is wrong."
             body.insert(1, Picture(tornado.read_bytes(), caption))
@@ -191,7 +192,8 @@ class FitTrial(Task):
         options: dict[str, Any] = self.options
         with warnings.catch_warnings(record=True) as heard:
             fit = emee(self.data.read(), **options)
-        cautions = [Caution(text) for text in dict.fromkeys(str(x.message) for x in heard)]
+        said = dict.fromkeys(str(warning.message) for warning in heard)
+        cautions = [Caution(explained(text, {})[1]) for text in said]
         overview, first, *others = fit._blocks()
         picture = _picture(fit.plot(), "The estimated effects, with their intervals.")
         fit.to_csv("estimates.csv")
@@ -212,7 +214,7 @@ def _as_pilot(fit: Fit) -> dict[str, str] | str:
         fit.write_design("pilot.yaml")
         return _form_from(Path("pilot.yaml"))
     except InputError as error:
-        return str(error)
+        return explained(str(error), {})[1]
 
 
 def _form_from(file: Path) -> dict[str, str]:
@@ -230,6 +232,15 @@ def as_yaml(keys: Keys) -> str:
 def _split_headline(blocks: Iterable[Element]) -> tuple[str, list[Element]]:
     first, *others = blocks
     return (first.text, others) if isinstance(first, Note) else ("", [first, *others])
+
+
+def _with_labels(block: Element) -> Element:
+    """Where advice names a key, name its field."""
+    if isinstance(block, Caution):
+        return Caution(str(_with_labels(block.text)))
+    if isinstance(block, str):
+        return in_page_words(block, [*PLAN_FIELDS, *STRESS_FIELDS], KEYS_IN_FULL)[1]
+    return block
 
 
 def _picture(figure: Figure, caption: str) -> Picture:

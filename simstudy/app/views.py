@@ -5,7 +5,9 @@ Text in a tag is escaped. Only what `analysis.pages` has rendered is passed on a
 
 import base64
 import json
+import re
 from collections.abc import Mapping, Sequence
+from typing import TypeGuard
 
 from htmltools import HTML, Tag, TagChild, TagList, tags
 
@@ -31,8 +33,11 @@ def plan(quick: object, checked: object, ranges: Plan, has_room: bool) -> TagChi
         return _refusal(checked)
     shown = checked if isinstance(checked, Shown) else quick
     tiles = tags.div(_formula_tile(shown), _checked_tile(checked), class_="tiles")
-    if not isinstance(shown, Shown):
-        return tiles
+    if not _has_answer(shown, checked):
+        wait = tags.p(
+            "Only simulation can size this trial, which may take a minute.", class_="help"
+        )
+        return TagList(tiles, wait if isinstance(quick, Shown) else None)
     # The ranges change nothing in this answer, but they belong in the file.
     design = shown.files[DESIGN_FILE]
     if ranges.keys.keys() - {"stress.only"} and not ranges.faults:
@@ -50,7 +55,7 @@ def plan(quick: object, checked: object, ranges: Plan, has_room: bool) -> TagChi
 
 def plan_in_words(quick: object, checked: object) -> TagChild:
     shown = checked if isinstance(checked, Shown | Refusal) else quick
-    if not isinstance(shown, Shown):
+    if not _has_answer(shown, checked):
         return None
     return TagList(
         _protocol(shown, "plan"),
@@ -59,11 +64,16 @@ def plan_in_words(quick: object, checked: object) -> TagChild:
     )
 
 
+def _has_answer(shown: object, checked: object) -> TypeGuard[Shown]:
+    """Theory has no n for some trials, such as a bandit's, and the page then waits for simulation."""
+    return isinstance(shown, Shown) and (shown is checked or bool(shown.figures["advised_n"]))
+
+
 def _formula_tile(shown: object) -> Tag:
     n, remark = None, "Working it out…"
     if isinstance(shown, Shown):
         n = shown.figures["formula_n"]
-        remark = "For an ideal trial, with no dropout" if n else "No formula covers this trial"
+        remark = "For fixed chances and no dropout" if n else "No formula covers this trial"
     elif isinstance(shown, Refusal):
         remark = "There is none"
     return _tile("formula-n", "The formula's n", n, remark)
@@ -201,7 +211,7 @@ def stress(state: object) -> TagChild:
 
 def analysis(contents: object, faults: Faults, fit: object) -> TagChild:
     if isinstance(contents, Refusal):
-        return _refusal(Refusal("The file could not be read. The message beside it says why."))
+        return _refusal(contents)
     if contents is None:
         return tags.div(
             tags.h2("Analyse a trial"),
@@ -277,12 +287,13 @@ def _protocol(shown: Shown, page: str) -> TagChild:
 
 def _command(shown: Shown, page: str) -> Tag:
     copy = _button("Copy the command", id=f"copy-{page}-command", data_copy=shown.command)
+    words = [tags.span(text) for text in re.findall(r"\S+\s*", shown.command)]  # each stays whole
     needs = None
     if KEPT_FILE in shown.files:
         needs = _download(KEPT_FILE, shown.files[KEPT_FILE], f"It needs {KEPT_FILE}")
     return tags.div(
         tags.div(tags.h3("The same in a terminal"), needs, copy, class_="heading"),
-        tags.pre(shown.command, id=f"{page}-command"),
+        tags.pre(*words, id=f"{page}-command"),
         class_="command",
     )
 

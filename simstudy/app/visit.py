@@ -8,7 +8,7 @@ answer never stands beside inputs that it did not come from.
 import asyncio
 import base64
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -18,8 +18,8 @@ from shiny import Inputs, Session, reactive, render
 from ..errors import InputError
 from . import design_keys, fit_options, limits, views
 from .design_keys import Plan, locked_fields, read_plan, read_ranges
-from .fields import NEEDED, Faults, Field, Form, in_page_words, read_form
-from .forms import ANALYSE_FIELDS, PLAN_FIELDS, READING_FIELDS, STRESS_FIELDS
+from .fields import NEEDED, Faults, Form, in_page_words, read_form
+from .forms import PLAN_FIELDS, READING_FIELDS, STRESS_FIELDS
 from .jobs import Processes, Refusal, Stage, Task
 from .tasks import Contents, Data, FitTrial, ListColumns, OpenDesign, SizeTrial, StressTrial
 
@@ -206,10 +206,11 @@ class Visit:
             name, text = self._refusal(job)
             if name:
                 faults[name] = text
-        for job, place in ((self.opening, "design_file"), (self.columns, "upload")):
-            if isinstance(refusal := job.state(), Refusal):
-                name, text = in_page_words(refusal.text, READING_FIELDS, fit_options.SPELLINGS)
-                faults[name or place] = text if name else refusal.text
+        if isinstance(refusal := self.opening.state(), Refusal):
+            faults["design_file"] = refusal.text
+        if isinstance(self.columns.state(), Refusal):
+            name, text = self._refusal(self.columns)
+            faults[name or "upload"] = text
         await self.send("mark", {"faults": faults, "locked": locked_fields(self.plan().kept)})
 
     async def _offer_lists(self) -> None:
@@ -223,13 +224,12 @@ class Visit:
         """Say why a job was refused, in the page's words and with the field at fault."""
         if not isinstance(refusal := job.state(), Refusal):
             return None, ""
-        fields: Sequence[Field] = [*PLAN_FIELDS, *STRESS_FIELDS]
-        spellings = design_keys.SPELLINGS
-        if job is self.fit:
-            fields, spellings = ANALYSE_FIELDS, fit_options.SPELLINGS
         with reactive.isolate():
-            shown = [item for item in fields if item.applies(self.form())]
-        return in_page_words(refusal.text, shown, spellings)
+            form = self.form()
+        if job in (self.columns, self.fit):
+            return fit_options.explained(refusal.text, form)
+        shown = [item for item in [*PLAN_FIELDS, *STRESS_FIELDS] if item.applies(form)]
+        return in_page_words(refusal.text, shown, design_keys.SPELLINGS)
 
     def _worded(self, job: Job) -> object:
         state = job.state()
@@ -258,7 +258,7 @@ class Visit:
         return views.stress(self._worded(self.stress))
 
     def analysis(self) -> TagChild:
-        return views.analysis(self.columns.state(), self.options()[1], self._worded(self.fit))
+        return views.analysis(self._worded(self.columns), self.options()[1], self._worded(self.fit))
 
 
 def _sizing(plan: Plan, check: bool) -> Task | None:

@@ -43,12 +43,17 @@ function showWhatApplies() {
     const conditions = Object.entries(JSON.parse(element.dataset.when));
     element.hidden = !conditions.every(([name, wanted]) => wanted.includes(byId(name).value));
   }
-  const isUsed = (cell) => all("input", cell).some((input) => !input.closest("div[hidden]"));
+  for (const echo of all("[data-echo]")) {
+    const source = byId(echo.dataset.echo);
+    echo.textContent = source.value.replace(/%$/, "") || source.placeholder || "–";
+  }
+  const isUsed = (cell) => all("input", cell).some((input) => !input.closest("[data-when][hidden]"));
   for (const grid of all("table.grid")) {
     const rows = [...grid.tBodies[0].rows];
     for (const row of rows) row.hidden = !isUsed(row);
     for (const { cellIndex } of grid.rows[0].cells) {
-      const isEmpty = cellIndex > 0 && !rows.some((row) => isUsed(row.cells[cellIndex]));
+      const cells = rows.map((row) => row.cells[cellIndex]);
+      const isEmpty = cells.some((cell) => cell.querySelector("input")) && !cells.some(isUsed);
       for (const row of grid.rows) row.cells[cellIndex].hidden = isEmpty;
     }
   }
