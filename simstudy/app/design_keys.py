@@ -153,8 +153,12 @@ def form_of(content: Mapping[str, object]) -> dict[str, str]:
     """Fill in the forms from a design file's allowed keys. What they cannot say is kept."""
     groups, given = Groups(), _as_the_form_has_them(content)
     parameters = groups.layer("model", given.get("model", "gm0")).values
-    given = {key: x for key, x in parameters.items() if _PARAMETER.fullmatch(key)} | given
-    defaults = groups.defaults | {"replicates": None}  # only `run` has a default for it
+    # A field that is left empty takes its model out, so it must show the model's default.
+    given = {key: x for key, x in parameters.items() if key in KEYS_IN_FULL} | given
+    defaults = groups.defaults | {
+        key: x for key, x in parameters.items() if key not in KEYS_IN_FULL
+    }
+    defaults["replicates"] = None  # only `run` has a default for it
     filled = defaults | given
     arms = _arms(filled)
     if filled["design.contrast"] is None:

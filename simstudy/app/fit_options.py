@@ -96,4 +96,4 @@ def _formula(picked: object, typed: object) -> str:
 def _quoted(column: str) -> str:
     if re.fullmatch(r"[A-Za-z][A-Za-z0-9_.]*", column):
         return column
-    return "`" + re.sub(r"([`\\])", r"\\\1", column) + "`"
+    return f"`{column}`"

@@ -37,7 +37,7 @@ def plan(quick: object, checked: object, ranges: Plan, has_room: bool) -> TagChi
         wait = tags.p(
             "Only simulation can size this trial, which may take a minute.", class_="help"
         )
-        return TagList(tiles, wait if isinstance(quick, Shown) else None)
+        return TagList(tiles, None if quick is Stage.RUNNING else wait)
     # The ranges change nothing in this answer, but they belong in the file.
     design = shown.files[DESIGN_FILE]
     if ranges.keys.keys() - {"stress.only"} and not ranges.faults:
@@ -70,12 +70,10 @@ def _has_answer(shown: object, checked: object) -> TypeGuard[Shown]:
 
 
 def _formula_tile(shown: object) -> Tag:
-    n, remark = None, "Working it out…"
-    if isinstance(shown, Shown):
-        n = shown.figures["formula_n"]
-        remark = "For fixed chances and no dropout" if n else "No formula covers this trial"
-    elif isinstance(shown, Refusal):
-        remark = "There is none"
+    n = shown.figures["formula_n"] if isinstance(shown, Shown) else None
+    remark = "For an ideal trial, with no dropout" if n else "No formula covers this trial"
+    if shown is Stage.RUNNING:
+        remark = "Working it out…"
     return _tile("formula-n", "The formula's n", n, remark)
 
 

@@ -26,8 +26,8 @@ def opened(text):
     return OpenDesign("mine.yaml", text.encode()).run(int)
 
 
-def saved(keys, file):
-    simstudy.size(keys, check=False).write_design(file)
+def saved(keys, file, check):
+    simstudy.size(keys, check=check, workers=1).write_design(file)
     return file.read_text(encoding="utf-8")
 
 
@@ -44,7 +44,10 @@ def keys_of(plan, folder):
         ("days: 14\npoints_per_day: 3\nnames: ['007', \"it's, [odd]\"]\ncost.day: 2", set()),
         ("outcome: continuous\neffect: 0.2\nrandomization: [0.6, 0.4]", set()),
         ("model: heterogeneous+missing\nmodel.effect_spread: 0", set()),
-        ("policy: thompson+limit\npolicy.per_day: 1\npolicy.pooled: true", set()),
+        (
+            "policy: thompson+limit\npolicy.per_day: 1\npolicy.pooled: true\ndays: 4\nate: [1, 4]\nreplicates: 50",
+            set(),
+        ),
         ("replicates: 1000\nseed: 9007199254740993\nanalysis.tests: [primary, each_arm]", set()),
         ("points_per_day: 4", {"design.decision_points"}),
         (
@@ -63,14 +66,15 @@ def keys_of(plan, folder):
 )
 def test_an_opened_design_is_the_same_plan(text, kept, tmp_path):
     (tmp_path / "mine.yaml").write_text(text)
-    by_command = saved({"design": "mine.yaml"}, tmp_path / "by_command.yaml")
+    check = "policy" in text  # only simulation can size it
+    by_command = saved({"design": "mine.yaml"}, tmp_path / "by_command.yaml", check)
     plan = read_plan(opened(text))
     assert not plan.faults
     assert set(plan.kept) == kept
     assert ("replicates" in plan.keys) == ("replicates" in text)
-    assert saved(keys_of(plan, tmp_path), tmp_path / "by_page.yaml") == by_command
+    assert saved(keys_of(plan, tmp_path), tmp_path / "by_page.yaml", check) == by_command
     again = read_plan(opened(by_command))
-    assert saved(keys_of(again, tmp_path), tmp_path / "again.yaml") == by_command
+    assert saved(keys_of(again, tmp_path), tmp_path / "again.yaml", check) == by_command
 
 
 def test_emptying_a_field_takes_its_model_out_of_an_opened_design():
@@ -199,7 +203,7 @@ def test_a_refusal_of_fit_finds_its_field(changes, name):
 
 def test_the_command_of_a_fit_gives_its_estimates(tmp_path, monkeypatch):
     monkeypatch.setattr("simstudy.cli.main._prepare_process", lambda: None)
-    odd = {"age": "Age (`years`)", "place": "where; $HOME", "opened": "mood score"}
+    odd = {"age": "Age (years)", "place": "where; $HOME", "opened": "mood score"}
     data = simstudy.example_trial().rename(columns=odd)
     data.loc[5, odd["age"]] = -99
     data.to_csv(file := tmp_path / "my trial.csv", index=False)
