@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -67,7 +68,7 @@ def server(serve):
         yield running
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")  # Playwright holds an event loop while it runs
 def browser():
     from playwright.sync_api import expect, sync_playwright
 
@@ -83,9 +84,12 @@ def visit(browser):
     """Open a link as a new visitor. No page may have an error, or ask another site for anything."""
     problems = []
 
-    def open_page(link):
+    def open_page(link, replicates="400"):
         context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
         contexts.callback(context.close)
+        # The example is otherwise simulated in full at each visit.
+        start = json.dumps(json.dumps({"replicates": replicates}))
+        context.add_init_script(f"sessionStorage['simstudy-form'] ??= {start}")
         page = context.new_page()
         page.set_default_timeout(PATIENCE)
         ours = link.partition("?")[0]

@@ -40,7 +40,7 @@ def settle(page):
     expect(page.locator("progress:visible")).to_have_count(0)
 
 
-def be_quick(page, trials="400"):
+def set_trials(page, trials):
     click(page, "For the statistician")
     field(page, "Simulated trials").fill(trials)
 
@@ -69,7 +69,8 @@ def until(condition):
     raise AssertionError("It never came to pass.")
 
 
-def test_the_example_is_sized_as_the_command_sizes_it(page, cli):
+def test_the_example_is_sized_as_the_command_sizes_it(server, visit, cli):
+    page = visit(server.link, replicates="")
     expect(page.locator(".tile.checked-n")).to_be_visible()
     answer = by_command(cli, page, "plan")
     assert page.locator("#formula-n").inner_text() == str(answer["formula_n"])
@@ -80,7 +81,6 @@ def test_the_example_is_sized_as_the_command_sizes_it(page, cli):
 
 
 def test_what_ifs_and_inputs_outlast_a_bad_input_and_a_reload(page):
-    be_quick(page)
     click(page, "Costs")
     field(page, "Cost of a person").fill("100")
     field(page, "Name, arm 1").fill(MARKUP)
@@ -109,7 +109,6 @@ def test_what_ifs_and_inputs_outlast_a_bad_input_and_a_reload(page):
 
 @pytest.mark.parametrize("choice", ["A measurement", "It learns what works (Thompson sampling)"])
 def test_other_kinds_of_trial_are_sized_as_the_command_sizes_them(page, cli, choice):
-    be_quick(page, "200")
     field(page, "Days").fill("8")
     field(page, "Relative risk, arm 2").fill("2.5")
     click(page, "Adaptive or capped prompts")
@@ -139,7 +138,6 @@ def test_a_design_is_opened_and_saved_with_what_the_form_cannot_show(page, cli, 
 
 
 def test_the_stress_test_is_the_commands_and_goes_when_an_input_changes(page, cli):
-    be_quick(page, "200")
     field(page, "Days").fill("10")
     click(page, "Stress")
     field(page, "Success with no prompt, lowest").fill("10")
@@ -161,7 +159,7 @@ def test_the_stress_test_is_the_commands_and_goes_when_an_input_changes(page, cl
 
 def test_long_work_shows_progress_and_leaves_no_process(page, server):
     field(page, "Days").fill("10")
-    be_quick(page, "100000")
+    set_trials(page, "100000")
     page.wait_for_selector("body:not(.stale) .headline.unchecked")
     click(page, "Cancel")
     expect(page.get_by_text("Start again")).to_be_visible()
@@ -190,14 +188,11 @@ def test_the_example_is_one_click_away_and_becomes_a_pilot(page, cli, tmp_path):
     assert page.locator(".protocol:visible p").inner_text() == answer.protocol
 
 
-def test_an_upload_is_read_in_any_format_and_stays_with_its_visitor(page, server, visit, tmp_path):
+def test_an_upload_is_read_and_stays_with_its_visitor(page, server, visit, tmp_path):
     data = simstudy.example_trial().rename(columns={"id": "person"})
     data["message"] = data["message"].replace("tip", MARKUP)
     data.to_csv(tmp_path / "trial.csv.gz", index=False)
-    data.to_parquet(tmp_path / "trial.parquet")
-    pyreadstat.write_dta(data, tmp_path / "trial.dta")
     pyreadstat.write_sav(data, tmp_path / "trial.sav")
-    pyreadstat.write_xport(data, tmp_path / "trial.xpt", file_format_version=8)
     with pd.ExcelWriter(tmp_path / "sheets.xlsx") as workbook:
         data[:5].to_excel(workbook, sheet_name="draft", index=False)
         data.to_excel(workbook, sheet_name="final", index=False)
@@ -231,7 +226,6 @@ def test_an_upload_is_read_in_any_format_and_stays_with_its_visitor(page, server
 
 def test_it_works_by_keyboard_and_fits_a_tablet(page):
     page.set_viewport_size({"width": 820, "height": 1180})
-    be_quick(page)
     field(page, "Days").focus()
     page.keyboard.press("Tab")
     page.keyboard.type("2")

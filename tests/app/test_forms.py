@@ -4,7 +4,9 @@ import json
 import shlex
 import sys
 
+import pyreadstat
 import pytest
+import rdata
 
 import simstudy
 from simstudy.app import fit_options, forms
@@ -55,7 +57,7 @@ def keys_of(plan, folder):
             {"design.randomization", "design.contrast"},
         ),
         ("decision_points: 3\naa: [1, 0.5, 0.2]\ntruth.aspn: 0.15", {"design.aa", "truth.aspn"}),
-        ("model: missing+weekend+dropout", {"model", "model.weekend_effect"}),
+        ("model: missing+weekend\nmodel.weekend_effect: 0.1", {"model", "model.weekend_effect"}),
         ("model: dropout\nmodel.dropout: 0", {"model", "model.dropout"}),
         ("analysis.controls: time + lag(outcome)", {"analysis.controls"}),
         (
@@ -215,6 +217,24 @@ def test_the_command_of_a_fit_gives_its_estimates(tmp_path, monkeypatch):
     assert main([*shlex.split(shown.command)[1:], "--csv", "by_command.csv"]) == 0
     assert shown.files["estimates.csv"] == (tmp_path / "by_command.csv").read_bytes()
     assert shown.as_pilot["design.outcome"] == "continuous"
+
+
+@pytest.mark.parametrize(
+    ("ending", "write"),
+    [
+        ("tsv", lambda data, file: data.to_csv(file, sep="\t", index=False)),
+        ("zip", lambda data, file: data.to_csv(file.with_suffix(".csv.zip"), index=False)),
+        ("parquet", lambda data, file: data.to_parquet(file)),
+        ("dta", pyreadstat.write_dta),
+        ("por", lambda data, file: pyreadstat.write_por(data[["id", "day"]], file)),
+        ("xpt", pyreadstat.write_xport),
+        ("rds", lambda data, file: rdata.write_rds(file, data[["id", "day"]])),
+    ],
+)
+def test_an_upload_is_read_as_its_file_is(ending, write, tmp_path):
+    write(simstudy.example_trial()[:60], tmp_path / f"trial.{ending}")
+    (file,) = tmp_path.iterdir()
+    assert Data(file.name, file.read_bytes(), {}).read().equals(simstudy.read_trial(file))
 
 
 @pytest.mark.parametrize("name", ["../trial.csv", "/trial.csv", "a.csv/../../b", "", "x.\0csv"])
