@@ -69,6 +69,7 @@ class Processes:
         self._long, self._quick = asyncio.Semaphore(limits.JOBS), asyncio.Semaphore(limits.JOBS)
 
     def __enter__(self) -> Self:
+        os.environ["PYTHONSAFEPATH"] = "1"  # or a file of the user's could pass for a library
         first = _CONTEXT.Process()  # loads the libraries now, and not while a visitor waits
         first.start()
         first.join()

@@ -65,7 +65,7 @@ def plan_in_words(quick: object, checked: object) -> TagChild:
 
 
 def _has_answer(shown: object, checked: object) -> TypeGuard[Shown]:
-    """Theory has no n for some trials, such as a bandit's, and the page then waits for simulation."""
+    """Theory has no n for some trials, and the page then waits for simulation."""
     return isinstance(shown, Shown) and (shown is checked or bool(shown.figures["advised_n"]))
 
 

@@ -47,7 +47,8 @@ def keys_of(plan, folder):
         ("outcome: continuous\neffect: 0.2\nrandomization: [0.6, 0.4]", set()),
         ("model: heterogeneous+missing\nmodel.effect_spread: 0", set()),
         (
-            "policy: thompson+limit\npolicy.per_day: 1\npolicy.pooled: true\ndays: 4\nate: [1, 4]\nreplicates: 50",
+            "policy: thompson+limit\npolicy.per_day: 1\npolicy.pooled: true\n"
+            "days: 4\nate: [1, 4]\nreplicates: 50",
             set(),
         ),
         ("replicates: 1000\nseed: 9007199254740993\nanalysis.tests: [primary, each_arm]", set()),

@@ -83,6 +83,7 @@ def test_a_port_in_use_is_refused_in_a_line(server, cli):
 def test_jobs_wait_their_turn_and_are_ended_at_a_limit(limit, words, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "JOBS", 1)
     monkeypatch.setattr(limits, limit, 1)
+    monkeypatch.setenv("PYTHONSAFEPATH", "1")  # so that it is put back
     heard = []
 
     async def report(text):
