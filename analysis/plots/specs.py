@@ -4,14 +4,13 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 
-from simstudy import limits
 from simstudy.errors import InputError, suggestion
 
 KINDS = ("lines", "points", "histogram", "heatmap", "contours", "nested_loop")
 RATES = ("rejection_rate", "rejection_rate_unadjusted", "predicted_power")
 OF_SETTINGS = (
     *(*RATES, "n", "failed", "marginal_aspn", "marginal_aa", "sized_aspn", "sized_aa"),
-    *("mean_outcome", *(f"share_{arm}" for arm in range(limits.ARMS + 1))),
+    *("mean_outcome", "share_0", "share_1"),  # and a share for each further arm
 )
 COVERAGES = ("coverage", "bias_eliminated_coverage")
 AROUND_ZERO = ("bias", "target_bias", "relative_bias", "relative_se_error", "relative_precision")
@@ -114,7 +113,7 @@ def _checked(spec: Spec) -> Spec:
     measure, measures = spec.measure, (*OF_SETTINGS, *OF_ESTIMATES)
     if len(measure) > 1:
         raise InputError(f"{spec.measure_role} takes one result. Add a figure for each other one.")
-    if measure and measure[0] not in measures:
+    if measure and measure[0] not in measures and not re.fullmatch(r"share_\d+", measure[0]):
         hint = suggestion(measure[0], measures)
         raise InputError(f"{spec.measure_role} must be a result, not {measure[0]}. {hint}")
     return spec
