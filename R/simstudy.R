@@ -278,8 +278,8 @@ simstudy_fit <- function(data, ...) {
   program <- Sys.which(path.expand(getOption("simstudy.program", "simstudy")))
   if (!nzchar(program)) {
     .simstudy_stop(
-      "The simstudy command was not found. To install it, run `python3 make.py install` in a clone ",
-      "of simstudy, with Python 3.11 or later. Then give its path, as in\n",
+      "The simstudy command was not found. To install it, run `python3 make.py install` in a ",
+      "clone of simstudy, with Python 3.11 or later. Then give its path, as in\n",
       '  options(simstudy.program = "CLONE/.venv/bin/simstudy")\n',
       "or on Windows CLONE/.venv/Scripts/simstudy.exe."
     )

@@ -7,7 +7,7 @@ function's code. Words are made from them only for a run's manifest and its defa
 import hashlib
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..atomic import write_file
-from ..config.arguments import Arguments
+from ..config.arguments import Arguments, sweep_values
 from ..config.keys import FORMULA_KEYS, LABEL_KEYS, canonical
 from ..config.request import read_request
 from ..errors import InputError, suggestion
@@ -91,10 +91,10 @@ def keys_of(call: Call, code: Path, rounded: Rounding = _without_noise) -> Argum
         key, items = canonical(name.lstrip("+")), _plain(swept, code, rounded)
         if not items:
             raise InputError(f"{key} is an empty list, which would be a sweep of no settings.")
-        is_typed = all(_is_typed(key, item) for item in items)
-        words.append(f"{name}={','.join(items if is_typed else map(_spelled, items))}")
-        if not is_typed and not key.startswith(("hydra/", "hydra.")):
-            values[key] = items
+        texts = [item if _is_typed(key, item) else _spelled(item) for item in items]
+        words.append(f"{name}={','.join(texts)}")
+        if not all(_is_typed(key, item) for item in items) and not key.startswith("hydra"):
+            values[key] = [value for item in items for value in _read(key, item)]
     typed = Arguments.split(words)
     return Arguments(typed.overrides, typed.hydra, typed.folders, values=values)
 
@@ -122,6 +122,10 @@ def _is_typed(key: str, value: object) -> bool:
     if key in LABEL_KEYS:
         return re.fullmatch(r"\[.*]", value) is not None
     return key in FORMULA_KEYS or not os.path.isfile(os.path.expanduser(value))  # noqa: PTH111, PTH113
+
+
+def _read(key: str, value: Any) -> Sequence[object]:
+    return sweep_values(key, value) if _is_typed(key, value) else [value]
 
 
 def _spelled(value: object) -> str:

@@ -188,7 +188,7 @@ def test_a_run_that_was_stored_with_15_digits_is_topped_up(tmp_path, monkeypatch
     before = simstudy.run(f"{words} replicates=2 report=false")
     found = in_r(
         """simstudy_run(
-          design.aspn = 1/3, analysis.methods = c("emee", "gee_independence"), n = list(20, 30),
+          design.aspn = 1/3, analysis.methods = c("emee", "gee_independence"), n = list(20, "30"),
           replicates = 4, report = FALSE
         )$summary[c("setting_id", "replicates")]""",
         tmp_path,
