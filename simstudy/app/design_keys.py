@@ -54,6 +54,7 @@ _WORD_KEYS = re.compile(
 
 # These are the ways in which the library's messages name a key.
 KEYS_IN_FULL = {x.key: x.key for x in [*PLAN_FIELDS, *STRESS_FIELDS] if "." in x.key}
+IN_ADVICE = KEYS_IN_FULL | {x.key.removeprefix("stress."): x.key for x in STRESS_FIELDS}
 SPELLINGS = KEYS_IN_FULL | {x.key.rpartition(".")[2]: x.key for x in PLAN_FIELDS}
 SPELLINGS["decision_points"] = "design.days"
 

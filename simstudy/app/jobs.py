@@ -24,13 +24,15 @@ from . import limits
 
 Progress = Callable[[int], object]  # hears how many more trials have been simulated
 Report = Callable[[str], Awaitable[object]]  # tells the visitor how far a job has come
+# The tasks import these only when they first draw or simulate.
+_LOADED_LATE = ["matplotlib.backends.backend_agg", "numba", "simstudy.analysis.stress.report"]
 
 if sys.platform == "win32":
     _CONTEXT = multiprocessing.get_context("spawn")
 else:
     # Each job is forked from a process that has the libraries loaded, and so starts at once.
     _CONTEXT = multiprocessing.get_context("forkserver")
-    _CONTEXT.set_forkserver_preload([f"{__package__}.tasks"])
+    _CONTEXT.set_forkserver_preload([f"{__package__}.tasks", *_LOADED_LATE])
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ The fields are plain HTML. `static/app.js` gathers them into one form, which it 
 import json
 import re
 
-from htmltools import HTML, Tag, TagChild, tags
+from htmltools import HTML, Tag, TagAttrs, TagAttrValue, TagChild, tags
 from shiny import ui
 
 from . import forms, limits
@@ -150,8 +150,12 @@ def _echoing(text: str) -> list[TagChild]:
     return [tags.span(data_echo=part) if j % 2 else part for j, part in enumerate(parts)]
 
 
-def _control(item: Field, **more: str) -> Tag:
-    shared = {**_described(item.name), "data-name": item.name, "data-example": item.example}
+def _control(item: Field, **more: TagAttrValue) -> Tag:
+    shared: TagAttrs = {
+        **_described(item.name),
+        "data-name": item.name,
+        "data-example": item.example,
+    }
     if isinstance(item, Columns):
         labelled = f"{item.name}-label"
         return tags.div(shared, role="group", aria_labelledby=labelled, class_="ticks")
@@ -168,14 +172,14 @@ def _control(item: Field, **more: str) -> Tag:
     return tags.div(box, tags.span(item.unit, aria_hidden="true"), class_="number-box")
 
 
-def _described(name: str) -> dict[str, str]:
+def _described(name: str) -> TagAttrs:
     described = f"{name}-fault {name}-help"
     return {"id": name, "aria-describedby": described, "data-shiny-no-bind-input": ""}
 
 
-def _fault(name: str, **more: str) -> Tag:
+def _fault(name: str, **more: TagAttrValue) -> Tag:
     return tags.p(more, id=f"{name}-fault", class_="fault", role="alert")
 
 
-def _when(item: Field) -> dict[str, str]:
+def _when(item: Field) -> TagAttrs:
     return {"data-when": json.dumps(item.when)} if item.when else {}

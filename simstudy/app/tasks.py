@@ -32,7 +32,7 @@ from ..trials.analyse import emee
 from ..trials.example import example_trial
 from ..trials.fit import Fit
 from . import limits
-from .design_keys import KEYS_IN_FULL, allowed, form_of
+from .design_keys import IN_ADVICE, allowed, form_of
 from .fields import Keys, in_page_words, word
 from .fit_options import explained, flags_of
 from .forms import PLAN_FIELDS, STRESS_FIELDS
@@ -239,7 +239,7 @@ def _with_labels(block: Element) -> Element:
     if isinstance(block, Caution):
         return Caution(str(_with_labels(block.text)))
     if isinstance(block, str):
-        return in_page_words(block, [*PLAN_FIELDS, *STRESS_FIELDS], KEYS_IN_FULL)[1]
+        return in_page_words(block, [*PLAN_FIELDS, *STRESS_FIELDS], IN_ADVICE)[1]
     return block
 
 

@@ -18,7 +18,7 @@ from shiny import Inputs, Session, reactive, render
 from ..errors import InputError
 from . import design_keys, fit_options, limits, views
 from .design_keys import Plan, locked_fields, read_plan, read_ranges
-from .fields import NEEDED, Faults, Form, in_page_words, read_form
+from .fields import NEEDED, Faults, Form, Keys, in_page_words, read_form
 from .forms import PLAN_FIELDS, READING_FIELDS, STRESS_FIELDS
 from .jobs import Processes, Refusal, Stage, Task
 from .tasks import Contents, Data, FitTrial, ListColumns, OpenDesign, SizeTrial, StressTrial
@@ -92,7 +92,7 @@ class Visit:
 
         self.plan = _changing(lambda: read_plan(self.form()), Plan({}, {}, {}))
         self.ranges = _changing(lambda: read_ranges(self.form(), self.plan()), Plan({}, {}, {}))
-        self.what_ifs = _changing(self._what_ifs, [])
+        self.what_ifs: Callable[[], list[tuple[Form, Plan]]] = _changing(self._what_ifs, [])
         self.upload = reactive.calc(lambda: self._file("upload", limits.DATA_BYTES))
         self.opening = Job(self, "open", self._opening)
         self.quick = Job(self, "quick", lambda: _sizing(self.plan(), check=False))
@@ -102,8 +102,8 @@ class Visit:
         ]
         self.stress = Job(self, "stress", self._stressing, waits=True)
         self.columns = Job(self, "columns", self._listing)
-        self.lists = _changing(self._lists, {})
-        self.options = _changing(self._options, ({}, {}))
+        self.lists: Callable[[], dict[str, list[str]]] = _changing(self._lists, {})
+        self.options: Callable[[], tuple[Keys, Faults]] = _changing(self._options, ({}, {}))
         self.fit = Job(self, "fit", self._fitting)
 
     def start(self) -> None:
@@ -152,7 +152,7 @@ class Visit:
         columns = contents.columns if isinstance(contents, Contents) else {}
         return fit_options.lists_for(self.form(), columns)
 
-    def _options(self) -> tuple[dict[str, object], Faults]:
+    def _options(self) -> tuple[Keys, Faults]:
         if not isinstance(self.columns.state(), Contents):
             return {}, {}
         return fit_options.read_options(fit_options.among(self.form(), self._lists()))
