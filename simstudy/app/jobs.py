@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Self
 
 import psutil
+from tqdm import tqdm
 
 from ..errors import InputError
 from . import limits
@@ -131,6 +132,7 @@ def _end(process: BaseProcess) -> None:
 def _work(task: Task, folder: str, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server to handle
     threading.Thread(target=_exit_with_server, daemon=True).start()
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a cancelled job would leak
     os.chdir(folder)
     tempfile.tempdir = folder
     try:
