@@ -80,8 +80,11 @@ class Plan:
 
 def read_plan(form: Form) -> Plan:
     """Read the Plan page."""
+    text = str(form.get(KEPT) or "{}")
+    if len(text) > 2 * limits.DESIGN_BYTES:  # JSON may be longer than the file was
+        return Plan({}, {}, {"design_file": "This design is too large. Use the command."})
     try:
-        kept = allowed(json.loads(str(form.get(KEPT) or "{}")))
+        kept = allowed(json.loads(text))
     except (ValueError, AttributeError, RecursionError) as error:
         return Plan({}, {}, {"design_file": str(error)})
     locked = locked_fields(kept)

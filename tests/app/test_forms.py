@@ -208,6 +208,7 @@ def test_the_command_of_a_fit_gives_its_estimates(tmp_path, monkeypatch):
     monkeypatch.setattr("simstudy.cli.main._prepare_process", lambda: None)
     odd = {"age": "Age (years)", "place": "where; $HOME", "opened": "mood score"}
     data = simstudy.example_trial().rename(columns=odd)
+    data[odd["opened"]] += data["day"] % 3
     data.loc[5, odd["age"]] = -99
     data.to_csv(file := tmp_path / "my trial.csv", index=False)
     form = EXAMPLE | {"outcome": odd["opened"], "outcome_type": "continuous", "by": odd["place"]}
