@@ -51,11 +51,11 @@ class TrialMarginals(Marginals):
     @property
     def arm_shares(self) -> Floats:
         """This is each arm's share of the available points, with no treatment first."""
-        return np.average(self.shares, axis=0, weights=self.availability)
+        return self.availability @ self.shares / self.availability.sum()
 
     @property
     def mean_outcome(self) -> float:
-        return float(np.average(self.outcomes, weights=self.availability))
+        return float(self.availability @ self.outcomes / self.availability.sum())
 
 
 def fixed_marginals(

@@ -113,7 +113,7 @@ class Setting:
         """This is the distribution of a person's data under the model, were there no policy."""
         return _law(self.model, self.true_curves)
 
-    @property
+    @cached_property
     def has_policy(self) -> bool:
         return not is_fixed(self.policy)
 
