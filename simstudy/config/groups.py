@@ -21,8 +21,8 @@ from omegaconf.errors import OmegaConfBaseException
 from ..design.analysis import as_list
 from ..design.design import READERS as DESIGN_READERS
 from ..errors import InputError, suggestion
-from ..models.base import parameter_names
 from ..plugins.loading import file_of, short_name
+from ..plugins.parameters import parameter_names
 from ..values import Value, anything, show
 from .keys import NAMES, Expression, flatten, read_value
 from .roles import HIDDEN_KEYS, METHOD, MODEL, POLICY, ROLE_OF_KEY, ROLES, Role, method_defaults

@@ -4,9 +4,8 @@ import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache, reduce
+from functools import reduce
 from operator import add
-from types import UnionType
 from typing import ClassVar, Generic, TypeVar, cast
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..design.curves import Curves
 from ..errors import InputError, suggestion
 from ..estimators.outcomes import OUTCOMES
 from ..plugins.loading import BUILT_IN, load_plugin, users_code
+from ..plugins.parameters import check_kind, like, parameter_names
 from ..values import flag, number, show, whole_number
 from .batch import Trial as Trial
 
@@ -150,9 +150,7 @@ class Model(Parameterised):
 
 
 def _checked_parameter(kind: type[Parameterised], key: str, value: object) -> object:
-    """Refuse true or false for a number, since Python would read it as 1 or 0."""
-    if _holds(float, getattr(kind, key, None)) and _holds(bool | np.bool_, value):
-        raise InputError(f"{kind.__name__}'s parameter {key} takes numbers, not {show(value)}.")
+    check_kind(kind, key, value)
     if not kind.__module__.startswith(BUILT_IN):
         return value
     annotation = inspect.get_annotations(kind).get(key)
@@ -161,15 +159,6 @@ def _checked_parameter(kind: type[Parameterised], key: str, value: object) -> ob
     if annotation in (int, int | None) and (value is not None or annotation is int):
         return whole_number(key, value)
     return number(key, value) if annotation is float else value
-
-
-def _holds(kind: type | UnionType, value: object) -> bool:
-    """Tell whether the value is of this kind, or is a list with an item that is."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return any(_holds(kind, item) for item in value)
-    return isinstance(value, kind)
 
 
 class ChainModel(Model):
@@ -326,23 +315,6 @@ def parameters_of(model: Parameterised) -> dict[str, object]:
     return {name: x for name, x in given.items() if x is not None or name not in model._optional}
 
 
-def parameter_names(kind: type) -> tuple[str, ...]:
-    return _parameter_names(kind)
-
-
-@cache
-def _parameter_names(kind: type) -> tuple[str, ...]:
-    names = [
-        name
-        for base in reversed(kind.__mro__[:-1])
-        for name in (*inspect.get_annotations(base), *vars(base))
-        if not name.startswith("_") and name != "labels"
-        if not callable(value := inspect.getattr_static(kind, name, None))
-        and not hasattr(value, "__get__")
-    ]
-    return tuple(dict.fromkeys(names))
-
-
 def build_model(targets: Sequence[str], parameters: Mapping[str, object]) -> Model:
     """Combine the models named, and give each those of the parameters that it has."""
     return reduce(add, [built(target, Model, parameters) for target in targets])
@@ -352,19 +324,12 @@ def built(target: str, base: type[Part], parameters: Mapping[str, object]) -> Pa
     """Load the model or policy named, and give it those of the parameters that it has."""
     kind = load_plugin(target, base).kind
     own = {
-        name: _like(getattr(kind, name, None), parameters[name])
+        name: like(getattr(kind, name, None), parameters[name])
         for name in parameter_names(kind)
         if name in parameters
     }
     with users_code(target):
         return cast(Part, kind(**own))
-
-
-def _like(default: object, value: object) -> object:
-    """Config numbers are floats and lists are tuples; a count or an array gets its type back."""
-    if type(default) is int and isinstance(value, float) and value.is_integer():
-        return int(value)
-    return np.array(value) if isinstance(default, np.ndarray) else value
 
 
 @dataclass(frozen=True, eq=False, repr=False)

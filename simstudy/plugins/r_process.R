@@ -50,6 +50,9 @@ local(envir = new.env(parent = baseenv()), {
 
   # R on Windows saved scripts in a code page until version 4.2.
   lines_of <- function(file) {
+    if (all(readBin(file, "raw", 2) >= as.raw(0xfe)) && file.size(file) > 2) {
+      stop("The file is in UTF-16. Save it as UTF-8.", call. = FALSE)
+    }
     lines <- readLines(file, warn = FALSE, encoding = "UTF-8")
     if (!all(validUTF8(lines))) lines <- iconv(lines, "CP1252", "UTF-8", "?")
     sub("^\ufeff", "", lines)
