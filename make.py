@@ -49,6 +49,8 @@ def main(names):
     if not names or set(names) - set(TASKS):
         sys.exit(__doc__)
     os.chdir(os.path.dirname(os.path.abspath(__file__)))
+    # The tests start hundreds of processes, and each would otherwise compile our source again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     for name in names:
         venv = LOWEST if name == "test-lowest" else MAIN
         install(venv)
