@@ -161,8 +161,10 @@ def test_summaries_come_from_the_available_rows_and_say_so():
 def test_each_column_of_an_interaction_has_its_own_name():
     turned = fit(DATA, moderators="factor(z) + poly(day, 2) + poly(day, 2):factor(z)").table()
     plain = fit(DATA, moderators="factor(z) * poly(day, 2)").table()
-    assert_allclose(turned["estimate"], plain["estimate"])
-    assert [":".join(term.split(":")[::-1]) for term in turned["term"]] == list(plain["term"])
+    turned["term"] = [":".join(term.split(":")[::-1]) for term in turned["term"]]
+    both = plain.merge(turned, on=["arm", "term"], validate="one_to_one")
+    assert len(both) == len(plain) == len(turned)
+    assert_allclose(both["estimate_y"], both["estimate_x"])
 
 
 def test_text_is_sorted_as_r_sorts_it_in_an_english_locale():
