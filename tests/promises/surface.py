@@ -31,6 +31,8 @@ def surface():
 def _arguments(name, function):
     """Positional arguments keep their places, and an optional one stays optional."""
     for place, item in enumerate(inspect.signature(function).parameters.values()):
+        if item.name.startswith("_"):
+            continue
         yield f"argument {name}({item.name})"
         if item.kind is item.POSITIONAL_OR_KEYWORD:
             yield f"position {name}({item.name}) {place}"
