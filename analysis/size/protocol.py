@@ -128,7 +128,7 @@ def _policy_outcome(sizing: Sizing) -> Iterator[str]:
     setting = sizing.planned
     if withholds(setting.policy):
         left = percent(setting.marginals.aa)
-        yield f"Once the policy has withheld some, {left} of the decision points are available."
+        yield f"With all this and the policy, {left} of the decision points are available."
     if sets_probabilities(setting.policy):
         pairs = zip(setting.marginals.arm_shares.tolist(), _arms(setting.working), strict=True)
         shares = listed(f"{percent(share)} for {arm}" for share, arm in pairs)
