@@ -253,7 +253,7 @@ def growth() -> None:
 
 if __name__ == "__main__":
     compile_everything()
-    print(f"The floor is {1e9 * median(floor() for _ in range(21)):.1f} ns.")
+    print(f"The floor is {1e9 * median(floor() for _ in range(201)):.1f} ns.")
     makers = methods, steps_aside, policies_and_outcomes, row_fits, own_methods, growth
     tables = {x.__name__: x for x in makers}
     for chosen in sys.argv[1:] or tables:
