@@ -5,7 +5,8 @@ Windows, with Python alone.
 
   install        only install
   demo           run the paper's first study
-  test           the tests, with the docs' examples
+  test           the tests, with the README's examples
+  test-slow      the manual's examples, killed workers, and reports of old runs
   lint           ruff and mypy
   test-slurm     a real Slurm array, on daemons that the test starts
   test-install   the commands, from a wheel in a clean environment
@@ -28,6 +29,7 @@ TASKS = {
     "install": [],
     "demo": ["simstudy run study=all_hold"],
     "test": ["pytest -q -n auto --dist loadfile"],
+    "test-slow": ["pytest -q -n auto -m slow"],
     "lint": ["ruff check .", "ruff format --check .", "mypy"],
     "test-slurm": ["pytest -q -m slurm"],
     "test-install": ["pytest -q -m install"],
@@ -36,6 +38,7 @@ TASKS = {
     "test-lowest": [
         "pytest -q -m lowest tests/test_commands.py",
         "pytest -q tests/readers tests/promises/test_released_runs.py",
+        "pytest -q -m slow tests/promises",
     ],
     "bench": [
         "python benchmarks/engine.py",

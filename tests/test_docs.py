@@ -51,7 +51,10 @@ def missing_line(shown, printed):
     return None
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+MANUAL = [pytest.param(page, marks=pytest.mark.slow) for page in PAGES[1:] if examples(page)]
+
+
+@pytest.mark.parametrize("page", [PAGES[0], *MANUAL], ids=lambda page: page.name)
 def test_the_examples_print_what_the_page_shows(page, tmp_path):
     blocks = examples(page)
     for tool in {PROGRAMS[language][0] for language, _, _ in blocks if language in PROGRAMS}:

@@ -12,6 +12,8 @@ from reference_fits import fit, trial
 from simstudy import InputError
 from simstudy.formulas.evaluation import FUNCTIONS, NAMES
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(later rows too|on to the next|too few)")
+
 DATA = trial("eight_people").assign(
     place=lambda d: d["z"].map({0: "home", 1: "work", 2: "other"}),
     mood=lambda d: d["age"].where(d["day"] > 2),

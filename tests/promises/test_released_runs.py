@@ -49,6 +49,7 @@ def test_it_loads_with_every_value(old):
         pd.testing.assert_frame_equal(getattr(simstudy.load(old), table)[frame.columns], frame)
 
 
+@pytest.mark.slow
 @each_study
 def test_it_is_reported(name, old, cli):
     assert STUDIES[name][1] in cli("report", old).stdout

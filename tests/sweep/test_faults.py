@@ -88,6 +88,7 @@ def living_members(group):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self").exists(), reason="lists processes through /proc")
 def test_signals_lose_no_finished_work_and_leave_no_worker(words, undisturbed, tmp_path):
     moments, kept = random.Random(0), {}
@@ -116,7 +117,7 @@ def test_signals_lose_no_finished_work_and_leave_no_worker(words, undisturbed, t
     ("fault", "workers", "message"),
     [
         ("raise", 1, "fragile.py, line 8: RuntimeError: no such luck"),
-        ("die", 2, "worker process died"),
+        pytest.param("die", 2, "worker process died", marks=pytest.mark.slow),
     ],
 )
 def test_a_faulty_setting_is_named_and_the_others_finish(
@@ -131,6 +132,7 @@ def test_a_faulty_setting_is_named_and_the_others_finish(
     assert_same_results(simstudy.run(words, out=tmp_path / "out").path, undisturbed)
 
 
+@pytest.mark.slow
 def test_the_same_command_twice_at_once_stores_no_row_twice(words, undisturbed, tmp_path):
     with started(words, tmp_path, 0.002) as first, started(words, tmp_path, 0.002) as second:
         assert (first.wait(), second.wait()) == (0, 0)
