@@ -39,7 +39,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_no_command_is_left_out():
-    assert {line.split()[0] for lines in SESSIONS.values() for line in lines} == set(COMMANDS)
+    used = {line.split()[0] for lines in SESSIONS.values() for line in lines}
+    assert used == set(COMMANDS) - {"app"}  # which serves until it is stopped, in tests/app
 
 
 @pytest.mark.parametrize("printed", SESSIONS)
