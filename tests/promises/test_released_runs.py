@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cloudpickle
 import pandas as pd
 import pytest
 
@@ -91,6 +92,8 @@ def test_a_notebooks_run_replays_and_tops_up(old):
     results = simstudy.load(folder)
     for setting_id in results.summary["setting_id"]:
         assert replay(results, setting_id, 2).comparison["same"].all()
+    if not cloudpickle.__version__.startswith("3.1."):
+        pytest.skip("a notebook's ids digest its pickles, and these are from cloudpickle 3.1")
     # A script's own name is part of its classes' digest, so it must seem to lie where it did.
     script = "__file__ = '/tmp/study/notebook.py'; exec(open('notebook.py').read())"
     subprocess.run([sys.executable, "-c", script, "6"], check=True)
