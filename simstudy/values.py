@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeGuard
 
@@ -68,6 +68,11 @@ def numbers(key: str, value: object) -> Numbers:
 
 def shape(value: Numbers) -> tuple[int, ...]:
     return (len(value), *shape(value[0])) if isinstance(value, tuple) else ()
+
+
+def optional(read: Callable[[str, object], Value]) -> Callable[[str, object], Value]:
+    """Return a reader that leaves None as it is, and reads anything else with `read`."""
+    return lambda key, value: None if value is None else read(key, value)
 
 
 def choice(key: str, value: object, options: Iterable[str]) -> str:

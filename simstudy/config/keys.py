@@ -26,13 +26,13 @@ from ..plugins.loading import file_of
 from ..settings.setting import HYPOTHESES, KNOWS
 from ..values import Value
 from .curve_files import names_curve_file, read_curve
-from .roles import HIDDEN_KEYS, METHOD, MODEL, PREFIXES
+from .roles import HIDDEN_KEYS, METHOD, PREFIXES
 from .user_files import code_file_named, find_file
 
 Reader = Callable[[str, object], Value]
 GROUPS = ("violation", "model", "policy", "design")
 DESIGN_ALONE = ("decision_points", "points_per_day", "randomization", "contrast", "outcome")
-TARGETS, METHODS_KEY = MODEL.targets_key, METHOD.key
+METHODS_KEY = METHOD.key
 FORMULA_KEYS = ("analysis.moderators", "analysis.controls", "policy.by")
 CURVE_KEYS = ("randomization", "ate", "effect", "aspn", "aa")  # these may have a row a point
 POINTS, DAYS, NAMES = "design.decision_points", "design.days", "design.names"
@@ -47,10 +47,6 @@ COST_KEYS = ("cost.person", "cost.day", "cost.prompt", "cost.budget")
 # Labels and formulas from a user's data stay text, whatever they look like.
 LABEL_KEYS = (NAMES, "stress.names", "pilot.arms")
 TEXT_KEYS = ("pilot.controls", "pilot.numerator")
-
-
-def _optional(read: Reader) -> Reader:
-    return lambda key, value: None if value is None else read(key, value)
 
 
 def _count(least: int, limit: int) -> Reader:
@@ -77,12 +73,12 @@ def _text(key: str, value: object) -> str:
 
 
 SETTING_KEYS: dict[str, Reader] = {
-    "violation.size": _optional(values.number),
+    "violation.size": values.optional(values.number),
     "hypothesis": partial(values.choice, options=HYPOTHESES),
     **{f"design.{key}": read for key, read in DESIGN_READERS.items()},
-    DAYS: _optional(partial(values.whole_number, least=1)),
+    DAYS: values.optional(partial(values.whole_number, least=1)),
     NAMES: values.labels,
-    LEAST: _optional(values.proportion),
+    LEAST: values.optional(values.proportion),
     **{
         f"{side}.{key}": read
         for side in ("truth", "working")
@@ -93,22 +89,22 @@ SETTING_KEYS: dict[str, Reader] = {
     **{f"analysis.{key}": read for key, read in ANALYSIS_READERS.items()},
     "significance": values.proportion,
     "power": values.proportion,
-    "n": _optional(partial(values.whole_number, least=1)),
+    "n": values.optional(partial(values.whole_number, least=1)),
     "seed": _count(0, 2**63 - 1),
 }
 # These belong to the whole run, so they cannot be swept.
 RUN_KEYS: dict[str, Reader] = {
     "replicates": _count(1, limits.REPLICATES),
     "thin": _count(1, limits.SETTINGS),
-    "workers": _optional(_count(1, limits.WORKERS)),
-    "out": _optional(_text),
+    "workers": values.optional(_count(1, limits.WORKERS)),
+    "out": values.optional(_text),
     "report": values.flag,
     "shards": _count(1, limits.SHARDS),
-    "shard": _optional(_count(0, limits.SHARDS)),
-    "data": _optional(_text),
+    "shard": values.optional(_count(0, limits.SHARDS)),
+    "data": values.optional(_text),
     "check": values.flag,
     "size_for": _test_names,
-    "advised_n": _optional(partial(values.whole_number, least=1)),
+    "advised_n": values.optional(partial(values.whole_number, least=1)),
 }
 _READERS: dict[str, Reader] = {
     **SETTING_KEYS,

@@ -253,23 +253,19 @@ def _read_outcome(key: str, value: object) -> str:
     return values.choice(key, value, ("binary", "continuous"))
 
 
-def _optional(read: Callable[[str, object], Numbers]) -> Callable[[str, object], Numbers]:
-    return lambda key, value: None if value is None else read(key, value)
-
-
 READERS: dict[str, Callable[[str, object], Numbers]] = {
     "decision_points": partial(values.whole_number, least=1),
     "points_per_day": partial(values.whole_number, least=1),
     "randomization": _read_randomization,
     "contrast": _read_contrast,
     "outcome": _read_outcome,
-    "ate": _optional(_read_row),
-    "effect": _optional(_read_row),
-    "aspn": _optional(_read_curve),
+    "ate": values.optional(_read_row),
+    "effect": values.optional(_read_row),
+    "aspn": values.optional(_read_curve),
     "aa": _read_curve,
     "effect_shape": partial(values.choice, options=SHAPES),
     "effect_theta": values.number,
-    "gap_theta": _optional(values.number),
+    "gap_theta": values.optional(values.number),
     "baseline_shape": partial(values.choice, options=SHAPES),
     "baseline_theta": values.number,
     "availability_shape": partial(values.choice, options=AVAILABILITY_SHAPES),
