@@ -12,6 +12,7 @@ from simstudy.design.curves import Curves
 from simstudy.design.design import Design
 from simstudy.models.base import Model, parameters_of, parts_of
 from simstudy.models.policy import sets_probabilities, withholds
+from simstudy.phrases import counted
 from simstudy.plugins.loading import BUILT_IN
 from simstudy.settings.setting import Setting
 from simstudy.sizing.sizing import Sizing
@@ -71,10 +72,6 @@ def listed(items: Iterable[str], conjunction: str = "and") -> str:
         return f"{'; '.join(first)}; {conjunction} {last}"
     comma = "," if any(" and " in item for item in items) else ""
     return f"{', '.join(first)}{comma} {conjunction} {last}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def name_of_test(setting: Setting, test: str) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import pandas as pd
 
+from simstudy.phrases import counted
 from simstudy.store.results import Results, drink_less_fits
 from simstudy.store.tally import PRIMARY
 from simstudy.values import show
@@ -118,7 +119,7 @@ def _fringe(summary: pd.DataFrame) -> Iterator[str]:
     if (summary["status"] == "invalid").any():
         yield "The summary's `reason` says why each invalid setting cannot occur."
     if warned := summary["warnings"].notna().sum():
-        yield f"The summary's `warnings` has cautions for {text.counted(warned, 'setting')}."
+        yield f"The summary's `warnings` has cautions for {counted(warned, 'setting')}."
 
 
 def _progress(results: Results) -> str:
@@ -127,7 +128,7 @@ def _progress(results: Results) -> str:
     parts = ", ".join(f"{status[x]:,} {x}" for x in ("done", "partial", "invalid") if x in status)
     failed = tests["failed"][tests["test"] == PRIMARY].sum()
     return (
-        f"{text.counted(len(summary), 'setting')}: {parts}. "
-        f"{text.counted(summary['replicates'].sum(), 'replicate')}, "
-        f"{text.counted(failed, 'failed fit')}."
+        f"{counted(len(summary), 'setting')}: {parts}. "
+        f"{counted(summary['replicates'].sum(), 'replicate')}, "
+        f"{counted(failed, 'failed fit')}."
     )

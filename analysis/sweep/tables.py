@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from simstudy.phrases import counted
 from simstudy.store.tally import PRIMARY
 
 from ..pages.blocks import Table
 from ..plots.data import POWER, Sweep, is_numeric
 from ..plots.labels import clipped, value_words
 from ..plots.symbols import as_text
-from .text import counted, has_a_mean
+from .text import has_a_mean
 
 MOST_ROWS = 200
 MOST_SIZES = 6  # that get rows of their own in a table of means

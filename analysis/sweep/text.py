@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from simstudy.phrases import counted, in_words
+
 from ..plots.data import POWER, Sweep, exact_interval, is_numeric
 from ..plots.labels import clipped, in_a_sentence, value_words
 from ..plots.specs import COVERAGE
@@ -111,10 +113,6 @@ def has_a_mean(rows: pd.DataFrame) -> bool:
     return bool(rows["nominal"].notna().all() or rows["n"].nunique() == 1)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
 def span(values: pd.Series) -> str:
     low, high = int(values.min()), int(values.max())
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
@@ -208,7 +206,7 @@ def _by_method(rows: pd.DataFrame, quantity: str) -> str:
     verb = "was"
     if settings > 1:
         verb = f"over {settings:,} settings {'averaged' if is_averaged else 'ran from'}"
-    sentence = f"{_subject(quantity)} {verb} {_listed(parts)}"
+    sentence = f"{_subject(quantity)} {verb} {in_words(parts)}"
     aimed = rows[rows["nominal"].notna()]
     if aimed.empty:
         return f"{sentence}."
@@ -235,14 +233,10 @@ def _how_often(rows: pd.DataFrame, missed: pd.Series, words: str) -> str:
     for count, names in found.groupby(found, sort=False):
         part = ""
         if len(names) < rows["method"].nunique():
-            part = f" for {_listed([value_words('method', name) for name in names.index])}"
+            part = f" for {in_words([value_words('method', name) for name in names.index])}"
         elif len(names) > 1:
             part = " for every method"
         if rows["setting_id"].nunique() > 1:
             part += f" in {counted(count, 'setting')}"
         parts.append(part)
     return f"clearly {words}{', and'.join(parts)}"
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from simstudy.phrases import counted
+
 from ..pages.blocks import Table
 from ..plots.data import Sweep, is_numeric, levels
 from ..plots.labels import clipped, value_words
 from .tables import without_empty_columns
-from .text import counted, span
+from .text import span
 
 MOST_VALUES = 8
 _UNDOTTED = ("model", "policy", "violation", "hypothesis", "significance", "power", "n", "seed")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from simstudy.analysis.pages.blocks import Element, Table
 from simstudy.analysis.pages.terminal import render_text
 
+from ..phrases import counted
 from .common import KEYS, group_options, print_config, wants_help
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def main(words: Sequence[str]) -> None:
 
 def _blocks(found: "Forecast", factors: Sequence[str]) -> Iterator[Element]:
     from simstudy.analysis.sweep.display import cells, factor_columns
-    from simstudy.analysis.sweep.text import counted, span
+    from simstudy.analysis.sweep.text import span
 
     from ..store.tables import stack
 

@@ -15,6 +15,7 @@ from ..arrays import Booleans, Floats
 from ..errors import InputError
 from ..estimators.wald import rejections
 from ..estimators.weights import average_numerator
+from ..phrases import in_words
 from .analysis import Analysis
 from .contrasts import PRIMARY, Contrast, Matrix, named_tests, on_coefficients, on_terms_of_time
 from .curves import Curves, planned_average
@@ -211,13 +212,13 @@ def _named_claims(plan: Plan, contrast: str) -> _Claims:
             return _Claims(null, f"{whose} changes {cause}", f"a change in the effect {cause}")
         return _Claims(
             "each arm's effect is the same at all times and for everyone",
-            f"the effect of {_listed(arms, 'or')} changes {cause}",
+            f"the effect of {in_words(arms, 'or')} changes {cause}",
             f"a change in the effects {cause}",
         )
     if contrast == "average_effect" and (len(arms) > 1 or _has_terms(plan)):
         over = []
         if len(arms) > 1:
-            over.append(_listed(arms, "and"))
+            over.append(in_words(arms))
         if _has_terms(plan):
             over.append("the decision points")
         subject = arms[0] if len(arms) == 1 else "treatment"
@@ -225,7 +226,7 @@ def _named_claims(plan: Plan, contrast: str) -> _Claims:
         return _against_none(averaged)._replace(phrase="treatment on average against none")
     if len(arms) == 1:
         return _against_none(arms[0])
-    everyone = _listed(arms, "and") if is_named else f"the {len(arms)} active arms"
+    everyone = in_words(arms) if is_named else f"the {len(arms)} active arms"
     if contrast == "arms_differ":
         null, alternative = (
             f"{everyone} have the same effect",
@@ -292,7 +293,3 @@ def _arms(design: Design) -> list[str]:
     if design.arms == 1 and not _has_names(design):
         return ["the treatment"]
     return [design.arm_label(arm) for arm in range(1, design.arms + 1)]
-
-
-def _listed(words: list[str], conjunction: str) -> str:
-    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
